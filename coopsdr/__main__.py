@@ -1,0 +1,3 @@
+from coopsdr.testbed.cli import main
+
+main()

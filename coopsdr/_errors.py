@@ -1,0 +1,9 @@
+"""The two ways in which a command fails with a message in place of a traceback."""
+
+
+class InputError(ValueError):
+    """A config, flag or file cannot be used. Exit status 2."""
+
+
+class RunError(RuntimeError):
+    """Something failed after the work began. Exit status 1."""

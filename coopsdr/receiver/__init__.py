@@ -1,0 +1,1 @@
+"""Samples to frames: search, estimation, tracking and detection."""

@@ -1,0 +1,73 @@
+"""The streaming pipeline that relays, the destination, replay and sweeps all use."""
+
+import numpy as np
+
+from coopsdr._arrays import Complexes, Samples
+from coopsdr.receiver.decoder import Decoder, Frame
+
+
+class Stream:
+    """Turns an endless run of samples into frames.
+
+    The search moves over a fixed grid of chunks and always sees the same span around each, so the frames do not
+    depend on how the samples were cut into blocks.
+    """
+
+    def __init__(self, decoder: Decoder, first_sample: int = 0) -> None:
+        self._decoder = decoder
+        self._front_end = front_end = decoder.front_end
+        self._span = front_end.history + front_end.chunk + front_end.lookahead
+        self._pending: list[Samples] = [np.zeros(front_end.history, np.complex64)]
+        self._first = first_sample
+        self._end = first_sample
+        self._chunk_start = first_sample
+        self._resume = first_sample - front_end.history
+
+    def push(self, samples: Complexes) -> list[Frame]:
+        """Take the next samples. Returns the frames that are now complete, in order, one per detector each."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            block = np.array(samples, np.complex64)
+        if not np.isfinite(block.view(np.float32)).all():
+            block[~np.isfinite(block)] = 0
+        self._pending.append(block)
+        self._end += len(block)
+        return self._advance(self._end - self._front_end.chunk - self._front_end.lookahead)
+
+    def flush(self) -> list[Frame]:
+        """End the stream. Returns the frames still inside it."""
+        self._pending.append(np.zeros(self._span, np.complex64))
+        return self._advance(self._end - 1)
+
+    def _advance(self, last_chunk_start: int) -> list[Frame]:
+        if self._chunk_start > last_chunk_start:
+            return []
+        buffer = np.concatenate(self._pending)
+        frames = []
+        while self._chunk_start <= last_chunk_start:
+            frames += self._decode_chunk(buffer[: self._span])
+            buffer = buffer[self._front_end.chunk :]
+            self._chunk_start += self._front_end.chunk
+        self._pending = [buffer]
+        return frames
+
+    def _decode_chunk(self, samples: Samples) -> list[Frame]:
+        front_end = self._front_end
+        offset = self._chunk_start - front_end.history
+        found = []
+        for mark in front_end.search(samples, front_end.history, front_end.history + front_end.chunk):
+            if offset + mark.position < self._resume:
+                continue
+            observation = front_end.estimate(samples, mark)
+            if observation is None:
+                continue
+            frames = self._decoder.decode(observation, offset)
+            start, checks = frames[0].start, {frame.contents.crc_ok for frame in frames}
+            if True in checks or self._is_whole(frames[0]):
+                found += frames
+            # A frame that fails its CRC may have been cut short, so the next one can begin inside it.
+            self._resume = start + (front_end.training_length if checks == {False} else frames[0].length)
+        return found
+
+    def _is_whole(self, frame: Frame) -> bool:
+        slack = self._decoder.waveform.samples_per_symbol
+        return self._first - slack <= frame.start and frame.start + frame.length <= self._end + slack

@@ -1,0 +1,56 @@
+"""Bits to symbols and back."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from coopsdr._arrays import Bits, Complexes, Integers, Samples
+
+Modulation = Literal["bpsk", "qpsk", "8psk", "16qam"]
+
+_GRAY_LEVELS = (3, 1, -3, -1)
+_GRAY_POINTS: dict[Modulation, list[complex]] = {
+    "bpsk": [1, -1],
+    "qpsk": [1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j],
+    "8psk": [np.exp(0.25j * np.pi * step) for step in (0, 1, 3, 2, 7, 6, 4, 5)],
+    "16qam": [complex(i, q) for i in _GRAY_LEVELS for q in _GRAY_LEVELS],
+}
+
+
+class Constellation:
+    """``points`` have unit mean power and are indexed by a symbol's bits, first bit highest."""
+
+    def __init__(self, points: Sequence[complex]) -> None:
+        given = np.asarray(points, complex)
+        given = given / np.abs(given).max()
+        self.points: Samples = (given / np.sqrt(np.mean(np.abs(given) ** 2))).astype(np.complex64)
+        self.bits_per_symbol = len(given).bit_length() - 1
+        self._weights = 1 << np.arange(self.bits_per_symbol)[::-1]
+        self.labels: Bits = (np.arange(len(given))[:, None] & self._weights > 0).astype(np.uint8)
+        self._axes = self.points.view(np.float32).reshape(-1, 2).T.copy()
+        self._half_power = np.abs(self.points) ** 2 / 2
+
+    @classmethod
+    def named(cls, modulation: Modulation) -> "Constellation":
+        return cls(_GRAY_POINTS[modulation])
+
+    def symbol_count(self, bit_count: int) -> int:
+        return -(-bit_count // self.bits_per_symbol)
+
+    def modulate(self, bits: Bits) -> Samples:
+        """Map ``bits`` to symbols, filling the last symbol with zero bits."""
+        padded = np.zeros(self.symbol_count(len(bits)) * self.bits_per_symbol, np.uint8)
+        padded[: len(bits)] = bits
+        return self.points[padded.reshape(-1, self.bits_per_symbol) @ self._weights]
+
+    def nearest(self, symbols: Complexes) -> Integers:
+        """The index of the point nearest to each symbol."""
+        pairs = np.ascontiguousarray(symbols, np.complex64).view(np.float32).reshape(-1, 2)
+        return (pairs @ self._axes - self._half_power).argmax(axis=1)
+
+    def decide(self, symbols: Complexes) -> Samples:
+        return self.points[self.nearest(symbols)]
+
+    def demodulate(self, symbols: Complexes) -> Bits:
+        return self.labels.take(self.nearest(symbols), axis=0).ravel()
