@@ -25,6 +25,8 @@ class Waveform(ABC):
     front_end: ClassVar[str]
     """What finds and estimates it: a family of ``coopsdr.receiver``, a slash, and a key of its ``FRONT_ENDS``."""
     default_detector: ClassVar[str]
+    receive_only: ClassVar[bool] = False
+    """Whether these frames can only be replayed, and not run or exported."""
 
     relays: int
     constellation: Constellation

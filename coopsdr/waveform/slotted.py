@@ -8,7 +8,7 @@ from pydantic import Field
 
 from coopsdr._arrays import Complexes, Floats
 from coopsdr.waveform.base import FrameSettings
-from coopsdr.waveform.constellation import Constellation
+from coopsdr.waveform.constellation import Constellation, Modulation
 from coopsdr.waveform.packet import CheckedPacket
 from coopsdr.waveform.pulse import PulseSettings
 from coopsdr.waveform.single_carrier import FilterCoded
@@ -63,20 +63,28 @@ class Slotted(FilterCoded):
         )
 
 
+class _OneSenderSettings(SlottedSettings):
+    sequence: int
+
+    def waveform(self, relays: int = 1) -> Slotted:
+        return Slotted(self, [self.sequence], np.ones((1, 1), complex))
+
+
 def source_waveform(frame: FrameSettings, payload_bytes: int) -> Slotted:
     """What the source sends under every scheme: one transmitter, with the relays' modulation and payload."""
-    settings = SlottedSettings(
-        scheme=Slotted.scheme,
-        modulation=frame.modulation,
-        samples_per_symbol=frame.samples_per_symbol,
-        payload_bytes=payload_bytes,
-    )
-    return Slotted(settings, [SOURCE_SEQUENCE], np.ones((1, 1), complex))
+    return _one_sender(SOURCE_SEQUENCE, frame.modulation, frame.samples_per_symbol, payload_bytes)
 
 
 def probe_waveform(frame: FrameSettings) -> Slotted:
     """The short frame with which nodes measure time."""
-    settings = SlottedSettings(
-        scheme=Slotted.scheme, modulation="bpsk", samples_per_symbol=frame.samples_per_symbol, payload_bytes=2
-    )
-    return Slotted(settings, [PROBE_SEQUENCE], np.ones((1, 1), complex))
+    return _one_sender(PROBE_SEQUENCE, "bpsk", frame.samples_per_symbol, 2)
+
+
+def _one_sender(sequence: int, modulation: Modulation, samples_per_symbol: int, payload_bytes: int) -> Slotted:
+    return _OneSenderSettings(
+        scheme=Slotted.scheme,
+        modulation=modulation,
+        samples_per_symbol=samples_per_symbol,
+        payload_bytes=payload_bytes,
+        sequence=sequence,
+    ).waveform()

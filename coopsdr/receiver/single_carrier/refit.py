@@ -101,7 +101,7 @@ def _dot(left: Samples, right: Samples) -> complex:
     total = np.complex64(0)
     for n in range(len(left)):
         total += np.conj(left[n]) * right[n]
-    return total
+    return total  # type: ignore[return-value]
 
 
 @kernel

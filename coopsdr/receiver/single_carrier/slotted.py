@@ -9,7 +9,7 @@
 import numpy as np
 import scipy.fft
 
-from coopsdr._arrays import Floats, Samples, kernel
+from coopsdr._arrays import Complexes, Floats, Samples, kernel
 from coopsdr.receiver.base import Mark
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.receiver.single_carrier.ambiguity import find_peak
@@ -125,7 +125,7 @@ def _strongest_cluster(profiles: Floats) -> tuple[int, int, int]:
 
 
 @kernel
-def _lag_statistic(products: Samples, width: int) -> tuple[Floats, Samples]:
+def _lag_statistic(products: Complexes, width: int) -> tuple[Floats, Complexes]:
     """|Σ p|² / Σ |p|² over ``width`` products from each one on, and the sums Σ p."""
     sums = np.zeros(len(products) - width + 1, np.complex128)
     statistic = np.zeros(len(sums))
@@ -166,12 +166,8 @@ def _find_repetitions(samples: Samples, begin: int, end: int, sps: int, repeats:
     found = np.empty((count // CHIPS + 1, 2))
     marks = 0
     for m in range(CHIPS, count - CHIPS):
-        if (
-            statistic[m] > _REPETITION_THRESHOLD
-            and statistic[m] >= statistic[m + 1]
-            and statistic[m] > statistic[m - 1]
-        ):
-            if statistic[m - CHIPS : m + CHIPS + 1].argmax() == CHIPS:
-                found[marks, 0], found[marks, 1] = first + m * sps, np.angle(sums[m]) / (2 * np.pi * period)
-                marks += 1
+        is_peak = statistic[m] > max(_REPETITION_THRESHOLD, statistic[m - 1]) and statistic[m] >= statistic[m + 1]
+        if is_peak and statistic[m - CHIPS : m + CHIPS + 1].argmax() == CHIPS:
+            found[marks, 0], found[marks, 1] = first + m * sps, np.angle(sums[m]) / (2 * np.pi * period)
+            marks += 1
     return found[:marks]

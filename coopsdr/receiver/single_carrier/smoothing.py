@@ -40,7 +40,7 @@ def measure(
     weight[PHASE] = 2 * energy / noise
     weight[AMPLITUDE] = weight[PHASE] / state[AMPLITUDE] ** 2
     weight[DELAY] = 2 * slope_energy / noise
-    return change
+    return change  # type: ignore[return-value]
 
 
 @kernel

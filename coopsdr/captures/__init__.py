@@ -1,0 +1,1 @@
+"""Recordings: SigMF, and the other formats that people save IQ samples in."""

@@ -1,0 +1,110 @@
+"""A node's connection to the coordinator."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+from typing import TypeVar
+
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from coopsdr._errors import InputError, RunError
+from coopsdr.nodes import messages
+from coopsdr.nodes.messages import Failed, Hello, Message, MessageError, Ping, Refused, Stop
+from coopsdr.nodes.sockets import Address, Keys, new_client
+
+_Expected = TypeVar("_Expected", bound=Message)
+
+
+class Stopped(Exception):
+    """The coordinator has ended the run."""
+
+
+class Control:
+    """Must be made in the main thread, which it interrupts with a RunError when the coordinator is gone."""
+
+    def __init__(self, node: str, address: Address, keys: Keys | None, patience: float | None) -> None:
+        """``patience`` is how many seconds to wait for a coordinator to appear. None waits for ever."""
+        self.address, self.keys = address, keys
+        self.socket = new_client(address, keys)
+        self._trouble = "stopped by a signal"
+        self._leaving = False
+        for number in (signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, self._interrupt)
+        monitor = self.socket.get_monitor_socket(zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED)
+        threading.Thread(target=self._watch, args=(monitor, patience), daemon=True).start()
+        self.socket.connect(str(address))
+        self.send(Hello(node=node))
+
+    def send(self, message: Message, samples: bytes = b"") -> None:
+        self.socket.send_multipart(messages.encode(message, samples))
+
+    def receive(self, wait: bool = True) -> Message | None:
+        """The next message, or None if there is none and ``wait`` is false."""
+        while wait or self.socket.poll(0):
+            try:
+                message, _ = messages.decode(self.socket.recv_multipart())
+            except MessageError as error:
+                raise RunError(f"cannot understand the coordinator: {error}") from None
+            if isinstance(message, Refused):
+                raise RunError(f"the coordinator refused this node: {message.reason}")
+            if isinstance(message, Stop):
+                raise Stopped
+            if not isinstance(message, Ping):
+                return message
+        return None
+
+    def expect(self, kind: type[_Expected]) -> _Expected:
+        if not isinstance(message := self.receive(), kind):
+            raise RunError(f"expected {kind.__name__} from the coordinator, not {type(message).__name__}")
+        return message
+
+    def leave(self) -> None:
+        """Let no signal interrupt the clean-up that follows."""
+        self._leaving = True
+
+    def _interrupt(self, number: int, frame: FrameType | None) -> None:
+        if not self._leaving:
+            self._leaving = True
+            raise RunError(self._trouble)
+
+    def _watch(self, monitor: zmq.Socket[bytes], patience: float | None) -> None:
+        with monitor:
+            if not monitor.poll(None if patience is None else round(1000 * patience)):
+                self._trouble = f"no coordinator answers at {self.address}"
+            elif recv_monitor_message(monitor)["event"] == zmq.EVENT_DISCONNECTED:
+                self._trouble = f"the coordinator at {self.address} refused this node: " + (
+                    "its keys are not the coordinator's; copy the folder that the coordinator gives as --keys"
+                    if self.keys
+                    else "it admits only nodes with its keys; give --keys DIR"
+                )
+            else:
+                recv_monitor_message(monitor)
+                self._trouble = "the coordinator is gone"
+        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+
+
+@contextmanager
+def joined(node: str, address: Address, keys: Keys | None, patience: float | None) -> Iterator[Control]:
+    """Join a coordinator for the length of the block, and tell it why if the block fails."""
+    control = Control(node, address, keys, patience)
+    try:
+        yield control
+    except Stopped:
+        pass
+    except BaseException as error:
+        control.leave()
+        known = isinstance(error, InputError | RunError)
+        reason = str(error) if known else "interrupted" if isinstance(error, KeyboardInterrupt) else repr(error)
+        control.send(Failed(reason=reason, bad_input=isinstance(error, InputError)))
+        raise
+    finally:
+        control.leave()
+        # The coordinator hangs up once it has read everything. Leaving first could lose the last message.
+        try:
+            while control.socket.poll(300):
+                control.socket.recv_multipart()
+        finally:
+            control.socket.close()

@@ -1,0 +1,93 @@
+"""The life of a node process. It is the same for every role and every radio."""
+
+import itertools
+import logging
+import time
+
+import numpy as np
+
+from coopsdr._arrays import when_compiling
+from coopsdr._errors import RunError
+from coopsdr.nodes.control import Control, Stopped
+from coopsdr.nodes.destination import Destination
+from coopsdr.nodes.events import Calibrated, Slipped
+from coopsdr.nodes.messages import LOCKSTEP_LAG, Compiling, Configure, Grant, Ready, Report, Start
+from coopsdr.nodes.names import DESTINATION, SOURCE, relay_number
+from coopsdr.nodes.plan import Plan
+from coopsdr.nodes.radios.backends import open_radio
+from coopsdr.nodes.radios.base import Radio
+from coopsdr.nodes.relay import Relay
+from coopsdr.nodes.role import Role
+from coopsdr.nodes.settings import NetworkSettings
+from coopsdr.nodes.sockets import Address
+from coopsdr.nodes.source import Source
+
+_log = logging.getLogger(__name__)
+
+# Outside lockstep a node waits for the coordinator only once this many of its reports are unanswered.
+_MOST_UNANSWERED = 256
+
+
+def run_node(name: str, control: Control) -> None:
+    configure = control.expect(Configure)
+    plan = Plan(NetworkSettings.model_validate(configure.settings))
+    with when_compiling(lambda: control.send(Compiling())):
+        role = _prepare(name, plan)
+    air = None if configure.air_port is None else str(Address(control.address.host, configure.air_port))
+    radio = open_radio(plan.settings.radio, name, role.duties, air, control.keys)
+    try:
+        _log.info("radio: %s", dict(radio.description))
+        control.send(Ready(description=dict(radio.description)))
+        control.expect(Start)
+        _work(role, radio, control, configure.lockstep)
+    finally:
+        control.leave()
+        radio.close()
+        _log.info("radio muted and closed")
+
+
+def _prepare(name: str, plan: Plan) -> Role:
+    """The role, with all the code that it will run compiled or loaded: a radio does not wait."""
+    role: Role
+    if name == SOURCE:
+        role = Source(plan)
+    elif name == DESTINATION:
+        role = Destination(plan)
+        plan.warm_up(plan.direct, plan.relayed)
+    else:
+        role = Relay(plan, relay_number(name) or 0)
+        plan.warm_up(plan.direct)
+    if role.duties.transmit:
+        plan.relayed.modulate(plan.relayed.packet.pack(0, b""), 1)
+        role.outbox.place(np.zeros(1, np.complex64), 100.5)
+        role.outbox.clear()
+    _log.info("period %d samples, turnaround %d samples", plan.period, plan.turnaround)
+    return role
+
+
+def _work(role: Role, radio: Radio, control: Control, lockstep: bool) -> None:
+    began = time.process_time()
+    unanswered, most_unanswered = 0, LOCKSTEP_LAG if lockstep else _MOST_UNANSWERED
+    for _ in range(role.plan.settings.radio.buffers if role.duties.transmit else 0):
+        radio.write(role.outbox.next_block())
+    try:
+        for first_sample in itertools.count(0, role.plan.block):
+            while (behind := unanswered >= most_unanswered) or not lockstep:
+                if (grant := control.receive(wait=behind)) is None:
+                    break
+                if not isinstance(grant, Grant):
+                    raise RunError(f"expected Grant from the coordinator, not {type(grant).__name__}")
+                role.obey(grant)
+                unanswered -= 1
+            block = radio.read()
+            events = [*([Slipped()] if block.lost else []), *role.hear(block, first_sample)]
+            if role.duties.transmit:
+                radio.write(role.outbox.next_block())
+            for event in events:
+                if isinstance(event, Slipped | Calibrated):
+                    _log.info("at sample %d: %r", first_sample, event)
+            recorded = b"" if role.duties.transmit else (block.samples.view(np.float32) * 2**15).astype("<i2").tobytes()
+            control.send(Report(events=events, cpu_seconds=time.process_time() - began), recorded)
+            unanswered += 1
+    except Stopped:
+        control.send(Report(events=role.finish(), cpu_seconds=time.process_time() - began, last=True))

@@ -1,0 +1,96 @@
+"""What every node works out for itself from the settings: the three waveforms, and when each is on the air.
+
+The source sends once per ``period``. Relays send ``turnaround`` after the source did, which falls between two later
+source frames. All times are in samples of the source's clock.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from coopsdr._errors import InputError
+from coopsdr.nodes.settings import NetworkSettings
+from coopsdr.receiver.decoder import Decoder
+from coopsdr.receiver.settings import ReceiverSettings
+from coopsdr.receiver.warm_up import warm_up
+from coopsdr.waveform.base import Waveform
+from coopsdr.waveform.keystream import random_uniform
+from coopsdr.waveform.resample import REACH
+from coopsdr.waveform.slotted import probe_waveform, source_waveform
+
+_USUAL_TURNAROUND_SECONDS = 0.131
+_GUARD_SYMBOLS = 24
+
+
+class Plan:
+    def __init__(self, settings: NetworkSettings) -> None:
+        self.settings = settings
+        self.relayed = settings.frame.waveform(settings.relays)
+        self.direct = source_waveform(settings.frame, self.relayed.packet.payload_bytes)
+        self.probe = probe_waveform(settings.frame)
+        self.block = settings.radio.buffer_samples
+        self.probe_slot = 2 * self.probe.length
+        delays = max(map(abs, settings.relay.delays_samples), default=0)
+        tails = self.direct.margin + self.relayed.margin + REACH
+        self._guard = tails + math.ceil(delays) + _GUARD_SYMBOLS * self.direct.samples_per_symbol
+
+    def decoder(self, waveform: Waveform) -> Decoder:
+        """The `receiver` settings are for the relays' frames. The source's frames and probes use the defaults."""
+        return Decoder(waveform, self.settings.receiver if waveform is self.relayed else ReceiverSettings())
+
+    def warm_up(self, *waveforms: Waveform) -> None:
+        for waveform in waveforms:
+            warm_up(self.decoder(waveform))
+
+    def latency(self, waveform: Waveform) -> int:
+        """The most samples from the start of a frame to the end of the block after which it is reported."""
+        front_end = self.decoder(waveform).front_end
+        return front_end.training_length + front_end.chunk + front_end.lookahead + self.block
+
+    @property
+    def lead(self) -> int:
+        """The most samples from the end of the block just read to the end of the block written next."""
+        return (self.settings.radio.buffers + 1) * self.block
+
+    @cached_property
+    def turnaround(self) -> int:
+        rate, wanted_ms = self.settings.radio.sample_rate, self.settings.relay.turnaround_ms
+        least = max(self.latency(self.direct), self.latency(self.probe)) + self.lead - self.block + self._guard
+        if wanted_ms is None:
+            return max(round(_USUAL_TURNAROUND_SECONDS * rate), least + self.block)
+        if wanted_ms * rate / 1e3 < least:
+            raise InputError(
+                f"relay.turnaround_ms: these frames and buffers need at least {math.ceil(1e3 * least / rate)}; "
+                "raise it, or lower radio.buffer_samples"
+            )
+        return round(wanted_ms * rate / 1e3)
+
+    @cached_property
+    def period(self) -> int:
+        return self._interleave(self.direct.length, self.relayed.length)
+
+    @cached_property
+    def beacon_period(self) -> int:
+        return self._interleave(self.probe.length, self.settings.relays * self.probe_slot)
+
+    def answer_delay(self, relay: int, beacon: int) -> int:
+        """When ``relay`` answers a beacon. The order changes, so that one out of line does not always hit another."""
+        order = random_uniform(f"answer-order/{beacon}", self.settings.relays).argsort()
+        return self.turnaround + int(order[relay - 1]) * self.probe_slot
+
+    def local_samples(self, source_samples: float, source_cfo: float) -> float:
+        """How many samples a node counts while the source counts ``source_samples``.
+
+        One crystal drives both carrier and sampling, so the source's CFO, in cycles per sample, gives the ratio.
+        """
+        radio = self.settings.radio
+        return source_samples / (1 + source_cfo * radio.sample_rate / radio.carrier)
+
+    def _interleave(self, first: int, second: int) -> int:
+        """The shortest period of bursts ``first`` long that leaves room for ``second`` one turnaround after each."""
+        # Crystals at opposite ends of their range drift this far apart over a turnaround.
+        guard = self._guard + math.ceil(1e-4 * self.turnaround)
+        periods = first + second + 2 * guard + np.arange(self.turnaround + 1)
+        phases = self.turnaround % periods
+        return int(periods[((phases >= first + guard) & (phases + second + guard <= periods)).argmax()])

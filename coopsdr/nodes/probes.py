@@ -1,0 +1,51 @@
+"""The short frames with which nodes measure time."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+from coopsdr._arrays import Samples
+from coopsdr.nodes.plan import Plan
+from coopsdr.receiver.stream import Stream
+
+
+class Purpose(IntEnum):
+    MARKER = 0
+    """A relay listens for its own, to learn the offset between its streams."""
+    BEACON = 1
+    """The source asks every relay for an answer."""
+    ANSWER = 2
+    """Sent on the source's carrier, a fixed time after the beacon of the same ``number``."""
+
+
+class Probe(NamedTuple):
+    purpose: int
+    sender: int
+    """A relay's number, or 0 for the source."""
+    number: int
+
+    def samples(self, plan: Plan) -> Samples:
+        return plan.probe.modulate(plan.probe.packet.pack(self.number, bytes([self.purpose, self.sender])), 1)
+
+
+class HeardProbe(NamedTuple):
+    probe: Probe
+    arrival: float
+    cfo: float
+
+
+class ProbeListener:
+    """Searches for probes only while that is wanted, because it costs as much as searching for frames."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._decoder = plan.decoder(plan.probe)
+        self._stream: Stream | None = None
+
+    def push(self, samples: Samples, first_sample: int, wanted: bool) -> list[HeardProbe]:
+        self._stream = (self._stream or Stream(self._decoder, first_sample)) if wanted else None
+        heard = []
+        for frame in self._stream.push(samples) if self._stream else []:
+            contents, link = frame.contents, frame.links[0]
+            if contents.crc_ok and contents.sequence is not None and len(contents.payload) == 2:
+                probe = Probe(contents.payload[0], contents.payload[1], contents.sequence)
+                heard.append(HeardProbe(probe, frame.start + link.delay, link.cfo))
+        return heard

@@ -1,0 +1,56 @@
+"""What a node may ask of a radio: no more than a stock Pluto offers."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from coopsdr._arrays import Samples
+
+FULL_SCALE = 2048
+"""Converters have 12 bits."""
+
+
+class Block(NamedTuple):
+    samples: Samples
+    """``buffer_samples`` 12-bit values, divided by ``FULL_SCALE``."""
+    lost: bool
+    """Whether either stream has lost samples since the block before, so that their offset may have moved."""
+
+
+class Duties(NamedTuple):
+    """Every node reads, to keep time. One that does not ``listen`` may be given zeros."""
+
+    transmit: bool = True
+    listen: bool = True
+
+
+class Radio(Protocol):
+    """Two endless streams without timestamps. Their offset is unknown, and differs on every open.
+
+    A node that transmits first writes ``buffers`` blocks, and then one after each block that it reads. A written
+    sample goes out less than one block after the received sample of the same index comes in.
+    """
+
+    @property
+    def description(self) -> Mapping[str, Any]:
+        """The radio's identity and its settings as read back, for the run's record."""
+
+    def read(self) -> Block:
+        """Wait for the next block. Raises RunError if the radio is gone."""
+
+    def write(self, samples: Samples) -> None:
+        """Queue one block. I and Q beyond ±1 are clipped."""
+
+    def close(self) -> None:
+        """Mute the transmitter and release the radio. Never raises."""
+
+
+def quantise(samples: Samples) -> np.typing.NDArray[np.int16]:
+    """I and Q in turn, rounded and clipped to 12 bits."""
+    scaled = np.rint(samples.view(np.float32) * np.float32(FULL_SCALE))
+    return scaled.clip(-FULL_SCALE, FULL_SCALE - 1, out=scaled).astype(np.int16)
+
+
+def dequantise(values: np.typing.NDArray[np.int16]) -> Samples:
+    return np.multiply(values, np.float32(1 / FULL_SCALE), dtype=np.float32).view(np.complex64)

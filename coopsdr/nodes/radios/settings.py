@@ -1,0 +1,46 @@
+"""The `radio` section of a config."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from coopsdr._settings import Decibels, Hertz, Settings
+
+DEFAULT_TX_GAIN_DB = -30.0
+DEFAULT_RX_GAIN_DB = 40.0
+
+
+class NodeRadioSettings(Settings):
+    uri: str | None = None
+    """The libiio address of this node's Pluto. The `pluto` back end needs one for every node."""
+    tx_gain_db: Decibels | None = None
+    """In place of `radio.tx_gain_db`."""
+    rx_gain_db: Decibels | None = None
+    """In place of `radio.rx_gain_db`."""
+
+
+class RadioSettings(Settings):
+    backend: Literal["sim", "pluto", "virtual-pluto"] = "sim"
+    """What every node drives."""
+    sample_rate: Hertz = Field(1e6, ge=1, le=1e9)
+    """Complex samples per second."""
+    carrier: Hertz = Field(2.4e9, ge=1, le=1e12)
+    """The centre frequency, in Hz."""
+    tx_gain_db: Decibels = DEFAULT_TX_GAIN_DB
+    """Transmit gain. On simulated radios `air.snr_db` holds at the default."""
+    rx_gain_db: Decibels = DEFAULT_RX_GAIN_DB
+    """Receive gain. On simulated radios the default leaves about 20 dB above the mean signal."""
+    buffer_samples: int = Field(16384, ge=1024, le=2**20, multiple_of=2)
+    """Samples in each block that is read or written."""
+    buffers: int = Field(4, ge=3, le=64)
+    """Blocks that are queued each way. The host may stall for one fewer."""
+    nodes: dict[str, NodeRadioSettings] = {}
+    """Settings for single nodes, under `source`, `relay-1`, …, `destination`."""
+
+    def gains_db(self, node: str) -> tuple[float, float]:
+        """The transmit and the receive gain of ``node``."""
+        own = self.nodes.get(node, NodeRadioSettings())
+        return (
+            self.tx_gain_db if own.tx_gain_db is None else own.tx_gain_db,
+            self.rx_gain_db if own.rx_gain_db is None else own.rx_gain_db,
+        )

@@ -1,0 +1,1 @@
+"""The command line, experiment configs, the coordinator, the simulated air, sweeps and reports."""

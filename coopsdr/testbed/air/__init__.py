@@ -1,0 +1,1 @@
+"""The simulated air: what each radio hears of all the others."""

@@ -1,0 +1,72 @@
+"""The mean strength and the delay of every link, and the level at which each radio hears."""
+
+import math
+from dataclasses import dataclass
+from itertools import permutations
+
+from coopsdr.nodes.names import DESTINATION, SOURCE, node_names, relay_number
+from coopsdr.nodes.plan import Plan
+from coopsdr.testbed.air.randomness import generator_for
+from coopsdr.testbed.air.settings import AirSettings, OneLink
+from coopsdr.waveform.base import TRANSMIT_RMS
+
+USUAL_LEVEL = 10 ** (-21 / 10)
+"""The power of a radio's strongest mean signal at the default gains, against full scale. It leaves room for fading."""
+
+_MOST_NOISE = 10 ** (-30 / 10)
+_SOURCE_MARGIN_DB = 10
+_LIGHT_METRES_PER_SECOND = 299_792_458
+
+
+@dataclass(frozen=True)
+class Path:
+    settings: OneLink
+    gain: float
+    """The rms gain from the sender's DAC to the receiver's ADC, at the default gains."""
+    delay_seconds: float
+
+
+class Budget:
+    def __init__(self, settings: AirSettings, plan: Plan, seed: int) -> None:
+        self._settings = settings
+        self.nodes = node_names(plan.settings.relays)
+        self._relays = self.nodes[1:-1]
+        pairs = list(permutations(self.nodes, 2))
+        links = {
+            (sender, receiver): settings.link(sender, receiver, sender in self._relays and receiver == DESTINATION)
+            for sender, receiver in pairs
+        }
+        over_noise = {}
+        for (sender, receiver), link in links.items():
+            snr_db = self._snr_db(sender, receiver) if link.snr_db is None else link.snr_db
+            waveform = plan.relayed if relay_number(sender) else plan.direct
+            over_noise[sender, receiver] = 10 ** ((snr_db - link.loss_db) / 10) / waveform.symbol_energy
+        self.noise: dict[str, float] = {}
+        """Each radio's noise per sample at the default gains, against full scale."""
+        for node in self.nodes:
+            together = sum(over_noise.get((relay, node), 0) for relay in self._relays)
+            self.noise[node] = min(USUAL_LEVEL / max(together, over_noise.get((SOURCE, node), 0)), _MOST_NOISE)
+        self.paths: dict[tuple[str, str], Path] = {}
+        for pair, link in links.items():
+            if link.delay_samples is not None:
+                delay = link.delay_samples / plan.settings.radio.sample_rate
+            elif settings.positions:
+                delay = self._metres(*pair) / _LIGHT_METRES_PER_SECOND
+            else:
+                delay = generator_for(seed, f"distance/{sorted(pair)}").uniform(1, 10) / _LIGHT_METRES_PER_SECOND
+            self.paths[pair] = Path(link, math.sqrt(over_noise[pair] * self.noise[pair[1]]) / TRANSMIT_RMS, delay)
+
+    def _metres(self, sender: str, receiver: str) -> float:
+        return max(math.dist(self._settings.positions[sender], self._settings.positions[receiver]), 0.1)
+
+    def _snr_db(self, sender: str, receiver: str) -> float:
+        settings = self._settings
+        if settings.positions:
+            hop = sum(self._metres(relay, DESTINATION) ** -settings.path_loss_exponent for relay in self._relays)
+            share = self._metres(sender, receiver) ** -settings.path_loss_exponent / hop
+            return settings.snr_db + 10 * math.log10(max(share, 1e-40))
+        if {sender, receiver} == {SOURCE, DESTINATION}:
+            return settings.snr_db - _SOURCE_MARGIN_DB
+        if DESTINATION in (sender, receiver):
+            return settings.snr_db - 10 * math.log10(len(self._relays))
+        return settings.snr_db + _SOURCE_MARGIN_DB

@@ -1,0 +1,44 @@
+"""The `coopsdr` command. Each module of ``commands`` adds the subcommand that it is named after."""
+
+import os
+import pkgutil
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from coopsdr import __version__
+from coopsdr._errors import InputError, RunError
+from coopsdr.testbed import commands
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+for _module in pkgutil.iter_modules(commands.__path__):
+    app.command(_module.name.replace("_", "-"))(import_module(f"{commands.__name__}.{_module.name}").command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"coopsdr {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """A testbed for cooperative relaying on ADALM-Plutos or simulated radios. Start with `coopsdr run`."""
+
+
+def main() -> None:
+    # The matrices are small and the nodes are many, so BLAS threads only get in each other's way.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    try:
+        app(prog_name="coopsdr")
+    except (InputError, RunError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,0 +1,28 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from coopsdr._errors import InputError
+from coopsdr.testbed.commands import Assignments, Config, Send
+
+
+def command(
+    out: Annotated[Path, Option(metavar="DIR", help="A new folder for the recordings.")],
+    config: Config = None,
+    assignments: Assignments = None,
+    send: Send = None,
+) -> None:
+    """Write what each relay would send, for a signal generator or another tool."""
+    from coopsdr.testbed.config import load_experiment
+    from coopsdr.testbed.export import export_relays
+    from coopsdr.testbed.folders import claim_folder
+    from coopsdr.testbed.traffic import Traffic
+
+    experiment = load_experiment(config, assignments or [])
+    waveform = experiment.frame.waveform(experiment.relays)
+    if waveform.receive_only:
+        raise InputError(f"frame.scheme: {experiment.frame.scheme} can only be replayed")
+    traffic = Traffic.planned(experiment, waveform.packet, send)
+    export_relays(experiment, traffic, claim_folder(out, experiment))
+    print(f"Wrote {traffic.frames} frames for each of {experiment.relays} relays to {out}")

@@ -1,0 +1,35 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from coopsdr.testbed.commands import Assignments, Config, Json, KeyFolder, Send
+
+_EXIT_STATUS = {"done": 0, "failed": 1, "refused": 2, "interrupted": 130}
+
+
+def command(
+    config: Config = None,
+    assignments: Assignments = None,
+    send: Send = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="The run folder. By default a new one in runs/.")] = None,
+    as_json: Json = False,
+    listen: Annotated[str, Option(metavar="HOST:PORT", help="Where nodes join. Port 0 is any.")] = "127.0.0.1:0",
+    remote: Annotated[
+        list[str] | None, Option(metavar="NODE", help="Wait for this node to be started by hand. May repeat.")
+    ] = None,
+    keys: KeyFolder = None,
+) -> None:
+    """Run the network."""
+    from coopsdr.nodes.sockets import Address, Keys
+    from coopsdr.testbed.config import load_experiment
+    from coopsdr.testbed.network.coordinator import Hosting
+    from coopsdr.testbed.network.run import run_network
+    from coopsdr.testbed.terminal import Terminal
+
+    experiment = load_experiment(config, assignments or [])
+    hosting = Hosting(Address.parse(listen), Keys.load(keys) if keys else None, remote or [])
+    with Terminal(as_json) as terminal:
+        folder, summary = run_network(experiment, terminal, out, send, hosting)
+    terminal.summary(summary, folder)
+    raise Exit(_EXIT_STATUS[summary["status"]])

@@ -1,0 +1,62 @@
+"""Output folders, which are never overwritten."""
+
+import itertools
+import json
+import time
+from pathlib import Path
+
+from coopsdr._errors import InputError
+from coopsdr.testbed.config import as_yaml
+from coopsdr.testbed.experiment import Experiment
+from coopsdr.testbed.records import Record
+
+CONFIG, FRAMES, SUMMARY, RECORDING = "config.yaml", "frames.jsonl", "summary.json", "destination"
+
+
+def claim_folder(folder: Path | None, experiment: Experiment, parent: str = "runs") -> Path:
+    """Make a new or empty ``folder`` ours, by writing the config into it. By default one named after the time."""
+    stamp = time.strftime("%Y%m%d-%H%M%S")
+    names = (Path(parent, stamp if number == 1 else f"{stamp}-{number}") for number in itertools.count(1))
+    for candidate in [folder] if folder else names:
+        try:
+            candidate.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot make the folder {candidate}: {error.strerror}; name another with --out") from None
+        try:
+            if not any(candidate.iterdir()):
+                with (candidate / CONFIG).open("x", encoding="utf-8") as file:
+                    file.write(as_yaml(experiment))
+                return candidate
+        except FileExistsError:
+            continue
+        except PermissionError:
+            raise InputError(f"may not write to {candidate}; name another folder with --out") from None
+    raise InputError(f"{folder} already exists and is not empty; name a new folder with --out")
+
+
+class FrameLog:
+    """`frames.jsonl`. It only ever holds whole lines, even after a full disk."""
+
+    def __init__(self, folder: Path) -> None:
+        self._file = (folder / FRAMES).open("xb", buffering=0)
+
+    def append(self, record: Record) -> None:
+        end, rest = self._file.tell(), (json.dumps(record) + "\n").encode()
+        try:
+            while rest:
+                rest = rest[self._file.write(rest) :]
+        except OSError:
+            self._file.truncate(end)
+            raise
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def write_summary(folder: Path, summary: Record) -> None:
+    draft = folder / f"{SUMMARY}.part"
+    try:
+        draft.write_text(json.dumps(summary, indent=1) + "\n")
+        draft.replace(folder / SUMMARY)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,179 @@
+"""Answers the nodes' reports. It has no clock but the destination's samples, so in lockstep a seed decides it all."""
+
+import math
+import statistics
+from collections import defaultdict, deque
+from collections.abc import Callable
+
+from coopsdr.nodes import events
+from coopsdr.nodes.events import Command, Heard
+from coopsdr.nodes.messages import LOCKSTEP_LAG, Grant, Report
+from coopsdr.nodes.names import DESTINATION, SOURCE, node_names, relay_name, relay_number
+from coopsdr.nodes.plan import Plan
+from coopsdr.testbed.air.budget import Budget
+from coopsdr.testbed.experiment import Experiment
+from coopsdr.testbed.network.alignment import Alignment
+from coopsdr.testbed.network.relay_status import RelayStatus
+from coopsdr.testbed.network.timing_audit import TimingAudit
+from coopsdr.testbed.network.transfer import Transfer
+from coopsdr.testbed.records import Record
+from coopsdr.testbed.scoring import Attempt, Scorer
+from coopsdr.testbed.traffic import Traffic
+
+# Outside lockstep, how far the nodes' reports may be out of step with one another.
+_SLACK_BLOCKS = 12
+
+
+class Conductor:
+    def __init__(
+        self,
+        experiment: Experiment,
+        plan: Plan,
+        traffic: Traffic,
+        on_frame: Callable[[Heard, int | None], None],
+        on_notice: Callable[[str], None],
+    ) -> None:
+        """``on_frame`` gets each frame that the destination finds, with its bit errors."""
+        self._plan, self._on_frame, self._on_notice = plan, on_frame, on_notice
+        self.lockstep = experiment.radio.backend == "sim" and experiment.air.pace == "lockstep"
+        slack = 2 if self.lockstep else _SLACK_BLOCKS
+        latency = max(map(plan.latency, (plan.relayed, plan.probe)))
+        self._flight = plan.lead + plan.turnaround + latency + slack * plan.block
+        self._most_queued = math.ceil((LOCKSTEP_LAG + slack) * plan.block / plan.period) + 1
+        self._alignment = Alignment(plan, self._flight)
+        self.transfer = Transfer(traffic, experiment.max_resends)
+        self.audit = TimingAudit(plan, Budget(experiment.air, plan, experiment.seed))
+        self.scorers = {"frame": Scorer(plan.relayed.packet, traffic), "direct": Scorer(plan.direct.packet, traffic)}
+        self._relays = {relay: RelayStatus(relay) for relay in range(1, experiment.relays + 1)}
+        self._commands: dict[str, list[Command]] = defaultdict(list)
+        # A node learns of a slip only some blocks after it, so the times of its last few reports are kept.
+        self._memory = 1 if self.lockstep else 2 * experiment.radio.buffers + 2
+        self._reported = {node: deque([0], self._memory) for node in node_names(experiment.relays)}
+        self._queued = 0
+        self._last_sent = self._slipping_until = -math.inf
+        self.now = 0
+        """Samples that the destination has reported."""
+        self.feeding = True
+        self.slips: list[Record] = []
+        self.slipped_attempts: list[tuple[int, int]] = []
+
+    @property
+    def finished(self) -> bool:
+        in_flight = self._last_sent >= self._settled_before()
+        return not in_flight and not (self.feeding and (self._queued or self.transfer.has_more))
+
+    def answer(self, node: str, report: Report) -> Grant:
+        if node == DESTINATION and not report.last:
+            self.now += self._plan.block
+        for event in report.events:
+            self._take(node, event)
+        self._reported[node].append(self.now)
+        if node == DESTINATION:
+            self._settle(self._settled_before())
+            self._align()
+        while node == SOURCE and self.feeding and self._queued < self._most_queued and self.transfer.has_more:
+            self._commands[SOURCE].append(self.transfer.next())
+            self._queued += 1
+        # The source holds its queue back while probes are on the air, and so also once it is to be fed no more.
+        holding = self._alignment.ranging or (node == SOURCE and not self.feeding)
+        return Grant(commands=self._commands.pop(node, []), ranging=holding)
+
+    def relay_left(self, relay: int) -> None:
+        self._mark_slipped(relay_name(relay))
+        self._alignment.remove(relay)
+        self._commands.pop(relay_name(relay), None)
+        del self._reported[relay_name(relay)]
+
+    def relay_joined(self, relay: int) -> None:
+        self._reported[relay_name(relay)] = deque([self.now], self._memory)
+        self._mark_slipped(relay_name(relay))
+        self._alignment.restart(relay)
+
+    def abandon(self) -> None:
+        """The run is over. Frames that are still in flight count as slipped: the channel did not lose them."""
+        for attempt in self.scorers["frame"].unsettled:
+            attempt.slipped = True
+        self._settle(self.now + 1)
+
+    def relays_as_json(self) -> list[Record]:
+        advances = self._alignment.advances
+        return [
+            status.as_json() | {"timing_advance_samples": round(advances.get(relay, 0.0), 3)}
+            for relay, status in self._relays.items()
+        ]
+
+    def _take(self, node: str, event: events.Event) -> None:
+        relay = relay_number(node)
+        match event:
+            case events.Sent() if relay:
+                self._relays[relay].forwarded += 1
+                self.audit.sent(node, event)
+            case events.Sent() if node == SOURCE:
+                self._queued, self._last_sent = self._queued - 1, self.now
+                attempt = Attempt(event.sequence, self.now, self._alignment.ranging or self.now < self._slipping_until)
+                for scorer in self.scorers.values():
+                    scorer.sent(attempt)
+                self.audit.sent(node, event)
+            case events.Withheld() if relay:
+                self._relays[relay].withheld[event.reason] += 1
+            case events.Calibrated() if relay:
+                self._relays[relay].heard_itself = event.heard_itself
+                self._alignment.calibrated(relay, event.heard_itself)
+            case events.Slipped():
+                self._slip(node, relay)
+            case events.BeaconsSent():
+                self._alignment.beacons_sent(self.now)
+            case events.Ranged():
+                self._alignment.ranged(event)
+            case Heard() if node == DESTINATION:
+                self._hear(event)
+
+    def _hear(self, frame: Heard) -> None:
+        match = self.scorers[frame.kind].heard(frame)
+        if frame.kind == "frame" and match and match[1] == 0:
+            self.transfer.heard(frame)
+        if frame.kind == "frame" and match and frame.links:
+            centre = statistics.fmean(link.delay_samples for link in frame.links)
+            for link in frame.links:
+                if link.relay in self._relays:
+                    self._relays[link.relay].seen(link, link.delay_samples - centre)
+        self._on_frame(frame, match[1] if match else None)
+
+    def _slip(self, node: str, relay: int | None) -> None:
+        if not self.slips or self.slips[-1]["node"] != node or self.now > self.slips[-1]["sample"] + self._flight:
+            self.slips.append({"node": node, "sample": self.now})
+            self._on_notice(f"{node} lost samples at {self.now / self._plan.settings.radio.sample_rate:.2f} s")
+        self._mark_slipped(node)
+        if relay:
+            self._alignment.restart(relay)
+        elif node == SOURCE:
+            # Its slots have moved, so its next frames can hit the relays' copies of earlier ones.
+            self._slipping_until = self.now + self._flight
+
+    def _mark_slipped(self, node: str) -> None:
+        for attempt in self.scorers["frame"].unsettled:
+            attempt.slipped |= attempt.time >= self._reported[node][0] - self._flight
+
+    def _settled_before(self) -> int:
+        return min(times[0] for times in self._reported.values()) - self._flight
+
+    def _settle(self, before: int) -> None:
+        scorer = self.scorers["frame"]
+        self.scorers["direct"].settle(before)
+        first, ranges = scorer.tally.frames_sent, self.slipped_attempts
+        for index, (attempt, arrived) in enumerate(scorer.settle(before), first):
+            self.audit.settle(attempt)
+            if not arrived:
+                self.transfer.lost(attempt.sequence)
+            if attempt.slipped:
+                ranges.append((ranges.pop()[0] if ranges and ranges[-1][1] == index else index, index + 1))
+
+    def _align(self) -> None:
+        was_ranging = self._alignment.ranging
+        for node, command in self._alignment.step(self.now, self.now > self._last_sent + self._plan.turnaround):
+            self._commands[node].append(command)
+        for relay in sorted(self._alignment.out_of_line) if was_ranging and not self._alignment.ranging else []:
+            self._on_notice(
+                f"{relay_name(relay)} does not hear itself and the destination cannot time it, so it stays silent; "
+                "check its gains"
+            )

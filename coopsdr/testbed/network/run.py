@@ -1,0 +1,220 @@
+"""One run of the network, from a config to a finished run folder."""
+
+import logging
+import os
+import signal
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+from typing import Protocol
+
+from coopsdr._errors import InputError, RunError
+from coopsdr.nodes.events import Heard
+from coopsdr.nodes.names import AIR, node_names
+from coopsdr.nodes.plan import Plan
+from coopsdr.nodes.radios.backends import check_radios
+from coopsdr.testbed.experiment import Experiment
+from coopsdr.testbed.folders import RECORDING, FrameLog, claim_folder, write_summary
+from coopsdr.testbed.network.children import Children
+from coopsdr.testbed.network.conductor import Conductor
+from coopsdr.testbed.network.coordinator import Coordinator, Hosting
+from coopsdr.testbed.network.switchboard import Switchboard
+from coopsdr.testbed.recordings import start_recording
+from coopsdr.testbed.records import Record, frame_record, summary_record
+from coopsdr.testbed.traffic import StoredTraffic, Traffic
+
+_log = logging.getLogger(__name__)
+
+_PROGRESS_SECONDS = 0.2
+
+
+class Watcher(Protocol):
+    """Whoever follows a run as it goes."""
+
+    def notice(self, text: str) -> None: ...
+
+    def frame(self, record: Record) -> None: ...
+
+    def progress(self, done: int, total: int, relays: list[Record]) -> None: ...
+
+
+def run_network(
+    experiment: Experiment, watcher: Watcher, out: Path | None, send: Path | None = None, hosting: Hosting | None = None
+) -> tuple[Path, Record]:
+    """The run folder and the summary, whose `status` is `done`, `failed`, `refused` or `interrupted`.
+
+    Raises InputError or RunError only before there is a folder. Must be called from the main thread.
+    """
+    hosting, plan, nodes = hosting or Hosting(), Plan(experiment), node_names(experiment.relays)
+    if plan.relayed.receive_only:
+        raise InputError(f"frame.scheme: {experiment.frame.scheme} can only be replayed")
+    if send and not plan.relayed.packet.checked:
+        raise InputError(f"--send: {experiment.frame.scheme} frames have no CRC to show a loss; choose another scheme")
+    if unknown := [node for node in hosting.remote if node not in nodes]:
+        raise InputError(f"--remote: this run has no {unknown[0]}; it has {', '.join(nodes)}")
+    traffic = Traffic.planned(experiment, plan.relayed.packet, send)
+    warnings = [*check_radios(experiment.radio, nodes), *experiment.warnings()]
+    _ = plan.period
+    with closing(Switchboard(hosting.listen, hosting.keys, [*nodes, *[AIR] * experiment.simulated])) as switchboard:
+        folder = claim_folder(out, experiment)
+        for warning in warnings:
+            watcher.notice(f"warning: {warning}")
+        return folder, _Run(experiment, plan, traffic, watcher, folder, switchboard).execute(hosting, send)
+
+
+class _Run:
+    def __init__(
+        self, experiment: Experiment, plan: Plan, traffic: Traffic, watcher: Watcher, folder: Path, board: Switchboard
+    ) -> None:
+        self._experiment, self._plan, self._traffic = experiment, plan, traffic
+        self._watcher, self._folder = watcher, folder
+        self._stored = StoredTraffic.of(traffic)
+        description = f"What the destination heard, on {'simulated' if experiment.simulated else 'real'} radios"
+        self._recording = start_recording(folder / RECORDING, "ci16_le", description, experiment, self._stored, True)
+        self._frames = FrameLog(folder)
+        self._children = Children(folder)
+        self._conductor = Conductor(experiment, plan, traffic, self._on_frame, self._notice)
+        self._coordinator = Coordinator(
+            experiment, self._conductor, board, self._children, self._recording.write, self._notice
+        )
+        self._interrupts = 0
+        self._wall_seconds = 0.0
+
+    def execute(self, hosting: Hosting, send: Path | None) -> Record:
+        status, error, file = "done", None, None
+        with _logging_to(self._folder / "coordinator.log"), self._counting_interrupts():
+            try:
+                with closing(self._children):
+                    self._coordinator.launch(hosting)
+                    self._work()
+            except (InputError, RunError, OSError) as trouble:
+                status, error = "refused" if isinstance(trouble, InputError) else "failed", self._explain(trouble)
+            if self._interrupts:
+                status = "interrupted"
+            self._conductor.abandon()
+            try:
+                file = self._conductor.transfer.deliver(self._folder / "received" / send.name) if send else None
+                if file and not file["complete"] and status == "done":
+                    status, error = "failed", _what_is_missing(file, self._experiment.max_resends)
+                self._close_recording()
+                write_summary(self._folder, self._summary(status, error, file))
+            except OSError as trouble:
+                status, error = "failed", error or self._explain(trouble)
+        return self._summary(status, error, file)
+
+    def _work(self) -> None:
+        coordinator, conductor = self._coordinator, self._conductor
+        while not coordinator.started:
+            if self._interrupts:
+                return
+            coordinator.step()
+        began = shown = time.monotonic()
+        while not conductor.finished and self._interrupts < 2:
+            conductor.feeding = not self._interrupts
+            coordinator.step()
+            self._wall_seconds = time.monotonic() - began
+            if time.monotonic() > shown + _PROGRESS_SECONDS:
+                shown = time.monotonic()
+                sending_file = self._traffic.file is not None
+                done = (
+                    conductor.transfer.pieces_received if sending_file else conductor.scorers["frame"].tally.frames_sent
+                )
+                self._watcher.progress(done, self._traffic.frames, conductor.relays_as_json())
+        if self._interrupts < 2:
+            coordinator.stop()
+
+    def _on_frame(self, frame: Heard, bit_errors: int | None) -> None:
+        record = frame_record(frame, bit_errors)
+        self._frames.append(record)
+        if frame.kind == "frame":
+            extras = {"sequence": frame.sequence, "crc_ok": frame.crc_ok}
+            self._recording.annotate(frame.start_sample, frame.sample_count, "frame", extras)
+        self._watcher.frame(record)
+
+    def _notice(self, text: str) -> None:
+        _log.info("%s", text)
+        self._watcher.notice(text)
+
+    def _explain(self, trouble: Exception) -> str:
+        if isinstance(trouble, BrokenPipeError):
+            return "whatever read this command's output has closed it"
+        if isinstance(trouble, OSError):
+            reason = os.strerror(trouble.errno or 0)
+            return f"cannot write to {self._folder}: {reason}. What is there is kept; make room or use another --out"
+        return str(trouble)
+
+    def _close_recording(self) -> None:
+        conductor = self._conductor
+        self._frames.close()
+        outcome = {
+            "resent": conductor.transfer.resent,
+            "attempts": conductor.scorers["frame"].tally.frames_sent,
+            "slipped": conductor.slipped_attempts,
+        }
+        self._recording.close({"traffic": self._stored.model_copy(update=outcome).model_dump()})
+
+    def _summary(self, status: str, error: str | None, file: Record | None) -> Record:
+        experiment, conductor, coordinator = self._experiment, self._conductor, self._coordinator
+        rate = experiment.radio.sample_rate
+        air_seconds = conductor.now / rate
+        return summary_record(
+            **conductor.scorers["frame"].tally.as_json(),
+            air_seconds=air_seconds,
+            status=status,
+            error=error,
+            simulated=experiment.simulated,
+            scheme=experiment.frame.scheme,
+            detector=experiment.receiver.detector or self._plan.relayed.default_detector,
+            direct=conductor.scorers["direct"].tally.as_json(),
+            file=file,
+            relays=conductor.relays_as_json(),
+            relays_lost=coordinator.relays_lost,
+            slips=conductor.slips,
+            turnaround_ms=1e3 * self._plan.turnaround / rate,
+            timing=conductor.audit.as_json(),
+            wall_seconds=round(self._wall_seconds, 3),
+            realtime_margin={
+                node: round(air_seconds / cpu, 2) for node, cpu in coordinator.cpu_seconds.items() if cpu > 0
+            },
+            radios={node: radio for node, radio in coordinator.radios.items() if node != AIR},
+        )
+
+    @contextmanager
+    def _counting_interrupts(self) -> Iterator[None]:
+        """After one signal the frames in flight still arrive. After a second the run ends at once."""
+
+        def count(number: int, frame: object) -> None:
+            self._interrupts += 1
+
+        with ExitStack() as stack:
+            for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+                if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+                    stack.callback(signal.signal, number, signal.signal(number, count))
+            yield
+
+
+def _what_is_missing(file: Record, max_resends: int) -> str:
+    ranges = [f"{begin}–{end - 1}" for begin, end in file["missing"]]
+    listed = ", ".join(ranges[:8]) + (f" and {len(ranges) - 8} more ranges" if len(ranges) > 8 else "")
+    count = sum(end - begin for begin, end in file["missing"])
+    return (
+        f"{file['name']} is not whole after {max_resends} resends: {count} of {file['bytes']} bytes are missing "
+        f"({listed}). Improve the links, or raise max_resends"
+    )
+
+
+@contextmanager
+def _logging_to(path: Path) -> Iterator[None]:
+    logger, handler = logging.getLogger("coopsdr"), logging.FileHandler(path)
+    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
+    # A full disk is reported once, where it stops the run.
+    logging.raiseExceptions = False
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        with suppress(OSError):
+            handler.close()

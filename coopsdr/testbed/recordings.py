@@ -1,0 +1,21 @@
+"""What this project's own recordings hold besides samples."""
+
+from pathlib import Path
+
+from coopsdr.captures.sigmf_writer import SigmfWriter
+from coopsdr.testbed.config import as_tree
+from coopsdr.testbed.experiment import FORMAT_VERSION, Experiment
+from coopsdr.testbed.traffic import StoredTraffic
+
+
+def start_recording(
+    stem: Path, datatype: str, description: str, experiment: Experiment, traffic: StoredTraffic, with_source: bool
+) -> SigmfWriter:
+    """``with_source`` says that the source's own frames may be in it too."""
+    extras = {
+        "format_version": FORMAT_VERSION,
+        "config": as_tree(experiment),
+        "traffic": traffic.model_dump(),
+        "with_source": with_source,
+    }
+    return SigmfWriter(stem, datatype, experiment.radio.sample_rate, experiment.radio.carrier, description, extras)

@@ -1,0 +1,30 @@
+"""The JSON lines that commands print and that run folders keep."""
+
+from typing import Any
+
+from coopsdr.nodes.events import Heard
+from coopsdr.testbed.experiment import FORMAT_VERSION
+
+Record = dict[str, Any]
+
+
+def frame_record(frame: Heard, bit_errors: int | None) -> Record:
+    """``bit_errors`` is None if it is not known what was sent."""
+    links = [link.model_dump() for link in frame.links]
+    return {
+        "type": frame.kind,
+        "start_sample": frame.start_sample,
+        "sequence": frame.sequence,
+        "crc_ok": frame.crc_ok,
+        "payload_hex": frame.payload.hex(),
+        "detector": frame.detector,
+        "snr_db": frame.snr_db,
+        "evm_db": frame.evm_db,
+        "links": links if frame.kind == "frame" else [link | {"relay": None} for link in links],
+        "bit_errors": bit_errors,
+        "format_version": FORMAT_VERSION,
+    }
+
+
+def summary_record(**fields: Any) -> Record:
+    return {"type": "summary", **fields, "format_version": FORMAT_VERSION}

@@ -1,0 +1,56 @@
+"""Sends single frames over the relays' hop in process, and decodes them with estimated and with true values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from coopsdr.receiver.decoder import Decoder
+from coopsdr.receiver.settings import ReceiverSettings
+from coopsdr.receiver.stream import Stream
+from coopsdr.testbed.air.hop import draw_links, noise_power, superpose
+from coopsdr.testbed.air.settings import Propagation
+from coopsdr.testbed.config import build_experiment
+
+
+def waveform_of(relays=2, **frame):
+    return build_experiment({"relays": relays, "frame": frame}).frame.waveform(relays)
+
+
+def decoder_of(waveform, *detectors, **settings):
+    return Decoder(waveform, ReceiverSettings(**settings), detectors)
+
+
+def decode(decoder, samples):
+    """Every frame that the streaming receiver finds."""
+    stream = Stream(decoder)
+    return stream.push(samples) + stream.flush()
+
+
+@dataclass
+class Trial:
+    bits: np.ndarray
+    links: list
+    noise: float
+    samples: np.ndarray
+
+    def estimated(self, decoder):
+        return decode(decoder, self.samples)
+
+    def true(self, decoder):
+        return decoder.decode(decoder.front_end.reveal(self.samples, self.links, self.noise), refit=False)
+
+    def is_in(self, frames):
+        return any(np.array_equal(frame.bits, self.bits) for frame in frames)
+
+
+def trial(decoder, generator, snr_db, cfo=0.0, delay=0.5, senders=None, **propagation):
+    """CFOs within ±``cfo`` and delays within ±``delay``, in the papers' units. Only ``senders`` send, if given."""
+    waveform, front_end = decoder.waveform, decoder.front_end
+    unit, start = waveform.samples_per_symbol, front_end.history + 2 * waveform.samples_per_symbol + 100
+    cfos = generator.uniform(-cfo, cfo, waveform.relays) / unit
+    arrivals = start + generator.uniform(-delay, delay, waveform.relays) * unit
+    links = draw_links(Propagation(**propagation), cfos, arrivals, generator)
+    links = [link for link in links if senders is None or link.relay in senders]
+    bits = waveform.packet.pack(int(generator.integers(1000)), generator.bytes(waveform.packet.payload_bytes))
+    noise = noise_power(waveform, snr_db)
+    return Trial(bits, links, noise, superpose(waveform, bits, links, noise, start + front_end.lookahead, generator))
