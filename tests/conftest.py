@@ -5,7 +5,7 @@ import pytest
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-CAPTURES = Path(__file__).resolve().parents[2] / "shared" / "captures"
+CAPTURES = Path(__file__).absolute().parents[2] / "shared" / "captures"
 
 
 @pytest.fixture(scope="session")
