@@ -1,0 +1,100 @@
+"""Times each scheme's whole receiver beside liquid-dsp's, by CPU time on one core.
+
+    python benchmarks/speed.py                    every row
+    python benchmarks/speed.py dstbc idle:dstbc   some rows
+    python benchmarks/speed.py dstbc --profile    where a row's time goes
+
+It needs liquid-dsp (Debian's libliquid-dev). All samples are simulated.
+"""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import argparse
+import cProfile
+import pstats
+from functools import partial
+
+import numpy as np
+from liquid import Liquid
+from workload import Workload, least_seconds
+
+from coopsdr.testbed.air.randomness import complex_normal
+from coopsdr.testbed.shipped import shipped_configs
+
+SNR_DB = 25
+IDLE_SAMPLES = 2_000_000
+IDLE_CONFIGS = ("delay-diversity", "convolutive", "alamouti", "dstbc", "space-frequency", "wifi")
+
+
+def beside_liquid(kind, workload, count, generator):
+    ours = workload.frames(count, SNR_DB, generator)
+    liquid = Liquid(kind)
+    theirs = liquid.frames(count, generator)
+    samples_per_symbol = 2 if kind == "flexframe" else 1
+    theirs = np.append(theirs, np.zeros(512, np.complex64))
+    theirs += complex_normal(generator, len(theirs), samples_per_symbol * 10 ** (-SNR_DB / 10))
+    return partial(workload.receive, ours), len(ours), partial(liquid.receive, theirs), len(theirs)
+
+
+def beside_numpy(workload, count, generator):
+    """The peer is given H, and only applies Q = Hᴴ · (H·Hᴴ + N0·I)⁻¹ to one frame."""
+    ours, waveform = workload.frames(count, SNR_DB, generator), workload.waveform
+    rows = waveform.data_symbols * waveform.samples_per_symbol
+    channel = complex_normal(generator, rows * waveform.data_symbols).reshape(rows, -1).astype(complex)
+    received = complex_normal(generator, rows).astype(complex)
+
+    def solve():
+        channel.conj().T @ np.linalg.solve(channel @ channel.conj().T + 0.01 * np.eye(rows), received)
+
+    return partial(workload.receive, ours), len(ours), solve, waveform.length
+
+
+def idle(workload, count, generator):
+    noise = complex_normal(generator, IDLE_SAMPLES)
+    return partial(workload.receive, noise), len(noise), partial(Liquid("ofdmflexframe").receive, noise), len(noise)
+
+
+_SINGLE_CARRIER, _OFDM = partial(beside_liquid, "flexframe"), partial(beside_liquid, "ofdmflexframe")
+ROWS = {
+    # Config, changes to it, how the row is set up, the peer's name, and the least and the aimed-for ratio.
+    "delay-diversity": ("delay-diversity", [], _SINGLE_CARRIER, "flexframesync", 1.5, 4),
+    "dstbc": ("dstbc", [], _SINGLE_CARRIER, "flexframesync", 0.5, 1),
+    "dstbc-dense": ("dstbc", ["frame.code=dense"], beside_numpy, "numpy solve", 5, 10),
+    "space-frequency": ("space-frequency", [], _OFDM, "ofdmflexframesync", 0.4, 1.6),
+} | {f"idle:{config}": (config, [], idle, "ofdmflexframesync", 1 / 3, 1) for config in IDLE_CONFIGS}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(ROWS))
+    parser.add_argument("--frames", type=int, default=200)
+    parser.add_argument("--rounds", type=int, default=5, help="the fastest counts")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="change the config")
+    parser.add_argument("--profile", action="store_true")
+    options = parser.parse_args()
+    if unknown := set(options.rows) - set(ROWS):
+        parser.error(f"there is no row {unknown.pop()}")
+    print("| Case | MS/s | Peer | Peer's MS/s | Ratio | At least | Aim | Good frames, ours and the peer's |")
+    print("|---|---|---|---|---|---|---|---|")
+    for name in options.rows or [name for name, row in ROWS.items() if row[0] in shipped_configs()]:
+        config, changes, set_up, peer, least, aim = ROWS[name]
+        workload = Workload(config, changes + options.set)
+        ours, our_samples, theirs, their_samples = set_up(workload, options.frames, np.random.default_rng(1))
+        good, seconds = least_seconds([ours, theirs], options.rounds)
+        rates = np.array([our_samples, their_samples]) / seconds / 1e6
+        counts = ", ".join(str(count) for count in good if count is not None)
+        print(
+            f"| `{name}` | {rates[0]:.3g} | {peer} | {rates[1]:.3g} | {rates[0] / rates[1]:.2f} | {least:.2g} | {aim} "
+            f"| {counts} |",
+            flush=True,
+        )
+        if options.profile:
+            with cProfile.Profile() as profile:
+                ours()
+            pstats.Stats(profile).sort_stats("tottime").print_stats(25)
+
+
+if __name__ == "__main__":
+    main()
