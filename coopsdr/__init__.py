@@ -3,5 +3,22 @@
 The names in ``__all__`` are the public Python interface. Every subpackage and module is private and may change.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from coopsdr._errors import InputError, RunError
+
 __version__ = "0.1.0"
-__all__ = ["__version__"]
+__all__ = ["InputError", "RunError", "__version__", "detector"]
+
+if TYPE_CHECKING:
+    from coopsdr.testbed.plugins import detector
+else:
+    # Every command imports this package, and `--help` must not wait for numpy.
+    def __getattr__(name):
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.testbed.plugins"), name)
+
+    def __dir__():
+        return __all__

@@ -2,21 +2,58 @@
 
 Each family is a subpackage whose ``__init__`` holds two tables, so that listing names imports no compiled code:
 ``FRONT_ENDS`` maps a key to ``module:Class``, and ``DETECTORS`` maps a scheme to ``{name: "module:function"}``.
+
+A name that ends in ``-N`` stands for every name with a whole number in that place. With a row ``q-tap-N``, the
+detector ``q-tap-5`` calls ``function(observation, 5)``.
 """
 
+import re
+from collections.abc import Callable
 from importlib import import_module
 from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
 
+from coopsdr._arrays import Complexes
 from coopsdr._errors import InputError
 from coopsdr.receiver.base import Detector, FrontEnd
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.waveform.base import Waveform
 
+Function = Callable[..., Complexes]
+
+NUMBERED = "-N"
+
+ADDED: dict[tuple[str, str], Function] = {}
+"""Users' own detectors, by scheme and name."""
+
 
 def _family(waveform: Waveform) -> ModuleType:
     return import_module(f"{__package__}.{waveform.front_end.partition('/')[0]}")
+
+
+def _tables(waveform: Waveform) -> tuple[dict[str, str], dict[str, Function]]:
+    """The scheme's own detectors, and the added ones."""
+    family = _family(waveform)
+    own = {name: f"{family.__name__}.{target}" for name, target in family.DETECTORS[waveform.scheme].items()}
+    return own, {name: function for (scheme, name), function in ADDED.items() if scheme == waveform.scheme}
+
+
+def _find(waveform: Waveform, name: str) -> tuple[str | Function, list[int]]:
+    """The detector's function, and the arguments that its name adds."""
+    own, added = _tables(waveform)
+    rows, row, arguments = own | added, name, []
+    if name not in rows and (match := re.fullmatch(r"(.+)-([1-9][0-9]{0,5})", name)):
+        row, arguments = match[1] + NUMBERED, [int(match[2])]
+    if row not in rows or name.endswith(NUMBERED):
+        number = " (N is a whole number from 1)" if any(known.endswith(NUMBERED) for known in rows) else ""
+        raise InputError(
+            f"scheme {waveform.scheme} has no detector {name!r}; choose from {', '.join(rows)}{number}, "
+            "or load your own with --plugin"
+        )
+    if row in own and row in added:
+        raise InputError(f"scheme {waveform.scheme} has a detector {row} of its own; give the plugin's another name")
+    return rows[row], arguments
 
 
 def load_front_end(waveform: Waveform, settings: ReceiverSettings) -> FrontEnd[Any]:
@@ -26,15 +63,16 @@ def load_front_end(waveform: Waveform, settings: ReceiverSettings) -> FrontEnd[A
 
 
 def detector_names(waveform: Waveform) -> list[str]:
-    return list(_family(waveform).DETECTORS[waveform.scheme])
+    """The detectors that need no number."""
+    own, added = _tables(waveform)
+    return [name for name in own | added if not name.endswith(NUMBERED)]
 
 
 def check_detector(waveform: Waveform, name: str) -> None:
-    if name not in (names := detector_names(waveform)):
-        raise InputError(f"scheme {waveform.scheme} has no detector {name!r}; choose from {', '.join(names)}")
+    _find(waveform, name)
 
 
 def load_detector(waveform: Waveform, name: str) -> Detector:
-    check_detector(waveform, name)
-    family = _family(waveform)
-    return resolve_name(f"{family.__name__}.{family.DETECTORS[waveform.scheme][name]}")
+    target, arguments = _find(waveform, name)
+    function: Function = resolve_name(target) if isinstance(target, str) else target
+    return lambda observation: function(observation, *arguments)
