@@ -2,8 +2,9 @@
 
 import signal
 import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from types import FrameType
 from typing import TypeVar
 
@@ -16,6 +17,8 @@ from coopsdr.nodes.messages import Failed, Hello, Message, MessageError, Ping, R
 from coopsdr.nodes.sockets import Address, Keys, new_client
 
 _Expected = TypeVar("_Expected", bound=Message)
+
+_FAREWELL_SECONDS = 0.5
 
 
 class Stopped(Exception):
@@ -61,6 +64,13 @@ class Control:
             raise RunError(f"expected {kind.__name__} from the coordinator, not {type(message).__name__}")
         return message
 
+    def wait_for_stop(self) -> None:
+        """Leaving before the coordinator has read everything could lose the last message."""
+        with suppress(Stopped, RunError):
+            deadline = time.monotonic() + _FAREWELL_SECONDS
+            while self.socket.poll(max(0, round(1000 * (deadline - time.monotonic())))):
+                self.receive(wait=False)
+
     def leave(self) -> None:
         """Let no signal interrupt the clean-up that follows."""
         self._leaving = True
@@ -99,12 +109,8 @@ def joined(node: str, address: Address, keys: Keys | None, patience: float | Non
         known = isinstance(error, InputError | RunError)
         reason = str(error) if known else "interrupted" if isinstance(error, KeyboardInterrupt) else repr(error)
         control.send(Failed(reason=reason, bad_input=isinstance(error, InputError)))
+        control.wait_for_stop()
         raise
     finally:
         control.leave()
-        # The coordinator hangs up once it has read everything. Leaving first could lose the last message.
-        try:
-            while control.socket.poll(300):
-                control.socket.recv_multipart()
-        finally:
-            control.socket.close()
+        control.socket.close()

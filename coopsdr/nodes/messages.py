@@ -1,7 +1,8 @@
 """The control protocol. A message is three ZeroMQ frames: the version, JSON, and samples or nothing.
 
 A node says Hello, is told its settings, opens its radio and says Ready. After Start it sends one Report per block
-that it reads, and the coordinator answers each with a Grant. After Stop it sends a last Report.
+that it reads, and the coordinator answers each with a Grant. After Stop it sends a last Report, and a second Stop
+confirms that.
 """
 
 from collections.abc import Sequence

@@ -44,6 +44,7 @@ def run_node(name: str, control: Control) -> None:
         control.leave()
         radio.close()
         _log.info("radio muted and closed")
+    control.wait_for_stop()
 
 
 def _prepare(name: str, plan: Plan) -> Role:

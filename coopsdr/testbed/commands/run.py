@@ -1,3 +1,4 @@
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
@@ -21,15 +22,18 @@ def command(
     keys: KeyFolder = None,
 ) -> None:
     """Run the network."""
-    from coopsdr.nodes.sockets import Address, Keys
-    from coopsdr.testbed.config import load_experiment
-    from coopsdr.testbed.network.coordinator import Hosting
-    from coopsdr.testbed.network.run import run_network
-    from coopsdr.testbed.terminal import Terminal
+    from coopsdr.testbed.network.children import Children
 
-    experiment = load_experiment(config, assignments or [])
-    hosting = Hosting(Address.parse(listen), Keys.load(keys) if keys else None, remote or [])
-    with Terminal(as_json) as terminal:
-        folder, summary = run_network(experiment, terminal, out, send, hosting)
+    with closing(Children()) as children:
+        from coopsdr.nodes.sockets import Address, Keys
+        from coopsdr.testbed.config import load_experiment
+        from coopsdr.testbed.network.coordinator import Hosting
+        from coopsdr.testbed.network.run import run_network
+        from coopsdr.testbed.terminal import Terminal
+
+        experiment = load_experiment(config, assignments or [])
+        hosting = Hosting(Address.parse(listen), Keys.load(keys) if keys else None, remote or [])
+        with Terminal(as_json) as terminal:
+            folder, summary = run_network(experiment, terminal, out, send, hosting, children)
     terminal.summary(summary, folder)
     raise Exit(_EXIT_STATUS[summary["status"]])

@@ -1,56 +1,95 @@
-"""The processes that the coordinator starts on its own host."""
+"""The processes that the coordinator starts on its own host, through the ``launcher``."""
 
+import json
+import logging
+import os
 import signal
 import subprocess
 import sys
-import time
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
-import coopsdr
+from coopsdr._errors import RunError
 
-_GRACE_SECONDS = 2.0
+_log = logging.getLogger(__name__)
+
+_PATIENCE_SECONDS = 5
 
 
 class Children:
-    def __init__(self, logs: Path) -> None:
-        self._logs = logs
-        self._processes: dict[str, subprocess.Popen[bytes]] = {}
+    """Make it early: the launcher gets ready while the caller does."""
 
-    def start(self, node: str, arguments: Sequence[str]) -> int:
-        """Returns the process id."""
+    def __init__(self) -> None:
+        (self._news, theirs), self._unread = os.pipe(), b""
+        os.set_blocking(self._news, False)
         # -P keeps the working folder off the module path. The new session keeps Ctrl-C for the coordinator.
-        command = [sys.executable, "-P", "-m", coopsdr.__name__, "node", node, *arguments]
-        with (self._logs / f"{node}.log").open("ab") as log:
-            process = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True
-            )
-        self._processes[node] = process
-        return process.pid
+        self._launcher = subprocess.Popen(
+            [sys.executable, "-P", "-m", f"{__package__}.launcher"],
+            stdin=subprocess.PIPE,
+            stdout=theirs,
+            bufsize=0,
+            env={"OPENBLAS_NUM_THREADS": "1"} | dict(os.environ),
+            start_new_session=True,
+        )
+        os.close(theirs)
+        self._awaited: set[str] = set()
+        self._running: dict[str, int] = {}
+        self._ended: dict[str, str] = {}
+
+    def __contains__(self, node: str) -> bool:
+        self._catch_up()
+        return node in self._running
+
+    def start(self, node: str, log: Path, arguments: Sequence[str]) -> None:
+        assert self._launcher.stdin is not None
+        self._awaited.add(node)
+        with suppress(BrokenPipeError):
+            self._launcher.stdin.write(json.dumps([node, str(log), arguments]).encode() + b"\n")
 
     def ended(self) -> dict[str, str]:
         """How each process ended that has done so since the last call."""
-        codes = {node: code for node, process in self._processes.items() if (code := process.poll()) is not None}
-        for node in codes:
-            del self._processes[node]
-        return {
-            node: f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited with status {code}"
-            for node, code in codes.items()
-        }
+        launcher_is_gone = self._launcher.poll() is not None
+        self._catch_up()
+        if launcher_is_gone and self._awaited:
+            raise RunError("the nodes could not be started; `coopsdr doctor` checks the installation")
+        ended, self._ended = self._ended, {}
+        return ended
 
     def dismiss(self, node: str) -> None:
         """Ask a process to mute its radio and go, even one that is frozen."""
-        if process := self._processes.get(node):
-            process.terminate()
-            process.send_signal(signal.SIGCONT)
+        if node in self:
+            with suppress(ProcessLookupError):
+                os.kill(self._running[node], signal.SIGTERM)
+                os.kill(self._running[node], signal.SIGCONT)
 
     def close(self) -> None:
-        for node in self._processes:
-            self.dismiss(node)
-        deadline = time.monotonic() + _GRACE_SECONDS
-        for process in self._processes.values():
-            try:
-                process.wait(max(deadline - time.monotonic(), 0))
-            except subprocess.TimeoutExpired:
-                process.kill()
-                process.wait()
+        assert self._launcher.stdin is not None
+        if self._launcher.stdin.closed:
+            return
+        self._launcher.stdin.close()
+        self._catch_up()
+        with suppress(subprocess.TimeoutExpired):
+            self._launcher.wait(_PATIENCE_SECONDS if self._running else 0)
+        self._catch_up()
+        if self._running or self._launcher.poll() is None:
+            with suppress(ProcessLookupError):
+                os.killpg(self._launcher.pid, signal.SIGTERM)
+                os.killpg(self._launcher.pid, signal.SIGCONT)
+            self._launcher.wait()
+        os.close(self._news)
+
+    def _catch_up(self) -> None:
+        with suppress(BlockingIOError):
+            self._unread += os.read(self._news, 2**16)
+        *lines, self._unread = self._unread.split(b"\n")
+        for node, pid, code in map(json.loads, lines):
+            if code is None:
+                _log.info("started %s as process %d", node, pid)
+                self._awaited.discard(node)
+                self._running[node] = pid
+            else:
+                del self._running[node]
+                self._ended[node] = (
+                    f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited with status {code}"
+                )

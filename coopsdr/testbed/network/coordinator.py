@@ -64,7 +64,7 @@ class Coordinator:
         self.cpu_seconds: dict[str, float] = {}
         self.relays_lost: list[str] = []
 
-    def launch(self, hosting: Hosting) -> None:
+    def launch(self, hosting: Hosting, logs: Path) -> None:
         address = self._switchboard.address
         local = Address("127.0.0.1", address.port) if address.host == "0.0.0.0" else address
         keys = ["--keys", str(hosting.keys.folder)] if hosting.keys else []
@@ -75,7 +75,7 @@ class Coordinator:
             if node not in hosting.remote:
                 # The air listens on the address by which it reaches the coordinator.
                 options = ["--coordinator", str(address if node == AIR else local), "--wait", str(SILENCE_SECONDS)]
-                _log.info("started %s as process %d", node, self._children.start(node, [*options, *keys, *plugins]))
+                self._children.start(node, logs / f"{node}.log", [*options, *keys, *plugins])
         if hosting.remote:
             self._on_notice(f"waiting for {', '.join(hosting.remote)}: coopsdr node NAME {self._rejoin_options}")
 
@@ -103,6 +103,8 @@ class Coordinator:
             ):
                 self.step()
         self._switchboard.send(AIR, Stop())
+        while AIR in self._children and time.monotonic() < deadline:
+            time.sleep(0.01)
 
     def _take(self, node: str, message: Message, samples: bytes) -> None:
         match message:
@@ -187,8 +189,7 @@ class Coordinator:
             del self._reports[node]
             self._gone.add(node)
             self._switchboard.send(AIR, Detach(node=node))
-        else:
-            self._switchboard.send(node, grant)
+        self._switchboard.send(node, Stop() if report.last else grant)
 
     def _check_health(self) -> None:
         troubles = dict.fromkeys(self._switchboard.unreachable(), "has stopped answering") | self._children.ended()

@@ -40,7 +40,12 @@ class Watcher(Protocol):
 
 
 def run_network(
-    experiment: Experiment, watcher: Watcher, out: Path | None, send: Path | None = None, hosting: Hosting | None = None
+    experiment: Experiment,
+    watcher: Watcher,
+    out: Path | None,
+    send: Path | None = None,
+    hosting: Hosting | None = None,
+    children: Children | None = None,
 ) -> tuple[Path, Record]:
     """The run folder and the summary, whose `status` is `done`, `failed`, `refused` or `interrupted`.
 
@@ -56,16 +61,26 @@ def run_network(
     traffic = Traffic.planned(experiment, plan.relayed.packet, send)
     warnings = [*check_radios(experiment.radio, nodes), *experiment.warnings()]
     _ = plan.period
-    with closing(Switchboard(hosting.listen, hosting.keys, [*nodes, *[AIR] * experiment.simulated])) as switchboard:
+    with (
+        closing(children or Children()) as children,
+        closing(Switchboard(hosting.listen, hosting.keys, [*nodes, *[AIR] * experiment.simulated])) as switchboard,
+    ):
         folder = claim_folder(out, experiment)
         for warning in warnings:
             watcher.notice(f"warning: {warning}")
-        return folder, _Run(experiment, plan, traffic, watcher, folder, switchboard).execute(hosting, send)
+        return folder, _Run(experiment, plan, traffic, watcher, folder, switchboard, children).execute(hosting, send)
 
 
 class _Run:
     def __init__(
-        self, experiment: Experiment, plan: Plan, traffic: Traffic, watcher: Watcher, folder: Path, board: Switchboard
+        self,
+        experiment: Experiment,
+        plan: Plan,
+        traffic: Traffic,
+        watcher: Watcher,
+        folder: Path,
+        board: Switchboard,
+        children: Children,
     ) -> None:
         self._experiment, self._plan, self._traffic = experiment, plan, traffic
         self._watcher, self._folder = watcher, folder
@@ -73,7 +88,7 @@ class _Run:
         description = f"What the destination heard, on {'simulated' if experiment.simulated else 'real'} radios"
         self._recording = start_recording(folder / RECORDING, "ci16_le", description, experiment, self._stored, True)
         self._frames = FrameLog(folder)
-        self._children = Children(folder)
+        self._children = children
         self._conductor = Conductor(experiment, plan, traffic, self._on_frame, self._notice)
         self._coordinator = Coordinator(
             experiment, self._conductor, board, self._children, self._recording.write, self._notice
@@ -86,7 +101,7 @@ class _Run:
         with _logging_to(self._folder / "coordinator.log"), self._counting_interrupts():
             try:
                 with closing(self._children):
-                    self._coordinator.launch(hosting)
+                    self._coordinator.launch(hosting, self._folder)
                     self._work()
             except (InputError, RunError, OSError) as trouble:
                 status, error = "refused" if isinstance(trouble, InputError) else "failed", self._explain(trouble)
