@@ -1,11 +1,12 @@
 """An opened recording, whatever its format."""
 
-from collections.abc import Callable, Iterator, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from coopsdr._arrays import Samples
+from coopsdr._errors import InputError
 from coopsdr.captures.sample_types import SampleType
 
 BLOCK_SAMPLES = 16384
@@ -20,16 +21,26 @@ class Recording:
     carrier: float | None = None
     extras: Mapping[str, Any] = field(default_factory=dict)
     """The fields of SigMF's `coopsdr:` namespace, without the prefix."""
+    sample_type: SampleType | None = None
+    """What the bytes were read as, in the formats whose type `--format` can override."""
 
 
-def read_binary(path: Path, sample_type: SampleType, offset: int = 0) -> Recording:
-    """The whole samples that follow ``offset`` bytes."""
-    count = (path.stat().st_size - offset) // sample_type.size
+@dataclass(frozen=True)
+class Options:
+    """What the user has said about a file, for its reader."""
 
-    def blocks() -> Iterator[Samples]:
-        with path.open("rb") as file:
-            file.seek(offset)
-            for first in range(0, count, BLOCK_SAMPLES):
-                yield sample_type.decode(file.read(min(BLOCK_SAMPLES, count - first) * sample_type.size))
+    sample_type: SampleType | None = None
+    """In place of what the header says."""
+    pick: str | None = None
+    """Which to read, if the file holds several recordings."""
+    ignore_hash: bool = False
+    warn: Callable[[str], object] = warnings.warn
 
-    return Recording(blocks, count)
+    def choose(self, names: Sequence[str], what: str) -> str:
+        """The one of ``names`` that was picked, else the first."""
+        listed = ", ".join(names[:12]) + (", …" if len(names) > 12 else "")
+        if self.pick is not None and self.pick not in names:
+            raise InputError(f"--pick: there is no {what} {self.pick!r}; choose from {listed}")
+        if self.pick is None and len(names) > 1:
+            self.warn(f"reading {what} {names[0]} of {listed}; --pick chooses another")
+        return names[0] if self.pick is None else self.pick
