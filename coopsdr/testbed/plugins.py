@@ -3,6 +3,7 @@
 import hashlib
 import re
 import sys
+import threading
 import traceback
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ ENTRY_POINTS = "coopsdr.plugins"
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+_installing = threading.Lock()
 _sources: dict[Path, bytes] = {}
 _origins: dict[tuple[str, str], str] = {}
 """The file or package behind each detector that is not from the running program itself."""
@@ -94,11 +96,12 @@ class Plugins:
     """The detectors that a notebook or script defined itself."""
 
     def install(self) -> None:
-        """Costs next to nothing after the first time."""
-        _load_installed()
-        for path, source in self.sources.items():
-            _load_file(path, source)
-        ADDED.update(self.functions)
+        """Costs next to nothing after the first time, and may be called from several threads."""
+        with _installing:
+            _load_installed()
+            for path, source in self.sources.items():
+                _load_file(path, source)
+            ADDED.update(self.functions)
 
     def digests(self) -> dict[str, str]:
         """The SHA-256 of each file, by its name."""

@@ -1,0 +1,191 @@
+"""Reads the folder of a run or a replay, in whatever state it was left, in bounded time and memory."""
+
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from coopsdr._errors import InputError
+from coopsdr.testbed.config import load_experiment
+from coopsdr.testbed.experiment import FORMAT_VERSION, Experiment
+from coopsdr.testbed.folders import CONFIG, FRAMES, SUMMARY
+
+_MOST_LOG_BYTES = 4 * 2**20
+_LEAST_STRETCH_BYTES = 4096
+
+
+class _Stored(BaseModel):
+    """The fields that a report uses. It passes over the others."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class LoggedLink(_Stored):
+    relay: int | None
+    cfo_hz: float
+    delay_samples: float
+    snr_db: float
+
+
+class LoggedFrame(_Stored):
+    type: Literal["frame", "direct"]
+    start_sample: int
+    detector: str
+    crc_ok: bool | None
+    bit_errors: int | None = None
+    snr_db: float
+    links: list[LoggedLink]
+
+    @property
+    def damaged(self) -> bool:
+        return self.crc_ok is False or bool(self.bit_errors)
+
+
+class Counts(_Stored):
+    """Only the frames found are known of a recording that does not say what was sent."""
+
+    frames_sent: int | None = None
+    frames_found: int
+    frames_ok: int | None = None
+    slipped: int = 0
+    frame_errors: int = 0
+    frames_missed: int = 0
+    wrong_data: int = 0
+    per: float | None = None
+    per_interval: tuple[float, float] | None = None
+    ber: float | None = None
+    seconds_per_frame: float | None = None
+
+    @property
+    def scored(self) -> int:
+        return self.frames_sent - self.slipped if self.frames_sent else 0
+
+
+class Delivery(_Stored):
+    name: str
+    bytes: int
+    complete: bool
+    resends: int
+
+
+class RelayTotals(_Stored):
+    relay: int
+    forwarded: int
+    withheld: dict[str, int]
+    cfo_hz: float | None
+    delay_samples: float | None
+    snr_db: float | None
+    timing_advance_samples: float | None = None
+
+
+class Slip(_Stored):
+    node: str
+    sample: int
+
+
+class Timing(_Stored):
+    relay_frames: int
+    within_tenth_symbol: int
+    rms_symbols: float
+
+
+class Summary(Counts):
+    format_version: int = Field(le=FORMAT_VERSION)
+    air_seconds: float
+    detector: str
+    status: str = "done"
+    error: str | None = None
+    simulated: bool | None = None
+    direct: Counts | None = None
+    file: Delivery | None = None
+    relays: list[RelayTotals] = []
+    relays_lost: list[str] = []
+    slips: list[Slip] = []
+    timing: Timing | None = None
+    realtime_margin: dict[str, float] = {}
+    detectors: dict[str, Counts] | None = None
+    """Only a replay has these, and the fields below."""
+    recording: Path | None = None
+    sample_format: str | None = None
+    sample_rate: float | None = Field(None, gt=0)
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    path: Path
+    experiment: Experiment
+    """With no detector named, because that may be a plugin's."""
+    summary: Summary | None
+    """None if the command was killed, or is still at work."""
+    frames: list[LoggedFrame]
+    whole: bool
+    """Whether ``frames`` are all of the log, and not stretches from all over it."""
+
+    @property
+    def is_replay(self) -> bool:
+        return self.summary is not None and self.summary.detectors is not None
+
+    @property
+    def simulated(self) -> bool | None:
+        return self.summary.simulated if self.summary else self.experiment.simulated
+
+    @property
+    def sample_rate(self) -> float:
+        return (self.summary and self.summary.sample_rate) or self.experiment.radio.sample_rate
+
+    @property
+    def detectors(self) -> list[str]:
+        if self.summary:
+            return list(self.summary.detectors or [self.summary.detector])
+        return list(dict.fromkeys(frame.detector for frame in self.frames if frame.type == "frame"))
+
+    def relayed(self, detector: str | None = None) -> list[LoggedFrame]:
+        """The relays' frames as one detector read them. By default the first."""
+        names = [detector] if detector else self.detectors[:1]
+        return [frame for frame in self.frames if frame.type == "frame" and frame.detector in names]
+
+    def direct(self) -> list[LoggedFrame]:
+        return [frame for frame in self.frames if frame.type == "direct"]
+
+
+def read_run_folder(folder: Path) -> RunFolder:
+    summary = _read_summary(folder / SUMMARY)
+    experiment = load_experiment(folder / CONFIG, ["receiver.detector=null"])
+    frames, size = [], 0
+    with suppress(FileNotFoundError), (folder / FRAMES).open("rb") as log:
+        size = log.seek(0, os.SEEK_END)
+        log.seek(0)
+        for line in log if size <= _MOST_LOG_BYTES else _stretches(log, size):
+            # A crash can leave half a line.
+            with suppress(ValidationError):
+                frames.append(LoggedFrame.model_validate_json(line))
+    return RunFolder(folder, experiment, summary, frames, size <= _MOST_LOG_BYTES)
+
+
+def _read_summary(path: Path) -> Summary | None:
+    try:
+        return Summary.model_validate_json(path.read_bytes())
+    except FileNotFoundError:
+        return None
+    except ValidationError as error:
+        problems = {".".join(map(str, problem["loc"])): problem for problem in error.errors()}
+        if "format_version" in problems and problems["format_version"]["type"] == "less_than_equal":
+            raise InputError(f"{path} was written by a newer coopsdr; upgrade to read it") from None
+        key, problem = next(iter(problems.items()))
+        reason = ": ".join(filter(None, [key, problem["msg"]]))
+        raise InputError(f"{path} is damaged ({reason}); move it away to get a report from the frames alone") from None
+
+
+def _stretches(log: BinaryIO, size: int) -> Iterator[bytes]:
+    """Short runs of whole lines, evenly spread from the log's start to its end."""
+    length = max(_LEAST_STRETCH_BYTES, 4 * len(log.readline(_MOST_LOG_BYTES // 8)))
+    count = _MOST_LOG_BYTES // length
+    for index in range(count):
+        begin = index * (size - length) // (count - 1)
+        log.seek(begin)
+        # Only the first and the last can be cut, and those do not parse.
+        yield from log.read(length).splitlines()

@@ -1,0 +1,190 @@
+"""The report of a run or a replay: the outcome first, and then what explains it."""
+
+from coopsdr.testbed.folders import CONFIG
+from coopsdr.testbed.report.page import NOTHING, Page, Picture, Section, Table, Tile, cell, count_of
+from coopsdr.testbed.report.run_figures import link_series, links_figure, outcome_figure
+from coopsdr.testbed.report.run_folder import Counts, LoggedFrame, RunFolder, Summary
+from coopsdr.testbed.report.run_signals import signal_sections
+from coopsdr.testbed.report.style import DIRECT, RELAYED
+
+_DIRECT = "Direct"
+_WITHHELD = {"crc": "bad CRC", "not-aligned": "not aligned"}
+
+
+def run_page(run: RunFolder) -> Page:
+    experiment, summary, rows = run.experiment, run.summary, _rows(run)
+    facts = [f"{run.sample_rate / 1e6:g} MS/s", *run.detectors]
+    if not run.is_replay:
+        facts[:1] = [
+            count_of(experiment.relays, "relay"),
+            experiment.frame.modulation.upper(),
+            f"{facts[0]} at {experiment.radio.carrier / 1e9:g} GHz",
+            f"{experiment.radio.backend} radios",
+            *([f"SNR {experiment.air.snr_db:g} dB", f"seed {experiment.seed}"] if run.simulated else []),
+        ]
+    return Page(
+        kind="Replay" if run.is_replay else "Run",
+        title=experiment.frame.scheme,
+        facts=facts + ([f"{summary.air_seconds:,.2f} s of air"] if summary else []),
+        simulated=run.simulated,
+        outcome=_outcome(run, rows),
+        alerts=_alerts(run),
+        tiles=_tiles(summary) if summary else [],
+        sections=[
+            Section("Direct against cooperative" if _DIRECT in rows else "Frames", _scores(run, rows)),
+            *signal_sections(run),
+            Section("Each relay's link", _links(run)),
+            Section("Slips and real time", _health(run, summary) if summary else []),
+        ],
+        config=(run.path / CONFIG).read_text("utf-8", errors="replace"),
+    )
+
+
+def _rows(run: RunFolder) -> dict[str, Counts]:
+    """The relays under each detector, and then the direct link."""
+    if summary := run.summary:
+        rows, direct = summary.detectors or {summary.detector: summary}, summary.direct
+    else:
+        rows = {name: _found(run.relayed(name)) for name in run.detectors}
+        direct = _found(run.direct()) if run.direct() else None
+    return {f"Relays, {name}": counts for name, counts in rows.items()} | ({_DIRECT: direct} if direct else {})
+
+
+def _found(frames: list[LoggedFrame]) -> Counts:
+    return Counts(frames_found=len(frames), frames_ok=sum(not frame.damaged for frame in frames))
+
+
+def _outcome(run: RunFolder, rows: dict[str, Counts]) -> str:
+    relayed = next((counts for label, counts in rows.items() if label != _DIRECT), Counts(frames_found=0))
+    if relayed.scored:
+        intact, direct = relayed.scored - relayed.frame_errors, rows.get(_DIRECT)
+        text = f"Through the relays, {intact:,} of {count_of(relayed.scored, 'frame')} arrived intact."
+        if direct and direct.scored:
+            text += f" Straight from the source, {direct.scored - direct.frame_errors:,} did."
+        return text
+    if not relayed.frames_found:
+        return "No frame was found." if run.is_replay else "The destination found no frame from the relays."
+    found = count_of(relayed.frames_found, "frame")
+    if all(frame.crc_ok is None and frame.bit_errors is None for frame in run.relayed()):
+        return f"The receiver found {found}. They carry no checksum, so nothing says whether their bits are right."
+    among = "" if run.summary or run.whole else "a sample of "
+    return f"Of {among}{found} found, {relayed.frames_ok or 0:,} arrived intact."
+
+
+def _alerts(run: RunFolder) -> list[str]:
+    if not (summary := run.summary):
+        return [
+            "There is no summary: the command was killed, or is still at work. Missed frames and slips are therefore "
+            "not counted here. To score a run's recording, give its folder to coopsdr replay."
+        ]
+    alerts = [f"The run failed: {summary.error}"] if summary.error else []
+    if summary.status == "interrupted":
+        alerts.append("It was interrupted. The figures cover what had been done by then.")
+    if summary.relays_lost:
+        alerts.append(f"Lost on the way: {', '.join(summary.relays_lost)}.")
+    if summary.slipped:
+        alerts.append(f"The error rates leave out {count_of(summary.slipped, 'slipped frame')}.")
+    if summary.wrong_data:
+        alerts.append(f"{count_of(summary.wrong_data, 'frame')} passed the CRC with data that was not sent.")
+    return alerts
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.3g}" if share >= 0.1 else f"{100 * share:.2g}"
+
+
+def _tiles(summary: Summary) -> list[Tile]:
+    tiles = []
+    for label, counts, colour in (("relays", summary, RELAYED), ("direct", summary.direct, DIRECT)):
+        if counts and counts.per is not None and counts.per_interval:
+            low, high = map(_percent, counts.per_interval)
+            value, detail = f"{_percent(counts.per)} %", f"95 % interval: {low} to {high} %"
+            if not counts.per:
+                value, detail = f"< {high} %", f"none in {count_of(counts.scored, 'frame')}"
+            tiles.append(Tile(f"Frame errors, {label}", value, detail, colour))
+    if (timing := summary.timing) and timing.relay_frames:
+        value = f"{100 * timing.within_tenth_symbol // timing.relay_frames} %"
+        tiles.append(Tile("Sent within 0.1 symbol", value, f"rms error {timing.rms_symbols:.3f} symbol"))
+    if file := summary.file:
+        detail = f"{file.name}: {count_of(file.bytes, 'byte')}, {count_of(file.resends, 'resend')}"
+        tiles.append(Tile("File", "Delivered" if file.complete else "Not whole", detail))
+    return tiles
+
+
+def _scores(run: RunFolder, rows: dict[str, Counts]) -> list[Picture | Table | str]:
+    if not rows:
+        return []
+    checked = any(frame.crc_ok is not None for frame in run.frames)
+    table = Table(
+        ["", "Sent", "Found", "Good", "Slipped", "Frame errors", "PER", "95 % interval", "BER", "ms per frame"],
+        [
+            [
+                label,
+                cell(counts.frames_sent),
+                cell(counts.frames_found),
+                cell(counts.frames_ok if checked or counts.scored else None),
+                cell(counts.slipped or None),
+                cell(counts.frame_errors if counts.scored else None),
+                cell(counts.per, ".3g"),
+                " to ".join(cell(end, ".2g") for end in counts.per_interval or ()) or NOTHING,
+                cell(counts.ber, ".2g"),
+                cell(counts.seconds_per_frame and 1e3 * counts.seconds_per_frame, ".2f"),
+            ]
+            for label, counts in rows.items()
+        ],
+    ).without_empty_columns()
+    if not (sent := {label: counts for label, counts in rows.items() if counts.frames_sent}):
+        return [table]
+    caption = "What became of each frame that was sent."
+    if _DIRECT in sent:
+        caption += " “Direct” is the destination decoding the source's own transmission of the same frames."
+    note = (
+        "A frame is missed if nothing that was found resembles it. That is a frame error, but adds no bits to the BER."
+    )
+    return [Picture("outcome", outcome_figure(sent, run.simulated), caption), table, note]
+
+
+def _links(run: RunFolder) -> list[Picture | Table | str]:
+    parts: list[Picture | Table | str] = []
+    if series := link_series(run):
+        caption = (
+            "The destination's estimates, one dot per frame and relay. Drift is the CFO less its median. A delay is "
+            "against the mean of the relays in that frame. Dots beyond an axis sit on its edge."
+        )
+        if not run.whole:
+            caption += f" The run is long, so these are {len(run.relayed()):,} frames from all over it."
+        parts.append(Picture("links", links_figure(run, series), caption))
+    if relays := run.summary.relays if run.summary else []:
+        headings = ["", "CFO (Hz)", "Delay (samples)", "SNR (dB)", "Advance (samples)", "Forwarded", "Withheld"]
+        rows = [
+            [
+                f"Relay {relay.relay}",
+                cell(relay.cfo_hz, "+,.0f"),
+                cell(relay.delay_samples, "+.2f"),
+                cell(relay.snr_db, ".1f"),
+                cell(relay.timing_advance_samples, "+.2f"),
+                cell(relay.forwarded),
+                ", ".join(f"{count:,} ({_WITHHELD.get(why, why)})" for why, count in relay.withheld.items()) or "0",
+            ]
+            for relay in relays
+        ]
+        parts.append(Table(headings, rows))
+    return parts
+
+
+def _health(run: RunFolder, summary: Summary) -> list[Table | str]:
+    slips: dict[str, list[float]] = {node: [] for node in summary.realtime_margin}
+    for slip in summary.slips:
+        slips.setdefault(slip.node, []).append(slip.sample / run.sample_rate)
+    rows = [
+        [
+            node,
+            cell(summary.realtime_margin.get(node), ".1f"),
+            cell(len(times)),
+            ", ".join(f"{time:.2f}" for time in times[:8]) + (", …" if len(times) > 8 else "") or NOTHING,
+        ]
+        for node, times in sorted(slips.items())
+    ]
+    table = Table(["", "Real-time margin", "Slips", "At (s)"], rows).without_empty_columns()
+    note = "The margin is seconds of air per second of processor time. Below 1, a node on a real radio loses samples."
+    return [table, note] if rows else []
