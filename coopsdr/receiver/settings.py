@@ -2,11 +2,11 @@
 
 from pydantic import Field
 
-from coopsdr._settings import Settings
+from coopsdr._settings import Name, Settings
 
 
 class ReceiverSettings(Settings):
-    detector: str | None = None
+    detector: Name | None = None
     """The detector's name. By default the scheme's own."""
     refits: int = Field(3, ge=0, le=16)
     """How often a frame that fails its CRC, or has none, may be estimated and detected again."""
@@ -14,3 +14,9 @@ class ReceiverSettings(Settings):
     """Single carrier: how far apart the relays may arrive."""
     max_spread_symbols: int = Field(4, ge=0, le=12)
     """Single carrier: how far a link's other rays may lie from its strongest. 0 assumes flat links."""
+    forward_taps: int | None = Field(None, ge=1, le=64)
+    """Single carrier: the length of an equaliser's forward filter, in symbols. By default 21 for `recursive-mmse`,
+    10 for `recursive-dfe`, and the whole frame for `fs-dfe` and its baselines."""
+    weigh_tones: bool = True
+    """OFDM: weigh each filtered tone by its own noise and interference. `false` treats them as white, as the papers
+    do."""
