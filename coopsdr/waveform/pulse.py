@@ -8,18 +8,20 @@ from pydantic import Field
 from coopsdr._arrays import Floats
 from coopsdr._settings import Settings
 
+Shape = Literal["rc", "rrc", "impulse"]
+
 
 class PulseSettings(Settings):
-    shape: Literal["rc", "rrc"] = "rrc"
-    """Raised cosine, or its root."""
+    shape: Shape = "rrc"
+    """Raised cosine, or its root. `impulse` is one sample per symbol: the papers' symbol-spaced model, for sweeps."""
     rolloff: float = Field(0.35, ge=0, le=1)
     """Excess bandwidth, as a share of the symbol rate."""
     span_symbols: int | None = Field(None, ge=1, le=32)
-    """The pulse is cut this many symbols either side of its peak. By default 3 for `rc` and 6 for `rrc`."""
+    """The pulse is cut this many symbols either side of its peak. By default 6 for `rrc`, otherwise 3."""
 
     @property
     def span(self) -> int:
-        return self.span_symbols or {"rc": 3, "rrc": 6}[self.shape]
+        return self.span_symbols or (6 if self.shape == "rrc" else 3)
 
 
 def sample_pulse(pulse: PulseSettings, samples_per_symbol: int, fineness: int = 1) -> Floats:
@@ -29,8 +31,16 @@ def sample_pulse(pulse: PulseSettings, samples_per_symbol: int, fineness: int = 
     """
     reach = pulse.span * samples_per_symbol * fineness
     t = np.arange(-reach, reach + 1) / (samples_per_symbol * fineness)
-    values = (_raised_cosine if pulse.shape == "rc" else _root_raised_cosine)(t, pulse.rolloff)
+    if pulse.shape == "impulse":
+        values = windowed_sinc(t * samples_per_symbol, pulse.span * samples_per_symbol)
+    else:
+        values = (_raised_cosine if pulse.shape == "rc" else _root_raised_cosine)(t, pulse.rolloff)
     return values * np.sqrt(samples_per_symbol / np.sum(values[::fineness] ** 2))
+
+
+def windowed_sinc(t: Floats, reach: float) -> Floats:
+    """A flat low-pass filter that is zero at every whole ``t`` but 0, and beyond ±``reach``."""
+    return np.sinc(t) * np.cos(np.pi / 2 * np.minimum(np.abs(t) / reach, 1))
 
 
 def _raised_cosine(t: Floats, rolloff: float) -> Floats:

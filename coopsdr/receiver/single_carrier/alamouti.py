@@ -1,0 +1,66 @@
+"""The front end of Alamouti frames, which follows the links by deciding a stretch of data and refitting to it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from coopsdr._arrays import Samples
+from coopsdr.receiver.single_carrier import model
+from coopsdr.receiver.single_carrier.detectors.alamouti import STATES, pair_system
+from coopsdr.receiver.single_carrier.detectors.sequence import likeliest
+from coopsdr.receiver.single_carrier.front_end import Window
+from coopsdr.receiver.single_carrier.model import Fit
+from coopsdr.receiver.single_carrier.observation import Channel
+from coopsdr.receiver.single_carrier.refit import refit
+from coopsdr.receiver.single_carrier.slotted import SlottedFrontEnd
+from coopsdr.waveform.alamouti import encode
+
+# In symbols. Stretches double up to the longest over which a phase that wanders as expected stays within 0.1 rad.
+_SHORTEST_STRETCH, _LONGEST_STRETCH = 32, 256
+_TOLERABLE_VARIANCE = 0.01
+_MEMORY = 256
+# Decisions this near either end of a stretch suffer from the symbols outside it.
+_OVERLAP = 8
+
+
+class AlamoutiFrontEnd(SlottedFrontEnd):
+    def follow(self, window: Window, relays: Sequence[int], fit: Fit, wander: float = 0.0) -> Fit:
+        waveform, sps = self.waveform, self.sps
+        streams = self.place(waveform.training, relays)
+        first = decided = self.lead + waveform.data_start
+        end = first + 2 * waveform.pairs
+        refit(self.grid, window.samples, streams, fit, self.rows[0], (first - 1) * sps, True)
+        longest = _LONGEST_STRETCH if wander * _LONGEST_STRETCH < _TOLERABLE_VARIANCE else _SHORTEST_STRETCH
+        stretch = min(2 * _SHORTEST_STRETCH, longest)
+        while decided < end:
+            wanted = range(decided, min(decided + stretch, end))
+            periods = range(max(wanted.start - _OVERLAP, first), min(wanted.stop + _OVERLAP, end))
+            symbols = self._decide(window, relays, fit, periods)[wanted.start - periods.start :]
+            streams[:, wanted.start : periods.stop] = encode(symbols)[list(relays)]
+            decided, stretch = wanted.stop, min(2 * stretch, longest)
+            self._refit_around(window, streams, fit, wanted, stretch + _OVERLAP)
+        return fit
+
+    def _segments(self, first_period: int, end_period: int) -> slice:
+        """The segments that symbols in these periods reach into."""
+        symbols = self.grid.segment // self.sps
+        return slice(max((first_period - self.lead) // symbols, 0), (end_period + self.lead) // symbols + 1)
+
+    def _decide(self, window: Window, relays: Sequence[int], fit: Fit, periods: range) -> Samples:
+        segments = self._segments(periods.start, periods.stop)
+        channel = Channel(*model.evaluate(self.grid, fit._replace(path=fit.path[:, segments].copy())))
+        row = segments.start * self.grid.segment
+        received = window.samples[row : row + channel.carriers.shape[1]] - fit.dc[0]
+        local = range(periods.start - row // self.sps, periods.stop - row // self.sps)
+        system = pair_system(received, channel, tuple(relays), local, self.sps, float(fit.noise[0]))
+        return likeliest(system, self.waveform.constellation.points, STATES)
+
+    def _refit_around(self, window: Window, streams: Samples, fit: Fit, decided: range, ahead: int) -> None:
+        """Fit the links to the latest decisions and those before them, and extend their paths ``ahead`` symbols."""
+        segments = self._segments(decided.start - _MEMORY, decided.stop + ahead)
+        part = fit._replace(path=fit.path[:, segments].copy())
+        row, rows = segments.start * self.grid.segment, part.path.shape[1] * self.grid.segment
+        known = np.ascontiguousarray(streams[:, row // self.sps : (row + rows) // self.sps])
+        end = min(decided.stop * self.sps, self.rows[1]) - row
+        refit(self.grid, window.samples[row : row + rows], known, part, self.origin, end, False)
+        fit.path[:, segments] = part.path

@@ -1,0 +1,1 @@
+"""The single-carrier detectors that build on an observation's linear model."""
