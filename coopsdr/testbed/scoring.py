@@ -1,7 +1,7 @@
 """Compares what the destination reports with what the source sent."""
 
 from collections import deque
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,8 @@ class Tally:
     """A good CRC on data that was not sent."""
     bits: int = 0
     bit_errors: int = 0
+    bursts: dict[int, int] = field(default_factory=dict)
+    """How many frames had each number of bit errors above 0."""
 
     def as_json(self) -> dict[str, Any]:
         counted = self.frames_sent - self.slipped
@@ -111,5 +113,7 @@ class Scorer:
             tally.frame_errors += entry.errors != 0
             tally.frames_missed += entry.errors is None
             tally.bits += 0 if entry.errors is None else self._packet.bit_count
-            tally.bit_errors += entry.errors or 0
+            if entry.errors:
+                tally.bit_errors += entry.errors
+                tally.bursts[entry.errors] = tally.bursts.get(entry.errors, 0) + 1
         return settled

@@ -11,6 +11,7 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 
+from coopsdr._errors import InputError
 from coopsdr.testbed.records import Record
 
 
@@ -48,6 +49,18 @@ class Terminal:
             self._describe(summary, folder)
         if summary.get("error"):
             self._errors.print(f"error: {summary['error']}", style="red")
+
+    def report(self, folder: Path) -> None:
+        """Write the folder's report. Results stand without it, so a failure is only a notice."""
+        from coopsdr.testbed.report import write_report
+
+        try:
+            page = write_report(folder)
+        except (InputError, OSError) as error:
+            self.notice(f"no report was written: {error}. Try again with: coopsdr report {folder}")
+        else:
+            if not self._as_json:
+                self._out.print(f"Report: {page}", soft_wrap=True)
 
     def _describe(self, summary: Record, folder: Path | None) -> None:
         def say(text: str) -> None:

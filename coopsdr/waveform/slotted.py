@@ -1,7 +1,6 @@
 """Frames in which each transmitter has its own training slot of repeated 32-chip sequences."""
 
 from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -10,7 +9,7 @@ from coopsdr._arrays import Complexes, Floats
 from coopsdr.waveform.base import FrameSettings
 from coopsdr.waveform.constellation import Constellation, Modulation
 from coopsdr.waveform.packet import CheckedPacket
-from coopsdr.waveform.pulse import PulseSettings
+from coopsdr.waveform.pulse import PulseSettings, Shape
 from coopsdr.waveform.single_carrier import FilterCoded
 
 CHIPS = 32
@@ -25,8 +24,8 @@ SOURCE_SEQUENCE, PROBE_SEQUENCE = 0, 9
 
 
 class RaisedCosineSettings(PulseSettings):
-    shape: Literal["rc", "rrc"] = "rc"
-    """Raised cosine, or its root."""
+    shape: Shape = "rc"
+    """Raised cosine, its root, or `impulse` for the symbol-spaced model."""
     rolloff: float = Field(0.22, ge=0, le=1)
     """Excess bandwidth, as a share of the symbol rate."""
 

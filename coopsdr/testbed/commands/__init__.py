@@ -22,5 +22,5 @@ Json = Annotated[bool, Option("--json", help="Print JSON Lines: one per frame, t
 KeyFolder = Annotated[Path | None, Option("--keys", metavar="DIR", help="The folder that `coopsdr keys` made.")]
 Plugins = Annotated[
     list[Path] | None,
-    Option("--plugin", metavar="FILE", help="A Python file that adds a detector or scheme. May repeat."),
+    Option("--plugin", metavar="FILE", help="A Python file that adds a detector. May repeat."),
 ]

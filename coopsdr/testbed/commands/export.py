@@ -4,7 +4,7 @@ from typing import Annotated
 from typer import Option
 
 from coopsdr._errors import InputError
-from coopsdr.testbed.commands import Assignments, Config, Send
+from coopsdr.testbed.commands import Assignments, Config, Plugins, Send
 
 
 def command(
@@ -12,13 +12,16 @@ def command(
     config: Config = None,
     assignments: Assignments = None,
     send: Send = None,
+    plugins: Plugins = None,
 ) -> None:
     """Write what each relay would send, for a signal generator or another tool."""
     from coopsdr.testbed.config import load_experiment
     from coopsdr.testbed.export import export_relays
     from coopsdr.testbed.folders import claim_folder
+    from coopsdr.testbed.plugins import load_plugins
     from coopsdr.testbed.traffic import Traffic
 
+    load_plugins(plugins)
     experiment = load_experiment(config, assignments or [])
     waveform = experiment.frame.waveform(experiment.relays)
     if waveform.receive_only:

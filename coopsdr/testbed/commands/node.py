@@ -2,13 +2,14 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from coopsdr.testbed.commands import KeyFolder
+from coopsdr.testbed.commands import KeyFolder, Plugins
 
 
 def command(
     role: Annotated[str, Argument(metavar="ROLE", help="source, relay-1 … relay-8, or destination.")],
     coordinator: Annotated[str, Option(metavar="HOST:PORT", help="The --listen address of `coopsdr run`.")],
     keys: KeyFolder = None,
+    plugins: Plugins = None,
     wait: Annotated[
         float | None, Option(metavar="SECONDS", min=0, help="Give up if no coordinator appears. By default never.")
     ] = None,
@@ -21,9 +22,11 @@ def command(
     from coopsdr.nodes.control import joined
     from coopsdr.nodes.names import AIR, node_names
     from coopsdr.nodes.sockets import Address, Keys
+    from coopsdr.testbed.plugins import load_plugins
 
     if role not in (AIR, *node_names(MAX_RELAYS)):
         raise InputError(f"there is no role {role!r}; choose source, relay-1 … relay-{MAX_RELAYS} or destination")
+    load_plugins(plugins)
     logging.basicConfig(format=f"%(asctime)s {role}: %(message)s")
     logging.getLogger("coopsdr").setLevel(logging.INFO)
     with joined(role, Address.parse(coordinator), Keys.load(keys) if keys else None, wait) as control:

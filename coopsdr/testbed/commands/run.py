@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from coopsdr.testbed.commands import Assignments, Config, Json, KeyFolder, Send
+from coopsdr.testbed.commands import Assignments, Config, Json, KeyFolder, Plugins, Send
 
 _EXIT_STATUS = {"done": 0, "failed": 1, "refused": 2, "interrupted": 130}
 
@@ -20,6 +20,7 @@ def command(
         list[str] | None, Option(metavar="NODE", help="Wait for this node to be started by hand. May repeat.")
     ] = None,
     keys: KeyFolder = None,
+    plugins: Plugins = None,
 ) -> None:
     """Run the network."""
     from coopsdr.testbed.network.children import Children
@@ -29,11 +30,15 @@ def command(
         from coopsdr.testbed.config import load_experiment
         from coopsdr.testbed.network.coordinator import Hosting
         from coopsdr.testbed.network.run import run_network
+        from coopsdr.testbed.plugins import load_plugins
         from coopsdr.testbed.terminal import Terminal
 
+        load_plugins(plugins)
         experiment = load_experiment(config, assignments or [])
         hosting = Hosting(Address.parse(listen), Keys.load(keys) if keys else None, remote or [])
         with Terminal(as_json) as terminal:
             folder, summary = run_network(experiment, terminal, out, send, hosting, children)
     terminal.summary(summary, folder)
+    if summary["status"] != "refused":
+        terminal.report(folder)
     raise Exit(_EXIT_STATUS[summary["status"]])

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import deque
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ from coopsdr.testbed.experiment import Experiment
 from coopsdr.testbed.network.children import Children
 from coopsdr.testbed.network.conductor import Conductor
 from coopsdr.testbed.network.switchboard import Switchboard
+from coopsdr.testbed.plugins import loaded_plugins
 
 _log = logging.getLogger(__name__)
 
@@ -35,7 +36,6 @@ class Hosting:
     listen: Address = field(default_factory=lambda: Address("127.0.0.1", 0))
     keys: Keys | None = None
     remote: Collection[str] = ()
-    plugins: Sequence[Path] = ()
 
 
 class Coordinator:
@@ -69,7 +69,7 @@ class Coordinator:
         local = Address("127.0.0.1", address.port) if address.host == "0.0.0.0" else address
         keys = ["--keys", str(hosting.keys.folder)] if hosting.keys else []
         self._rejoin_options = " ".join(["--coordinator", f"{local.host}:{local.port}", *keys])
-        plugins = [word for path in hosting.plugins for word in ("--plugin", str(path.resolve()))]
+        plugins = [word for path in loaded_plugins().sources for word in ("--plugin", str(path))]
         _log.info("listening on %s", address)
         for node in [*([AIR] if self._experiment.simulated else []), *reversed(self._nodes)]:
             if node not in hosting.remote:
