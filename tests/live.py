@@ -1,0 +1,78 @@
+"""A `coopsdr run` in the background, to do things to while it works."""
+
+import json
+import re
+import subprocess
+import time
+from contextlib import contextmanager, suppress
+
+import psutil
+
+from tests.cli import command
+
+ENDLESS = {"frames": 10**6, "air.snr_db": 35}
+
+
+def wait_until(condition, seconds=300):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
+    return value
+
+
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+class LiveRun:
+    def __init__(self, process, folder):
+        self.process, self.folder = process, folder
+        self.family = []
+
+    def _read(self, name):
+        return (self.folder / name).read_text() if (self.folder / name).exists() else ""
+
+    def logged(self, pattern, log="coordinator"):
+        return wait_until(lambda: re.search(pattern, self._read(f"{log}.log")))
+
+    @property
+    def address(self):
+        return self.logged(r"listening on tcp://(\S+)")[1]
+
+    def node(self, name):
+        return psutil.Process(int(self.logged(rf"started {name} as process (\d+)")[1]))
+
+    def frames(self):
+        lines = map(json.loads, self._read("frames.jsonl").split("\n")[:-1])
+        return [line for line in lines if line["type"] == "frame"]
+
+    def more_frames(self, count, wanted=lambda frame: frame["crc_ok"]):
+        before = len(self.frames())
+        wait_until(lambda: self.process.poll() is not None or sum(map(wanted, self.frames()[before:])) >= count)
+        assert self.process.poll() is None, self.process.stderr.read()
+        self.family = psutil.Process(self.process.pid).children(recursive=True)
+
+    def end(self, status, seconds=300):
+        """The summary and what went to stderr, once the run has ended and left no process behind."""
+        _, errors = self.process.communicate(timeout=seconds)
+        assert self.process.returncode == status and "Traceback" not in errors, errors
+        assert not any(map(is_alive, self.family))
+        return json.loads(self._read("summary.json") or "null"), errors
+
+
+@contextmanager
+def started(words, **options):
+    with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+@contextmanager
+def running(folder, *words, settings=ENDLESS, prefix=(), **options):
+    with started([*prefix, *command("run", "--out", folder, *words, settings=settings)], **options) as process:
+        yield LiveRun(process, folder)
