@@ -4,7 +4,8 @@ Each family is a subpackage whose ``__init__`` holds two tables, so that listing
 ``FRONT_ENDS`` maps a key to ``module:Class``, and ``DETECTORS`` maps a scheme to ``{name: "module:function"}``.
 
 A name that ends in ``-N`` stands for every name with a whole number in that place. With a row ``q-tap-N``, the
-detector ``q-tap-5`` calls ``function(observation, 5)``.
+detector ``q-tap-5`` calls ``function(observation, 5)``. A family may also have a function
+``refusal(waveform, name)``, which says why one of its detectors cannot serve these frames, or gives None.
 """
 
 import re
@@ -39,6 +40,11 @@ def _tables(waveform: Waveform) -> tuple[dict[str, str], dict[str, Function]]:
     return own, {name: function for (scheme, name), function in ADDED.items() if scheme == waveform.scheme}
 
 
+def _refusal(waveform: Waveform, name: str) -> str | None:
+    refusal = getattr(_family(waveform), "refusal", None)
+    return refusal(waveform, name) if refusal else None
+
+
 def _find(waveform: Waveform, name: str) -> tuple[str | Function, list[int]]:
     """The detector's function, and the arguments that its name adds."""
     own, added = _tables(waveform)
@@ -53,6 +59,8 @@ def _find(waveform: Waveform, name: str) -> tuple[str | Function, list[int]]:
         )
     if row in own and row in added:
         raise InputError(f"scheme {waveform.scheme} has a detector {row} of its own; give the plugin's another name")
+    if row in own and (reason := _refusal(waveform, name)):
+        raise InputError(reason)
     return rows[row], arguments
 
 
@@ -63,9 +71,9 @@ def load_front_end(waveform: Waveform, settings: ReceiverSettings) -> FrontEnd[A
 
 
 def detector_names(waveform: Waveform) -> list[str]:
-    """The detectors that need no number."""
+    """The detectors that can serve these frames and need no number."""
     own, added = _tables(waveform)
-    return [name for name in own | added if not name.endswith(NUMBERED)]
+    return [name for name in own | added if not name.endswith(NUMBERED) and not _refusal(waveform, name)]
 
 
 def check_detector(waveform: Waveform, name: str) -> None:
