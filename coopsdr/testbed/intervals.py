@@ -1,5 +1,8 @@
 """Confidence intervals of error rates."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 
 def proportion_interval(errors: int, trials: int) -> tuple[float, float]:
     """The exact (Clopper-Pearson) 95 % interval."""
@@ -8,3 +11,42 @@ def proportion_interval(errors: int, trials: int) -> tuple[float, float]:
     low = betaincinv(errors, trials - errors + 1, 0.025) if errors else 0.0
     high = betaincinv(errors + 1, trials - errors, 0.975) if errors < trials else 1.0
     return float(low), float(high)
+
+
+@dataclass
+class Bursts:
+    """Errors among the ``size`` bits, or symbols, of each frame. Frames are independent; errors inside one are not."""
+
+    size: int
+    frames: int = 0
+    frames_hit: int = 0
+    errors: int = 0
+    squares: int = 0
+    largest: int = 0
+
+    def add(self, errors_per_frame: Sequence[int]) -> None:
+        hits = [errors for errors in errors_per_frame if errors]
+        self.frames += len(errors_per_frame)
+        self.frames_hit += len(hits)
+        self.errors += sum(hits)
+        self.squares += sum(errors**2 for errors in hits)
+        self.largest = max([self.largest, *hits])
+
+    def interval(self) -> tuple[float, float]:
+        """The 95 % interval of the error rate: quantiles of a gamma law with the mean and variance of the total.
+
+        A few frames hold most of the errors, and a short run has usually not met the worst of them. So, as in Fay and
+        Feuer's interval for weighted counts, the upper end allows for one more bad frame. Its errors are those of the
+        worst frame so far, or, while few frames have been hit, a share of the half that a lost frame gets wrong.
+        """
+        from scipy.special import gammaincinv
+
+        def quantile(mean: float, variance: float, level: float) -> float:
+            total = gammaincinv(mean**2 / variance, level) * variance / mean if variance > 0 else mean
+            return min(float(total) / (self.frames * self.size), 1.0)
+
+        if not self.errors:
+            return 0.0, proportion_interval(0, self.frames)[1] / 2
+        variance = self.squares - self.errors**2 / (self.frames + 1)
+        unseen = max(self.largest, self.size / 2 / (self.frames_hit + 1))
+        return quantile(self.errors, variance, 0.025), quantile(self.errors + unseen, variance + unseen**2, 0.975)

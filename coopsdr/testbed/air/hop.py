@@ -2,16 +2,163 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from coopsdr._arrays import Bits, Samples
+from coopsdr._arrays import Bits, Complexes, Samples
+from coopsdr._errors import InputError
+from coopsdr.nodes.names import DESTINATION, SOURCE, relay_name
+from coopsdr.nodes.plan import Plan
+from coopsdr.nodes.radios.base import FULL_SCALE, dequantise, quantise
+from coopsdr.nodes.radios.settings import DEFAULT_RX_GAIN_DB, DEFAULT_TX_GAIN_DB
 from coopsdr.receiver.base import TrueLink
+from coopsdr.receiver.decoder import decibels
+from coopsdr.testbed.air.budget import USUAL_LEVEL, Budget
 from coopsdr.testbed.air.fading import Fading
+from coopsdr.testbed.air.hardware import Chain, Crystal, amplitude
 from coopsdr.testbed.air.propagation import add_ray
-from coopsdr.testbed.air.randomness import complex_normal
+from coopsdr.testbed.air.randomness import complex_normal, generator_for
 from coopsdr.testbed.air.settings import Propagation
-from coopsdr.waveform.base import Waveform
+from coopsdr.testbed.experiment import Experiment
+from coopsdr.waveform.base import TRANSMIT_RMS, Waveform
+from coopsdr.waveform.mixer import add_shifted
+
+_QUANTISATION_NOISE = 1 / (6 * FULL_SCALE**2)
+_QUIET_SAMPLES = 384
+"""The least noise before and after a frame."""
+_START_SPREAD = 64
+_DOPPLER_STEP = 32
+
+
+@dataclass(frozen=True)
+class Reception:
+    """What the destination hears of one frame, with a full scale of 1, and the truth about it."""
+
+    samples: Samples
+    links: list[TrueLink]
+    """A delay or gain that moves is given as it is in the middle of the frame."""
+    noise_power: float
+    start: float
+    """Where the earliest copy starts."""
+    snr_db: float
+    """This frame's own Es/N0, after fading: the sum of what each relay alone would give."""
+
+
+@dataclass(frozen=True)
+class _Alignment:
+    """Frequencies are in cycles per sample, and times in samples."""
+
+    oscillators: list[float]
+    cfos: list[float]
+    arrivals: list[float]
+    step: float
+    """The relays' samples per sample of the destination."""
+
+
+class Hop:
+    """The channel from all relays to the destination that a config describes.
+
+    A trial's draws depend on the seed and on the trial's number alone, and each kind has its own generator. So two
+    configs give a trial the same fades, offsets and noise as far as they can, and comparisons are paired.
+    """
+
+    def __init__(self, experiment: Experiment) -> None:
+        plan = Plan(experiment)
+        self.waveform = plan.relayed
+        if self.waveform.receive_only:
+            raise InputError(f"frame.scheme: {experiment.frame.scheme} can only be replayed")
+        budget, radio = Budget(experiment.air, plan, experiment.seed), experiment.radio
+        self._experiment = experiment
+        self._ideal = experiment.sweep.ideal_radios
+        self._relays = [relay_name(number) for number in range(1, experiment.relays + 1)]
+        self._radios = {node: experiment.air.radio(node) for node in (SOURCE, DESTINATION, *self._relays)}
+        self._propagations = [budget.paths[relay, DESTINATION].settings for relay in self._relays]
+        rx_gain = amplitude(radio.gains_db(DESTINATION)[1] - DEFAULT_RX_GAIN_DB)
+        self._levels = [
+            TRANSMIT_RMS
+            * amplitude(radio.gains_db(relay)[0] - DEFAULT_TX_GAIN_DB)
+            * budget.paths[relay, DESTINATION].gain
+            * rx_gain
+            for relay in self._relays
+        ]
+        noise, self._adc_noise = budget.noise[DESTINATION], 0 if self._ideal else _QUANTISATION_NOISE
+        self._thermal_noise = max(noise - self._adc_noise, 0.1 * noise) * rx_gain**2
+
+    def send(self, bits: Bits, trial: int) -> Reception:
+        offsets, fades, noise, flaws = (
+            generator_for(self._experiment.seed, f"{kind}/{trial}") for kind in ("offsets", "fades", "noise", "flaws")
+        )
+        waveform, rate = self.waveform, self._experiment.radio.sample_rate
+        alignment = self._align(offsets)
+        fadings = [Fading(settings, fades) for settings in self._propagations]
+        latest = max(alignment.arrivals) + max(fading.delays_samples.max() for fading in fadings)
+        count = math.ceil(latest) + waveform.length + waveform.margin + _QUIET_SAMPLES
+        total = complex_normal(noise, count, self._thermal_noise)
+        links, power = [], 0.0
+        for k, (relay, fading, level) in enumerate(zip(self._relays, fadings, self._levels, strict=True)):
+            sent, radio = waveform.modulate(bits, k + 1), self._radios[relay]
+            if not self._ideal:
+                sent, chain = sent.copy(), Chain(radio, flaws)
+                chain.add_image(sent)
+                chain.add_phase_noise(sent, rate)
+                if abs(alignment.oscillators[k]) < 0.5:
+                    leak = complex(level * amplitude(radio.lo_leakage_dbc))
+                    add_shifted(total, np.ones_like(total), alignment.oscillators[k], leak)
+            delays = alignment.arrivals[k] + fading.delays_samples
+            envelopes = _envelopes(fading, count, rate) if fading.moving else None
+            gains = fading.draw() if envelopes is None else envelopes[:, round(delays[0]) + waveform.length // 2]
+            links.append(TrueLink(k + 1, alignment.cfos[k], delays, level * gains.astype(complex)))
+            heard = np.zeros(count, np.complex64)
+            if abs(alignment.cfos[k]) < 0.5:
+                for ray, delay in enumerate(delays):
+                    first = waveform.margin + waveform.length / 2 - alignment.step * (delay + waveform.length / 2)
+                    gain, envelope = (level * gains[ray], None) if envelopes is None else (level, envelopes[ray])
+                    add_ray(heard, sent, first, alignment.step, alignment.cfos[k], gain, envelope)
+            power += float(np.vdot(heard, heard).real / np.vdot(sent, sent).real)
+            total += heard
+        noise_power = self._thermal_noise + self._adc_noise
+        snr_db = decibels(power * waveform.symbol_energy / noise_power)
+        samples = total if self._ideal else self._convert(total, flaws)
+        return Reception(samples, links, noise_power, min(alignment.arrivals), snr_db)
+
+    def _align(self, generator: np.random.Generator) -> _Alignment:
+        experiment, unit = self._experiment, self.waveform.samples_per_symbol
+        settings, relay, numbers = experiment.sweep, experiment.relay, range(1, experiment.relays + 1)
+        start = _QUIET_SAMPLES + self.waveform.margin + _START_SPREAD * generator.random()
+        cfo_draws, delay_draws = generator.random((experiment.relays, 2)).T.tolist()
+        delays = [relay.delay_samples(k) for k in numbers]
+        if settings.delay:
+            delays = [delays[k - 1] + unit * settings.delay.value(k, delay_draws[k - 1]) for k in numbers]
+            start = math.floor(start)
+        start -= min(math.floor(min(delays)), 0)
+        if settings.cfo:
+            carriers = oscillators = [settings.cfo.value(k, cfo_draws[k - 1]) / unit for k in numbers]
+            step = 1.0
+        else:
+            source, destination, *relays = (
+                Crystal.drawn(radio, experiment.air.ppm, generator).error for radio in self._radios.values()
+            )
+            scale = experiment.radio.carrier / experiment.radio.sample_rate / (1 + destination)
+            oscillators = [(error - destination) * scale for error in relays]
+            carriers = oscillators if relay.carrier == "free" else [(source - destination) * scale] * len(relays)
+            # Relays resample what they send to the source's clock.
+            step = (1 + source) / (1 + destination)
+        cfos = [carriers[k - 1] + relay.offset(k) / unit for k in numbers]
+        return _Alignment(oscillators, cfos, [start + delay for delay in delays], step)
+
+    def _convert(self, total: Samples, generator: np.random.Generator) -> Samples:
+        radio = self._radios[DESTINATION]
+        chain = Chain(radio, generator)
+        chain.add_phase_noise(total, self._experiment.radio.sample_rate)
+        chain.add_image(total)
+        total += np.float32(amplitude(radio.dc_dbc) * math.sqrt(USUAL_LEVEL))
+        return dequantise(quantise(total))
+
+
+def _envelopes(fading: Fading, count: int, sample_rate: float) -> Complexes:
+    knots = np.linspace(0, count, count // _DOPPLER_STEP + 2)
+    return np.array([np.interp(np.arange(count), knots, ray) for ray in fading.at(knots / sample_rate)])
 
 
 def draw_links(

@@ -1,0 +1,32 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from coopsdr.testbed.commands import Assignments, Config, Plugins
+
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="An existing Dask scheduler, in place of a local cluster.")
+]
+
+
+def command(
+    config: Config = None,
+    assignments: Assignments = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The sweep folder, new or to resume. By default one in sweeps/.")
+    ] = None,
+    scheduler: Scheduler = None,
+    plugins: Plugins = None,
+) -> None:
+    """Measure error rates against any config keys."""
+    from coopsdr.testbed.config import load_experiment
+    from coopsdr.testbed.plugins import load_plugins
+    from coopsdr.testbed.sweep.display import Display
+    from coopsdr.testbed.sweep.run import run_sweep
+
+    load_plugins(plugins)
+    experiment = load_experiment(config, assignments or [])
+    with Display() as display:
+        sweep = run_sweep(experiment, out, scheduler=scheduler, watcher=display)
+    display.results(sweep)

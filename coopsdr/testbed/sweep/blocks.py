@@ -1,0 +1,29 @@
+"""What became of a few consecutive trials: the unit that workers return and that `trials.jsonl` keeps."""
+
+from pydantic import BaseModel
+
+BLOCK_TRIALS = 25
+"""On the relays' hop. A point stops only at the end of a block, however the blocks were shared among workers."""
+
+
+class Outcomes(BaseModel):
+    """Of one row. The lists have an entry per frame that counts, and a missed frame has half of its bits wrong."""
+
+    bit_errors: list[int] = []
+    symbol_errors: list[int] = []
+    """Empty for a live network."""
+    missed: int = 0
+    slipped: int = 0
+    seconds: float = 0
+    """CPU time of the detector and its refits."""
+
+
+class Block(BaseModel):
+    point: int
+    first: int
+    trials: int
+    seconds: float
+    """What the whole block cost."""
+    snr_db: list[float] = []
+    """Each frame's own Es/N0. Empty for a live network."""
+    rows: list[Outcomes]

@@ -1,0 +1,90 @@
+"""A sweep in the terminal. Results go to stdout, and progress and notices to stderr."""
+
+import sys
+import time
+from datetime import timedelta
+from pathlib import Path
+from typing import Any, Self
+
+from rich import box
+from rich.console import Console
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+
+from coopsdr.testbed.sweep.progress import Progress, Watcher
+from coopsdr.testbed.sweep.results import RESULTS, Sweep
+
+_LOG_SECONDS = 10
+_MOST_ROWS = 200
+
+
+class Display(Watcher):
+    def __init__(self) -> None:
+        self.out = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 160)
+        self._errors = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+        self._live = Live(console=self._errors, transient=True, auto_refresh=False, redirect_stdout=False)
+        self._due = 0.0
+        self._noticed: set[str] = set()
+        self.folder: Path | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        self._live.stop()
+        if kind is KeyboardInterrupt and self.folder:
+            self.notice(f"Interrupted. What is done is saved in {self.folder}, and the same command resumes.")
+
+    def begin(self, folder: Path, frames_done: int, complete: bool) -> None:
+        self.folder, self._due = folder, 0.0
+        if complete:
+            self._errors.print(f"The sweep in {folder} is already complete")
+        elif frames_done:
+            self._errors.print(f"Resuming the sweep in {folder} after {frames_done:,} frames")
+        else:
+            self._errors.print(f"Sweeping into {folder}")
+
+    def notice(self, text: str) -> None:
+        if not (text.startswith("warning") and text in self._noticed):
+            self._noticed.add(text)
+            self._errors.print(text, style="yellow")
+
+    def progress(self, progress: Progress) -> None:
+        if time.monotonic() < self._due:
+            return
+        text = f"{progress.points_done} of {progress.points} points, {progress.frames:,} frames"
+        if progress.seconds_left is not None:
+            text += f", about {timedelta(seconds=round(progress.seconds_left))} left"
+        if self._errors.is_terminal:
+            line = Table.grid(padding=(0, 1))
+            line.add_row(ProgressBar(progress.expected_frames, progress.frames, width=24), text)
+            self._live.start()
+            self._live.update(
+                line if progress.frames else "Starting. The first time, compiling takes a minute.", refresh=True
+            )
+            self._due = time.monotonic() + 0.2
+        elif progress.seconds_left is not None or progress.points_done == progress.points:
+            self._errors.print(text)
+            self._due = time.monotonic() + _LOG_SECONDS
+
+    def results(self, sweep: Sweep) -> None:
+        what = "the whole network" if sweep.live else "the relays' hop"
+        self.out.print(f"{what.capitalize()}, {'simulated' if sweep.simulated else 'on Plutos'}")
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+        for heading in (*sweep.keys, "frames", "errors", "PER (95 %)", "BER (95 %)"):
+            table.add_column(heading, justify="right", overflow="fold")
+        for row in sweep.rows[:_MOST_ROWS]:
+            counts = f"{row['frames']:,}", f"{row['frame_errors']:,}"
+            table.add_row(*(str(row[key]) for key in sweep.keys), *counts, _rate(row, "per"), _rate(row, "ber"))
+        self.out.print(table)
+        rest = f"The other {len(sweep.rows) - _MOST_ROWS:,} rows are in {RESULTS}. " * (len(sweep.rows) > _MOST_ROWS)
+        self.out.print(f"{rest}Saved in {sweep.folder}", soft_wrap=True)
+
+
+def _rate(row: dict[str, Any], name: str) -> str:
+    rate, low, high = row[name], row[f"{name}_low"], row[f"{name}_high"]
+    if rate is None:
+        return "–"
+    form = ".3f" if rate >= 0.01 else ".1e"
+    return f"{rate:{form}} ({low:{form}}–{high:{form}})" if rate else f"< {high:.1e}"

@@ -1,0 +1,78 @@
+"""Trials on a live network: ordinary runs, one after another."""
+
+import itertools
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from coopsdr._errors import InputError, RunError
+from coopsdr.testbed.air.randomness import generator_for
+from coopsdr.testbed.experiment import Experiment
+from coopsdr.testbed.network.run import run_network
+from coopsdr.testbed.records import Record
+from coopsdr.testbed.replay import open_replay, replay
+from coopsdr.testbed.sweep.blocks import Block, Outcomes
+from coopsdr.testbed.sweep.tally import Tally
+
+RUNS = "runs"
+
+_MOST_FRAMES = 5000
+"""Of one run, unless `frames` asks for more. It bounds what an interruption loses."""
+
+
+@dataclass
+class RunWatcher:
+    notice: Callable[[str], None]
+    tick: Callable[[int], None]
+    """Is told how many frames the run under way has sent."""
+
+    def frame(self, record: Record) -> None:
+        pass
+
+    def progress(self, done: int, total: int, relays: list[Record]) -> None:
+        self.tick(done)
+
+
+def live_blocks(tallies: Sequence[Tally], folder: Path, watcher: RunWatcher) -> Iterator[Block]:
+    """A block per run. Add each to its tally before the next."""
+    for tally in tallies:
+        while not tally.stopped:
+            yield _run(tally, folder / RUNS, watcher)
+
+
+def _run(tally: Tally, runs: Path, watcher: RunWatcher) -> Block:
+    point, first, began = tally.point, tally.trials, time.monotonic()
+    wanted = min(tally.expected_trials - first, 4 * first, _MOST_FRAMES) if tally.settings.precision else _MOST_FRAMES
+    frames = min(max(wanted, point.experiment.frames), tally.settings.max_frames - first)
+    seed = int(generator_for(point.experiment.seed, f"run/{first}").integers(2**63)) if first else point.experiment.seed
+    own, *others = (row.experiment.model_copy(update={"seed": seed, "frames": frames}) for row in point.rows)
+    # The folder of a run that did not finish is kept: it holds the logs, and a recording that cannot be made again.
+    names = (f"point-{point.number + 1}-from-{first}" + "-again" * attempt for attempt in itertools.count())
+    out = next(runs / name for name in names if not (runs / name).exists())
+    _, summary = run_network(own, watcher, out)
+    if summary["status"] == "interrupted":
+        raise KeyboardInterrupt
+    if summary["status"] != "done":
+        kind = InputError if summary["status"] == "refused" else RunError
+        raise kind(f"{summary['error']} (in {out}). The points before it are saved, and the same command resumes")
+    if summary["relays_lost"]:
+        raise RunError(
+            f"the run in {out} lost {summary['relays_lost'][0]} and does not count; the same command resumes"
+        )
+    bits = own.frame.waveform(own.relays).packet.bit_count
+    rows = [_outcomes(counts, bits) for counts in (summary, *(_replayed(out, other) for other in others))]
+    return Block(point=point.number, first=first, trials=frames, seconds=time.monotonic() - began, rows=rows)
+
+
+def _replayed(run: Path, experiment: Experiment) -> Record:
+    """The summary that another receiver gives of the same frames."""
+    records = replay(open_replay(run), experiment, [], experiment.radio.sample_rate)
+    return next(record for record in records if record["type"] == "summary")
+
+
+def _outcomes(summary: Record, bits: int) -> Outcomes:
+    errors = [int(size) for size, frames in summary["bursts"].items() for _ in range(frames)]
+    errors += [-(-bits // 2)] * summary["frames_missed"]
+    errors += [0] * (summary["frames_sent"] - summary["slipped"] - len(errors))
+    return Outcomes(bit_errors=errors, missed=summary["frames_missed"], slipped=summary["slipped"])

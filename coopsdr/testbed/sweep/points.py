@@ -1,0 +1,163 @@
+"""Turns a config into the points of its sweep."""
+
+import itertools
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from coopsdr._errors import InputError
+from coopsdr.receiver.registry import detector_names
+from coopsdr.testbed.config import as_tree, build_experiment
+from coopsdr.testbed.experiment import Experiment
+
+CURVE = "curve"
+
+Value = int | float | str
+
+_WHOLE_SWEEP = ("sweep", "sweep.over", "sweep.curves", "sweep.workers", "sweep.live")
+_HOP_ALONE = ("parameters", "cfo", "delay", "ideal_radios")
+_LIVE_ALONE = (
+    "frames",
+    "max_resends",
+    "relay.turnaround_ms",
+    "radio.buffers",
+    "radio.buffer_samples",
+    "radio.nodes.source",
+    "air.pace",
+    "air.self_leakage_db",
+    "air.drift_ppm_per_minute",
+    "air.links.source",
+)
+
+
+@dataclass(frozen=True)
+class Row:
+    """One line of `results.csv`."""
+
+    number: int
+    values: dict[str, Value]
+    experiment: Experiment
+
+
+@dataclass(frozen=True)
+class Point:
+    """The rows that differ only in their receiver, and so are given the same frames."""
+
+    number: int
+    rows: list[Row] = field(default_factory=list)
+
+    @property
+    def experiment(self) -> Experiment:
+        return self.rows[0].experiment
+
+
+@dataclass(frozen=True)
+class Grid:
+    keys: tuple[str, ...]
+    points: list[Point]
+    live: bool
+    warnings: list[str]
+
+
+def sweep_tree(experiment: Experiment) -> dict[str, Any]:
+    """The config with every key filled in, except that each of several schemes keeps its own defaults."""
+    tree, settings = as_tree(experiment), experiment.sweep
+    if any("frame.scheme" in changes for changes in (settings.over, *settings.curves.values())):
+        tree["frame"] = experiment.frame.model_dump(mode="json", exclude_unset=True)
+    return tree
+
+
+def expand(experiment: Experiment) -> Grid:
+    """Checks every point, so that no sweep fails hours in because of a misspelt value."""
+    over, curves = _swept(experiment), experiment.sweep.curves
+    for name, changes in {"": {}, **curves}.items():
+        for key in (*over, *changes):
+            if key in _WHOLE_SWEEP or key.startswith(("sweep.over.", "sweep.curves.")):
+                raise InputError(f"{key} holds for the whole sweep, so it cannot be swept")
+        if both := over.keys() & changes.keys():
+            raise InputError(f"sweep.curves.{name}: {min(both)} is in sweep.over too; keep it in one of them")
+    base = sweep_tree(experiment)
+    base["sweep"] |= {"over": {}, "curves": {}}
+    points: dict[str, Point] = {}
+    for number, (*values, curve) in enumerate(itertools.product(*over.values(), curves or [""])):
+        swept = dict(zip(over, values, strict=True))
+        changes = swept | curves.get(curve, {})
+        try:
+            own = build_experiment(base, changes)
+        except InputError as error:
+            place = describe({key: plain(value) for key, value in swept.items()} | ({CURVE: curve} if curves else {}))
+            raise InputError(f"at the sweep's point {place}: {error}") from None
+        tree = as_tree(own)
+        columns = {key: _column(tree, key, value) for key, value in swept.items()} | ({CURVE: curve} if curves else {})
+        del tree["receiver"], tree["sweep"]["parameters"]
+        points.setdefault(json.dumps(tree), Point(len(points))).rows.append(Row(number, columns, own))
+    if experiment.frame.waveform(experiment.relays).receive_only:
+        raise InputError(f"frame.scheme: {experiment.frame.scheme} can only be replayed")
+    rows = [row for point in points.values() for row in point.rows]
+    live = _is_live(experiment, rows)
+    unused = [] if live else [key for key in over if any(f"{key}.".startswith(f"{name}.") for name in _LIVE_ALONE)]
+    warnings = [f"{key} changes nothing on the relays' hop; sweep.live=true runs the whole network" for key in unused]
+    if not live:
+        drawn = [point.experiment for point in points.values() if point.experiment.sweep.cfo is None]
+        warnings += dict.fromkeys(warning for own in drawn for warning in own.warnings())
+    return Grid(tuple(rows[0].values), list(points.values()), live, warnings)
+
+
+def describe(values: Mapping[str, Value]) -> str:
+    return ", ".join(f"{key}={value}" for key, value in values.items())
+
+
+def plain(value: Any) -> Value:
+    """A number if ``value`` is one, however it was written, and otherwise text in the style of YAML."""
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(str(plain(item)) for item in value)}]"
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {plain(item)}" for key, item in value.items()) + "}"
+    if value is None or isinstance(value, bool):
+        return json.dumps(value)
+    text = str(value)
+    try:
+        number = float(text)
+    except ValueError:
+        return text
+    if not math.isfinite(number):
+        return text
+    if text.isdecimal():
+        # Leading zeros mean a string of bits.
+        return int(text) if str(int(text)) == text else text
+    return int(number) if number.is_integer() and abs(number) < 1e15 else number
+
+
+def _swept(experiment: Experiment) -> dict[str, list[Any]]:
+    over = dict(experiment.sweep.over)
+    if [str(name).lower() for name in over.get("receiver.detector", [])] == ["all"]:
+        over["receiver.detector"] = list(detector_names(experiment.frame.waveform(experiment.relays)))
+    if over:
+        return over
+    if experiment.simulated:
+        key, values = "air.snr_db", [experiment.air.snr_db + change for change in range(-16, 5, 4)]
+    else:
+        # Never above the gain that the user chose for a real transmitter.
+        key, values = "radio.tx_gain_db", [experiment.radio.tx_gain_db + change for change in range(-16, 1, 4)]
+    return {} if any(key in changes for changes in experiment.sweep.curves.values()) else {key: values}
+
+
+def _column(tree: Any, key: str, given: Any) -> Value:
+    """A single value as the config understood it, so that `2.4 GHz` is a number. Any other as it was written."""
+    for part in key.split("."):
+        tree = tree.get(part, given) if isinstance(tree, dict) else given
+    return plain(given if isinstance(tree, dict | list) else tree)
+
+
+def _is_live(experiment: Experiment, rows: list[Row]) -> bool:
+    live = experiment.sweep.live
+    if live is None:
+        live = any(row.experiment.radio.backend != "sim" for row in rows)
+    for row in rows:
+        settings = row.experiment.sweep
+        for key in _HOP_ALONE if live else ():
+            if getattr(settings, key) != type(settings).model_fields[key].default:
+                raise InputError(f"sweep.{key} cannot be applied to a live network; remove it, or set sweep.live=false")
+    return live

@@ -1,0 +1,116 @@
+"""`results.csv` and `sweep.json`: writing them, and reading a sweep folder back."""
+
+import csv
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from coopsdr._errors import InputError
+from coopsdr.testbed.config import load_experiment
+from coopsdr.testbed.experiment import Experiment
+from coopsdr.testbed.folders import CONFIG
+from coopsdr.testbed.sweep.points import CURVE, plain
+
+RESULTS, HEADER = "results.csv", "sweep.json"
+FORMAT_VERSION = 1
+
+_COUNTS = ("frames", "frame_errors", "bits", "bit_errors", "frames_missed", "slipped")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+class Header(BaseModel):
+    format_version: int = FORMAT_VERSION
+    coopsdr: str
+    keys: tuple[str, ...]
+    live: bool
+    simulated: bool
+    plugins: dict[str, str]
+    """The SHA-256 of each plugin file."""
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """The results of a sweep, finished or not."""
+
+    folder: Path
+    experiment: Experiment
+    keys: tuple[str, ...]
+    """The swept keys, which are the first columns."""
+    rows: list[dict[str, Any]]
+    """The lines of `results.csv`, with numbers as numbers and None for an empty cell."""
+    live: bool
+    simulated: bool
+
+    @property
+    def complete(self) -> bool:
+        return all(row["stopped"] for row in self.rows)
+
+
+def is_sweep(folder: Path) -> bool:
+    return (folder / HEADER).is_file()
+
+
+def read_header(folder: Path) -> Header:
+    try:
+        header = Header.model_validate_json((folder / HEADER).read_bytes())
+    except OSError as error:
+        raise InputError(f"{folder} is not a sweep folder: cannot read {HEADER}: {error.strerror}") from None
+    except ValueError:
+        raise InputError(f"{folder / HEADER} is damaged, or from a newer coopsdr") from None
+    if header.format_version > FORMAT_VERSION:
+        raise InputError(f"{folder} was written by coopsdr {header.coopsdr} in a newer format; upgrade coopsdr")
+    return header
+
+
+def read_sweep(folder: Path) -> Sweep:
+    header = read_header(folder)
+    try:
+        with (folder / RESULTS).open(newline="", encoding="utf-8-sig") as file:
+            names, *lines = csv.reader(file)
+        rows = [_read_row(header.keys, names, line) for line in lines]
+    except (OSError, ValueError, KeyError, csv.Error):
+        raise InputError(f"{folder / RESULTS} is missing or damaged; run the sweep again to rebuild it") from None
+    return Sweep(folder, load_experiment(folder / CONFIG), header.keys, rows, header.live, header.simulated)
+
+
+def write_results(folder: Path, rows: Sequence[dict[str, Any]], keys: Sequence[str]) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(map(_guard, rows[0]))
+    for row in rows:
+        writer.writerow(
+            f"{value:.10g}" if isinstance(value, float) and name not in keys else _guard(value)
+            for name, value in row.items()
+        )
+    replace_file(folder / RESULTS, text.getvalue())
+
+
+def replace_file(path: Path, text: str) -> None:
+    """A reader, a crash or a full disk finds either the old file or the new one."""
+    draft = path.with_name(f"{path.name}.part")
+    try:
+        draft.write_bytes(text.encode())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _guard(value: Any) -> Any:
+    """A spreadsheet would run text that begins like a formula."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS) else value
+
+
+def _read_row(keys: Sequence[str], names: Sequence[str], line: Sequence[str]) -> dict[str, Any]:
+    cells = list(zip(names, line, strict=True))
+    row: dict[str, Any] = {}
+    for key, (_, cell) in zip(keys, cells, strict=False):
+        row[key] = cell.removeprefix("'") if key == CURVE or cell.startswith("'") else plain(cell)
+    for name, cell in cells[len(keys) :]:
+        row[name] = int(cell) if name in _COUNTS else None if not cell else cell if name == "stopped" else float(cell)
+    if not row.keys() >= {*_COUNTS, "per", "stopped"}:
+        raise KeyError
+    return row

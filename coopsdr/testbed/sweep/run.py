@@ -1,0 +1,130 @@
+"""One sweep, from a config to a finished sweep folder."""
+
+import errno
+import os
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import coopsdr
+from coopsdr._errors import InputError, RunError
+from coopsdr.testbed.experiment import Experiment
+from coopsdr.testbed.plugins import loaded_plugins
+from coopsdr.testbed.report import write_report
+from coopsdr.testbed.sweep.blocks import Block
+from coopsdr.testbed.sweep.cluster import Cluster
+from coopsdr.testbed.sweep.dispatch import hop_blocks
+from coopsdr.testbed.sweep.folder import TRIALS, Journal, default_folder, open_folder
+from coopsdr.testbed.sweep.live import RunWatcher, live_blocks
+from coopsdr.testbed.sweep.points import Grid, expand
+from coopsdr.testbed.sweep.progress import Pace, Watcher
+from coopsdr.testbed.sweep.results import Header, Sweep, read_sweep, write_results
+from coopsdr.testbed.sweep.tally import Tally
+
+_SAVE_SECONDS = 1.0
+
+
+def run_sweep(
+    experiment: Experiment,
+    out: Path | None = None,
+    *,
+    scheduler: str | None = None,
+    watcher: Watcher | None = None,
+    cluster: Cluster | None = None,
+) -> Sweep:
+    """Run or resume the sweep in ``out``, with the plugins that are loaded. Whatever ends it, its results are saved.
+
+    A ``cluster`` takes the place of ``scheduler`` and of `sweep.workers`.
+    """
+    watcher, grid = watcher or Watcher(), expand(experiment)
+    if grid.live and scheduler:
+        raise InputError("--scheduler: a live network runs here, one point at a time; leave the option out")
+    header = Header(
+        coopsdr=coopsdr.__version__,
+        keys=grid.keys,
+        live=grid.live,
+        simulated=not grid.live or all(point.experiment.simulated for point in grid.points),
+        plugins=loaded_plugins().digests(),
+    )
+    folder = out or default_folder(experiment, header)
+    with ExitStack() as stack:
+        journal = stack.enter_context(open_folder(folder, experiment, header))
+        for warning in grid.warnings:
+            watcher.notice(f"warning: {warning}")
+        tallies = _recover(folder, grid, journal)
+        watcher.begin(folder, sum(tally.trials for tally in tallies), all(tally.stopped for tally in tallies))
+        pace = Pace(tallies)
+        blocks: Iterator[Block | None]
+        if grid.live:
+            follower = RunWatcher(watcher.notice, lambda frames: watcher.progress(pace.progress(frames)))
+            blocks = live_blocks(tallies, folder, follower)
+        else:
+            cluster = cluster or stack.enter_context(Cluster(experiment.sweep.workers, scheduler, watcher.notice))
+            blocks = hop_blocks(tallies, cluster)
+        with _saving(folder, grid, tallies) as table:
+            for block in blocks:
+                if block is None:
+                    watcher.progress(pace.progress())
+                    continue
+                journal.append(block)
+                tallies[block.point].add(block)
+                pace.add(block)
+                table.changed(tallies[block.point])
+    return read_sweep(folder)
+
+
+def _recover(folder: Path, grid: Grid, journal: Journal) -> list[Tally]:
+    tallies = [Tally(point) for point in grid.points]
+    for block in journal.recover():
+        tally = tallies[block.point] if 0 <= block.point < len(tallies) else None
+        if not tally or block.first != tally.trials or block.trials < 1 or len(block.rows) != len(tally.point.rows):
+            raise InputError(f"{folder / TRIALS} does not fit the sweep's config; name a new folder with --out")
+        tally.add(block)
+    return tallies
+
+
+class _Table:
+    """Keeps `results.csv` about a second behind the journal."""
+
+    def __init__(self, folder: Path, keys: Sequence[str], tallies: Sequence[Tally]) -> None:
+        self._folder, self._keys = folder, keys
+        self._rows: dict[int, dict[str, Any]] = {}
+        self._changed = set(tallies)
+        self.save()
+
+    def changed(self, tally: Tally) -> None:
+        self._changed.add(tally)
+        if time.monotonic() > self._due:
+            self.save()
+
+    def save(self) -> None:
+        for tally in self._changed:
+            self._rows |= tally.results()
+        write_results(self._folder, [self._rows[number] for number in range(len(self._rows))], self._keys)
+        self._changed.clear()
+        # A file of thousands of rows is written less often.
+        self._due = time.monotonic() + _SAVE_SECONDS * max(1, len(self._rows) / 500)
+
+
+@contextmanager
+def _saving(folder: Path, grid: Grid, tallies: Sequence[Tally]) -> Iterator[_Table]:
+    try:
+        table = _Table(folder, grid.keys, tallies)
+        try:
+            yield table
+        except KeyboardInterrupt:
+            table.save()
+            write_report(folder)
+            raise
+        finally:
+            table.save()
+        write_report(folder)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES):
+            raise
+        reason = os.strerror(error.errno)
+        raise RunError(
+            f"cannot write to {folder}: {reason}. What is there is kept, and the same command resumes"
+        ) from None
