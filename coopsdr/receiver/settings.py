@@ -1,5 +1,7 @@
 """The `receiver` section of a config."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from coopsdr._settings import Name, Settings
@@ -14,6 +16,12 @@ class ReceiverSettings(Settings):
     """Single carrier: how far apart the relays may arrive."""
     max_spread_symbols: int = Field(4, ge=0, le=12)
     """Single carrier: how far a link's other rays may lie from its strongest. 0 assumes flat links."""
+    estimator: Literal["joint", "paper"] = "joint"
+    """`delay-diversity` and `convolutive`: `joint` fits each link's gain, delay and CFO to its training together.
+    `paper` takes the CFO from the turn between repeated sequences, as Wang and Ingram do."""
+    tracker: Literal["kalman", "paper"] = "kalman"
+    """`delay-diversity` and `convolutive`: `kalman` follows phase, CFO, level and delay through the data. `paper` fits
+    one gain per link to each 32 symbols and uses it on the next 32, with no refits."""
     forward_taps: int | None = Field(None, ge=1, le=64)
     """Single carrier: the length of an equaliser's forward filter, in symbols. By default 21 for `recursive-mmse`,
     10 for `recursive-dfe`, and the whole frame for `fs-dfe` and its baselines."""

@@ -1,7 +1,7 @@
 """Receivers for pulse-shaped frames whose links give a banded channel matrix."""
 
 FRONT_ENDS = {
-    "slotted": "slotted:SlottedFrontEnd",
+    "slotted": "paper:chosen_front_end",
     "alamouti": "alamouti:AlamoutiFrontEnd",
     "plain": "plain:PlainFrontEnd",
 }

@@ -1,0 +1,124 @@
+"""Wang and Ingram's own estimator and tracker (their section V), which may each stand in for the default one."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from coopsdr._arrays import Complexes, Samples
+from coopsdr.receiver.settings import ReceiverSettings
+from coopsdr.receiver.single_carrier import fs_dfe
+from coopsdr.receiver.single_carrier.ambiguity import Peak
+from coopsdr.receiver.single_carrier.front_end import Window
+from coopsdr.receiver.single_carrier.link_columns import link_columns
+from coopsdr.receiver.single_carrier.model import AMPLITUDE, DELAY, FREQUENCY, PHASE, Fit
+from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
+from coopsdr.receiver.single_carrier.refit import LEAST_NOISE, refit
+from coopsdr.receiver.single_carrier.slotted import SlottedFrontEnd
+from coopsdr.waveform.slotted import CHIPS, Slotted
+
+_TIMING_SYMBOLS = np.linspace(-0.5, 0.5, 65)
+_LOOKAHEAD_SYMBOLS = 6
+
+
+def chosen_front_end(waveform: Slotted, settings: ReceiverSettings) -> SlottedFrontEnd:
+    wanted = "paper" in (settings.estimator, settings.tracker)
+    return (PaperFrontEnd if wanted else SlottedFrontEnd)(waveform, settings)
+
+
+class PaperFrontEnd(SlottedFrontEnd):
+    """The paper takes the frame as found, so the search is the usual one."""
+
+    def follow(self, window: Window, relays: Sequence[int], fit: Fit, *wander: float) -> Fit:  # type: ignore[override]
+        trained = (self.lead + self.waveform.data_start - 1) * self.sps
+        if self.settings.estimator == "paper":
+            fit = self._estimate_from_repeats(window, relays, fit, trained)
+        if self.settings.tracker == "kalman":
+            return super().follow(window, relays, fit, *wander)
+        if self.settings.estimator == "joint":
+            refit(
+                self.grid, window.samples, self.place(self.waveform.training, relays), fit, self.origin, trained, True
+            )
+        gains = _sub_block_gains(self.observe(window, relays, fit), self.grid.segment)
+        fit.path[:, :, PHASE] += np.unwrap(np.angle(gains))
+        fit.path[:, :, AMPLITUDE] *= np.maximum(np.abs(gains), 1e-4)
+        return fit
+
+    def refit(
+        self, observation: SingleCarrierObservation, symbols: Complexes, attempt: int
+    ) -> SingleCarrierObservation | None:
+        return None if self.settings.tracker == "paper" else super().refit(observation, symbols, attempt)
+
+    def _estimate_from_repeats(self, window: Window, relays: Sequence[int], found: Fit, trained: int) -> Fit:
+        """Each CFO from the turn between repeated sequences, then delay and gain from the correlation's peak.
+
+        The turn gives a CFO only modulo 1/32 of the symbol rate. The paper is silent on the rest, which is taken
+        from the search.
+        """
+        waveform, period = self.waveform, CHIPS * self.sps
+        dc = window.samples[self.origin : trained].mean()
+        peaks = []
+        for relay, state in zip(relays, found.path[:, 0], strict=True):
+            offset, delay = relay * waveform.slot_symbols * self.sps, round(state[DELAY])
+            template = waveform.shape(waveform.training[relay, : waveform.data_start])[waveform.margin + offset :]
+            template = template[: waveform.repeats * period]
+            first = self.origin + offset + delay
+            slot = window.samples[first : first + len(template)] - dc
+            rough = state[FREQUENCY] / (2 * np.pi)
+            turn = np.vdot(slot[:-period], slot[period:]) * np.exp(-2j * np.pi * rough * period)
+            cfo = rough + np.angle(turn) / (2 * np.pi * period)
+            spectrum = np.fft.fft(slot * np.exp(-2j * np.pi * cfo * np.arange(len(slot)))) * np.fft.fft(template).conj()
+            shifts = _TIMING_SYMBOLS * self.sps
+            # A slot repeats one sequence, so only every few lines of its spectrum hold anything.
+            lines = np.exp(2j * np.pi * np.outer(shifts, np.fft.fftfreq(period))) @ spectrum[:: waveform.repeats]
+            gains = lines / (len(slot) * np.vdot(template, template).real)
+            best = np.abs(gains).argmax()
+            peaks.append(Peak(delay + shifts[best], cfo, complex(gains[best]), first, 0.0))
+        fit = self.first_fit(peaks, [0] * len(peaks))
+        residual = window.samples - dc - self.observe(window, relays, fit).signal(waveform.training)
+        fit.dc[0], fit.noise[0] = dc, max(float(np.var(residual[self.origin : trained])), LEAST_NOISE)
+        return fit
+
+
+def _sub_block_gains(observation: SingleCarrierObservation, segment: int) -> Complexes:
+    """(links, sub-blocks): what equation 4 found in the sub-block before each, as a factor on the first estimates."""
+    waveform, sps = observation.waveform, observation.waveform.samples_per_symbol
+    columns = _coded_columns(observation)
+    links, count, height = columns.shape
+    top = (observation.lead + waveform.data_start) * sps + observation.channel.begin
+    received = observation.samples - np.complex64(observation.dc)
+    only = np.eye(waveform.relays, dtype=np.float32)[:, :, None]
+    signals = np.array([observation.signal(waveform.training * only[relay]) for relay in observation.relays])
+    gains = np.ones((links, len(received) // segment), np.complex64)
+    decided = 0
+    for block in range(top // segment, gains.shape[1] - 1):
+        wanted = min(-((top - (block + 1) * segment) // sps), count) - decided
+        if wanted <= 0:
+            break
+        ahead = min(wanted + height // sps + _LOOKAHEAD_SYMBOLS, count - decided)
+        rows = top + decided * sps + np.arange(ahead)[:, None] * sps + np.arange(height)
+        span = slice(rows[0, 0], rows[-1, -1] + 1)
+        combined = np.tensordot(gains[:, block], columns[:, decided : decided + ahead], 1)
+        if decided + ahead < count:
+            combined[rows >= span.start + ahead * sps] = 0
+        unexplained = received[span] - gains[:, block] @ signals[:, span]
+        decisions = fs_dfe.equalise(unexplained, combined, sps, observation.noise, waveform.constellation.points)[1]
+        for link in range(links):
+            sent = columns[link, decided : decided + wanted] * decisions[:wanted, None]
+            np.add.at(signals[link], rows[:wanted].ravel(), sent.ravel())
+        decided += wanted
+        if 2 * wanted * sps > segment:
+            own = slice(block * segment, (block + 1) * segment)
+            gains[:, block + 1 :] = np.linalg.lstsq(signals[:, own].T, received[own])[0][:, None]
+    return gains
+
+
+def _coded_columns(observation: SingleCarrierObservation) -> Samples:
+    """(links, data symbols, rows): each link's share of the ``columns`` of the observation's ``system``."""
+    waveform, sps = observation.waveform, observation.waveform.samples_per_symbol
+    code, count = waveform.code[list(observation.relays)], waveform.data_symbols
+    first = observation.lead + waveform.data_start
+    plain = link_columns(observation.channel, range(first, first + count + code.shape[1] - 1), sps)
+    columns = np.zeros((len(code), count, plain.shape[2] + (code.shape[1] - 1) * sps), np.complex64)
+    for link, tap in zip(*np.nonzero(code), strict=True):
+        columns[link, :, tap * sps : tap * sps + plain.shape[2]] += code[link, tap] * plain[link, tap : tap + count]
+    return columns
