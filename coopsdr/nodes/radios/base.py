@@ -9,6 +9,7 @@ from coopsdr._arrays import Samples
 
 FULL_SCALE = 2048
 """Converters have 12 bits."""
+QUANTISATION_NOISE = 1 / (6 * FULL_SCALE**2)
 
 
 class Block(NamedTuple):

@@ -1,6 +1,7 @@
 """The `radio` section of a config."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Literal, Self
 
 from pydantic import Field
 
@@ -36,6 +37,13 @@ class RadioSettings(Settings):
     """Blocks that are queued each way. The host may stall for one fewer."""
     nodes: dict[str, NodeRadioSettings] = {}
     """Settings for single nodes, under `source`, `relay-1`, …, `destination`."""
+
+    def with_uris(self, uris: Mapping[str, str]) -> Self:
+        nodes = {
+            node: self.nodes.get(node, NodeRadioSettings()).model_copy(update={"uri": uri})
+            for node, uri in uris.items()
+        }
+        return self.model_copy(update={"nodes": self.nodes | nodes})
 
     def gains_db(self, node: str) -> tuple[float, float]:
         """The transmit and the receive gain of ``node``."""

@@ -1,0 +1,172 @@
+"""One Pluto: its settings, its two buffers and its flags. A call that the radio fails raises OSError."""
+
+import errno
+import threading
+from typing import Any
+
+import numpy as np
+
+from coopsdr._arrays import Samples
+from coopsdr._errors import InputError, RunError
+from coopsdr.nodes.radios.base import dequantise, quantise
+from coopsdr.nodes.radios.pluto.library import load_libiio, load_pyadi
+from coopsdr.nodes.radios.pluto.limits import BANDWIDTHS, TX_GAINS_DB
+from coopsdr.nodes.radios.settings import RadioSettings
+
+STATUS_REGISTER = 0x80000088
+OVERFLOW, UNDERFLOW = 0b100, 0b001
+"""Bits of ``STATUS_REGISTER``, on the receive and the transmit core. Writing one back clears it."""
+TX_SHIFT = 4
+"""The DAC takes the top 12 bits of 16."""
+
+_TIMEOUT_SECONDS = 5
+_FIXES = {
+    errno.EBUSY: "another program or node is using it; close that, and give each node its own radio",
+    errno.EACCES: "this user may not open it; install the udev rule for the Pluto and plug it in again",
+}
+
+
+def explain(error: OSError) -> str:
+    fix = _FIXES.get(error.errno or 0, "check its cable, its power and the URI (a usb: URI changes on each plug-in)")
+    return f"{error.strerror if error.errno else 'no answer'}; {fix}"
+
+
+class Device:
+    def __init__(self, uri: str) -> None:
+        """Connects, and changes nothing. Raises RunError if there is no Pluto at ``uri``."""
+        self.uri = uri
+        self._sdr = _connect(uri)
+        self._rx: Any = None
+        self._tx: Any = None
+        self._keying = threading.Lock()
+        self._muted_for_good = False
+
+    def configure(self, settings: RadioSettings, node: str) -> dict[str, Any]:
+        """Leaves the transmitter off. Returns the radio's identity, and its settings as read back."""
+        sdr, (tx_gain_db, rx_gain_db) = self._sdr, settings.gains_db(node)
+        # The radio gives up after half of this, so a long block must fit into that.
+        sdr.ctx.set_timeout(round(1e3 * max(_TIMEOUT_SECONDS, 4 * settings.buffer_samples / settings.sample_rate)))
+        # First, because a long move of the carrier sends a calibration burst.
+        _mute(sdr)
+        sdr.disable_dds()
+        for left_on in ("loopback", "rx_dec8_filter_en", "tx_int8_filter_en"):
+            if getattr(sdr, left_on):
+                setattr(sdr, left_on, 0)
+        sdr.gain_control_mode_chan0 = "manual"
+        rate, carrier = round(settings.sample_rate), round(settings.carrier)
+        bandwidth = round(min(max(rate, BANDWIDTHS[0]), BANDWIDTHS[1]))
+        description = {
+            "uri": self.uri,
+            "model": sdr.ctx.attrs.get("hw_model"),
+            "serial": sdr.ctx.attrs.get("hw_serial"),
+            "firmware": sdr.ctx.attrs.get("fw_version"),
+            "gain_control": sdr.gain_control_mode_chan0,
+        }
+        # The receive gain follows the carrier, which decides its range.
+        for name, attribute, value, tolerance in (
+            ("sample_rate", "sample_rate", rate, 1e-5 * rate),
+            ("rx_bandwidth_hz", "rx_rf_bandwidth", bandwidth, 0.1 * bandwidth),
+            ("tx_bandwidth_hz", "tx_rf_bandwidth", bandwidth, 0.1 * bandwidth),
+            ("rx_carrier_hz", "rx_lo", carrier, 10),
+            ("tx_carrier_hz", "tx_lo", carrier, 10),
+            ("rx_gain_db", "rx_hardwaregain_chan0", round(rx_gain_db), 1),
+            ("tx_gain_db", "tx_hardwaregain_chan0", round(4 * tx_gain_db) / 4, 0.25),
+        ):
+            description[name] = self._set(name, attribute, value, tolerance)
+        for core in (sdr._rxadc, sdr._txdac):
+            core.set_kernel_buffers_count(settings.buffers)
+        return description | {"buffers": settings.buffers, "buffer_samples": settings.buffer_samples}
+
+    def start(self, samples: int, transmit: bool) -> None:
+        """Receiving begins at once, and transmitting with the first ``push``."""
+        # pyadi-iio would make each buffer at its first use, which is too late to line the two streams up.
+        if transmit:
+            self._tx = _open_buffer(self._sdr._txdac, samples, output=True)
+            with self._keying:
+                if not self._muted_for_good:
+                    _power_down(self._sdr, False)
+        self._rx = _open_buffer(self._sdr._rxadc, samples, output=False)
+
+    def refill(self) -> Samples:
+        self._rx.refill()
+        return dequantise(np.frombuffer(self._rx.read(), "<i2"))
+
+    def push(self, samples: Samples) -> None:
+        self._tx.write(bytearray((quantise(samples) << TX_SHIFT).astype("<i2", copy=False)))
+        self._tx.push()
+
+    def clear_overflow(self) -> None:
+        self._sdr._rxadc.reg_write(STATUS_REGISTER, OVERFLOW)
+
+    def clear_underflow(self) -> None:
+        self._sdr._txdac.reg_write(STATUS_REGISTER, UNDERFLOW)
+
+    def has_slipped(self) -> bool:
+        """Whether a stream has lost samples since its flag was cleared."""
+        sdr = self._sdr
+        return bool(_status(sdr._rxadc) & OVERFLOW or (self._tx is not None and _status(sdr._txdac) & UNDERFLOW))
+
+    def mute(self) -> None:
+        """For good. If the connection has failed, try a new one: the radio may still be transmitting."""
+        with self._keying:
+            self._muted_for_good = True
+        try:
+            _mute(self._sdr)
+        except OSError:
+            _mute(_connect(self.uri))
+
+    def interrupt(self) -> None:
+        """Make ``refill`` and ``push`` fail, even if they are waiting."""
+        for buffer in (self._rx, self._tx):
+            if buffer is not None:
+                buffer.cancel()
+
+    def release(self) -> None:
+        """No other call may be under way, or follow. libiio crashes if a buffer outlives its context."""
+        self._rx = self._tx = None
+        self._sdr = None
+
+    def _set(self, name: str, attribute: str, value: float, tolerance: float) -> float:
+        try:
+            setattr(self._sdr, attribute, value)
+        except OSError as error:
+            if error.errno != errno.EINVAL:
+                raise
+            raise InputError(f"the Pluto at {self.uri} refuses a {name} of {value}; choose another") from None
+        # Some settings are clamped or ignored without an error.
+        if abs((taken := getattr(self._sdr, attribute)) - value) > tolerance:
+            raise InputError(f"the Pluto at {self.uri} took a {name} of {value} as {taken}; choose another")
+        return taken
+
+
+def _connect(uri: str) -> Any:
+    # pyadi-iio would turn every failure into "No device found".
+    try:
+        context = load_libiio().Context(uri)
+    except OSError as error:
+        raise RunError(f"cannot reach a Pluto at {uri}: {explain(error)}") from None
+    for name in ("ad9361-phy", "cf-ad9361-lpc", "cf-ad9361-dds-core-lpc"):
+        if context.find_device(name) is None:
+            raise RunError(f"what answers at {uri} is not a Pluto: it has no {name}; check the URI")
+    return load_pyadi().Pluto(context)
+
+
+def _mute(sdr: Any) -> None:
+    """Without a buffer the DAC sends zeros, but the carrier still leaks."""
+    sdr.tx_hardwaregain_chan0 = TX_GAINS_DB[0]
+    _power_down(sdr, True)
+
+
+def _power_down(sdr: Any, down: bool) -> None:
+    sdr._ctrl.find_channel("altvoltage1", True).attrs["powerdown"].value = str(int(down))
+
+
+def _open_buffer(core: Any, samples: int, output: bool) -> Any:
+    for name in ("voltage0", "voltage1"):
+        core.find_channel(name, output).enabled = True
+    return load_libiio().Buffer(core, samples)
+
+
+def _status(core: Any) -> int:
+    """The register that was last written. ``reg_read`` would spend a second round trip on naming it again."""
+    return int(core.debug_attrs["direct_reg_access"].value, 0)

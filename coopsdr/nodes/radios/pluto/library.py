@@ -1,0 +1,34 @@
+"""libiio and its binding, which only this back end needs."""
+
+from importlib import import_module
+from types import ModuleType
+
+from coopsdr._errors import InputError
+
+_BINDING = "install the binding for libiio 0.x with `pip install 'pylibiio>=0.25,<1'`"
+
+
+def load_libiio() -> ModuleType:
+    """The module ``iio``. Raises InputError, saying what to install, if it cannot be used."""
+    try:
+        iio = import_module("iio")
+    except (AttributeError, OSError, TypeError):
+        # With no C library the binding looks for its functions in Python itself, and fails on the first.
+        raise InputError(
+            "a Pluto needs the C library libiio 0.x, which cannot be loaded; "
+            "on Debian or Ubuntu install it with `sudo apt install libiio0`"
+        ) from None
+    except Exception as error:  # pylibiio 1.0 raises a plain Exception when it meets libiio 0.x.
+        raise InputError(f"a Pluto needs pylibiio, which cannot be loaded ({error}); {_BINDING}") from None
+    if iio.version[0] != 0:
+        raise InputError(f"libiio {iio.version[0]}.{iio.version[1]} is not supported; install libiio0, and {_BINDING}")
+    return iio
+
+
+def load_pyadi() -> ModuleType:
+    """The module ``adi``. Raises InputError like ``load_libiio``."""
+    load_libiio()
+    try:
+        return import_module("adi")
+    except ImportError as error:
+        raise InputError(f"a Pluto needs pyadi-iio ({error}); install it with `pip install pyadi-iio`") from None

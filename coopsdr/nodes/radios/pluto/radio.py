@@ -1,0 +1,171 @@
+"""A Pluto's two streams, each on its own thread so that decoding never starves them.
+
+The transmit stream starts just after a receive block has ended, which puts it less than one block behind. Lost
+samples undo that, so the transmitter is then left to run dry and is started in the same way again. Every block that
+the node writes is pushed exactly once, if only as silence.
+"""
+
+import logging
+import math
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from coopsdr._arrays import Samples
+from coopsdr._errors import RunError
+from coopsdr.nodes.radios.base import Block, Duties
+from coopsdr.nodes.radios.pluto.device import Device, explain
+from coopsdr.nodes.radios.pluto.limits import check_ranges, uri_of
+from coopsdr.nodes.radios.settings import RadioSettings
+
+_log = logging.getLogger(__name__)
+
+_CLOSING_SECONDS = 2.5
+_POLL_SECONDS = 0.25
+# A stream's thread needs the interpreter several times per block, and by default waits 5 ms for it each time.
+_SWITCH_SECONDS = 0.0005
+
+
+def warm_up_blocks(settings: RadioSettings) -> int:
+    """How many are discarded before a start: the stale ones, and as many again to catch up with the radio."""
+    return 2 * settings.buffers
+
+
+class PlutoRadio:
+    """Nothing streams or transmits until the first ``read``."""
+
+    def __init__(self, settings: RadioSettings, node: str, duties: Duties) -> None:
+        check_ranges(settings, [node])
+        self._settings, self._transmits = settings, duties.transmit
+        self._changed = threading.Condition()
+        self._received: deque[Block] = deque()
+        self._unsent: deque[Samples] = deque()
+        self._given = self._pushed = 0
+        self._held_from: float = 0
+        """The block with which the transmit stream is to start again. Infinite while it runs."""
+        self._trouble: str | None = None
+        self._threads: list[threading.Thread] = []
+        self._closed = False
+        self._device = Device(uri_of(settings, node))
+        try:
+            self.description = self._device.configure(settings, node)
+        except BaseException as error:
+            self.close()
+            if isinstance(error, OSError):
+                raise RunError(f"cannot set up the Pluto at {self._device.uri}: {explain(error)}") from None
+            raise
+
+    def read(self) -> Block:
+        with self._changed:
+            if not self._threads and not self._closed:
+                sys.setswitchinterval(_SWITCH_SECONDS)
+                for stream in (self._receive, self._send):
+                    thread = threading.Thread(target=self._run, args=(stream,), daemon=True)
+                    thread.start()
+                    self._threads.append(thread)
+            self._wait_for(lambda: self._received)
+            self._changed.notify_all()
+            return self._received.popleft()
+
+    def write(self, samples: Samples) -> None:
+        with self._changed:
+            self._unsent.append(samples)
+            self._changed.notify_all()
+
+    def close(self) -> None:
+        if not self._closed:
+            self._closed = True
+            # On its own thread no signal can cut it short, and a radio that has gone silent holds nobody up.
+            closing = threading.Thread(target=self._shut_down, daemon=True)
+            closing.start()
+            closing.join(_CLOSING_SECONDS)
+            if closing.is_alive():
+                _log.warning("the Pluto at %s does not answer; unplug it to be sure it is silent", self._device.uri)
+
+    def _shut_down(self) -> None:
+        self._fail("the radio is closed")
+        try:
+            self._device.mute()
+        except (OSError, RunError):
+            _log.warning("cannot mute the Pluto at %s; unplug it to be sure it is silent", self._device.uri)
+        # A stream ends by itself with its next block. Interrupting it makes libiio print errors.
+        for thread in self._threads:
+            thread.join(_POLL_SECONDS)
+            while thread.is_alive():
+                self._device.interrupt()
+                thread.join(_POLL_SECONDS)
+        self._device.release()
+
+    def _run(self, stream: Callable[[], None]) -> None:
+        try:
+            with suppress(RunError):
+                stream()
+        except OSError as error:
+            self._fail(f"lost the Pluto at {self._device.uri}: {explain(error)}")
+        finally:
+            self._fail(f"a stream of the Pluto at {self._device.uri} has ended; see this node's log")
+
+    def _fail(self, trouble: str) -> None:
+        with self._changed:
+            self._trouble = self._trouble or trouble
+            self._changed.notify_all()
+
+    def _wait_for(self, condition: Callable[[], object]) -> None:
+        self._changed.wait_for(lambda: self._trouble or condition())
+        if self._trouble:
+            raise RunError(self._trouble)
+
+    def _receive(self) -> None:
+        self._device.start(self._settings.buffer_samples, self._transmits)
+        self._line_up()
+        lost = False
+        while True:
+            samples, slipped = self._device.refill(), self._device.has_slipped()
+            self._give(Block(samples, lost or slipped))
+            if lost := slipped:
+                self._recover()
+
+    def _give(self, block: Block) -> None:
+        with self._changed:
+            self._wait_for(lambda: len(self._received) < self._settings.buffers)
+            self._received.append(block)
+            self._given += 1
+            self._changed.notify_all()
+
+    def _recover(self) -> None:
+        """The gap lies somewhere in the blocks that the radio has queued, so all of those count as lost."""
+        with self._changed:
+            self._held_from = self._given + self._settings.buffers
+        self._device.clear_overflow()
+        for _ in range(self._settings.buffers):
+            self._give(Block(self._device.refill(), True))
+        if self._transmits:
+            self._line_up()
+
+    def _line_up(self) -> None:
+        """Begin the next block to be given and the next to be pushed, which have the same number, together."""
+        while self._transmits and (self._pushed < self._held_from or len(self._unsent) < self._settings.buffers):
+            self._device.refill()
+        for _ in range(warm_up_blocks(self._settings)):
+            self._device.clear_overflow()
+            self._device.refill()
+        if self._transmits:
+            with self._changed:
+                self._held_from = math.inf
+                self._changed.notify_all()
+                self._wait_for(lambda: self._pushed > self._given)
+            self._device.clear_underflow()
+
+    def _send(self) -> None:
+        while True:
+            with self._changed:
+                self._wait_for(lambda: self._unsent and self._pushed < self._held_from)
+                samples, on_time = self._unsent.popleft(), self._held_from == math.inf
+            self._device.push(samples if on_time else np.zeros_like(samples))
+            with self._changed:
+                self._pushed += 1
+                self._changed.notify_all()
