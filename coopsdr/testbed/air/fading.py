@@ -3,7 +3,6 @@
 import numpy as np
 
 from coopsdr._arrays import Complexes, Floats
-from coopsdr.testbed.air.randomness import complex_normal
 from coopsdr.testbed.air.settings import Propagation
 
 _SCATTERERS = 16
@@ -27,7 +26,7 @@ class Fading:
 
     def draw(self) -> Complexes:
         """Each ray's gain for one frame."""
-        return self._steady + self._scattered * complex_normal(self._generator, len(self._steady))
+        return self._steady + self._scattered * self._generator.normal(0, 0.5**0.5, 2 * len(self._steady)).view(complex)
 
     def at(self, seconds: Floats) -> Complexes:
         """The (rays, times) gains of a ``moving`` link, by Clarke's model."""

@@ -1,13 +1,17 @@
 """The flaws of one radio: its crystal, and the analogue chain of its transmitter or receiver."""
 
+import cmath
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from coopsdr._arrays import Floats, Samples, kernel
+from coopsdr.testbed.air.randomness import complex_normal
 from coopsdr.testbed.air.settings import Imperfections, OneRadio
 
 _JITTER_STEP = 8
+_SUPPLY = 8192
 
 
 def amplitude(decibels: float | None) -> float:
@@ -41,33 +45,56 @@ class Crystal:
 
 
 class Chain:
-    """One direction of a radio: an oscillator with phase noise, and a mixer with IQ imbalance."""
+    """One direction of a radio: an oscillator with phase noise, a mixer with IQ imbalance, and an amplifier."""
 
     def __init__(self, settings: Imperfections, generator: np.random.Generator) -> None:
         self._settings = settings
         self._generator = generator
-        self._image = amplitude(settings.image_dbc) * np.exp(2j * np.pi * generator.random())
-        self._phases = np.array([np.radians(settings.phase_noise_deg) * generator.standard_normal(), 0.0])
+        self._image = cmath.rect(amplitude(settings.image_dbc), 2 * math.pi * generator.random())
+        self._phases = np.array([math.radians(settings.phase_noise_deg) * generator.standard_normal(), 0.0])
+        self._supply = np.empty(0, np.complex64)
 
-    def add_image(self, samples: Samples) -> None:
-        samples += np.complex64(self._image) * samples.conj()
+    def retune(self) -> None:
+        """The synthesiser locks again at any phase."""
+        self._phases[1] = 2 * math.pi * self._generator.random()
 
-    def add_phase_noise(self, samples: Samples, sample_rate: float) -> None:
-        settings, seconds = self._settings, _JITTER_STEP / sample_rate
-        memory = np.exp(-2 * np.pi * settings.phase_noise_corner_hz * seconds)
-        jitter = np.radians(settings.phase_noise_deg) * np.sqrt(1 - memory**2)
-        steps = self._generator.standard_normal((2, -(-len(samples) // _JITTER_STEP)))
-        steps *= [[jitter], [np.sqrt(2 * np.pi * settings.linewidth_hz * seconds)]]
-        _turn(samples, steps, memory, self._phases)
+    def send(self, samples: Samples, sample_rate: float, gain: float) -> None:
+        """In place, x becomes gain · exp(jφ) · (x + image · x*)."""
+        _mix(samples, self._oscillator(len(samples), sample_rate, gain), self._image, False)
+
+    def hear(self, samples: Samples, sample_rate: float, gain: float) -> None:
+        """In place, x becomes y + image · y*, where y = gain · exp(jφ) · x."""
+        _mix(samples, self._oscillator(len(samples), sample_rate, gain), self._image, True)
+
+    def _oscillator(self, count: int, sample_rate: float, gain: float) -> Samples:
+        """gain · exp(jφ), once per ``_JITTER_STEP`` samples. φ is a first-order jitter plus a random walk."""
+        settings, seconds, steps = self._settings, _JITTER_STEP / sample_rate, -(-count // _JITTER_STEP)
+        if len(self._supply) < steps:
+            self._supply = complex_normal(self._generator, max(steps, _SUPPLY), 2.0)
+        normals, self._supply = self._supply[:steps], self._supply[steps:]
+        memory = math.exp(-2 * math.pi * settings.phase_noise_corner_hz * seconds)
+        jitter = math.radians(settings.phase_noise_deg) * math.sqrt(1 - memory**2)
+        walk = math.sqrt(2 * math.pi * settings.linewidth_hz * seconds)
+        return _wander(normals, memory, jitter, walk, self._phases, gain)
 
 
 @kernel
-def _turn(samples: Samples, steps: Floats, memory: float, phases: Floats) -> None:
-    """Rotate by a first-order jitter plus a random walk, whose last values are kept in ``phases``."""
-    for m in range(steps.shape[1]):
-        phases[0] = memory * phases[0] + steps[0, m]
-        phases[1] += steps[1, m]
-        angle = phases[0] + phases[1]
-        rotation = np.complex64(complex(np.cos(angle), np.sin(angle)))
-        for n in range(m * _JITTER_STEP, min((m + 1) * _JITTER_STEP, len(samples))):
-            samples[n] *= rotation
+def _wander(normals: Samples, memory: float, jitter: float, walk: float, phases: Floats, gain: float) -> Samples:
+    """``phases`` keeps the last values of the jitter and of the walk."""
+    turns = np.empty(len(normals), np.complex64)
+    for m in range(len(normals)):
+        phases[0] = memory * phases[0] + jitter * normals[m].real
+        phases[1] += walk * normals[m].imag
+        angle = np.float32(phases[0] + phases[1])
+        turns[m] = gain * complex(np.cos(angle), np.sin(angle))
+    phases[1] %= 2 * np.pi
+    return turns
+
+
+@kernel
+def _mix(samples: Samples, turns: Samples, image: complex, image_last: bool) -> None:
+    for m in range(len(turns)):
+        turn = turns[m]
+        mirror = np.complex64(image) * (turn.conjugate() if image_last else turn)
+        for n in range(np.uint64(m * _JITTER_STEP), np.uint64(min((m + 1) * _JITTER_STEP, len(samples)))):
+            samples[n] = turn * samples[n] + mirror * samples[n].conjugate()

@@ -1,8 +1,7 @@
 """What one ray adds to a receiver's samples. The air process and sweeps both come through here."""
 
+import cmath
 import math
-
-import numpy as np
 
 from coopsdr._arrays import Complexes, Samples
 from coopsdr.waveform.mixer import add_shifted
@@ -25,4 +24,4 @@ def add_ray(
         heard = resample(sent, first + step * begin, step, end - begin)
         if envelope is not None:
             heard *= envelope[begin:end]
-        add_shifted(total[begin:end], heard, float(cfo), complex(gain * np.exp(2j * np.pi * cfo * begin)))
+        add_shifted(total[begin:end], heard, float(cfo), complex(gain) * cmath.exp(2j * math.pi * cfo * begin))

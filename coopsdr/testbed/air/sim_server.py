@@ -28,6 +28,8 @@ class SimServer:
         self._nodes = set(medium.stations)
         self._awaited = set(self._nodes)
         self._peers: dict[bytes, tuple[str, Duties]] = {}
+        self._detached: set[bytes] = set()
+        """Peers whose last blocks may still be on their way."""
         self._listener = Listener(Address(control.address.host, 0), control.keys)
         self._epoch: float | None = None
         self._cpu_before = 0.0
@@ -52,7 +54,8 @@ class SimServer:
     def _detach(self, node: str) -> None:
         self._streams.close(node)
         self._awaited.discard(node)
-        self._peers = {peer: entry for peer, entry in self._peers.items() if entry[0] != node}
+        self._detached |= {peer for peer, entry in self._peers.items() if entry[0] == node}
+        self._peers = {peer: entry for peer, entry in self._peers.items() if peer not in self._detached}
 
     def _take(self, peer: bytes, *parts: bytes) -> None:
         match parts:
@@ -68,7 +71,8 @@ class SimServer:
                     self._awaited.discard(node)
                 self._streams.write(node, dequantise(np.frombuffer(data, "<i2")) if data else None)
                 return
-        _log.warning("refused a message on the sample socket")
+        if peer not in self._detached:
+            _log.warning("refused a message on the sample socket")
 
     def _advance(self) -> int | None:
         """Deliver the next block if it is due. Returns how many milliseconds to wait for messages."""

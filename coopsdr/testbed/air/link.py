@@ -1,0 +1,93 @@
+"""What one radio hears of another, or of itself."""
+
+import cmath
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from coopsdr._arrays import Complexes, Samples
+from coopsdr.nodes.radios.settings import DEFAULT_TX_GAIN_DB
+from coopsdr.testbed.air.budget import Path
+from coopsdr.testbed.air.fading import Fading
+from coopsdr.testbed.air.hardware import amplitude
+from coopsdr.testbed.air.propagation import add_ray
+from coopsdr.testbed.air.station import Piece, Station
+from coopsdr.waveform.base import TRANSMIT_RMS
+from coopsdr.waveform.mixer import add_shifted
+
+REACH_SAMPLES = 32
+"""Interpolation and band limiting spread a sample this far each way, at the slower of a link's two rates."""
+
+_FILTER_REACH = 20
+_DOPPLER_STEP = 32
+
+
+class Link:
+    def __init__(self, sender: Station, receiver: Station, path: Path, fading: Fading, nominal_rate: float) -> None:
+        self._sender, self._receiver = sender, receiver
+        self._gain, self.fading = path.gain, fading
+        self.delays_seconds: list[float] = (fading.delays_samples / nominal_rate + path.delay_seconds).tolist()
+
+    def add_to(self, total: Samples, seconds: tuple[float, float]) -> None:
+        """Add what ``total``, which spans the true times ``seconds``, holds of the sender."""
+        sender, count = self._sender, len(total)
+        if self._gain == 0:
+            return
+        if sender.keyed and sender.settings.lo_leakage_dbc is not None:
+            cfo, gain = self._carrier(sender.tx.carrier, seconds, count)
+            leak = TRANSMIT_RMS * amplitude(sender.settings.lo_leakage_dbc + sender.tx.gain_db - DEFAULT_TX_GAIN_DB)
+            if abs(cfo) < 0.5:
+                add_shifted(total, _ones(count), cfo, gain * leak)
+        envelopes = self._envelopes(seconds, count) if self.fading.moving and sender.pieces else None
+        reach = REACH_SAMPLES / min(sender.tx.sample_rate, self._receiver.rx.sample_rate)
+        for ray, delay in enumerate(self.delays_seconds):
+            first, last = sender.crystal.shown(seconds[0] - delay), sender.crystal.shown(seconds[1] - delay)
+            for piece in sender.pieces:
+                if piece.start - reach > last:
+                    break
+                if piece.end + reach < first or (heard := self._in_band(piece)) is None:
+                    continue
+                cfo, gain = self._carrier(piece.carrier, seconds, count)
+                position, step = (first - heard.start) * piece.sample_rate, (last - first) * piece.sample_rate / count
+                if envelopes is None:
+                    add_ray(total, heard.samples, position, step, cfo, gain * piece.gains[self._receiver.name][ray])
+                else:
+                    add_ray(total, heard.samples, position, step, cfo, gain, envelopes[ray])
+
+    def _carrier(self, sent_on: float, seconds: tuple[float, float], count: int) -> tuple[float, complex]:
+        """The CFO in cycles per sample, and the link's mean gain at the phase of the first sample."""
+        heard_on, theirs, ours = self._receiver.rx.carrier, self._sender.crystal, self._receiver.crystal
+        first, last = [
+            (sent_on - heard_on) * t + sent_on * theirs.excess(t) - heard_on * ours.excess(t) for t in seconds
+        ]
+        return (last - first) / count, cmath.rect(self._gain, 2 * math.pi * (first % 1))
+
+    def _in_band(self, piece: Piece) -> Piece | None:
+        """The part of ``piece`` that passes the receiver's filter. Radios that are tuned alike need no filtering."""
+        tuning = self._receiver.rx
+        centre, width = (tuning.carrier - piece.carrier) / piece.sample_rate, tuning.sample_rate / piece.sample_rate
+        if abs(centre) + 0.5 < 0.55 * width:
+            return piece
+        low, high = max(centre - width / 2, -0.5), min(centre + width / 2, 0.5)
+        if low >= high:
+            return None
+        reach = math.floor(_FILTER_REACH / min(width, 1))
+        n = np.arange(-reach, reach + 1)
+        taps = (high - low) * np.sinc((high - low) * n) * np.exp(1j * np.pi * (high + low) * n) * np.kaiser(len(n), 6)
+        count = len(piece.samples) + 2 * reach
+        size = 1 << count.bit_length()
+        samples = np.fft.ifft(np.fft.fft(piece.samples, size) * np.fft.fft(taps.astype(np.complex64), size))[:count]
+        return piece._replace(
+            start=piece.start - reach / piece.sample_rate, samples=samples.astype(np.complex64, copy=False)
+        )
+
+    def _envelopes(self, seconds: tuple[float, float], count: int) -> list[Complexes]:
+        knots = np.linspace(0, count, count // _DOPPLER_STEP + 2)
+        gains = self.fading.at(seconds[0] + knots * (seconds[1] - seconds[0]) / count)
+        return [np.interp(np.arange(count), knots, ray) for ray in gains]
+
+
+@lru_cache(4)
+def _ones(count: int) -> Samples:
+    return np.ones(count, np.complex64)

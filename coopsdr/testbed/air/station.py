@@ -1,0 +1,54 @@
+"""One radio as the air sees it. Times are in seconds as its own crystal shows them."""
+
+from collections import deque
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from coopsdr._arrays import Complexes, Samples
+from coopsdr.testbed.air.hardware import Chain, Crystal
+from coopsdr.testbed.air.settings import OneRadio
+
+
+@dataclass
+class Tuning:
+    """One direction of a radio, as it is set now."""
+
+    sample_rate: float
+    carrier: float
+    gain_db: float
+
+
+class Piece(NamedTuple):
+    """Part of a burst, as it leaves the antenna."""
+
+    start: float
+    end: float
+    sample_rate: float
+    carrier: float
+    samples: Samples
+    gains: dict[str, Complexes]
+    """Of the rays to each receiver."""
+
+
+@dataclass
+class Station:
+    name: str
+    settings: OneRadio
+    crystal: Crystal
+    tx: Tuning
+    rx: Tuning
+    tx_chain: Chain
+    rx_chain: Chain
+    noise: np.random.Generator
+    fade_seconds: float
+    """A burst that begins this soon after the fades were drawn belongs to the same frame."""
+    keyed: bool = False
+    """Whether the transmitter's oscillator runs, and so leaks."""
+    agc_db: tuple[int, int] | None = None
+    """The range within which the receiver chooses its own gain, if it does."""
+    pieces: deque[Piece] = field(default_factory=deque)
+    gains: dict[str, Complexes] = field(default_factory=dict)
+    faded_at: float = -np.inf
+    busy_until: float = -np.inf
