@@ -10,13 +10,15 @@ from coopsdr.nodes.plan import Plan
 from coopsdr.testbed.air.medium import Medium
 from coopsdr.testbed.air.sim_server import SimServer
 from coopsdr.testbed.experiment import Experiment
+from coopsdr.testbed.virtual_pluto.network import PlutoServer
 
 
 def run_air(control: Control) -> None:
     experiment = Experiment.model_validate(control.expect(Configure).settings)
     with when_compiling(lambda: control.send(Compiling())):
         medium = warm_medium(experiment)
-    SimServer(experiment, medium, control).serve()
+    server = SimServer if experiment.radio.backend == "sim" else PlutoServer
+    server(experiment, medium, control).serve()
 
 
 def warm_medium(experiment: Experiment) -> Medium:

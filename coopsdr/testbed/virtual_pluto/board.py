@@ -1,0 +1,201 @@
+"""What reading and writing a virtual Pluto's attributes does. A refusal is an OSError with the driver's code."""
+
+import errno
+import math
+import re
+import secrets
+from collections.abc import Mapping
+
+import numpy as np
+
+from coopsdr._arrays import Samples
+from coopsdr.nodes.radios.pluto.device import OVERFLOW, STATUS_REGISTER, UNDERFLOW
+from coopsdr.nodes.radios.pluto.limits import BANDWIDTHS, SAMPLE_RATES, rx_gains_db
+from coopsdr.testbed.air.medium import Medium
+from coopsdr.testbed.virtual_pluto.converters import Converter, Receiver, Transmitter
+from coopsdr.testbed.virtual_pluto.description import (
+    CRYSTAL_HZ,
+    PHY,
+    PLACES,
+    POWER_ON,
+    RX_CORE,
+    TX_CORE,
+    XADC,
+    File,
+    context_xml,
+)
+
+_RX, _TX = PLACES[PHY, "INPUT", "voltage0"], PLACES[PHY, "OUTPUT", "voltage0"]
+_RX_LO, _TX_LO = PLACES[PHY, "OUTPUT", "RX_LO"], PLACES[PHY, "OUTPUT", "TX_LO"]
+_TONES = [PLACES[TX_CORE, "OUTPUT", f"altvoltage{n}"] for n in range(4)]
+_CORES = {RX_CORE: PLACES[RX_CORE, "INPUT", "voltage0"], TX_CORE: PLACES[TX_CORE, "OUTPUT", "voltage0"]}
+_FILTER_SWITCHES = (_RX["filter_fir_en"], _TX["filter_fir_en"], File(PHY, "in_out_voltage_filter_fir_en"))
+_READ_ONLY = re.compile(r".*_available|.*_path_rates|rssi|input|gaininfo_rx.|length_align_bytes|samples_pps")
+_LEAST_UNFILTERED_RATE = 25_000_000 // 12
+_CARRIER_STEP_HZ = CRYSTAL_HZ / 8_388_593
+
+
+def refusal(code: int = errno.EINVAL) -> OSError:
+    return OSError(code, errno.errorcode[code])
+
+
+class Board:
+    def __init__(self, medium: Medium, node: str, seed: int) -> None:
+        self.node = node
+        self.xml = context_xml(f"virtual-{node}-{secrets.token_hex(4)}")
+        self.receiver, self.transmitter = Receiver(medium, node, seed), Transmitter(medium, node, seed)
+        self.converters: dict[str, Converter] = {RX_CORE: self.receiver, TX_CORE: self.transmitter}
+        self._station = medium.stations[node]
+        self._values = dict(POWER_ON)
+        self._filter_decimation = 0
+        self._core_decimation = dict.fromkeys(_CORES, 1)
+        self._addresses = dict.fromkeys((PHY, *_CORES), 0)
+        self._apply()
+
+    @property
+    def muted(self) -> bool:
+        return not self._station.keyed
+
+    def read(self, place: Mapping[str, File], name: str) -> str:
+        file = place[name]
+        if name == "direct_reg_access":
+            lost = self._addresses[file.device] == STATUS_REGISTER and self._flag(file.device)
+            return f"0x{lost:X}"
+        if file == _RX["hardwaregain"]:
+            return f"{self._station.rx.gain_db:.6f} dB"
+        if (value := self._values[file]) is None:
+            raise refusal()
+        return value
+
+    def write(self, place: Mapping[str, File], name: str, text: str) -> None:
+        file = place[name]
+        if file.device == XADC or _READ_ONLY.fullmatch(name):
+            raise refusal(errno.EACCES)
+        try:
+            if name == "direct_reg_access":
+                self._access_register(file.device, *(int(word, 0) for word in text.split()[:2] or [""]))
+            else:
+                self._store(file, name, text, self._values[place.get(f"{name}_available", file)] or "")
+                self._apply()
+        except ValueError:
+            raise refusal() from None
+
+    def _store(self, file: File, name: str, text: str, available: str) -> None:
+        """``available`` is the attribute's list or range, if it has one."""
+        values = self._values
+        match name:
+            case "sampling_frequency" if file.device == PHY:
+                rate = str(int(_within(text, available)))
+                values[_RX[name]] = values[_TX[name]] = rate
+            case "sampling_frequency":
+                choices = (values[_CORES[file.device][f"{name}_available"]] or "").split()
+                self._core_decimation[file.device] = (1, 8)[choices.index(str(int(_number(text))))]
+            case "filter_fir_config":
+                if (found := re.search(r"^RX \d GAIN -?\d+ DEC ([124])\s", text, re.MULTILINE)) is None:
+                    raise ValueError
+                taps, self._filter_decimation = len(re.findall(r"^-?\d", text, re.MULTILINE)), int(found[1])
+                values[file] = f"FIR Rx: {taps},{found[1]} Tx: {taps},{found[1]}"
+            case "filter_fir_en" | "voltage_filter_fir_en":
+                on = bool(_number(text))
+                if not (
+                    self._filter_decimation if on else self._get(_RX["sampling_frequency"]) >= _LEAST_UNFILTERED_RATE
+                ):
+                    raise ValueError
+                values.update(dict.fromkeys(_FILTER_SWITCHES, str(int(on))))
+            case "rf_bandwidth":
+                values[file] = str(int(min(max(_number(text), BANDWIDTHS[0]), BANDWIDTHS[1])))
+            case "frequency" if file.device == PHY:
+                values[file] = str(round(round(_within(text, available) / _CARRIER_STEP_HZ) * _CARRIER_STEP_HZ))
+                (self._station.rx_chain if file == _RX_LO[name] else self._station.tx_chain).retune()
+            case "hardwaregain" if file == _TX[name]:
+                values[file] = f"{int(4 * _within(text, available)) / 4:.6f} dB"
+            case "hardwaregain":
+                if self._values[_RX["gain_control_mode"]] == "manual":
+                    self._station.rx.gain_db = int(_within(text, available))
+            case "xo_correction":
+                values[file] = str(int(_within(text, available)))
+            case "gain_control_mode" | "rf_port_select" | "calib_mode" | "ensm_mode" | "trx_rate_governor":
+                values[file] = available.split()[available.split().index(text)]
+            case "raw" if file.device == TX_CORE:
+                values.update({tone[name]: str(int(bool(_number(text)))) for tone in _TONES})
+            case "scale" if file.device == TX_CORE:
+                values[file] = f"{_within(text, '[-1 0 1]'):.6f}"
+            case "loopback" | "bist_tone" | "bist_prbs" if _number(text):
+                raise refusal(errno.EOPNOTSUPP)
+            case _:
+                if values[file] is None:
+                    raise ValueError
+                _number(text)
+                values[file] = text
+
+    def _get(self, file: File) -> float:
+        return _number(self._values[file] or "")
+
+    def _apply(self) -> None:
+        """Work out the attributes that follow from others, and tune the radio in the air."""
+        values, station, rate = self._values, self._station, int(self._get(_RX["sampling_frequency"]))
+        filtering = self._filter_decimation if self._get(_FILTER_SWITCHES[0]) else 1
+        for place in (_RX, _TX):
+            limits = f"[{_LEAST_UNFILTERED_RATE // filtering} 1 {SAMPLE_RATES[1]:.0f}]"
+            values[place["sampling_frequency_available"]] = limits
+        values[File(PHY, "rx_path_rates")], values[File(PHY, "tx_path_rates")] = _path_rates(rate, filtering)
+        for core, place in _CORES.items():
+            values[place["sampling_frequency"]] = str(rate // self._core_decimation[core])
+            values[place["sampling_frequency_available"]] = f"{rate} {rate // 8} "
+        values[_TONES[0]["sampling_frequency"]] = values[_CORES[TX_CORE]["sampling_frequency"]]
+        # The driver programs its synthesisers for the crystal that it is told of.
+        correction = CRYSTAL_HZ / self._get(File(PHY, "xo_correction"))
+        for tuning, core, oscillator in ((station.rx, RX_CORE, _RX_LO), (station.tx, TX_CORE, _TX_LO)):
+            tuning.sample_rate = correction * rate / self._core_decimation[core]
+            tuning.carrier = correction * self._get(oscillator["frequency"])
+        low, high = rx_gains_db(self._get(_RX_LO["frequency"]))
+        values[_RX["hardwaregain_available"]] = f"[{low} 1 {high}]"
+        station.rx.gain_db = min(max(station.rx.gain_db, low), high)
+        station.agc_db = None if values[_RX["gain_control_mode"]] == "manual" else (low, high)
+        station.tx.gain_db = self._get(_TX["hardwaregain"])
+        station.keyed = not self._get(_TX_LO["powerdown"]) and values[File(PHY, "ensm_mode")] == "fdd"
+        sounding = any(self._get(tone["raw"]) and self._get(tone["scale"]) for tone in _TONES)
+        self.transmitter.tones = self._tones if sounding else None
+
+    def _tones(self, first: int, count: int) -> Samples:
+        """The transmit core's own generators: two sines on I and two on Q."""
+        seconds = (first + np.arange(count)) / self._get(_TONES[0]["sampling_frequency"])
+        waves = [
+            self._get(tone["scale"])
+            * np.sin(2 * np.pi * (self._get(tone["frequency"]) * seconds + self._get(tone["phase"]) / 360_000))
+            for tone in _TONES
+        ]
+        return (waves[0] + waves[1] + 1j * (waves[2] + waves[3])).astype(np.complex64)
+
+    def _flag(self, device: str) -> int:
+        lost = device in self.converters and self.converters[device].has_lost
+        return lost * (OVERFLOW if device == RX_CORE else UNDERFLOW)
+
+    def _access_register(self, device: str, address: int, value: int = 0) -> None:
+        self._addresses[device] = address
+        if address == STATUS_REGISTER and value & self._flag(device):
+            self.converters[device].clear_flag()
+
+
+def _number(text: str) -> float:
+    if not abs(value := float(text.removesuffix("dB"))) < 2**63:
+        raise ValueError
+    return value
+
+
+def _within(text: str, available: str) -> float:
+    low, _, high = map(float, available.strip("[]").split())
+    if not low <= (value := _number(text)) <= high:
+        raise ValueError
+    return value
+
+
+def _path_rates(rate: int, filtering: int) -> tuple[str, str]:
+    """The clocks of the half-band stages, from the PLL down to the sample rate. pyadi-iio sizes its filter by them."""
+    inner = rate * filtering
+    converter = inner * (8 if inner <= 80e6 else 4)
+    pll = converter * 2 ** max(math.ceil(math.log2(715e6 / converter)), 1)
+    return (
+        f"BBPLL:{pll} ADC:{converter} R2:{4 * inner} R1:{2 * inner} RF:{inner} RXSAMP:{rate}",
+        f"BBPLL:{pll} DAC:{4 * inner} T2:{4 * inner} T1:{2 * inner} TF:{inner} TXSAMP:{rate}",
+    )

@@ -1,0 +1,213 @@
+"""One client's conversation in the text protocol of iiod 0.24. It knows no socket: bytes come in and bytes go out."""
+
+import errno
+import time
+from collections.abc import Callable, Generator, Mapping
+
+import numpy as np
+
+from coopsdr.nodes.radios.base import dequantise
+from coopsdr.nodes.radios.pluto.device import TX_SHIFT
+from coopsdr.testbed.virtual_pluto.bench import Bench
+from coopsdr.testbed.virtual_pluto.board import Board, refusal
+from coopsdr.testbed.virtual_pluto.converters import Converter
+from coopsdr.testbed.virtual_pluto.description import DEVICE_NAMES, PLACES, File
+
+MOST_BLOCK_BYTES = 16 * 2**20
+
+_MOST_LINE_BYTES = 1024
+_MOST_VALUE_BYTES = 16384
+_MOST_BUFFERS = 64
+_MOST_NONSENSE = 16
+_REASSURE_SECONDS = 1.0
+_COLUMNS = {0b01: slice(0, 1), 0b10: slice(1, 2), 0b11: slice(0, 2)}
+"""Which of I and Q each channel mask selects."""
+
+Steps = Generator[None, None, None]
+"""Yields whenever it cannot go on."""
+
+
+class HangUp(Exception):
+    """The client has left, or what it sends can no longer be followed."""
+
+
+class Session:
+    def __init__(self, bench: Bench, board: Board) -> None:
+        self._bench, self._board = bench, board
+        self.incoming, self.outgoing = bytearray(), bytearray()
+        self.waiting = False
+        """Whether it waits for the air, and not for the client."""
+        self._masks: dict[Converter, int] = {}
+        self._cyclic = False
+        self._nonsense = 0
+        self._steps = self._converse()
+
+    def resume(self) -> None:
+        """Go on until there is an answer to send or something to wait for. Raises HangUp."""
+        next(self._steps)
+
+    def close(self) -> None:
+        self._steps.close()
+        for converter in self._board.converters.values():
+            if converter.owner is self:
+                converter.close()
+
+    def _converse(self) -> Steps:
+        while True:
+            while (end := self.incoming.find(b"\n", 0, _MOST_LINE_BYTES)) < 0 or self.outgoing:
+                if end < 0 and len(self.incoming) >= _MOST_LINE_BYTES:
+                    self._hang_up("a line that is too long")
+                yield
+            line = yield from self._take(end + 1)
+            try:
+                if words := line.decode("ascii", "replace").split():
+                    yield from self._obey(words[0].upper(), words[1:])
+            except OSError as error:
+                self._say(-(error.errno or errno.EINVAL))
+
+    def _obey(self, command: str, words: list[str]) -> Steps:
+        match command, *words:
+            case ("EXIT",):
+                raise HangUp
+            case ("VERSION",):
+                self.outgoing += b"0.24.v0.24  \n"  # The tag has exactly 7 characters.
+            case ("PRINT",):
+                self._say_text(self._board.xml.encode())
+            case ("TIMEOUT", milliseconds):
+                _count(milliseconds, 2**32)
+                self._say(0)
+            case ("GETTRIG" | "SETTRIG", device, *_):
+                raise refusal(errno.ENOENT if device in DEVICE_NAMES else errno.ENODEV)
+            case ("READ", device, *group, name):
+                self._say_text(self._board.read(_place(device, group, name), name).encode())
+            case ("WRITE", device, *group, name, length):
+                yield from self._write(device, group, name, length)
+            case ("SET", device, "BUFFERS_COUNT", count):
+                self._converter(device, None).buffers = _count(count, _MOST_BUFFERS, least=1)
+                self._say(0)
+            case ("OPEN", device, samples, mask, *cyclic) if cyclic in ([], ["CYCLIC"]):
+                self._open(self._converter(device, None), samples, mask, bool(cyclic))
+            case ("CLOSE", device):
+                self._converter(device, self).close()
+                self._say(0)
+            case ("READBUF", device, length) if self._converter(device, self) is self._board.receiver:
+                yield from self._read_blocks(_count(length, 2**31, least=1))
+            case ("WRITEBUF", device, length) if self._converter(device, self) is self._board.transmitter:
+                yield from self._write_block(length)
+            case _:
+                # Other builds of libiio try ZPRINT or BINARY, and fall back when they are refused.
+                self._nonsense += 1
+                if self._nonsense > _MOST_NONSENSE:
+                    self._hang_up("too many unknown commands")
+                raise refusal()
+
+    def _write(self, device: str, group: list[str], name: str, length: str) -> Steps:
+        if not length.isdecimal() or int(length) > _MOST_VALUE_BYTES:
+            self._hang_up("a value without a usable length")
+        value = yield from self._take(int(length))
+        self._board.write(_place(device, group, name), name, value.decode("ascii", "replace").strip("\0 \r\n"))
+        self._say(len(value))
+
+    def _converter(self, device: str, owner: object | None) -> Converter:
+        if device not in DEVICE_NAMES:
+            raise refusal(errno.ENODEV)
+        if (converter := self._board.converters.get(DEVICE_NAMES[device])) is None:
+            raise refusal()
+        if converter.owner is not owner:
+            raise refusal(errno.EBUSY if owner is None else errno.EBADF)
+        return converter
+
+    def _open(self, converter: Converter, samples: str, mask: str, cyclic: bool) -> None:
+        count = _count(samples, 2**64, least=1)
+        if mask not in ("00000001", "00000002", "00000003") or count * (width := 2 * int(mask).bit_count()) % 8:
+            raise refusal()
+        if count * width > MOST_BLOCK_BYTES:
+            raise refusal(errno.ENOMEM)
+        self._masks[converter] = int(mask)
+        converter.open(self, count)
+        if converter is self._board.receiver:
+            self._bench.start(self._board, converter)
+        else:
+            self._cyclic = cyclic
+        self._say(0)
+
+    def _read_blocks(self, length: int) -> Steps:
+        receiver = self._board.receiver
+        mask = b"%08x\n" % self._masks[receiver]
+        while length:
+            receiver.asked = not receiver.blocks
+            yield from self._wait(receiver, lambda: bool(receiver.blocks))
+            data = receiver.blocks.popleft().reshape(-1, 2)[:, _COLUMNS[self._masks[receiver]]].astype("<i2").tobytes()
+            self._bench.start(self._board, receiver)
+            self._say(min(len(data), length))
+            self.outgoing += mask + data[:length]
+            mask, length = b"", max(length - len(data), 0)
+            while length and self.outgoing:
+                yield
+
+    def _write_block(self, length: str) -> Steps:
+        transmitter = self._board.transmitter
+        mask = self._masks[transmitter]
+        width = 2 * mask.bit_count()
+        if (size := _count(length, width * transmitter.block_samples, least=1)) % width:
+            raise refusal()
+        if transmitter.cycle is not None:
+            raise refusal(errno.EBUSY)
+        self._say(0)
+        data = yield from self._take(size)
+        if transmitter.owner is not self:
+            raise refusal(errno.EBADF)
+        values = np.zeros((size // width, 2), np.int16)
+        values[:, _COLUMNS[mask]] = np.frombuffer(data, "<i2").reshape(len(values), -1) >> TX_SHIFT
+        self._bench.start(self._board, transmitter)
+        if self._cyclic:
+            transmitter.cycle = dequantise(values.ravel())
+        else:
+            transmitter.blocks.append(dequantise(values.ravel()))
+            yield from self._wait(transmitter, lambda: transmitter.has_room)
+        self._say(size)
+
+    def _wait(self, converter: Converter, condition: Callable[[], bool]) -> Steps:
+        self.waiting, reassured = True, time.monotonic()
+        while converter.owner is self and not condition():
+            # In lockstep the wait has no limit. libiio skips empty lines, and each starts its timeout again.
+            if time.monotonic() > reassured + _REASSURE_SECONDS:
+                self.outgoing += b"\n"
+                reassured = time.monotonic()
+            yield
+        self.waiting = False
+        if converter.owner is not self:
+            raise refusal(errno.EBADF)
+
+    def _take(self, count: int) -> Generator[None, None, bytearray]:
+        while len(self.incoming) < count:
+            yield
+        data = self.incoming[:count]
+        del self.incoming[:count]
+        return data
+
+    def _say(self, number: int) -> None:
+        self.outgoing += b"%d\n" % number
+
+    def _say_text(self, text: bytes) -> None:
+        self.outgoing += b"%d\n%b\n" % (len(text), text)
+
+    def _hang_up(self, reason: str) -> None:
+        self._say(-errno.EINVAL)
+        raise HangUp(reason)
+
+
+def _count(text: str, most: int, least: int = 0) -> int:
+    if not text.isdecimal() or not least <= int(text) <= most:
+        raise refusal()
+    return int(text)
+
+
+def _place(device: str, group: list[str], name: str) -> Mapping[str, File]:
+    if device not in DEVICE_NAMES:
+        raise refusal(errno.ENODEV)
+    if (place := PLACES.get((DEVICE_NAMES[device], *group))) is None:
+        raise refusal(errno.ENXIO)
+    if name not in place:
+        raise refusal(errno.ENOENT)
+    return place
