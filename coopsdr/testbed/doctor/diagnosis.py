@@ -1,0 +1,141 @@
+"""What the soundings say of each radio and each link, and which gains would do better."""
+
+import math
+import statistics
+from collections.abc import Iterator, Mapping
+
+from coopsdr.nodes.names import DESTINATION, SOURCE, relay_number
+from coopsdr.nodes.radios.base import QUANTISATION_NOISE
+from coopsdr.nodes.radios.pluto.limits import SAFE_TX_GAIN_DB, rx_gains_db
+from coopsdr.nodes.radios.settings import RadioSettings
+from coopsdr.receiver.decoder import decibels
+from coopsdr.testbed.doctor.finding import Finding
+from coopsdr.testbed.doctor.sounding import PROBES, Sounding
+
+_USABLE_SNR_DB, _GOOD_SNR_DB, _AIMED_SNR_DB = 8, 14, 22
+_LOWEST_LEVEL_DB, _AIMED_LEVEL_DB = -40, -22
+# The converter's own noise is at −74 dBFS.
+_LOWEST_NOISE_DB, _AIMED_NOISE_DB = -62, -52
+_MOST_CLIPPED = 0.1
+_BLIND_STEP_DB = 10
+_MOST_PPM_APART = 50
+_MOST_SCATTER_SAMPLES = 0.1
+
+
+def diagnose(settings: RadioSettings, soundings: Mapping[str, Sounding]) -> Iterator[Finding]:
+    working = {node: sounding for node, sounding in soundings.items() if not sounding.trouble}
+    links = [(sender, receiver) for sender in working for receiver in working if _is_used(sender, receiver)]
+    for node, sounding in soundings.items():
+        if sounding.trouble:
+            yield Finding.of_error(node, sounding.trouble)
+            continue
+        yield _streaming(settings, node, sounding)
+        yield _calibration(node, sounding)
+        if senders := [sender for sender, receiver in links if receiver == node]:
+            yield from _level(settings, node, sounding, senders)
+    for sender, receiver in links:
+        yield _link(settings, sender, receiver, working[receiver])
+
+
+def _is_used(sender: str, receiver: str) -> bool:
+    return sender != receiver and (sender == SOURCE or receiver == DESTINATION)
+
+
+def _streaming(settings: RadioSettings, node: str, sounding: Sounding) -> Finding:
+    rate = f"{sounding.sample_rate / 1e6:.2f} MS/s each way"
+    if sounding.lost_blocks:
+        return Finding(
+            "FAILED",
+            node,
+            f"slipped in {sounding.lost_blocks} of {sounding.blocks} blocks, and sustained {rate}",
+            "spread the radios over USB controllers, close other programs, raise radio.buffers or "
+            "radio.buffer_samples, or lower radio.sample_rate",
+        )
+    if settings.backend == "pluto" and sounding.sample_rate < 0.9 * settings.sample_rate:
+        return Finding(
+            "warning",
+            node,
+            f"flagged no slips, but sustained only {rate}",
+            "a virtual Pluto slows down with its host, which does no harm; on a real one, lower radio.sample_rate",
+        )
+    return Finding("ok", node, f"sustained {rate} for {sounding.blocks} blocks without slips")
+
+
+def _calibration(node: str, sounding: Sounding) -> Finding:
+    offsets = [arrival.offset for arrival in sounding.arrivals[node]]
+    if not offsets and not relay_number(node):
+        return Finding("ok", node, "does not hear itself; only relays need self-calibration")
+    if not offsets:
+        return Finding(
+            "warning",
+            node,
+            "does not hear itself, so without self-calibration only the destination's timing advance lines it up",
+            "raise one of its gains, or couple its TX port to its RX port through 40 dB",
+        )
+    offset = statistics.median(offsets)
+    scatter = statistics.median(abs(each - offset) for each in offsets)
+    text = f"self-calibration finds its streams {offset:.2f} ± {scatter:.2f} samples apart"
+    if scatter > _MOST_SCATTER_SAMPLES:
+        return Finding("warning", node, text, "cure any slips first; then raise one of its gains")
+    return Finding("ok", node, text)
+
+
+def _level(settings: RadioSettings, node: str, sounding: Sounding, senders: list[str]) -> Iterator[Finding]:
+    """Of what the radio must decode. Its own probes may clip, since it does not listen while it sends frames."""
+    heard = [arrivals for sender in senders if (arrivals := sounding.arrivals[sender])]
+    noise_db = decibels(sounding.noise_power + QUANTISATION_NOISE)
+    if not heard:
+        if sounding.clipped_share:
+            text = f"{sounding.clipped_share:.1%} of its samples are clipping"
+            yield Finding("FAILED", node, text, _change_rx_gain(settings, node, -2 * _BLIND_STEP_DB))
+        elif noise_db < _LOWEST_NOISE_DB:
+            text = f"hears hardly any noise ({noise_db:.0f} dBFS)"
+            yield Finding("warning", node, text, _change_rx_gain(settings, node, _AIMED_NOISE_DB - noise_db))
+        return
+    level_db = decibels(sum(statistics.fmean(arrival.power for arrival in arrivals) for arrivals in heard))
+    clipped = max(statistics.fmean(arrival.clipped for arrival in arrivals) for arrivals in heard)
+    text = f"hears the others at {level_db:.0f} dBFS together, " + (
+        f"with clipping in {clipped:.0%} of one's probes" if clipped else "without clipping"
+    )
+    if clipped > _MOST_CLIPPED:
+        yield Finding("FAILED", node, text, _change_rx_gain(settings, node, min(_AIMED_LEVEL_DB - level_db, -6)))
+    elif level_db < _LOWEST_LEVEL_DB and noise_db < _LOWEST_NOISE_DB:
+        change_db = min(_AIMED_LEVEL_DB - level_db, _AIMED_NOISE_DB - noise_db)
+        yield Finding("warning", node, text, _change_rx_gain(settings, node, change_db))
+    else:
+        yield Finding("ok", node, text)
+
+
+def _link(settings: RadioSettings, sender: str, receiver: str, sounding: Sounding) -> Finding:
+    subject, arrivals = f"{sender} → {receiver}", sounding.arrivals[sender]
+    # The direct link is measured only for comparison, and is often meant to be weak.
+    needed = (sender, receiver) != (SOURCE, DESTINATION)
+    if not arrivals:
+        if not needed:
+            return Finding("ok", subject, "not heard; the direct link is not needed")
+        fix = f"check the path from TX on {sender} to RX on {receiver}; then "
+        return Finding("FAILED", subject, "not heard", fix + _raise_tx_gain(settings, sender, _BLIND_STEP_DB))
+    snr_db = decibels(statistics.fmean(arrival.snr for arrival in arrivals))
+    cfo_hz = statistics.median(arrival.cfo for arrival in arrivals) * settings.sample_rate
+    ppm = 1e6 * cfo_hz / settings.carrier
+    text = f"SNR {snr_db:.1f} dB, {len(arrivals)} of {PROBES} probes, crystals {ppm:+.2f} ppm apart ({cfo_hz:+,.0f} Hz)"
+    if needed and snr_db < _GOOD_SNR_DB:
+        fix = _raise_tx_gain(settings, sender, _AIMED_SNR_DB - snr_db)
+        return Finding("FAILED" if snr_db < _USABLE_SNR_DB else "warning", subject, text, fix)
+    if abs(ppm) > _MOST_PPM_APART:
+        return Finding("warning", subject, text, "one is beyond ±25 ppm; let both warm up, or set its xo_correction")
+    return Finding("ok", subject, text)
+
+
+def _change_rx_gain(settings: RadioSettings, node: str, change_db: float) -> str:
+    now_db, (low, high) = settings.gains_db(node)[1], rx_gains_db(settings.carrier)
+    if (gain_db := min(max(round(now_db + change_db), low), high)) == round(now_db):
+        return f"its receive gain is at its limit, so {'add' if change_db < 0 else 'take out'} attenuation"
+    return f"--set radio.nodes.{node}.rx_gain_db={gain_db}"
+
+
+def _raise_tx_gain(settings: RadioSettings, node: str, change_db: float) -> str:
+    now_db = settings.gains_db(node)[0]
+    if (gain_db := min(math.ceil(now_db + change_db), SAFE_TX_GAIN_DB)) <= now_db:
+        return f"{node} is as loud as is safe, so take out attenuation or move the radios closer"
+    return f"--set radio.nodes.{node}.tx_gain_db={gain_db}"

@@ -1,0 +1,128 @@
+"""Streams on all radios at once, as a run does, while each sends probes at random times. Decoding comes afterwards."""
+
+import math
+import time
+from collections import defaultdict
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from coopsdr._arrays import Samples
+from coopsdr._errors import RunError
+from coopsdr.nodes.names import node_names
+from coopsdr.nodes.outbox import Outbox
+from coopsdr.nodes.plan import Plan
+from coopsdr.nodes.probes import Probe, Purpose
+from coopsdr.nodes.radios.base import FULL_SCALE, Radio
+from coopsdr.receiver.stream import Stream
+from coopsdr.waveform.keystream import random_uniform
+
+PROBES = 32
+
+_STREAM_SECONDS = 2.0
+# Radios start at different times, so probes begin and end well inside what each one keeps.
+_QUIET_BLOCKS = 8
+_SLOTS_PER_PROBE = 8
+
+
+class Arrival(NamedTuple):
+    """One probe as a radio heard it."""
+
+    snr: float
+    power: float
+    """Against the ADC's full scale."""
+    cfo: float
+    offset: float
+    """Where it lies in the receive stream, less where it lay in the sender's transmit stream."""
+    clipped: bool
+
+
+@dataclass
+class Sounding:
+    """What one radio did."""
+
+    trouble: str | None = None
+    lost_blocks: int = 0
+    blocks: int = 0
+    sample_rate: float = 0.0
+    """By this host's clock."""
+    clipped_share: float = 0.0
+    noise_power: float = 0.0
+    """Against the ADC's full scale."""
+    arrivals: dict[str, list[Arrival]] = field(default_factory=lambda: defaultdict(list))
+    """By sender."""
+
+
+def sound(plan: Plan, radios: Mapping[str, Radio]) -> dict[str, Sounding]:
+    """Closes the radios."""
+    schedule = _Schedule(plan)
+    with ThreadPoolExecutor(len(radios)) as pool, ExitStack() as stack:
+        for radio in radios.values():
+            stack.enter_context(closing(radio))
+        jobs = {node: pool.submit(_stream, plan, radio, schedule, node) for node, radio in radios.items()}
+        results = {node: job.result() for node, job in jobs.items()}
+    for sounding, kept in results.values():
+        if kept:
+            _decode(plan, np.concatenate(kept), schedule, sounding)
+    return {node: sounding for node, (sounding, _) in results.items()}
+
+
+class _Schedule:
+    def __init__(self, plan: Plan) -> None:
+        self.nodes = node_names(plan.settings.relays)
+        quiet = (_QUIET_BLOCKS + plan.settings.radio.buffers) * plan.block
+        window = _SLOTS_PER_PROBE * plan.probe_slot * len(self.nodes)
+        self.positions: dict[Probe, int] = {
+            Probe(Purpose.MARKER, sender, number): quiet + round(window * number + (window - plan.probe_slot) * place)
+            for sender in range(len(self.nodes))
+            for number, place in enumerate(random_uniform(f"sounding/{sender}", PROBES))
+        }
+        self.blocks = math.ceil((2 * quiet + PROBES * window) / plan.block)
+
+
+def _stream(plan: Plan, radio: Radio, schedule: _Schedule, node: str) -> tuple[Sounding, list[Samples]]:
+    settings, outbox, sounding, kept = plan.settings.radio, Outbox(plan.block), Sounding(), []
+    for probe, position in schedule.positions.items():
+        if schedule.nodes[probe.sender] == node:
+            outbox.place(probe.samples(plan), position - plan.probe.margin)
+    sounding.blocks = max(schedule.blocks, math.ceil(_STREAM_SECONDS * settings.sample_rate / plan.block))
+    times = []
+    with closing(radio):
+        try:
+            for _ in range(settings.buffers):
+                radio.write(outbox.next_block())
+            for number in range(sounding.blocks):
+                block = radio.read()
+                times.append(time.monotonic())
+                radio.write(outbox.next_block())
+                sounding.lost_blocks += block.lost
+                kept += [block.samples] if number < schedule.blocks else []
+        except RunError as error:
+            return Sounding(trouble=str(error)), []
+    sounding.sample_rate = (len(times) - 1) * plan.block / (times[-1] - times[0])
+    return sounding, kept
+
+
+def _decode(plan: Plan, samples: Samples, schedule: _Schedule, sounding: Sounding) -> None:
+    clipped = np.maximum(np.abs(samples.real), np.abs(samples.imag)) >= 1 - 1 / FULL_SCALE
+    sounding.clipped_share = float(clipped.mean())
+    sounding.noise_power = float(np.median(np.abs(samples - samples.mean()) ** 2)) / math.log(2)
+    probes: dict[tuple[int | None, bytes], Probe] = {
+        (probe.number, bytes([probe.purpose, probe.sender])): probe for probe in schedule.positions
+    }
+    for frame in Stream(plan.decoder(plan.probe)).push(samples):
+        if (probe := probes.get((frame.contents.sequence, frame.contents.payload))) and frame.contents.crc_ok:
+            link = frame.links[0]
+            sounding.arrivals[schedule.nodes[probe.sender]].append(
+                Arrival(
+                    snr=10 ** (frame.snr_db / 10),
+                    power=link.power,
+                    cfo=link.cfo,
+                    offset=frame.start + link.delay - schedule.positions[probe],
+                    clipped=bool(clipped[frame.start : frame.start + frame.length].any()),
+                )
+            )
