@@ -2,9 +2,6 @@
 
 from pathlib import Path
 
-from coopsdr._errors import InputError
-from coopsdr.testbed.folders import CONFIG
-
 
 def write_report(folder: Path) -> Path:
     """Write `report.html` and `figures/` into ``folder``, and return the page's path."""
@@ -12,9 +9,9 @@ def write_report(folder: Path) -> Path:
     from coopsdr.testbed.report.run_folder import read_run_folder
     from coopsdr.testbed.report.run_page import run_page
     from coopsdr.testbed.report.style import paper_style
+    from coopsdr.testbed.report.sweep_page import sweep_page
+    from coopsdr.testbed.sweep.results import is_sweep, read_sweep
 
-    if not (folder / CONFIG).is_file():
-        reason = f"holds no {CONFIG}" if folder.is_dir() else "is not a folder"
-        raise InputError(f"{folder} {reason}; name the folder that a run, a replay or a sweep wrote")
     with paper_style():
-        return write_page(run_page(read_run_folder(folder)), folder)
+        page = sweep_page(read_sweep(folder)) if is_sweep(folder) else run_page(read_run_folder(folder))
+        return write_page(page, folder)

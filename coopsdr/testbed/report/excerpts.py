@@ -1,15 +1,16 @@
 """What a report takes from the recording: a few frames' symbols and spectra, and a short stretch as it was heard."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Floats, Samples
+from coopsdr._arrays import Complexes, Floats
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.stream import Stream
+from coopsdr.testbed.report.tape import Tape
 
 _MOST_FRAMES = 16
 _MOST_SYMBOLS = 12_000
@@ -17,18 +18,6 @@ _MOST_DECODING_SECONDS = 0.4
 _MOST_SPECTRUM_SAMPLES = 32_768
 
 _Item = TypeVar("_Item")
-
-
-@dataclass(frozen=True)
-class Tape:
-    """Samples that can be read at any place. A read that passes the end comes back short."""
-
-    count: int
-    read: Callable[[int, int], Samples]
-
-    def holding(self, starts: Sequence[int], length: int) -> list[int]:
-        """A few of these frames, evenly spread and chosen blind to how they fared, that the tape holds whole."""
-        return spread([start for start in starts if 0 <= start <= self.count - length], _MOST_FRAMES)
 
 
 @dataclass(frozen=True)
@@ -45,6 +34,11 @@ class Cloud:
 def spread(items: Sequence[_Item], most: int) -> list[_Item]:
     count = min(most, len(items))
     return [items[(2 * index + 1) * len(items) // (2 * count)] for index in range(count)]
+
+
+def chosen(tape: Tape, starts: Sequence[int], length: int) -> list[int]:
+    """A few of the frames that the tape holds whole, evenly spread and blind to how they fared."""
+    return spread([start for start in starts if 0 <= start <= tape.count - length], _MOST_FRAMES)
 
 
 def detected(tape: Tape, starts: Sequence[int], decoder: Decoder, title: str) -> Cloud | None:

@@ -11,6 +11,7 @@ from jinja2 import Environment, StrictUndefined
 from matplotlib.figure import Figure
 
 from coopsdr import __version__
+from coopsdr.testbed.folders import CONFIG
 from coopsdr.testbed.report.style import save_figure
 
 REPORT, FIGURES = "report.html", "figures"
@@ -63,7 +64,6 @@ class Page:
     alerts: Sequence[str]
     tiles: Sequence[Tile]
     sections: Sequence[Section]
-    config: str
 
 
 def cell(value: float | None, form: str = ",") -> str:
@@ -80,7 +80,8 @@ def write_page(page: Page, folder: Path) -> Path:
 
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
-    html = template.render(page=page, embed=embed, figures=FIGURES, name=folder.resolve().name, version=__version__)
+    config, name = (folder / CONFIG).read_text("utf-8", errors="replace"), folder.resolve().name
+    html = template.render(page=page, name=name, config=config, embed=embed, figures=FIGURES, version=__version__)
     draft = folder / f"{REPORT}.{os.getpid()}.part"
     try:
         # A file's name need not be valid Unicode.

@@ -118,7 +118,6 @@ class Summary(Counts):
 class RunFolder:
     path: Path
     experiment: Experiment
-    """With no detector named, because that may be a plugin's."""
     summary: Summary | None
     """None if the command was killed, or is still at work."""
     frames: list[LoggedFrame]
@@ -153,8 +152,7 @@ class RunFolder:
 
 
 def read_run_folder(folder: Path) -> RunFolder:
-    summary = _read_summary(folder / SUMMARY)
-    experiment = load_experiment(folder / CONFIG, ["receiver.detector=null"])
+    experiment, summary = read_folder_config(folder), read_summary(folder)
     frames, size = [], 0
     with suppress(FileNotFoundError), (folder / FRAMES).open("rb") as log:
         size = log.seek(0, os.SEEK_END)
@@ -166,7 +164,19 @@ def read_run_folder(folder: Path) -> RunFolder:
     return RunFolder(folder, experiment, summary, frames, size <= _MOST_LOG_BYTES)
 
 
-def _read_summary(path: Path) -> Summary | None:
+def read_folder_config(folder: Path) -> Experiment:
+    """A detector from a plugin that is not loaded is left out, so that results can be read without its code."""
+    if not (path := folder / CONFIG).is_file():
+        reason = f"holds no {CONFIG}" if folder.is_dir() else "is not a folder"
+        raise InputError(f"{folder} {reason}; name the folder that a run, a replay or a sweep wrote")
+    try:
+        return load_experiment(path)
+    except InputError:
+        return load_experiment(path, ["receiver.detector=null"])
+
+
+def read_summary(folder: Path) -> Summary | None:
+    path = folder / SUMMARY
     try:
         return Summary.model_validate_json(path.read_bytes())
     except FileNotFoundError:

@@ -1,6 +1,5 @@
 """The report of a run or a replay: the outcome first, and then what explains it."""
 
-from coopsdr.testbed.folders import CONFIG
 from coopsdr.testbed.report.page import NOTHING, Page, Picture, Section, Table, Tile, cell, count_of
 from coopsdr.testbed.report.run_figures import link_series, links_figure, outcome_figure
 from coopsdr.testbed.report.run_folder import Counts, LoggedFrame, RunFolder, Summary
@@ -36,7 +35,6 @@ def run_page(run: RunFolder) -> Page:
             Section("Each relay's link", _links(run)),
             Section("Slips and real time", _health(run, summary) if summary else []),
         ],
-        config=(run.path / CONFIG).read_text("utf-8", errors="replace"),
     )
 
 

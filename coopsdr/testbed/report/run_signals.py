@@ -1,75 +1,39 @@
 """The sections of a run's report that come from its recording."""
 
-from pathlib import Path
-
 import numpy as np
 
-from coopsdr._arrays import Samples
 from coopsdr._errors import InputError, RunError
-from coopsdr.captures.formats import open_recording
-from coopsdr.captures.sample_types import SampleType
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.settings import ReceiverSettings
-from coopsdr.testbed.folders import RECORDING
-from coopsdr.testbed.report.excerpts import Cloud, Tape, detected, spectrum, undetected
+from coopsdr.testbed.report.excerpts import Cloud, chosen, detected, spectrum, undetected
 from coopsdr.testbed.report.page import Picture, Section, count_of
 from coopsdr.testbed.report.run_figures import constellation_figure, spectrum_figure
 from coopsdr.testbed.report.run_folder import RunFolder
 from coopsdr.testbed.report.style import COLOURS, DIRECT, INK, RELAYED
+from coopsdr.testbed.report.tape import Tape, open_replayed, open_run_recording
 from coopsdr.waveform.base import Waveform
 from coopsdr.waveform.slotted import source_waveform
 
 _MOST_DETECTORS = 4
 _MOST_STRETCH_SAMPLES = 2**19
-_MOST_REPLAYED_SAMPLES = 2**22
 _BINS = 256
 
 
 def signal_sections(run: RunFolder) -> list[Section]:
     try:
-        tape = _open_replayed(run) if run.is_replay else open_run_recording(run.path)
+        tape = open_replayed(run) if run.is_replay else open_run_recording(run.path)
     except InputError as error:
         return [Section("Constellations and spectrum", [f"These need the recording: {error}."])]
     relayed = run.experiment.frame.waveform(run.experiment.relays)
     source = source_waveform(run.experiment.frame, relayed.packet.payload_bytes)
     starts = {
-        relayed: tape.holding([frame.start_sample for frame in run.relayed()], relayed.length),
-        source: tape.holding([frame.start_sample for frame in run.direct()], source.length),
+        relayed: chosen(tape, [frame.start_sample for frame in run.relayed()], relayed.length),
+        source: chosen(tape, [frame.start_sample for frame in run.direct()], source.length),
     }
     return [
         Section("Constellations", _constellations(run, tape, relayed, source, starts)),
         Section("Spectrum", _spectrum(run, tape, relayed, source, starts)),
     ]
-
-
-def open_run_recording(folder: Path) -> Tape:
-    """Leaves the metadata alone: it grows with the run, and a run's samples are always of one type."""
-    path, sample_type = folder / f"{RECORDING}.sigmf-data", SampleType.named("ci16_le")
-    try:
-        total = path.stat().st_size // sample_type.size
-    except OSError as error:
-        raise InputError(f"cannot read {path.name}: {error.strerror}") from None
-
-    def read(start: int, count: int) -> Samples:
-        with path.open("rb") as file:
-            file.seek(start * sample_type.size)
-            return sample_type.decode(file.read(max(min(count, total - start), 0) * sample_type.size))
-
-    return Tape(total, read)
-
-
-def _open_replayed(run: RunFolder) -> Tape:
-    """Some formats can only be read from the start, so this is the recording's first part."""
-    assert run.summary is not None
-    if run.summary.recording is None or not run.summary.recording.is_file():
-        raise InputError(f"{run.summary.recording or 'it'} is not there to be read again")
-    blocks, count = [np.zeros(0, np.complex64)], 0
-    for block in open_recording(run.summary.recording, run.summary.sample_format).blocks():
-        blocks.append(np.where(np.isfinite(block), block, 0))
-        if (count := count + len(block)) >= _MOST_REPLAYED_SAMPLES:
-            break
-    samples = np.concatenate(blocks)
-    return Tape(count, lambda start, length: samples[start : start + length])
 
 
 def _constellations(

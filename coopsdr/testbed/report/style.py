@@ -9,12 +9,12 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-PAGE_INCHES = 7.16
-"""The width of both columns of an IEEE page."""
+COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16
+"""The width of one column of an IEEE page, and of both."""
 
 # Okabe and Ito's palette, with a wine red and a brown in place of its yellow and black.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#882255", "#7a6a3a")
-MARKERS = "os^Dv<P>"
+MARKERS = "os^DP<X>"
 INK, SOFT, FAINT = "#1c2430", "#5b6675", "#e3e7ec"
 RELAYED, DIRECT, WRONG = COLOURS[0], "#6c7686", COLOURS[1]
 

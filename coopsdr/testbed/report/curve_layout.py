@@ -1,0 +1,85 @@
+"""Decides which swept key is a figure's x axis, which keys make its curves, and which its panels."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+Row = dict[str, Any]
+
+SNR, PARAMETERS = "air.snr_db", "sweep.parameters"
+
+_MOST_CURVES_IN_ONE_PANEL = 8
+_LONGEST_LABEL = 60
+# The values of these keys speak for themselves.
+_UNNAMED = ("curve", "receiver.detector", "frame.scheme", "frame.modulation", "air.fading")
+
+
+@dataclass(frozen=True)
+class Curve:
+    family: tuple[Any, ...]
+    """The same for a curve with estimated values and its twin with true ones, and from panel to panel."""
+    label: str
+    """The family's."""
+    true_values: bool
+    rows: list[Row]
+
+
+@dataclass(frozen=True)
+class Layout:
+    x: str | None
+    """None if the sweep has a single point."""
+    categories: list[Any] | None
+    """The values along x, if they are not numbers."""
+    panels: list[tuple[str, list[Curve]]]
+
+    def place(self, row: Row) -> float:
+        value: Any = row[self.x] if self.x else ""
+        return value if self.categories is None else self.categories.index(value)
+
+
+def lay_out(keys: Sequence[str], rows: Sequence[Row]) -> Layout:
+    """Receivers that saw the same frames share a panel. Other keys join them while the panel stays readable."""
+    values = {key: list(dict.fromkeys(row[key] for row in rows)) for key in keys}
+    varied = [key for key in keys if len(values[key]) > 1]
+    numeric = [key for key in varied if key != "curve" and all(isinstance(v, int | float) for v in values[key])]
+    x = SNR if SNR in numeric else next(iter(numeric or varied or keys), None)
+    others = [key for key in varied if key != x]
+    receivers = [key for key in others if key.startswith("receiver.") or key in (PARAMETERS, "curve")]
+    if receivers and receivers != [PARAMETERS]:
+        within = receivers
+    elif len(_group(rows, [key for key in others if key != PARAMETERS])) <= _MOST_CURVES_IN_ONE_PANEL:
+        within = others
+    else:
+        within = [key for key in others if key != PARAMETERS][:1] + receivers
+    across = [key for key in others if key not in within]
+    panels = [
+        (_label(panel[0], across), [_curve(members, within) for members in _group(panel, within)])
+        for panel in _group(rows, across)
+    ]
+    return Layout(x, None if x in numeric else values[x] if x else [""], panels)
+
+
+def _label(row: Row, keys: Iterable[str]) -> str:
+    return shortened(", ".join(shown(row[key]) if key in _UNNAMED else f"{key} = {shown(row[key])}" for key in keys))
+
+
+def shown(value: Any) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else "default" if value is None else str(value)
+
+
+def shortened(text: str) -> str:
+    text = "".join(character if character.isprintable() else " " for character in text)
+    return text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 21]}…{text[-20:]}"
+
+
+def _group(rows: Iterable[Row], keys: Sequence[str]) -> list[list[Row]]:
+    groups: dict[tuple[Any, ...], list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(row[key] for key in keys), []).append(row)
+    return list(groups.values())
+
+
+def _curve(rows: list[Row], keys: Sequence[str]) -> Curve:
+    row, named = rows[0], [key for key in keys if key != PARAMETERS]
+    true_values = PARAMETERS in keys and row[PARAMETERS] == "true"
+    return Curve(tuple(row[key] for key in named), _label(row, named), true_values, rows)
