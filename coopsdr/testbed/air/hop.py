@@ -43,6 +43,8 @@ class Reception:
     """Where the earliest copy starts."""
     snr_db: float
     """This frame's own Es/N0, after fading: the sum of what each relay alone would give."""
+    fade_db: float
+    """The rays' powers, each against its own mean, averaged."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,8 @@ class Hop:
         self._relays = [relay_name(number) for number in range(1, experiment.relays + 1)]
         self._radios = {node: experiment.air.radio(node) for node in (SOURCE, DESTINATION, *self._relays)}
         self._propagations = [budget.paths[relay, DESTINATION].settings for relay in self._relays]
+        powers = [10 ** (np.array([ray.power_db for ray in link.rays]) / 10) for link in self._propagations]
+        self._ray_powers = [link / link.sum() for link in powers]
         rx_gain = amplitude(radio.gains_db(DESTINATION)[1] - DEFAULT_RX_GAIN_DB)
         self._levels = [
             TRANSMIT_RMS
@@ -95,7 +99,7 @@ class Hop:
         latest = max(alignment.arrivals) + max(fading.delays_samples.max() for fading in fadings)
         count = math.ceil(latest) + waveform.length + waveform.margin + _QUIET_SAMPLES
         total = complex_normal(noise, count, self._thermal_noise)
-        links, power = [], 0.0
+        links, power, faded = [], 0.0, []
         for k, (relay, fading, level) in enumerate(zip(self._relays, fadings, self._levels, strict=True)):
             sent, radio = waveform.modulate(bits, k + 1), self._radios[relay]
             if not self._ideal:
@@ -109,6 +113,7 @@ class Hop:
             envelopes = _envelopes(fading, count, rate) if fading.moving else None
             gains = fading.draw() if envelopes is None else envelopes[:, round(delays[0]) + waveform.length // 2]
             links.append(TrueLink(k + 1, alignment.cfos[k], delays, level * gains.astype(complex)))
+            faded += (np.abs(gains) ** 2 / self._ray_powers[k]).tolist()
             heard = np.zeros(count, np.complex64)
             if abs(alignment.cfos[k]) < 0.5:
                 for ray, delay in enumerate(delays):
@@ -120,7 +125,9 @@ class Hop:
         noise_power = self._thermal_noise + self._adc_noise
         snr_db = decibels(power * waveform.symbol_energy / noise_power)
         samples = total if self._ideal else self._convert(total, flaws)
-        return Reception(samples, links, noise_power, min(alignment.arrivals), snr_db)
+        return Reception(
+            samples, links, noise_power, min(alignment.arrivals), snr_db, decibels(sum(faded) / len(faded))
+        )
 
     def _align(self, generator: np.random.Generator) -> _Alignment:
         experiment, unit = self._experiment, self.waveform.samples_per_symbol

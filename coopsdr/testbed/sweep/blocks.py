@@ -26,4 +26,6 @@ class Block(BaseModel):
     """What the whole block cost."""
     snr_db: list[float] = []
     """Each frame's own Es/N0. Empty for a live network."""
+    fade_db: list[float] = []
+    """The mean over all rays of each one's power against its own mean. Empty for a live network."""
     rows: list[Outcomes]

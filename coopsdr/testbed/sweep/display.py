@@ -21,23 +21,23 @@ _MOST_ROWS = 200
 
 class Display(Watcher):
     def __init__(self) -> None:
-        self.out = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 160)
+        self._out = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 160)
         self._errors = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
         self._live = Live(console=self._errors, transient=True, auto_refresh=False, redirect_stdout=False)
         self._due = 0.0
         self._noticed: set[str] = set()
-        self.folder: Path | None = None
+        self._folder: Path | None = None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         self._live.stop()
-        if kind is KeyboardInterrupt and self.folder:
-            self.notice(f"Interrupted. What is done is saved in {self.folder}, and the same command resumes.")
+        if kind is KeyboardInterrupt and self._folder:
+            self.notice(f"Interrupted. What is done is saved in {self._folder}, and the same command resumes.")
 
     def begin(self, folder: Path, frames_done: int, complete: bool) -> None:
-        self.folder, self._due = folder, 0.0
+        self._folder, self._due = folder, 0.0
         if complete:
             self._errors.print(f"The sweep in {folder} is already complete")
         elif frames_done:
@@ -68,18 +68,22 @@ class Display(Watcher):
             self._errors.print(text)
             self._due = time.monotonic() + _LOG_SECONDS
 
+    def show(self, table: Table) -> None:
+        self._live.stop()
+        self._out.print(table)
+
     def results(self, sweep: Sweep) -> None:
         what = "the whole network" if sweep.live else "the relays' hop"
-        self.out.print(f"{what.capitalize()}, {'simulated' if sweep.simulated else 'on Plutos'}")
+        self._out.print(f"{what.capitalize()}, {'simulated' if sweep.simulated else 'on Plutos'}")
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
         for heading in (*sweep.keys, "frames", "errors", "PER (95 %)", "BER (95 %)"):
             table.add_column(heading, justify="right", overflow="fold")
         for row in sweep.rows[:_MOST_ROWS]:
             counts = f"{row['frames']:,}", f"{row['frame_errors']:,}"
             table.add_row(*(str(row[key]) for key in sweep.keys), *counts, _rate(row, "per"), _rate(row, "ber"))
-        self.out.print(table)
+        self.show(table)
         rest = f"The other {len(sweep.rows) - _MOST_ROWS:,} rows are in {RESULTS}. " * (len(sweep.rows) > _MOST_ROWS)
-        self.out.print(f"{rest}Saved in {sweep.folder}", soft_wrap=True)
+        self._out.print(f"{rest}Saved in {sweep.folder}", soft_wrap=True)
 
 
 def _rate(row: dict[str, Any], name: str) -> str:

@@ -94,20 +94,21 @@ class _Bench:
         self.block(job.point, range(1))
 
     def block(self, point: int, trials: range) -> Block:
-        began, snrs_db = time.thread_time(), []
-        rows = [Outcomes() for _ in range(self._rows)]
+        began, rows = time.thread_time(), [Outcomes() for _ in range(self._rows)]
+        block = Block(point=point, first=trials[0], trials=len(trials), seconds=0, rows=rows)
         for trial in trials:
             bits = self._waveform.packet.pack(trial, self._traffic.payload(trial))
             reception = self._hop.send(bits, trial)
-            snrs_db.append(round(reception.snr_db, 2))
+            block.snr_db.append(round(reception.snr_db, 2))
+            block.fade_db.append(round(reception.fade_db, 2))
             for receiver in self._receivers:
                 frames = receiver.decode(reception)
                 for row, detector in receiver.rows.items():
                     self._score(rows[row], bits, [frame for frame in frames if frame.detector == detector], reception)
         for outcomes in rows:
             outcomes.seconds = round(outcomes.seconds, 6)
-        seconds = round(time.thread_time() - began, 6)
-        return Block(point=point, first=trials[0], trials=len(trials), seconds=seconds, snr_db=snrs_db, rows=rows)
+        block.seconds = round(time.thread_time() - began, 6)
+        return block
 
     def _score(self, outcomes: Outcomes, bits: Bits, frames: list[Frame], reception: Reception) -> None:
         """Of several frames the one with a good CRC counts, and failing that the one nearest to where it should be."""

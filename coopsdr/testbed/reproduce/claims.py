@@ -1,0 +1,92 @@
+"""What a paper says, and the verdict that the results give on it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+from coopsdr.testbed.reproduce.evidence import Evidence
+from coopsdr.testbed.reproduce.measures import Check, Estimate, Measure, number
+from coopsdr.testbed.reproduce.study import Study
+
+
+class Verdict(StrEnum):
+    HOLDS = "holds"
+    FAILS = "does not hold"
+    OPEN = "too few frames to say"
+
+
+class Claim:
+    """It holds if all its checks do. A bare measure among them is shown, and has no say in the verdict."""
+
+    def __init__(self, text: str, *checks: Check | Measure, why: str = "") -> None:
+        """``why`` is what was found about the reason for the outcome. Its figures belong in measures, not in it."""
+        self.text, self.why = text, why
+        self.checks = [check if isinstance(check, Check) else check.between(-math.inf, math.inf) for check in checks]
+
+    @property
+    def studies(self) -> list[Study]:
+        return list(dict.fromkeys(study for check in self.checks for study in check.measure.studies))
+
+
+@dataclass(frozen=True)
+class Paper:
+    title: str
+    source: str
+    """The citation."""
+    claims: Sequence[Claim]
+    setting: str = ""
+    """Where the studies depart from the paper, or choose what it leaves open."""
+
+    @property
+    def studies(self) -> list[Study]:
+        return list(dict.fromkeys(study for claim in self.claims for study in claim.studies))
+
+
+@dataclass(frozen=True)
+class Finding:
+    check: Check
+    estimate: Estimate
+
+    @property
+    def verdict(self) -> Verdict:
+        """From where the whole 95 % interval lies: inside the check's range, outside it, or across its edge."""
+        check, estimate = self.check, self.estimate
+        if check.low <= estimate.low and estimate.high <= check.high:
+            return Verdict.HOLDS
+        return Verdict.FAILS if estimate.high < check.low or estimate.low > check.high else Verdict.OPEN
+
+    def __str__(self) -> str:
+        check, estimate, unit = self.check, self.estimate, self.check.measure.unit
+        measured = _range(estimate.low, estimate.high, unit) or "not reached"
+        if estimate.value is not None:
+            interval = f" ({_range(estimate.low, estimate.high, '')})" if estimate.low < estimate.high else ""
+            measured = _amount(estimate.value, unit) + interval.replace(" ()", "")
+        needed = _range(check.low, check.high, unit)
+        return f"{check.measure.label}: {measured}" + (f"; must be {needed}" if needed else "")
+
+
+@dataclass(frozen=True)
+class Judgement:
+    claim: Claim
+    findings: list[Finding]
+
+    @classmethod
+    def of(cls, claim: Claim, evidence: Evidence) -> "Judgement":
+        return cls(claim, [Finding(check, check.measure.estimate(evidence)) for check in claim.checks])
+
+    @property
+    def verdict(self) -> Verdict:
+        verdicts = {finding.verdict for finding in self.findings}
+        return next(verdict for verdict in (Verdict.FAILS, Verdict.OPEN, Verdict.HOLDS) if verdict in verdicts)
+
+
+def _amount(value: float, unit: str) -> str:
+    text = number(round(value, 2) + 0.0 if unit == "dB" else value)
+    return f"{text}{unit}" if unit in ("", "×") else f"{text} {unit}"
+
+
+def _range(low: float, high: float, unit: str) -> str:
+    if math.isfinite(low):
+        return f"{number(low)} to {_amount(high, unit)}" if math.isfinite(high) else f"above {_amount(low, unit)}"
+    return f"below {_amount(high, unit)}" if math.isfinite(high) else ""

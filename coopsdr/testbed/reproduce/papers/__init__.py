@@ -1,0 +1,17 @@
+"""One module per paper, each with a ``PAPER``. `coopsdr reproduce` calls it by the module's name."""
+
+import pkgutil
+from importlib import import_module
+
+from coopsdr._errors import InputError
+from coopsdr.testbed.reproduce.claims import Paper
+
+
+def find_papers(name: str | None = None) -> dict[str, Paper]:
+    """The paper called ``name``, or all of them."""
+    modules = {module.name.replace("_", "-"): module.name for module in pkgutil.iter_modules(__path__)}
+    if name is not None:
+        if (name := name.lower().replace("_", "-")) not in modules:
+            raise InputError(f"there is no paper {name}; choose from {', '.join(modules)}")
+        modules = {name: modules[name]}
+    return {paper: import_module(f"{__name__}.{module}").PAPER for paper, module in modules.items()}
