@@ -1,0 +1,152 @@
+"""Finds DSTBC frames, and estimates their links from the training and then from a detector's soft decisions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from coopsdr._arrays import Complexes, Floats, Integers, Samples
+from coopsdr.receiver.base import Mark, TrueLink
+from coopsdr.receiver.dstbc.acquisition import Acquisition
+from coopsdr.receiver.dstbc.chirp_search import ChirpSearch
+from coopsdr.receiver.dstbc.ep import soften
+from coopsdr.receiver.dstbc.estimator import Estimator
+from coopsdr.receiver.dstbc.observation import DstbcObservation
+from coopsdr.receiver.dstbc.paths import DELAY, DRIFT, FREQUENCY, IMAG, REAL, RELAY, Known
+from coopsdr.receiver.settings import ReceiverSettings
+from coopsdr.receiver.single_carrier import model
+from coopsdr.receiver.single_carrier.front_end import SingleCarrierFrontEnd, Window
+from coopsdr.receiver.single_carrier.model import Fit
+from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
+from coopsdr.receiver.single_carrier.refit import refit
+from coopsdr.waveform.dstbc import Dstbc
+
+# The standard deviation of the difference between two sample clocks. It is ignored in frames so short that it moves
+# their ends by less than this share of a symbol.
+_CLOCK_SPREAD, _HARMLESS_DRIFT = 3e-5, 0.025
+
+
+class DstbcFrontEnd(SingleCarrierFrontEnd):
+    def __init__(self, waveform: Dstbc, settings: ReceiverSettings) -> None:
+        super().__init__(waveform, settings)
+        layout, sps = waveform.layout, self.sps
+        self._search = ChirpSearch(layout.chirp_symbols, sps)
+        self.training_length = layout.chirp_symbols * sps
+        self._reach = max(settings.max_delay_symbols, settings.max_spread_symbols) * sps
+        self.history = self._search.reach + self.origin
+        self.lookahead = self._search.reach + self.window_length
+        self.chunk = max(self.chunk, 8 * self._search.reach)
+        self._everyone = range(waveform.relays)
+        self._training = self._known(waveform.training, layout.data, layout.bursts)
+        self._acquisition = Acquisition(self.grid, layout, self._training, self.origin, self._reach)
+        pieces = np.array_split(np.arange(waveform.symbols), -(-waveform.symbols // 64))
+        self._whole = self._known(waveform.training, layout.data[:0], [range(p[0], p[-1] + 1) for p in pieces])
+
+    def search(self, samples: Samples, begin: int, end: int) -> list[Mark]:
+        return [Mark(position) for position in self._search.find(samples, begin, end)]
+
+    def estimate(self, samples: Samples, mark: Mark) -> DstbcObservation | None:
+        start = mark.position - self.training_length // 2
+        rough = self.cut(samples, start)
+        estimator = None if rough is None else self._acquisition.estimate(rough.samples)
+        if rough is None or estimator is None:
+            return None
+        paths = estimator.paths
+        shift = round(paths[0, DELAY])
+        moved = samples[rough.start + shift :][: self.window_length]
+        window = Window(moved * np.float32(1 / rough.scale), rough.scale, rough.start + shift)
+        _move(paths, shift, shift)
+        return self._observe(window, paths, *self._fit(estimator, self._training.centre), False)
+
+    def refit(self, observation: SingleCarrierObservation, symbols: Complexes, attempt: int) -> DstbcObservation | None:
+        """Estimate again with the whole frame as training, which also finds links too weak for the training alone."""
+        assert isinstance(observation, DstbcObservation) and observation.paths is not None
+        streams = self.waveform.streams(self._soft_decisions(symbols))
+        known = self._whole._replace(symbols=self.place(streams, self._everyone), shaped=self._shape(streams))
+        guess = observation.paths.copy()
+        if not observation.from_decisions:
+            _move(guess, 0, known.centre - self._training.centre)
+        estimator = Estimator(self.grid, known, observation.samples, self._reach, None, guess)
+        estimator.run(0, self._reach)
+        if len(estimator.paths) == 0:
+            return None
+        relays, fit = self._fit(estimator, known.centre)
+        refit(self.grid, observation.samples, known.symbols[relays], fit, *self.rows, False)
+        if attempt and fit.noise[0] > 0.99 * observation.noise:
+            return None
+        return self._observe(self.window_of(observation), estimator.paths, relays, fit, True)
+
+    def reveal(self, samples: Samples, links: Sequence[TrueLink], noise_power: float) -> DstbcObservation:
+        return DstbcObservation(**vars(super().reveal(samples, links, noise_power)))
+
+    def _observe(
+        self, window: Window, paths: Floats, relays: list[int], fit: Fit, from_decisions: bool
+    ) -> DstbcObservation:
+        return DstbcObservation(**vars(self.observe(window, relays, fit)), paths=paths, from_decisions=from_decisions)
+
+    def _shape(self, streams: Samples) -> Samples:
+        shaped = np.zeros((len(streams), self.window_length), np.complex64)
+        for row, stream in zip(shaped, streams, strict=True):
+            row[self.origin - self.waveform.margin :][: self.waveform.length + 2 * self.waveform.margin] = (
+                self.waveform.shape(stream)
+            )
+        return shaped
+
+    def _known(self, streams: Samples, unknown: Integers, runs: Sequence[range]) -> Known:
+        """The frame's ``streams`` are known in ``runs``. Its ``unknown`` symbols and its neighbours' are not."""
+        waveform, sps = self.waveform, self.sps
+        impulses = np.zeros(self.window_length)
+        impulses[: self.origin - 2 * sps : sps] = impulses[self.origin + waveform.length :: sps] = 1
+        impulses[self.origin + unknown * sps] = 1
+        # Averaged over a sample's width, because a path's delay is rounded when this is looked up.
+        energy = np.convolve(self.grid.pulse[:-2] ** 2, np.ones(model.FINENESS + 1), "same")[:: model.FINENESS]
+        leakage = np.convolve(impulses, energy / (model.FINENESS + 1), "same").astype(np.float32)
+        spans = self.origin + np.array([(run.start * sps - sps // 2, run.stop * sps - sps // 2 - 1) for run in runs])
+        centre = float(np.average(spans.mean(axis=1), weights=[len(run) for run in runs]))
+        spread = _CLOCK_SPREAD if _CLOCK_SPREAD * waveform.symbols > _HARMLESS_DRIFT else 0.0
+        return Known(self.place(streams, self._everyone), self._shape(streams), leakage, spans, centre, spread)
+
+    def _fit(self, estimator: Estimator, centre: float) -> tuple[list[int], Fit]:
+        """The relays that were found, and their paths in the shared model's form."""
+        grid, by_relay = self.grid, dict[int, list[list[float]]]()
+        for path in estimator.paths.tolist():
+            by_relay.setdefault(int(path[RELAY]), []).append(path)
+        relays = sorted(by_relay)
+        times = (np.arange(self.segments) + 0.5) * grid.segment - centre
+        states = np.empty((len(relays), self.segments, 4))
+        rays = np.zeros((len(relays), 2 * self.side_rays + 1), np.complex64)
+        rays[:, self.side_rays] = 1
+        for state, link_rays, relay in zip(states, rays, relays, strict=True):
+            first, *others = by_relay[relay]
+            gain = complex(first[REAL], first[IMAG])
+            frequency = (first[FREQUENCY] + np.pi) % (2 * np.pi) - np.pi
+            state[:, model.PHASE] = np.angle(gain) + first[FREQUENCY] * -centre + frequency * (times + centre)
+            state[:, model.FREQUENCY], state[:, model.AMPLITUDE] = frequency, max(abs(gain), 1e-4)
+            state[:, model.DELAY] = np.clip(first[DELAY] + first[DRIFT] * times, -grid.max_delay, grid.max_delay)
+            for other in others:
+                link_rays += complex(other[REAL], other[IMAG]) / gain * self._as_rays(other[DELAY] - first[DELAY])
+        return relays, Fit(states, rays, estimator.residual.dc.copy(), estimator.residual.noise[:1].copy())
+
+    def _as_rays(self, delay: float) -> Floats:
+        """The rays of the shared model's grid that come closest to one at ``delay``, by least squares."""
+        grid = self.grid
+        places = (np.arange(2 * self.side_rays + 1) - self.side_rays) * grid.ray_step
+        times = np.arange(places[0] - grid.reach, places[-1] + grid.reach + 1)
+        table = np.arange(len(grid.pulse)) / model.FINENESS - grid.reach
+        pulses = np.interp(times - np.append(places, delay)[:, None], table, grid.pulse, 0, 0)
+        products = pulses[:-1] @ pulses.T
+        return np.linalg.solve(products[:, :-1] + 1e-4 * grid.sps * np.eye(len(places)), products[:, -1])
+
+    def _soft_decisions(self, symbols: Complexes) -> Samples:
+        symbols = np.ascontiguousarray(symbols, np.complex64)
+        means, variance = np.empty_like(symbols), 0.1
+        for _ in range(4):
+            _, variance = soften(symbols, self.waveform.constellation.points, variance, means)
+        return means
+
+
+def _move(paths: Floats, shift: int, later: float) -> None:
+    """Restate ``paths`` for a window that begins ``shift`` samples later, and a centre that lies ``later``."""
+    for path in paths:
+        gain = complex(path[REAL], path[IMAG]) * np.exp(1j * path[FREQUENCY] * later)
+        path[REAL], path[IMAG] = gain.real, gain.imag
+        path[DELAY] += path[DRIFT] * later - shift
