@@ -72,4 +72,5 @@ class Dstbc(SingleCarrier):
 
     def modulate(self, bits: Bits, relay: int) -> Samples:
         samples = super().modulate(bits, relay)
-        return samples / np.maximum(np.abs(samples) / _PEAK, 1)
+        samples /= np.maximum(np.abs(samples) / _PEAK, 1)
+        return samples
