@@ -1,0 +1,1 @@
+"""OFDM frames: the space-frequency code, per-tone Alamouti, and the layout of Wi-Fi."""
