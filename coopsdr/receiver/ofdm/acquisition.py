@@ -1,0 +1,237 @@
+"""From the long training: whether this is a frame, which relays are in it, their CFOs and arrivals, and the noise.
+
+Each relay is alone in its slot. The phase between the slot's two symbols gives the fraction of its CFO, and the shift
+of the spectrum that fits the training gives the whole subcarriers. The fit also gives the link's power against delay.
+"""
+
+import numpy as np
+
+from coopsdr._arrays import Floats, Samples, kernel
+from coopsdr.receiver.ofdm.transforms import cut_windows, fft_rows, phasor, power, ramp
+
+CFO, CFO_VARIANCE, ARRIVAL, HEARD = range(4)
+"""The rows of what ``acquire`` finds of each relay: in subcarriers, their square, samples, and 0 or 1."""
+
+LEAST_NOISE = 1e-8
+"""Against the signal's power, so that a perfect recording still has a finite SNR."""
+
+_CANDIDATES = 3
+# Radians that the oscillators add between a slot's two symbols.
+_PHASE_JITTER = 0.03
+_FOUND_CFO, _TOTAL, _EXPLAINED, _NOISE, _TONES = range(5)
+
+
+@kernel
+def measure_level(samples: Samples, preamble_length: int) -> tuple[complex, float]:
+    """The DC of ``samples`` if it stands out from the mean of a frame's own tones, and the rms of the preamble."""
+    real = imag = energy = 0.0
+    for n in range(len(samples)):
+        i, q = np.float64(samples[n].real), np.float64(samples[n].imag)
+        real += i
+        imag += q
+        energy += i * i + q * q
+    dc = complex(real, imag) / len(samples)
+    if power(dc) * len(samples) < 12 * (energy / len(samples) - power(dc)):
+        dc = 0j
+    energy = 0.0
+    for n in range(preamble_length):
+        energy += (samples[n].real - dc.real) ** 2 + (samples[n].imag - dc.imag) ** 2
+    return dc, np.sqrt(energy / preamble_length)
+
+
+@kernel
+def acquire(
+    samples: Samples, slots_start: int, dc: complex, scale: float, training: Samples, prefix: int, links: Floats
+) -> tuple[int, float]:
+    """Fill ``links``, given roughly where the first slot starts. Returns the origin, and the noise or 0 for no frame.
+
+    All rays arrive within a prefix after the *origin*. It counts from the guess, and arrivals count from it.
+    """
+    relays, size = training.shape
+    starts = np.empty(relays, np.int64)
+    for k in range(relays):
+        starts[k] = slots_start + prefix + 2 * k * (size + prefix)
+    slots = cut_windows(samples, starts, 2 * size, dc, scale)
+    leader, most = 0, 0.0
+    for k in range(relays):
+        repeated = power(_repetition(slots[k]))
+        if repeated > most:
+            leader, most = k, repeated
+    if most == 0:
+        return 0, 0.0
+    first, profiles = _examine(slots[leader : leader + 1], training[leader : leader + 1], prefix, np.inf)
+    # Cut again with the strongest ray in the middle of the double prefix, so that every other ray is inside it.
+    late = _unwrap(_peak(profiles[0]), size, prefix) // 2 - prefix
+    for k in range(relays):
+        starts[k] += late
+    found, profiles = _examine(
+        cut_windows(samples, starts, 2 * size, dc, scale), training, prefix, first[0, _FOUND_CFO]
+    )
+    share = (prefix + 2) / size
+    if not _is_training(found[leader], share, size):
+        return 0, 0.0
+
+    noise = LEAST_NOISE
+    for k in range(relays):
+        noise += found[k, _NOISE] / relays
+    # Averaging a slot's two symbols halves the noise.
+    chance = noise / 2 * (share * size + 4.5 * np.sqrt(share * size))
+    together = np.zeros(2 * size, np.float32)
+    for k in range(relays):
+        heard = k == leader or found[k, _EXPLAINED] > max(chance, 1.3 * share * found[k, _TOTAL])
+        links[HEARD, k], links[CFO, k] = heard, found[k if heard else leader, _FOUND_CFO]
+        if heard:
+            phase_variance = noise / found[k, _EXPLAINED] * (1 + noise * size / found[k, _TOTAL]) + _PHASE_JITTER**2
+            links[CFO_VARIANCE, k] = phase_variance / (2 * np.pi) ** 2
+            links[ARRIVAL, k] = _first_ray(profiles[k], prefix, noise)
+            for d in range(2 * size):
+                together[d] += max(profiles[k, d] - noise, 0)
+    begin = _place_prefix(together, prefix)
+    for k in range(relays):
+        links[ARRIVAL, k] -= begin
+    return late + begin - prefix, noise
+
+
+@kernel
+def _repetition(slot: Samples) -> complex:
+    size, total = len(slot) // 2, np.complex64(0)
+    for n in range(size):
+        total += slot[size + n] * slot[n].conjugate()
+    return complex(total)
+
+
+@kernel
+def _examine(slots: Samples, training: Samples, prefix: int, near: float) -> tuple[Floats, Floats]:
+    """Each slot's measures, and its energy per half sample of delay. CFOs ``near`` the given one are always tried."""
+    count, size = training.shape
+    mask, found = size - 1, np.zeros((count, 5))
+    spectra, steps = np.empty((count, size), np.complex64), np.empty((2 * count, size), np.complex64)
+    for k in range(count):
+        repetition = _repetition(slots[k])
+        angle = np.arctan2(repetition.imag, repetition.real)
+        back, turns = np.complex64(phasor(-angle)), ramp(-angle / (2 * np.pi), size)
+        offset, noise = np.complex64(0), np.float32(0)
+        for n in range(size):
+            second = slots[k, size + n] * back
+            spectra[k, n] = (slots[k, n] + second) * turns[n] * np.float32(0.5)
+            offset += slots[k, n] - second
+            noise += power(slots[k, n] - second)
+        found[k, _FOUND_CFO], found[k, _NOISE] = angle / (2 * np.pi), max(noise - power(offset) / size, 0) / (2 * mask)
+    fft_rows(spectra, True)
+
+    # The phase step from tone to tone hardly depends on the channel, so it picks out the likely shifts.
+    for k in range(count):
+        total = fourth = 0.0
+        for t in range(size):
+            steps[k, t] = spectra[k, (t + 1) & mask] * spectra[k, t].conjugate()
+            steps[count + k, t] = training[k, (t + 1) & mask] * training[k, t].conjugate()
+            total += power(spectra[k, t])
+            fourth += np.float64(power(spectra[k, t])) ** 2
+        found[k, _TOTAL], found[k, _TONES] = total, total**2 / (fourth + 1e-100)
+    fft_rows(steps, True)
+    for k in range(count):
+        for t in range(size):
+            steps[k, t] *= steps[count + k, t].conjugate()
+    fft_rows(steps[:count], False)
+
+    shifts, scores = np.empty((count, _CANDIDATES), np.int64), np.empty(size, np.float32)
+    responses = np.zeros((count * _CANDIDATES, 2 * size), np.complex64)
+    for k in range(count):
+        for t in range(size):
+            apart = abs(t - size // 2 + found[k, _FOUND_CFO] - near)
+            scores[t] = np.sqrt(power(steps[k, (t - size // 2) & mask])) + (1e20 if apart < 0.99 else 0)
+        unit = np.float32(1 / abs(training[k, 1]))
+        for c in range(_CANDIDATES):
+            best = _peak(scores)
+            scores[best], shifts[k, c] = -1, best - size // 2
+            for t in range(-(size // 2), size // 2):
+                value = spectra[k, (t + shifts[k, c]) & mask] * training[k, t & mask].conjugate() * unit
+                responses[k * _CANDIDATES + c, t & (2 * size - 1)] = value
+    fft_rows(responses, False)
+
+    profiles, profile = np.zeros((count, 2 * size), np.float32), np.empty(2 * size, np.float32)
+    for k in range(count):
+        fraction = found[k, _FOUND_CFO]
+        for c in range(_CANDIDATES):
+            for d in range(2 * size):
+                profile[d] = power(responses[k * _CANDIDATES + c, d])
+            explained = _most_within(profile, 2 * prefix + 4)
+            if explained > found[k, _EXPLAINED]:
+                found[k, _EXPLAINED], found[k, _FOUND_CFO] = explained, fraction + shifts[k, c]
+                for d in range(2 * size):
+                    profiles[k, d] = profile[d]
+    return found, profiles
+
+
+@kernel
+def _is_training(found: Floats, share: float, size: int) -> bool:
+    """Whether a slot repeats, and rays within one prefix explain what repeats far better than the ``share`` of chance.
+
+    Chance does better on a signal of few tones, and single-carrier training repeats too.
+    """
+    total, explained, noise = found[_TOTAL], found[_EXPLAINED], found[_NOISE] * size / 2
+    beyond_chance = min(share + 3.7 * np.sqrt(share * (1 - share) / max(found[_TONES], 1.0)), 0.97)
+    if found[_TONES] < size / 8 or total < 1.4 * noise:
+        return False
+    return bool(explained > beyond_chance * total and explained - share * noise > 0.7 * (total - noise))
+
+
+@kernel
+def _peak(values: Floats) -> int:
+    best, most = 0, values[0]
+    for n in range(len(values)):
+        if values[n] > most:
+            best, most = n, values[n]
+    return best
+
+
+@kernel
+def _unwrap(half_samples: int, size: int, prefix: int) -> int:
+    """The delay, of those that look the same, that is nearest to one prefix."""
+    return ((half_samples - 2 * prefix + size) & (2 * size - 1)) + 2 * prefix - size
+
+
+@kernel
+def _most_within(profile: Floats, width: int) -> float:
+    """The largest sum of ``width`` cyclic neighbours."""
+    total = most = 0.0
+    for d in range(width):
+        total += profile[d]
+    for d in range(len(profile)):
+        total += profile[(d + width) & (len(profile) - 1)] - profile[d]
+        most = max(most, total)
+    return most
+
+
+@kernel
+def _first_ray(profile: Floats, prefix: int, noise: float) -> float:
+    """The delay of the earliest peak within 6 dB of the strongest and clear of the noise."""
+    mask, first = len(profile) - 1, _unwrap(_peak(profile), len(profile) // 2, prefix)
+    least = max(profile[first & mask] / 4, 3 * noise)
+    for d in range(first - 2 * prefix, first):
+        if profile[d & mask] >= max(least, profile[(d - 1) & mask], profile[(d + 1) & mask]):
+            first = d
+            break
+    before, after = np.sqrt(profile[(first - 1) & mask]), np.sqrt(profile[(first + 1) & mask])
+    bend = 2 * np.sqrt(profile[first & mask]) - before - after
+    return (first + (after - before) / (2 * bend + 1e-30)) / 2
+
+
+@kernel
+def _place_prefix(profile: Floats, prefix: int) -> int:
+    """The delay at which the prefix should begin, given that it holds the delay ``prefix``.
+
+    A ray interferes in proportion to how far outside it lies. A slight cost inside keeps rays away from the ends, which
+    the tails of filters and a Wi-Fi transmitter's cyclic shift make unsafe.
+    """
+    costs, best, least = np.empty(6 * prefix + 1, np.float32), 0, np.inf
+    for n in range(len(costs)):
+        off_centre = abs(n - 3 * prefix) / 2
+        costs[n] = max(off_centre - prefix / 2, 0) + 0.05 * min(2 * off_centre / prefix, 1) ** 4
+    for begin in range(prefix + 1):
+        cost, own = 0.0, costs[2 * (prefix - begin) :]
+        for d in range(4 * prefix):
+            cost += profile[d] * own[d]
+        if cost < least:
+            best, least = begin, cost
+    return best

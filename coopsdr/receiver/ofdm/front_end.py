@@ -1,0 +1,140 @@
+"""The OFDM front end that the cooperative schemes and Wi-Fi share."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from coopsdr._arrays import Floats, Integers, Samples, kernel
+from coopsdr.receiver.base import FrontEnd, Link, Mark
+from coopsdr.receiver.ofdm.acquisition import ARRIVAL, CFO, CFO_VARIANCE, HEARD, acquire, measure_level
+from coopsdr.receiver.ofdm.observation import Channel, Lock, OfdmObservation
+from coopsdr.receiver.ofdm.search import PERIODS_AFTER, PERIODS_BEFORE, find_short_trainings
+from coopsdr.receiver.ofdm.tracking import ResponsePrior, average_across_tones, fit_link
+from coopsdr.receiver.ofdm.transforms import cut_windows, power, shifted_spectra, synthesise
+from coopsdr.receiver.settings import ReceiverSettings
+from coopsdr.waveform.ofdm.base import Ofdm
+
+# Two crystals 50 ppm apart slip by one sample in this many. Longer frames are fitted in growing parts.
+_STEADY_SAMPLES = 20_000
+_MOST_DRIFT = 5e-4
+
+_Observation = TypeVar("_Observation", bound=OfdmObservation)
+
+
+class OfdmFrontEnd(FrontEnd[_Observation]):
+    chunk = 32768
+
+    def __init__(self, waveform: Ofdm, settings: ReceiverSettings) -> None:
+        super().__init__(waveform, settings)
+        # A mark is the middle of the short training.
+        self._mark_offset = waveform.short_length // 2
+        self.history = self._mark_offset + PERIODS_BEFORE * waveform.period + waveform.size
+        slack = waveform.size + PERIODS_AFTER * waveform.period
+        self.lookahead = round(waveform.length * (1 + _MOST_DRIFT)) + slack
+        self.training_length = waveform.preamble_length
+        self._prior = ResponsePrior.within(waveform.prefix, waveform.tones, waveform.size)
+
+    def search(self, samples: Samples, begin: int, end: int) -> Sequence[Mark]:
+        offset = self._mark_offset
+        starts = find_short_trainings(samples, begin - offset, end - offset, self.waveform.period)
+        return [Mark(start + offset) for start in starts.tolist()]
+
+    def _lock(self, samples: Samples, mark: Mark, length: int) -> Lock | None:
+        """Read the preamble at ``mark``. DC is measured over ``length`` samples."""
+        waveform, start = self.waveform, mark.position - self._mark_offset
+        dc, rms = measure_level(samples[start : start + length], waveform.preamble_length)
+        if rms == 0:
+            return None
+        links = np.zeros((4, waveform.relays))
+        slots_start = start + waveform.short_length
+        late, noise = acquire(samples, slots_start, dc, 1 / rms, waveform.long_training, waveform.prefix, links)
+        return Lock(start + late, dc, 1 / rms, noise, links) if noise else None
+
+    def _track(self, samples: Samples, lock: Lock, starts: Integers, rows: Integers, sent: Samples) -> dict[str, Any]:
+        """The fields of the observation whose windows are due at ``starts``. Relay k ``sent[k]`` in its ``rows[k]``."""
+        waveform, shifts, reach = self.waveform, np.zeros(len(starts), np.int64), _STEADY_SAMPLES
+        times, cfos = starts, lock.links[CFO]
+        while True:
+            windows = cut_windows(samples, lock.origin + times, waveform.size, lock.dc, lock.scale)
+            received = shifted_spectra(windows, rows, cfos, waveform.tones)
+            if starts[-1] <= reach:
+                channel = self._fit(received, sent, rows, times, shifts, lock)[0]
+                return {"windows": windows, "times": times, "shifts": shifts, **self._describe(lock, channel)}
+            near = sent * ((starts[rows] <= reach) | (rows == rows[:, :1]))[..., None]
+            drift = self._fit(received, near, rows, times, shifts, lock)[1]
+            shifts = np.rint(np.clip(drift, -_MOST_DRIFT, _MOST_DRIFT) * (starts - starts[0])).astype(np.int64)
+            times, reach = starts + shifts, 4 * reach
+
+    def _refit_to(self, observation: _Observation, sent: Samples) -> _Observation:
+        """Fit again to all that was ``sent``, with the relays' interference and any DC taken out."""
+        tones, lock, (cfos, response, turns) = self.waveform.tones, observation.lock, observation.channel
+        expected = response[:, None] * turns * sent
+        residual = observation.windows - synthesise(expected, cfos, tones, self.waveform.size)
+        dc = residual.mean()
+        rows = np.tile(np.arange(len(residual)), (len(tones), 1))
+        received = expected + shifted_spectra(residual - dc, rows, cfos, tones)
+        channel = self._fit(received, sent, rows, observation.times, observation.shifts, lock)[0]
+        return replace(observation, windows=observation.windows - dc, **self._describe(lock, channel))
+
+    def _fit(
+        self, received: Samples, sent: Samples, rows: Integers, times: Integers, shifts: Integers, lock: Lock
+    ) -> tuple[Channel, float]:
+        waveform = self.waveform
+        cfos, response, turns, drift = _fit_links(
+            received, sent, rows, times, shifts, waveform.tones, waveform.size, lock.links, lock.noise, *self._prior
+        )
+        return Channel(cfos, response, turns), drift
+
+    def _describe(self, lock: Lock, channel: Channel) -> dict[str, Any]:
+        size, unit = self.waveform.size, lock.scale**-2
+        arrivals, heard = lock.links[ARRIVAL].tolist(), lock.links[HEARD].tolist()
+        first = round(min(arrival for arrival, is_heard in zip(arrivals, heard, strict=True) if is_heard))
+        links = tuple(
+            Link(k + 1, cfo / size, arrivals[k] - first, float(np.vdot(response, response).real) * unit / size)
+            for k, (cfo, response) in enumerate(zip(channel.cfos.tolist(), channel.response, strict=True))
+            if heard[k]
+        )
+        noise = lock.noise * unit
+        return {"start": lock.origin + first, "links": links, "noise_power": noise, "lock": lock, "channel": channel}
+
+
+@kernel
+def _fit_links(
+    received: Samples,
+    sent: Samples,
+    rows: Integers,
+    times: Integers,
+    shifts: Integers,
+    tones: Integers,
+    size: int,
+    links: Floats,
+    noise: float,
+    vectors: Samples,
+    values: Floats,
+) -> tuple[Floats, Samples, Samples, float]:
+    """The fields of a ``Channel``, and the relays' mean clock drift, weighted by their power."""
+    relays, width = tones.shape
+    cfos, response = np.empty(relays), np.zeros((relays, width), np.complex64)
+    turns = np.ones((relays, len(times), width), np.complex64)
+    drifts, total = 0.0, 1e-100
+    for k in range(relays):
+        cfos[k] = links[CFO, k]
+        if not links[HEARD, k]:
+            continue
+        cfos[k], drift = fit_link(
+            received[k], sent[k], rows[k], times, shifts, tones[k], size,
+            links[CFO, k], links[CFO_VARIANCE, k], noise, response[k], turns[k],
+        )  # fmt: skip
+        error = 0.0
+        for i in range(width):
+            energy = 1e-6
+            for j in range(rows.shape[1]):
+                energy += power(sent[k, j, i])
+            error += noise / energy / width
+        average_across_tones(response[k], error, vectors[k], values[k])
+        for i in range(width):
+            drifts += drift * power(response[k, i])
+            total += power(response[k, i])
+    return cfos, response, turns, drifts / total
