@@ -1,5 +1,6 @@
 """An opened recording, whatever its format."""
 
+import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,6 +8,7 @@ from typing import Any
 
 from coopsdr._arrays import Samples
 from coopsdr._errors import InputError
+from coopsdr._units import parse_hertz
 from coopsdr.captures.sample_types import SampleType
 
 BLOCK_SAMPLES = 16384
@@ -17,6 +19,7 @@ class Recording:
     blocks: Callable[[], Iterator[Samples]]
     """Reads the samples from the start, a block at a time."""
     sample_count: int | None = None
+    """None if only reading it all would tell."""
     sample_rate: float | None = None
     carrier: float | None = None
     extras: Mapping[str, Any] = field(default_factory=dict)
@@ -44,3 +47,11 @@ class Options:
         if self.pick is None and len(names) > 1:
             self.warn(f"reading {what} {names[0]} of {listed}; --pick chooses another")
         return names[0] if self.pick is None else self.pick
+
+
+def stated_hertz(value: object) -> float | None:
+    """A rate or frequency from a file's metadata, as a number or as text. NaN if it is neither."""
+    try:
+        return None if value is None else parse_hertz(str(value))
+    except ValueError:
+        return math.nan

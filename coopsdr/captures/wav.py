@@ -1,6 +1,5 @@
 """Stereo WAV, with I on the left: RIFF, big-endian RIFX, and RF64 for files over 4 GB."""
 
-import itertools
 import struct
 from dataclasses import replace
 from pathlib import Path
@@ -55,7 +54,9 @@ def read_wav(path: Path, options: Options) -> Recording:
 def _chunks(file: Span, order: _Order, options: Options) -> dict[bytes, Span]:
     chunks: dict[bytes, Span] = {}
     position = 12
-    for _ in itertools.takewhile(lambda _: position + 8 <= file.size, range(_MOST_CHUNKS)):
+    for _ in range(_MOST_CHUNKS):
+        if position + 8 > file.size:
+            break
         name, size = struct.unpack(f"{order}4sI", file.part(position, 8).read())
         position += 8
         if name == b"data":

@@ -1,0 +1,144 @@
+"""MATLAB's `.mat` up to version 7, as MATLAB, Octave and scipy write it.
+
+`scipy.io.loadmat` would load a whole variable, of up to 2 GB. Here only its place in the file is noted.
+"""
+
+import itertools
+import struct
+import zlib
+from collections.abc import Iterator
+from contextlib import nullcontext
+from pathlib import Path
+from typing import IO, cast
+
+import numpy as np
+
+from coopsdr._errors import InputError
+from coopsdr.captures.arrays import Array, read_variables, stored_values
+from coopsdr.captures.binary import Span
+from coopsdr.captures.matlab_hdf5 import hdf5_variables
+from coopsdr.captures.recording import Options, Recording
+
+_HEADER_BYTES = 128
+_MATRIX, _COMPRESSED, _STRUCT_CLASS, _COMPLEX_FLAG = 14, 15, 2, 0x800
+_STORED_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
+_CLASS_TYPES = dict(enumerate(("f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"), start=6))
+_VERSION_4_TYPES = ("f8", "f4", "i4", "i2", "u2", "u1")
+_MOST_LABEL_BYTES = 2**16
+_MOST_VARIABLES = 10_000
+
+_Variables = Iterator[tuple[str, Array]]
+
+
+def is_matlab(head: bytes) -> bool:
+    return head.startswith(b"MATLAB ")
+
+
+def read_matlab(path: Path, options: Options) -> Recording:
+    file = Span.of(path)
+    head = file.part(0, _HEADER_BYTES).read()
+    order = {b"IM": "<", b"MI": ">"}.get(head[-2:])
+    if head.startswith(b"MATLAB 7.3"):
+        return read_variables(hdf5_variables(path), options)
+    found = _version_5(file.part(_HEADER_BYTES), order) if order and 0 not in head[:4] else _version_4(file)
+    return read_variables(dict(itertools.islice(found, _MOST_VARIABLES)), options)
+
+
+def _version_4(file: Span) -> _Variables:
+    while file.size:
+        head = file.part(0, 20).read()
+        order = "<" if head[2:4] == b"\0\0" else ">"
+        kind, rows, columns, is_complex, name_bytes = struct.unpack(f"{order}5I", head)
+        if kind % 1000 >= 10 * len(_VERSION_4_TYPES) or kind >= 2000 or is_complex > 1 or name_bytes > 256:
+            raise InputError("it is not a MATLAB file. From Octave, write one with save -v7")
+        element = np.dtype(order + _VERSION_4_TYPES[kind % 100 // 10])
+        name, data = _name(file.part(20, name_bytes).read()), file.part(20 + name_bytes)
+        size = rows * columns * element.itemsize
+        parts = [stored_values(data.part(part * size, size), element) for part in range(1 + is_complex)]
+        if kind % 10 == 0:
+            yield name, Array((columns, rows), *parts)
+        file = data.part(len(parts) * size)
+
+
+def _version_5(file: Span, order: str) -> _Variables:
+    for kind, body in _elements(file, order):
+        if kind == _COMPRESSED:
+            kind, body = next(_elements(_inflated(body), order))
+        if kind == _MATRIX:
+            yield from _matrix(body, order, "")
+
+
+def _elements(span: Span, order: str) -> Iterator[tuple[int, Span]]:
+    """The type and the bytes of each data element in turn."""
+    while span.size >= 8:
+        kind, size = struct.unpack(f"{order}II", span.part(0, 8).read())
+        if kind >> 16:  # Up to four bytes share the tag's eight.
+            yield kind & 0xFFFF, span.part(4, kind >> 16)
+            span = span.part(8)
+        elif 8 + size > span.size:
+            raise EOFError("it ends inside a variable")
+        elif kind == 0:
+            return
+        else:
+            yield kind, span.part(8, size)
+            span = span.part(8 + size + (0 if kind == _COMPRESSED else -size % 8))
+
+
+def _matrix(body: Span, order: str, field: str) -> _Variables:
+    """A numeric array, or those in the fields of a single struct, named `outer.inner`."""
+    elements = _elements(body, order)
+
+    def label() -> bytes:
+        return next(elements, (0, body.part(0, 0)))[1].part(0, _MOST_LABEL_BYTES).read()
+
+    if body.size == 0:
+        return
+    (flags,) = struct.unpack_from(f"{order}I", label())
+    if (kind := flags & 0xFF) != _STRUCT_CLASS and kind not in _CLASS_TYPES:
+        return
+    shape = tuple(length for (length,) in struct.iter_unpack(f"{order}I", label()))[::-1]
+    name = field + _name(label())
+    if kind in _CLASS_TYPES:
+        parts = []
+        for _ in range(2 if flags & _COMPLEX_FLAG else 1):
+            stored, span = next(elements, (0, body))
+            if stored not in _STORED_TYPES:
+                raise ValueError(f"the variable {name} has no numbers")
+            parts.append(stored_values(span, np.dtype(order + _STORED_TYPES[stored]), np.dtype(_CLASS_TYPES[kind])))
+        yield name, Array(shape, *parts)
+    elif set(shape) == {1}:
+        (width,), names = struct.unpack(f"{order}I", label()), label()
+        for start, (_, member) in zip(range(0, len(names), max(width, 1)), elements, strict=False):
+            yield from _matrix(member, order, f"{name}.{_name(names[start : start + width])}")
+
+
+def _name(data: bytes) -> str:
+    return data.partition(b"\0")[0].decode("ascii", "replace")
+
+
+def _inflated(compressed: Span) -> Span:
+    """Its size is unknown, but a variable's own tag limits it to 4 GB."""
+    return Span(lambda: nullcontext(cast(IO[bytes], _Inflater(compressed))), 2**32 + 8)
+
+
+class _Inflater:
+    """A zlib stream as a file that seeks once, forwards, and is then read."""
+
+    def __init__(self, compressed: Span) -> None:
+        self._chunks = compressed.chunks(2**16)
+        self._zlib = zlib.decompressobj()
+
+    def seek(self, offset: int) -> None:
+        position = 0
+        while skipped := self.read(min(offset - position, 2**20)):
+            position += len(skipped)
+
+    def read(self, size: int) -> bytes:
+        data = b""
+        while len(data) < size and not self._zlib.eof:
+            source = self._zlib.unconsumed_tail or next(self._chunks, b"")
+            more = self._zlib.decompress(source, size - len(data))
+            if not (source or more):
+                break
+            data += more
+        return data
