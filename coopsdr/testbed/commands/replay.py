@@ -1,9 +1,12 @@
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from coopsdr.testbed.commands import Assignments, Json
+from coopsdr._errors import InputError
+from coopsdr._units import parse_hertz
+from coopsdr.testbed.commands import Assignments, Json, Plugins
 
 
 def command(
@@ -18,26 +21,47 @@ def command(
     sample_format: Annotated[
         str | None, Option("--format", metavar="F", help="cf32, ci16, ci8, cu8 or a SigMF type.")
     ] = None,
-    sample_rate: Annotated[float | None, Option(metavar="HZ", min=1, help="The recording's sample rate.")] = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Keep the frames and the summary here.")] = None,
+    sample_rate: Annotated[str | None, Option(metavar="HZ", help="The recording's sample rate, such as 2.4M.")] = None,
+    carrier: Annotated[str | None, Option(metavar="HZ", help="The recording's centre frequency.")] = None,
+    pick: Annotated[
+        str | None, Option(metavar="NAME", help="The variable, channel or recording to read, if the file has several.")
+    ] = None,
+    swap_iq: Annotated[bool, Option("--swap-iq", help="The file has Q before I, or a mirrored spectrum.")] = False,
+    ignore_hash: Annotated[bool, Option("--ignore-hash", help="Read a file that does not match its hash.")] = False,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Keep the frames, the summary and a report here.")] = None,
     as_json: Json = False,
+    plugins: Plugins = None,
 ) -> None:
     """Decode a recording or a run folder."""
     from coopsdr._arrays import COMPILING, when_compiling
-    from coopsdr.testbed.folders import FrameLog, claim_folder, write_summary
-    from coopsdr.testbed.replay import experiment_for, open_replay, replay
+    from coopsdr.testbed.plugins import load_plugins
+    from coopsdr.testbed.replay import Flags, experiment_for, kept_in, open_replay, replay
     from coopsdr.testbed.terminal import Terminal
 
-    recording = open_replay(path, sample_format)
-    experiment = experiment_for(recording, config, assignments or [])
-    log = FrameLog(claim_folder(out, experiment)) if out else None
-    rate = sample_rate or recording.sample_rate or experiment.radio.sample_rate
+    load_plugins(plugins)
+    rate, centre = _hertz("--sample-rate", sample_rate), _hertz("--carrier", carrier)
+    flags = Flags(sample_format, rate, centre, pick, swap_iq, ignore_hash)
     with Terminal(as_json) as terminal, when_compiling(lambda: terminal.notice(COMPILING)):
-        for record in replay(recording, experiment, detectors or [], rate):
-            if record["type"] != "summary":
-                terminal.frame(record)
-                if log:
-                    log.append(record)
-    if out:
-        write_summary(out, record)
+        source = open_replay(path, flags, lambda text: terminal.notice(f"warning: {text}"))
+        experiment = experiment_for(source, config, assignments or [], detectors or [], terminal.notice)
+        records = replay(
+            source,
+            experiment,
+            detectors or [],
+            notice=terminal.notice,
+            progress=lambda done, total: terminal.progress(done, total, []),
+        )
+        with closing(kept_in(out, experiment, records) if out else records) as results:
+            for record in results:
+                if record["type"] != "summary":
+                    terminal.frame(record)
     terminal.summary(record, out)
+    if out:
+        terminal.report(out)
+
+
+def _hertz(flag: str, text: str | None) -> float | None:
+    try:
+        return None if text is None else parse_hertz(text)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None

@@ -1,0 +1,86 @@
+"""One pass of the receivers over a recording."""
+
+import warnings
+from collections.abc import Callable, Generator, Iterator, Sequence
+
+from coopsdr._arrays import Samples
+from coopsdr.nodes.events import Heard
+from coopsdr.nodes.listening import Kind, Listening
+from coopsdr.nodes.plan import Plan
+from coopsdr.receiver.decoder import Decoder
+from coopsdr.receiver.warm_up import warm_up
+from coopsdr.testbed.experiment import Experiment
+from coopsdr.testbed.records import Record, frame_record, summary_record
+from coopsdr.testbed.replay.diagnosis import diagnose
+from coopsdr.testbed.replay.panel import Panel
+from coopsdr.testbed.replay.score import Score, what_was_sent
+from coopsdr.testbed.replay.source import Notice, Source
+
+_PROGRESS_SAMPLES = 2**20
+
+
+def replay(
+    source: Source,
+    experiment: Experiment,
+    detectors: Sequence[str] = (),
+    *,
+    notice: Notice = warnings.warn,
+    progress: Callable[[int, int], object] = lambda done, total: None,
+) -> Generator[Record, None, None]:
+    """A record per frame and detector, and then the summary, whose own counts are those of the first detector.
+
+    ``progress`` is told how many of the recording's samples are done, if their number is known.
+    """
+    plan, recording, tuning = Plan(experiment), source.recording, source.tuning(experiment.radio)
+    panel = Panel(plan.relayed, experiment.receiver, detectors)
+    sent, expected = what_was_sent(source), round((recording.sample_count or 0) / tuning.step)
+    scores = {name: Score(plan.relayed, sent, expected) for name in panel.members}
+    decoders: dict[Kind, Decoder] = {"frame": panel}
+    direct = None
+    if recording.extras.get("with_source") and not plan.relayed.receive_only:
+        decoders["direct"], direct = plan.decoder(plan.direct), Score(plan.direct, sent, expected)
+    if not plan.relayed.receive_only:
+        warm_up(panel)  # Or the time per frame would include compiling.
+    listening, samples = Listening(decoders, tuning.rate), 0
+
+    def counted() -> Iterator[Samples]:
+        nonlocal samples
+        for block in recording.blocks():
+            if recording.sample_count and (samples % _PROGRESS_SAMPLES) + len(block) >= _PROGRESS_SAMPLES:
+                progress(samples, recording.sample_count)
+            samples += len(block)
+            yield block
+
+    def records(frames: list[Heard]) -> Iterator[Record]:
+        for frame in frames:
+            score = direct if direct and frame.kind == "direct" else scores[frame.detector]
+            yield frame_record(tuning.as_recorded(frame), score.heard(frame))
+
+    for block in tuning.apply(counted()):
+        yield from records(listening.push(block))
+    yield from records(listening.flush())
+
+    for name, reason in panel.refusals.items():
+        notice(f"{name} is left out: {reason}")
+    counts = {name: scores[name].as_json() for name in panel.members}
+    first = next(iter(counts))
+    if all(score.failed == score.found for score in [*scores.values(), *filter(None, [direct])]):
+        notice(diagnose(source, experiment, scores[first].found))
+    yield summary_record(
+        **counts[first],
+        air_seconds=samples / tuning.recorded_rate,
+        scheme=experiment.frame.scheme,
+        detector=first,
+        detectors=counts,
+        direct=direct.as_json() if direct else None,
+        simulated=_was_simulated(source),
+        **source.as_json(experiment.radio),
+    )
+
+
+def _was_simulated(source: Source) -> bool | None:
+    """None unless the recording is a run's. The config in use cannot tell, as it may be another than the run's."""
+    match source.recording.extras:
+        case {"with_source": True, "config": {"radio": {"backend": backend}}}:
+            return bool(backend != "pluto")
+    return None

@@ -1,0 +1,111 @@
+"""Says what a recording that gave no good frame looks like, and what to try."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from coopsdr._arrays import Samples
+from coopsdr._errors import InputError
+from coopsdr._units import format_hertz
+from coopsdr.receiver.decoder import decibels
+from coopsdr.testbed.experiment import Experiment
+from coopsdr.testbed.replay.probing import gives_frames
+from coopsdr.testbed.replay.source import Source, open_replay
+
+_USUAL_TYPES = ("cf32", "ci16", "ci8", "cu8", "cf64", "ci32", "ci16_be", "cf32_be")
+
+# Unclipped signals reach their peak about once. A sine wave is within 0.1 % of it 3 % of the time.
+_CLIPPED_SHARE = 0.002
+_NEAR_PEAK = 0.999
+
+
+@dataclass
+class _Survey:
+    samples: int = 0
+    not_finite: int = 0
+    energy: float = 0.0
+    total: complex = 0j
+    peak: float = 0.0
+    """Of I or Q."""
+    at_peak: int = 0
+    """The samples of which I or Q is there."""
+    has_q: bool = False
+
+    @classmethod
+    def of(cls, blocks: Iterable[Samples]) -> "_Survey":
+        survey = cls()
+        for block in blocks:
+            finite = block[np.isfinite(block)].astype(complex)
+            larger = np.maximum(abs(finite.real), abs(finite.imag))
+            if _NEAR_PEAK * (peak := float(larger.max(initial=0))) > survey.peak:
+                survey.peak, survey.at_peak = peak, 0
+            survey.at_peak += int(np.count_nonzero(larger >= _NEAR_PEAK * survey.peak))
+            survey.samples += len(block)
+            survey.not_finite += len(block) - len(finite)
+            survey.energy += np.vdot(finite, finite).real
+            survey.total += finite.sum()
+            survey.has_q = survey.has_q or bool(finite.imag.any())
+        return survey
+
+    def findings(self) -> Iterator[str]:
+        if self.not_finite:
+            yield f"{self.not_finite:,} samples are NaN or infinite, as happens when the sample type is wrong"
+        if self.peak == 0:
+            yield "level: every sample is zero. Check that the radio was receiving"
+            return
+        mean, peak = decibels(self.energy / self.samples), 20 * math.log10(self.peak)
+        yield f"level: {mean:.1f} dBFS rms, with peaks of I or Q at {peak:.1f} dBFS"
+        if abs(self.total) ** 2 > 0.5 * self.energy * self.samples:
+            yield "most of the power is DC: the signal is weak or absent, or unsigned samples were read as signed"
+        if not self.has_q:
+            yield "Q is zero throughout, so the samples are real-valued. Record I and Q"
+        if self.at_peak > max(_CLIPPED_SHARE * self.samples, 8):
+            share = 100 * self.at_peak / self.samples
+            yield f"clipping: {share:.1f} % of the samples sit at the peak value. If that is a limit, lower the gain"
+        else:
+            yield "clipping: none"
+
+
+def diagnose(source: Source, experiment: Experiment, found: int) -> str:
+    """``found`` frames all failed their CRC."""
+    survey, tuning = _Survey.of(source.recording.blocks()), source.tuning(experiment.radio)
+    read_as = f" of {source.recording.sample_type.name}" if source.recording.sample_type else ""
+    outcome = f"{found:,} frames were found, and none passed its CRC," if found else "no frame was found"
+    heading = f"{outcome} in {survey.samples:,} samples{read_as} at {format_hertz(tuning.recorded_rate, 'S/s')}"
+    frame_samples = round(experiment.frame.waveform(experiment.relays).length * tuning.step)
+    lines = list(survey.findings())
+    if survey.samples < frame_samples:
+        lines.append(f"a frame of this config takes up to {frame_samples:,} samples, more than the recording has")
+    cure = _cure(source, experiment) if survey.peak else None
+    return "\n  - ".join([heading, *lines, *([cure] if cure else _checklist(source, experiment))])
+
+
+def _cure(source: Source, experiment: Experiment) -> str | None:
+    """Tries the other ways in which the file could be meant."""
+    swapped = replace(source, flags=replace(source.flags, swap_iq=not source.flags.swap_iq))
+    if gives_frames(swapped.samples(experiment.radio), experiment):
+        return f"I and Q are swapped: frames decode {'without' if source.flags.swap_iq else 'with'} --swap-iq"
+    if (current := source.recording.sample_type) is None:
+        return None
+    for name in (name for name in _USUAL_TYPES if name != current.name):
+        try:
+            other = open_replay(
+                source.path, replace(source.flags, sample_format=name, ignore_hash=True), lambda _: None
+            )
+        except InputError:
+            continue
+        if gives_frames(other.samples(experiment.radio), experiment):
+            return f"the sample type is wrong: frames decode with --format {name}"
+    return None
+
+
+def _checklist(source: Source, experiment: Experiment) -> list[str]:
+    frame, radio = experiment.frame, experiment.radio
+    tried = " or another sample type (--format)" if source.recording.sample_type else ""
+    return [
+        f"the start of the recording gives no frame with I and Q swapped (--swap-iq){tried} either",
+        f"the receiver looked for {frame.scheme} frames at {format_hertz(radio.sample_rate, 'S/s')} around "
+        f"{format_hertz(radio.carrier)}. Check --config, --sample-rate and --carrier, and the signal's strength",
+    ]

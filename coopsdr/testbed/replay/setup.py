@@ -1,0 +1,92 @@
+"""Chooses the config for a recording, and the rate and carrier at which it is decoded."""
+
+import warnings
+from collections.abc import Sequence
+
+from coopsdr._errors import InputError
+from coopsdr._units import format_hertz
+from coopsdr.testbed.config import build_experiment, load_experiment, parse_assignments
+from coopsdr.testbed.experiment import Experiment
+from coopsdr.testbed.replay.probing import gives_frames
+from coopsdr.testbed.replay.source import Notice, Source
+from coopsdr.testbed.replay.tuning import MOST_RATIO
+
+
+def experiment_for(
+    source: Source,
+    config: str | None = None,
+    assignments: Sequence[str] = (),
+    detectors: Sequence[str] = (),
+    notice: Notice = warnings.warn,
+) -> Experiment:
+    """The config that was named, else the recording's own, else the default, with the rate and carrier to decode at."""
+    try:
+        described = _load(source, config, assignments)
+    except InputError:
+        if not detectors:
+            raise
+        # The config may name a plugin's detector, which is not needed when others are asked for.
+        described = _load(source, config, [*assignments, "receiver.detector=null"])
+    is_described = config is not None or "config" in source.recording.extras or bool(assignments)
+    if source.recording.sample_rate is None and not (is_described and _states(described, "sample_rate")):
+        notice(
+            f"warning: the sample rate of {source.path} is unknown, so frequencies and times assume "
+            f"{format_hertz(described.radio.sample_rate, 'S/s')}; give the true one with --sample-rate"
+        )
+    experiment = _tuned(source, described)
+    _announce(source, described, experiment, notice)
+    return experiment
+
+
+def _load(source: Source, config: str | None, assignments: Sequence[str]) -> Experiment:
+    if config is None and "config" in source.recording.extras:
+        origin = f"the config inside {source.path}"
+        return build_experiment(source.recording.extras["config"], parse_assignments(assignments), origin)
+    return load_experiment(config, assignments)
+
+
+def _states(experiment: Experiment, key: str) -> bool:
+    return key in experiment.radio.model_fields_set
+
+
+def _tuned(source: Source, described: Experiment) -> Experiment:
+    """What the config leaves unstated is the recording's own, and so is a carrier that the recording does not reach."""
+
+    def adopting(*keys: str) -> Experiment:
+        own = {key: value for key in keys if (value := getattr(source.recording, key))}
+        return described.model_copy(update={"radio": described.radio.model_copy(update=own)})
+
+    tuning = source.tuning(described.radio)
+    elsewhere = [] if tuning.is_within_band else ["carrier"]
+    as_recorded = adopting(*elsewhere, *(key for key in ("sample_rate", "carrier") if not _states(described, key)))
+    at_defaults = adopting(*elsewhere)
+    # A config that was run at the default rate need not say so. A CRC can tell whether that was meant.
+    if (
+        source.tuning(at_defaults.radio) != source.tuning(as_recorded.radio)
+        and tuning.is_within_reach
+        and described.frame.waveform(described.relays).packet.checked
+        and not gives_frames(source.samples(as_recorded.radio), as_recorded)
+        and gives_frames(source.samples(at_defaults.radio), at_defaults)
+    ):
+        return at_defaults
+    return as_recorded
+
+
+def _announce(source: Source, described: Experiment, experiment: Experiment, notice: Notice) -> None:
+    tuning, radio = source.tuning(experiment.radio), experiment.radio
+    recorded, wanted = format_hertz(tuning.recorded_rate, "S/s"), format_hertz(tuning.rate, "S/s")
+    if not tuning.is_within_reach:
+        raise InputError(
+            f"{source.path}: its sample rate, {recorded}, and the config's, {wanted}, are more than {MOST_RATIO} times "
+            "apart; correct one with --sample-rate or --set radio.sample_rate"
+        )
+    if tuning.step != 1:
+        notice(f"resampling from {recorded} to the config's {wanted}")
+    if tuning.shift_hz:
+        centre = format_hertz(radio.carrier + tuning.shift_hz)
+        notice(f"shifting from a centre of {centre} to the config's carrier, {format_hertz(radio.carrier)}")
+    if _states(described, "carrier") and radio.carrier != described.radio.carrier:
+        notice(
+            f"warning: the config's carrier, {format_hertz(described.radio.carrier)}, lies outside the recording, "
+            f"so its centre frequency, {format_hertz(radio.carrier)}, is used; --set radio.carrier chooses another"
+        )

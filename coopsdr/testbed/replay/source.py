@@ -1,0 +1,88 @@
+"""A recording, together with what the user has said about it."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict, dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+from coopsdr._arrays import Samples
+from coopsdr._errors import InputError
+from coopsdr.captures.formats import open_recording
+from coopsdr.captures.recording import Recording
+from coopsdr.captures.sigmf_files import DATA, META
+from coopsdr.nodes.radios.settings import RadioSettings
+from coopsdr.testbed.experiment import Experiment
+from coopsdr.testbed.folders import RECORDING
+from coopsdr.testbed.replay.tuning import Tuning
+
+Notice = Callable[[str], object]
+
+
+@dataclass(frozen=True)
+class Flags:
+    """The options of `replay` that describe the file, and override what it says of itself."""
+
+    sample_format: str | None = None
+    sample_rate: float | None = None
+    carrier: float | None = None
+    pick: str | None = None
+    swap_iq: bool = False
+    ignore_hash: bool = False
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    flags: Flags
+    recording: Recording
+    """Its rate and carrier are the flags' if they give them, and None if nothing does."""
+
+    def tuning(self, radio: RadioSettings) -> Tuning:
+        """What brings the recording to this rate and carrier. Where it has none, it is taken to be there."""
+        rate, carrier = self.recording.sample_rate or radio.sample_rate, self.recording.carrier or radio.carrier
+        return Tuning(rate, radio.sample_rate, carrier - radio.carrier, self.flags.swap_iq)
+
+    def samples(self, radio: RadioSettings) -> Iterator[Samples]:
+        return self.tuning(radio).apply(self.recording.blocks())
+
+    def as_json(self, radio: RadioSettings) -> dict[str, Any]:
+        """What ``reopen`` needs."""
+        rate = self.tuning(radio).recorded_rate
+        return {"recording": str(self.path.absolute()), **asdict(self.flags), "sample_rate": rate}
+
+
+def open_replay(path: Path, flags: Flags | None = None, warn: Notice = warnings.warn) -> Source:
+    """``path`` is a recording or a run folder."""
+    flags = flags or Flags()
+    if any((path / f"{RECORDING}{half}").is_file() for half in (META, DATA)):
+        path /= RECORDING + META
+    recording = open_recording(path, flags.sample_format, pick=flags.pick, ignore_hash=flags.ignore_hash, warn=warn)
+    # A run that was killed before its first sample is still a run.
+    if recording.sample_count == 0 and "config" not in recording.extras:
+        raise InputError(f"{path}: the recording is empty; it holds no whole sample")
+    rate = recording.sample_rate if flags.sample_rate is None else flags.sample_rate
+    if rate is not None and not _is_valid("sample_rate", rate):
+        origin = f"{path}: its sample rate" if flags.sample_rate is None else "the sample rate"
+        raise InputError(f"{origin}, {rate:g}, cannot be right; give the true one with --sample-rate, such as 2.4M")
+    if flags.carrier is not None and not _is_valid("carrier", flags.carrier):
+        raise InputError(f"--carrier: {flags.carrier:g} cannot be right; give the centre frequency, such as 2.4GHz")
+    # Tools that do not know the centre write 0.
+    carrier = flags.carrier or (recording.carrier if _is_valid("carrier", recording.carrier) else None)
+    return Source(path, flags, replace(recording, sample_rate=rate, carrier=carrier))
+
+
+def _is_valid(key: str, value: float | None) -> bool:
+    try:
+        RadioSettings.model_validate({key: value})
+    except ValueError:
+        return False
+    return True
+
+
+def reopen(summary: Mapping[str, Any], experiment: Experiment) -> Recording:
+    """The recording that a replay's summary names, as its receiver saw it: at the experiment's rate and carrier."""
+    flags = Flags(**{field.name: summary[field.name] for field in fields(Flags) if field.name in summary})
+    source = open_replay(Path(summary["recording"]), replace(flags, ignore_hash=True), warn=lambda _: None)
+    radio = experiment.radio
+    return Recording(lambda: source.samples(radio), None, radio.sample_rate, radio.carrier)
