@@ -14,6 +14,7 @@ from coopsdr.testbed.air.budget import Budget
 from coopsdr.testbed.experiment import Experiment
 from coopsdr.testbed.network.alignment import Alignment
 from coopsdr.testbed.network.relay_status import RelayStatus
+from coopsdr.testbed.network.slips import Slips
 from coopsdr.testbed.network.timing_audit import TimingAudit
 from coopsdr.testbed.network.transfer import Transfer
 from coopsdr.testbed.records import Record
@@ -54,7 +55,7 @@ class Conductor:
         self.now = 0
         """Samples that the destination has reported."""
         self.feeding = True
-        self.slips: list[Record] = []
+        self.slips = Slips(experiment.radio.sample_rate, self._flight, on_notice)
         self.slipped_attempts: list[tuple[int, int]] = []
 
     @property
@@ -71,6 +72,7 @@ class Conductor:
         if node == DESTINATION:
             self._settle(self._settled_before())
             self._align()
+            self.slips.check(self.now, not self._alignment.ranging)
         while node == SOURCE and self.feeding and self._queued < self._most_queued and self.transfer.has_more:
             self._commands[SOURCE].append(self.transfer.next())
             self._queued += 1
@@ -140,9 +142,7 @@ class Conductor:
         self._on_frame(frame, match[1] if match else None)
 
     def _slip(self, node: str, relay: int | None) -> None:
-        if not self.slips or self.slips[-1]["node"] != node or self.now > self.slips[-1]["sample"] + self._flight:
-            self.slips.append({"node": node, "sample": self.now})
-            self._on_notice(f"{node} lost samples at {self.now / self._plan.settings.radio.sample_rate:.2f} s")
+        self.slips.add(node, self.now)
         self._mark_slipped(node)
         if relay:
             self._alignment.restart(relay)

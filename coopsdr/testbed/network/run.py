@@ -185,7 +185,7 @@ class _Run:
             file=file,
             relays=conductor.relays_as_json(),
             relays_lost=coordinator.relays_lost,
-            slips=conductor.slips,
+            slips=conductor.slips.records,
             turnaround_ms=1e3 * self._plan.turnaround / rate,
             timing=conductor.audit.as_json(),
             wall_seconds=round(self._wall_seconds, 3),
