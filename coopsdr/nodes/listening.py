@@ -21,12 +21,12 @@ class Listening:
         self._sample_rate = sample_rate
 
     def push(self, samples: Samples) -> list[Heard]:
-        return [self._describe(kind, frame) for kind, stream in self._streams.items() for frame in stream.push(samples)]
+        return [self.describe(kind, frame) for kind, stream in self._streams.items() for frame in stream.push(samples)]
 
     def flush(self) -> list[Heard]:
-        return [self._describe(kind, frame) for kind, stream in self._streams.items() for frame in stream.flush()]
+        return [self.describe(kind, frame) for kind, stream in self._streams.items() for frame in stream.flush()]
 
-    def _describe(self, kind: Kind, frame: Frame) -> Heard:
+    def describe(self, kind: Kind, frame: Frame) -> Heard:
         energy = self._decoders[kind].waveform.symbol_energy
         links = [
             HeardLink(

@@ -36,7 +36,7 @@ class Conductor:
     ) -> None:
         """``on_frame`` gets each frame that the destination finds, with its bit errors."""
         self._plan, self._on_frame, self._on_notice = plan, on_frame, on_notice
-        self.lockstep = experiment.radio.backend == "sim" and experiment.air.pace == "lockstep"
+        self.lockstep = experiment.simulated and experiment.air.pace == "lockstep"
         slack = 2 if self.lockstep else _SLACK_BLOCKS
         latency = max(map(plan.latency, (plan.relayed, plan.probe)))
         self._flight = plan.lead + plan.turnaround + latency + slack * plan.block
