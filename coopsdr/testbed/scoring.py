@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from coopsdr.nodes.events import Heard
-from coopsdr.testbed.intervals import proportion_interval
+from coopsdr.testbed.intervals import Bursts, proportion_interval
 from coopsdr.testbed.traffic import Traffic
 from coopsdr.waveform.packet import Packet
 
@@ -47,7 +47,13 @@ class Tally:
             "per": self.frame_errors / counted if counted else None,
             "per_interval": proportion_interval(self.frame_errors, counted) if counted else None,
             "ber": self.bit_errors / self.bits if self.bits else None,
+            "ber_interval": self._ber_interval(counted - self.frames_missed) if self.bits else None,
         }
+
+    def _ber_interval(self, frames: int) -> tuple[float, float]:
+        squares = sum(count * errors**2 for errors, count in self.bursts.items())
+        hit, largest = sum(self.bursts.values()), max(self.bursts, default=0)
+        return Bursts(self.bits // frames, frames, hit, self.bit_errors, squares, largest).interval()
 
 
 @dataclass

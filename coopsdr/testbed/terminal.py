@@ -91,6 +91,12 @@ def _cell(value: float | None, form: str) -> str:
     return "–" if value is None else format(value, form)
 
 
+def _rate(rate: float | None, interval: tuple[float, float] | None) -> str:
+    if interval is None:
+        return "–"
+    return f"{rate:.2g} ({interval[0]:.2g}–{interval[1]:.2g})" if rate else f"< {interval[1]:.2g}"
+
+
 def _table(*headings: str) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for index, heading in enumerate(headings):
@@ -116,15 +122,15 @@ def _score_table(rows: dict[str, Record]) -> Table:
     """A column that is empty in every row is left out."""
     columns: dict[str, list[str]] = {}
     for counts in rows.values():
-        interval, seconds = counts.get("per_interval"), counts.get("seconds_per_frame")
+        seconds = counts.get("seconds_per_frame")
         cells = {
             "sent": _cell(counts["frames_sent"], ","),
             "found": _cell(counts["frames_found"], ","),
             "ok": _cell(counts["frames_ok"], ","),
             "slipped": _cell(counts["slipped"] or None, ","),
             "errors": _cell(counts.get("frame_errors"), ","),
-            "PER (95 %)": f"{counts['per']:.3g} ({interval[0]:.2g}–{interval[1]:.2g})" if interval else "–",
-            "BER": _cell(counts.get("ber"), ".2g"),
+            "PER (95 %)": _rate(counts.get("per"), counts.get("per_interval")),
+            "BER (95 %)": _rate(counts.get("ber"), counts.get("ber_interval")),
             "ms/frame": _cell(1e3 * seconds if seconds else None, ".2f"),
         }
         for heading, cell in cells.items():
