@@ -50,6 +50,7 @@ class Board:
         self._filter_decimation = 0
         self._core_decimation = dict.fromkeys(_CORES, 1)
         self._addresses = dict.fromkeys((PHY, *_CORES), 0)
+        self._station.rx.gain_db = self._get(_RX["hardwaregain"])
         self._apply()
 
     @property

@@ -32,10 +32,15 @@ def explain(error: OSError) -> str:
 
 
 class Device:
-    def __init__(self, uri: str) -> None:
-        """Connects, and changes nothing. Raises RunError if there is no Pluto at ``uri``."""
+    def __init__(self, uri: str, buffers: int) -> None:
+        """Raises RunError if there is no Pluto at ``uri``, or one that is streaming, which is left undisturbed."""
         self.uri = uri
         self._sdr = _connect(uri)
+        try:
+            for core in (self._sdr._rxadc, self._sdr._txdac):
+                core.set_kernel_buffers_count(buffers)
+        except OSError as error:
+            raise RunError(f"cannot use the Pluto at {uri}: {explain(error)}") from None
         self._rx: Any = None
         self._tx: Any = None
         self._keying = threading.Lock()
@@ -73,8 +78,6 @@ class Device:
             ("tx_gain_db", "tx_hardwaregain_chan0", round(4 * tx_gain_db) / 4, 0.25),
         ):
             description[name] = self._set(name, attribute, value, tolerance)
-        for core in (sdr._rxadc, sdr._txdac):
-            core.set_kernel_buffers_count(settings.buffers)
         return description | {"buffers": settings.buffers, "buffer_samples": settings.buffer_samples}
 
     def start(self, samples: int, transmit: bool) -> None:

@@ -9,9 +9,10 @@ import logging
 import math
 import sys
 import threading
-from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from queue import Empty, SimpleQueue
+from typing import TypeVar
 
 import numpy as np
 
@@ -25,9 +26,12 @@ from coopsdr.nodes.radios.settings import RadioSettings
 _log = logging.getLogger(__name__)
 
 _CLOSING_SECONDS = 2.5
-_POLL_SECONDS = 0.25
+_POLL_SECONDS = 0.05
+_LAST_BLOCK_SECONDS = 0.25
 # A stream's thread needs the interpreter several times per block, and by default waits 5 ms for it each time.
 _SWITCH_SECONDS = 0.0005
+
+_Item = TypeVar("_Item")
 
 
 def warm_up_blocks(settings: RadioSettings) -> int:
@@ -36,23 +40,34 @@ def warm_up_blocks(settings: RadioSettings) -> int:
 
 
 class PlutoRadio:
-    """Nothing streams or transmits until the first ``read``."""
+    """Nothing streams or transmits until the first ``read``.
+
+    The threads meet only in simple queues. A signal can raise anywhere in the node's thread, and could leave a lock
+    held for ever.
+    """
 
     def __init__(self, settings: RadioSettings, node: str, duties: Duties) -> None:
         check_ranges(settings, [node])
         self._settings, self._transmits = settings, duties.transmit
-        self._changed = threading.Condition()
-        self._received: deque[Block] = deque()
-        self._unsent: deque[Samples] = deque()
-        self._given = self._pushed = 0
+        self._reads: SimpleQueue[None] = SimpleQueue()
+        self._received: SimpleQueue[Block] = SimpleQueue()
+        self._unsent: SimpleQueue[Samples] = SimpleQueue()
+        self._may_start: SimpleQueue[None] = SimpleQueue()
+        self._has_started: SimpleQueue[None] = SimpleQueue()
+        self._given = self._written = self._pushed = 0
         self._held_from: float = 0
         """The block with which the transmit stream is to start again. Infinite while it runs."""
         self._trouble: str | None = None
         self._threads: list[threading.Thread] = []
         self._closed = False
-        self._device = Device(uri_of(settings, node))
+        self._device = Device(uri_of(settings, node), settings.buffers)
         try:
             self.description = self._device.configure(settings, node)
+            sys.setswitchinterval(_SWITCH_SECONDS)
+            for stream in (self._receive, self._send):
+                thread = threading.Thread(target=self._run, args=(stream,), daemon=True)
+                thread.start()
+                self._threads.append(thread)
         except BaseException as error:
             self.close()
             if isinstance(error, OSError):
@@ -60,21 +75,12 @@ class PlutoRadio:
             raise
 
     def read(self) -> Block:
-        with self._changed:
-            if not self._threads and not self._closed:
-                sys.setswitchinterval(_SWITCH_SECONDS)
-                for stream in (self._receive, self._send):
-                    thread = threading.Thread(target=self._run, args=(stream,), daemon=True)
-                    thread.start()
-                    self._threads.append(thread)
-            self._wait_for(lambda: self._received)
-            self._changed.notify_all()
-            return self._received.popleft()
+        self._reads.put(None)
+        return self._take(self._received)
 
     def write(self, samples: Samples) -> None:
-        with self._changed:
-            self._unsent.append(samples)
-            self._changed.notify_all()
+        self._unsent.put(samples)
+        self._written += 1
 
     def close(self) -> None:
         if not self._closed:
@@ -94,7 +100,7 @@ class PlutoRadio:
             _log.warning("cannot mute the Pluto at %s; unplug it to be sure it is silent", self._device.uri)
         # A stream ends by itself with its next block. Interrupting it makes libiio print errors.
         for thread in self._threads:
-            thread.join(_POLL_SECONDS)
+            thread.join(_LAST_BLOCK_SECONDS)
             while thread.is_alive():
                 self._device.interrupt()
                 thread.join(_POLL_SECONDS)
@@ -110,16 +116,16 @@ class PlutoRadio:
             self._fail(f"a stream of the Pluto at {self._device.uri} has ended; see this node's log")
 
     def _fail(self, trouble: str) -> None:
-        with self._changed:
-            self._trouble = self._trouble or trouble
-            self._changed.notify_all()
+        self._trouble = self._trouble or trouble
 
-    def _wait_for(self, condition: Callable[[], object]) -> None:
-        self._changed.wait_for(lambda: self._trouble or condition())
-        if self._trouble:
-            raise RunError(self._trouble)
+    def _take(self, queue: SimpleQueue[_Item]) -> _Item:
+        while not self._trouble:
+            with suppress(Empty):
+                return queue.get(timeout=_POLL_SECONDS)
+        raise RunError(self._trouble)
 
     def _receive(self) -> None:
+        self._take(self._reads)
         self._device.start(self._settings.buffer_samples, self._transmits)
         self._line_up()
         lost = False
@@ -130,16 +136,15 @@ class PlutoRadio:
                 self._recover()
 
     def _give(self, block: Block) -> None:
-        with self._changed:
-            self._wait_for(lambda: len(self._received) < self._settings.buffers)
-            self._received.append(block)
-            self._given += 1
-            self._changed.notify_all()
+        """A node that stays behind must overflow the radio, not fill the memory."""
+        if self._given >= self._settings.buffers:
+            self._take(self._reads)
+        self._received.put(block)
+        self._given += 1
 
     def _recover(self) -> None:
         """The gap lies somewhere in the blocks that the radio has queued, so all of those count as lost."""
-        with self._changed:
-            self._held_from = self._given + self._settings.buffers
+        self._held_from = self._given + self._settings.buffers
         self._device.clear_overflow()
         for _ in range(self._settings.buffers):
             self._give(Block(self._device.refill(), True))
@@ -148,24 +153,23 @@ class PlutoRadio:
 
     def _line_up(self) -> None:
         """Begin the next block to be given and the next to be pushed, which have the same number, together."""
-        while self._transmits and (self._pushed < self._held_from or len(self._unsent) < self._settings.buffers):
+        while self._transmits and min(self._pushed, self._written - self._settings.buffers) < self._given:
             self._device.refill()
         for _ in range(warm_up_blocks(self._settings)):
             self._device.clear_overflow()
             self._device.refill()
         if self._transmits:
-            with self._changed:
-                self._held_from = math.inf
-                self._changed.notify_all()
-                self._wait_for(lambda: self._pushed > self._given)
+            self._may_start.put(None)
+            self._take(self._has_started)
             self._device.clear_underflow()
 
     def _send(self) -> None:
         while True:
-            with self._changed:
-                self._wait_for(lambda: self._unsent and self._pushed < self._held_from)
-                samples, on_time = self._unsent.popleft(), self._held_from == math.inf
-            self._device.push(samples if on_time else np.zeros_like(samples))
-            with self._changed:
-                self._pushed += 1
-                self._changed.notify_all()
+            samples = self._take(self._unsent)
+            if starting := self._pushed == self._held_from:
+                self._take(self._may_start)
+                self._held_from = math.inf
+            self._device.push(samples if self._held_from == math.inf else np.zeros_like(samples))
+            self._pushed += 1
+            if starting:
+                self._has_started.put(None)
