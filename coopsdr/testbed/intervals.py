@@ -36,8 +36,8 @@ class Bursts:
         """The 95 % interval of the error rate: quantiles of a gamma law with the mean and variance of the total.
 
         A few frames hold most of the errors, and a short run has usually not met the worst of them. So, as in Fay and
-        Feuer's interval for weighted counts, the upper end allows for one more bad frame. Its errors are those of the
-        worst frame so far, or, while few frames have been hit, a share of the half that a lost frame gets wrong.
+        Feuer's interval for weighted counts, the upper end allows for one more bad frame. It is three times as bad as
+        the worst so far, up to the half that a lost frame gets wrong, and nearer to that while few frames are hit.
         """
         from scipy.special import gammaincinv
 
@@ -48,5 +48,6 @@ class Bursts:
         if not self.errors:
             return 0.0, proportion_interval(0, self.frames)[1] / 2
         variance = self.squares - self.errors**2 / (self.frames + 1)
-        unseen = max(self.largest, self.size / 2 / (self.frames_hit + 1))
+        lost = self.size / 2
+        unseen = max(self.largest, min(3 * self.largest, lost), lost / (self.frames_hit + 1))
         return quantile(self.errors, variance, 0.025), quantile(self.errors + unseen, variance + unseen**2, 0.975)

@@ -10,7 +10,7 @@ from coopsdr._arrays import Bits, Complexes, Samples
 from coopsdr._errors import InputError
 from coopsdr.nodes.names import DESTINATION, SOURCE, relay_name
 from coopsdr.nodes.plan import Plan
-from coopsdr.nodes.radios.base import FULL_SCALE, dequantise, quantise
+from coopsdr.nodes.radios.base import QUANTISATION_NOISE, dequantise, quantise
 from coopsdr.nodes.radios.settings import DEFAULT_RX_GAIN_DB, DEFAULT_TX_GAIN_DB
 from coopsdr.receiver.base import TrueLink
 from coopsdr.receiver.decoder import decibels
@@ -24,7 +24,6 @@ from coopsdr.testbed.experiment import Experiment
 from coopsdr.waveform.base import TRANSMIT_RMS, Waveform
 from coopsdr.waveform.mixer import add_shifted
 
-_QUANTISATION_NOISE = 1 / (6 * FULL_SCALE**2)
 _QUIET_SAMPLES = 384
 """The least noise before and after a frame."""
 _START_SPREAD = 64
@@ -86,7 +85,7 @@ class Hop:
             * rx_gain
             for relay in self._relays
         ]
-        noise, self._adc_noise = budget.noise[DESTINATION], 0 if self._ideal else _QUANTISATION_NOISE
+        noise, self._adc_noise = budget.noise[DESTINATION], 0 if self._ideal else QUANTISATION_NOISE
         self._thermal_noise = max(noise - self._adc_noise, 0.1 * noise) * rx_gain**2
 
     def send(self, bits: Bits, trial: int) -> Reception:
@@ -103,9 +102,8 @@ class Hop:
         for k, (relay, fading, level) in enumerate(zip(self._relays, fadings, self._levels, strict=True)):
             sent, radio = waveform.modulate(bits, k + 1), self._radios[relay]
             if not self._ideal:
-                sent, chain = sent.copy(), Chain(radio, flaws)
-                chain.add_image(sent)
-                chain.add_phase_noise(sent, rate)
+                sent = sent.copy()
+                Chain(radio, flaws).send(sent, rate, 1.0)
                 if abs(alignment.oscillators[k]) < 0.5:
                     leak = complex(level * amplitude(radio.lo_leakage_dbc))
                     add_shifted(total, np.ones_like(total), alignment.oscillators[k], leak)
@@ -156,9 +154,7 @@ class Hop:
 
     def _convert(self, total: Samples, generator: np.random.Generator) -> Samples:
         radio = self._radios[DESTINATION]
-        chain = Chain(radio, generator)
-        chain.add_phase_noise(total, self._experiment.radio.sample_rate)
-        chain.add_image(total)
+        Chain(radio, generator).hear(total, self._experiment.radio.sample_rate, 1.0)
         total += np.float32(amplitude(radio.dc_dbc) * math.sqrt(USUAL_LEVEL))
         return dequantise(quantise(total))
 

@@ -1,12 +1,12 @@
 """What a paper says, and the verdict that the results give on it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
 from coopsdr.testbed.reproduce.evidence import Evidence
-from coopsdr.testbed.reproduce.measures import Check, Estimate, Measure, number
+from coopsdr.testbed.reproduce.measures import SLOPE, Check, Estimate, Measure, number
 from coopsdr.testbed.reproduce.study import Study
 
 
@@ -60,8 +60,8 @@ class Finding:
         check, estimate, unit = self.check, self.estimate, self.check.measure.unit
         measured = _range(estimate.low, estimate.high, unit) or "not reached"
         if estimate.value is not None:
-            interval = f" ({_range(estimate.low, estimate.high, '')})" if estimate.low < estimate.high else ""
-            measured = _amount(estimate.value, unit) + interval.replace(" ()", "")
+            interval = _range(estimate.low, estimate.high, unit, _figure) or "unbounded"
+            measured = _amount(estimate.value, unit) + (f" ({interval})" if estimate.low < estimate.high else "")
         needed = _range(check.low, check.high, unit)
         return f"{check.measure.label}: {measured}" + (f"; must be {needed}" if needed else "")
 
@@ -82,11 +82,15 @@ class Judgement:
 
 
 def _amount(value: float, unit: str) -> str:
-    text = number(round(value, 2) + 0.0 if unit == "dB" else value)
-    return f"{text}{unit}" if unit in ("", "×") else f"{text} {unit}"
+    return _figure(value, unit) + {"": "", SLOPE: "", "×": "×"}.get(unit, f" {unit}")
 
 
-def _range(low: float, high: float, unit: str) -> str:
+def _figure(value: float, unit: str) -> str:
+    """Decibels and slopes may lie either side of zero, where more digits would be noise."""
+    return number(round(value, 2) + 0.0 if unit in ("dB", SLOPE) else value)
+
+
+def _range(low: float, high: float, unit: str, show: Callable[[float, str], str] = _amount) -> str:
     if math.isfinite(low):
-        return f"{number(low)} to {_amount(high, unit)}" if math.isfinite(high) else f"above {_amount(low, unit)}"
-    return f"below {_amount(high, unit)}" if math.isfinite(high) else ""
+        return f"{_figure(low, unit)} to {show(high, unit)}" if math.isfinite(high) else f"above {show(low, unit)}"
+    return f"below {show(high, unit)}" if math.isfinite(high) else ""

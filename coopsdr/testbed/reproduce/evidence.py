@@ -90,7 +90,8 @@ class Evidence:
         waveforms = [point.experiment.frame.waveform(point.experiment.relays) for point in points]
         for block in read_blocks(sweep.folder):
             waveform, fades = waveforms[block.point], 10 ** (np.array(block.fade_db) / 10)
-            bits, bounds = waveform.packet.bit_count, bound(waveform, np.array(block.snr_db))[study.rate]
+            bits = waveform.packet.bit_count
+            bounds = bound(waveform.constellation, bits, np.array(block.snr_db))[study.rate]
             for row, outcomes in zip(points[block.point].rows, block.rows, strict=True):
                 rates = {
                     "per": np.minimum(outcomes.bit_errors, 1.0),

@@ -10,6 +10,8 @@ from coopsdr._arrays import Floats
 from coopsdr.testbed.reproduce.evidence import RESAMPLES, Evidence
 from coopsdr.testbed.reproduce.study import Curve, Study
 
+SLOPE = "decades per 10 dB"
+
 _FLOOR_SLOPE = 0.5
 
 _Span = tuple[Floats, Floats]
@@ -113,7 +115,7 @@ def slope(curve: Curve, from_db: float, to_db: float) -> Measure:
         rates = evidence.rates(curve)
         return 10 * np.log10(rates[from_db] / rates[to_db]) / (to_db - from_db)
 
-    return _exact(f"slope of {curve} from {from_db:g} to {to_db:g} dB", "", [curve], values)
+    return _exact(f"slope of {curve} from {from_db:g} to {to_db:g} dB", SLOPE, [curve], values)
 
 
 def seconds(curve: Curve) -> Measure:

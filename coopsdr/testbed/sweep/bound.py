@@ -5,18 +5,17 @@ from functools import cache
 import numpy as np
 
 from coopsdr._arrays import Floats
-from coopsdr.waveform.base import Waveform
+from coopsdr.waveform.constellation import Constellation
 
 _DIRECTIONS = 256
 _SNRS_DB = np.arange(-40, 60, 0.1)
 
 
-def bound(waveform: Waveform, snr_db: Floats) -> dict[str, Floats]:
-    """`per`, `ber` and `ser` of frames that arrive with these values of Es/N0."""
-    constellation = waveform.constellation
+def bound(constellation: Constellation, bits: int, snr_db: Floats) -> dict[str, Floats]:
+    """`per`, `ber` and `ser` of frames of so many ``bits`` that arrive with these values of Es/N0."""
     ber, ser = (np.exp(np.interp(snr_db, _SNRS_DB, logs)) for logs in _log_rates(tuple(constellation.points.tolist())))
     return {
-        "per": -np.expm1(constellation.symbol_count(waveform.packet.bit_count) * np.log1p(-ser)),
+        "per": -np.expm1(constellation.symbol_count(bits) * np.log1p(-ser)),
         "ber": ber,
         "ser": ser,
     }

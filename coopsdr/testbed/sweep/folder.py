@@ -11,9 +11,9 @@ from typing import Any, BinaryIO
 import yaml
 
 from coopsdr._errors import InputError
-from coopsdr.testbed.config import load_experiment
 from coopsdr.testbed.experiment import Experiment
 from coopsdr.testbed.folders import CONFIG
+from coopsdr.testbed.report.run_folder import read_folder_config
 from coopsdr.testbed.sweep.blocks import Block
 from coopsdr.testbed.sweep.points import plain, sweep_tree
 from coopsdr.testbed.sweep.results import HEADER, Header, is_sweep, read_header, replace_file
@@ -89,7 +89,7 @@ def _lines(folder: Path) -> Iterator[tuple[Block, int]]:
 
 def _check_same(folder: Path, experiment: Experiment, header: Header) -> None:
     old_header = read_header(folder)
-    old, new = _identity(load_experiment(folder / CONFIG), old_header), _identity(experiment, header)
+    old, new = _identity(read_folder_config(folder), old_header), _identity(experiment, header)
     changes = [
         f"{key} was {old.get(key, 'not set')} and is now {new.get(key, 'not set')}"
         for key in old | new

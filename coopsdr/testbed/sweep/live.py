@@ -67,7 +67,7 @@ def _run(tally: Tally, runs: Path, watcher: RunWatcher) -> Block:
 
 def _replayed(run: Path, experiment: Experiment) -> Record:
     """The summary that another receiver gives of the same frames."""
-    records = replay(open_replay(run), experiment, [], experiment.radio.sample_rate)
+    records = replay(open_replay(run), experiment)
     return next(record for record in records if record["type"] == "summary")
 
 

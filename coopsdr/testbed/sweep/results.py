@@ -10,9 +10,8 @@ from typing import Any
 from pydantic import BaseModel
 
 from coopsdr._errors import InputError
-from coopsdr.testbed.config import load_experiment
 from coopsdr.testbed.experiment import Experiment
-from coopsdr.testbed.folders import CONFIG
+from coopsdr.testbed.report.run_folder import read_folder_config
 from coopsdr.testbed.sweep.points import CURVE, plain
 
 RESULTS, HEADER = "results.csv", "sweep.json"
@@ -74,7 +73,7 @@ def read_sweep(folder: Path) -> Sweep:
         rows = [_read_row(header.keys, names, line) for line in lines]
     except (OSError, ValueError, KeyError, csv.Error):
         raise InputError(f"{folder / RESULTS} is missing or damaged; run the sweep again to rebuild it") from None
-    return Sweep(folder, load_experiment(folder / CONFIG), header.keys, rows, header.live, header.simulated)
+    return Sweep(folder, read_folder_config(folder), header.keys, rows, header.live, header.simulated)
 
 
 def write_results(folder: Path, rows: Sequence[dict[str, Any]], keys: Sequence[str]) -> None:

@@ -1,6 +1,7 @@
 """The running totals of a point, and the rule that ends it."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -52,8 +53,9 @@ class Tally:
         self.expected_trials = self.settings.max_frames
         """Where the point looks likely to stop."""
         self.seconds_per_trial: float | None = None
-        self._waveform = waveform = point.experiment.frame.waveform(point.experiment.relays)
+        waveform = point.experiment.frame.waveform(point.experiment.relays)
         bits = waveform.packet.bit_count
+        self._bound = partial(bound, waveform.constellation, bits)
         self._rows = [_RowTally(bits, waveform.constellation.symbol_count(bits)) for _ in point.rows]
         self._bounds: dict[str, float] = {}
 
@@ -64,7 +66,7 @@ class Tally:
         for row, outcomes in zip(self._rows, block.rows, strict=True):
             row.add(outcomes)
         if block.snr_db:
-            for name, rates in bound(self._waveform, np.array(block.snr_db)).items():
+            for name, rates in self._bound(np.array(block.snr_db)).items():
                 self._bounds[name] = self._bounds.get(name, 0.0) + math.fsum(rates)
         most, wanted = self.settings.max_frames, self.settings.precision
         shortfall = max(row.precision() for row in self._rows) / wanted if wanted else math.inf
