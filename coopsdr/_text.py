@@ -1,6 +1,7 @@
 """Text files as editors, shells and spreadsheets save them."""
 
 import codecs
+import unicodedata
 
 # Little-endian UTF-32 comes before UTF-16, whose mark it begins with.
 _MARKS = {
@@ -11,8 +12,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 
-# What word processors and web pages put in place of spaces, minus signs and quotes.
-_LOOKALIKES = str.maketrans("\u00a0\u2009\u202f\u2212\u2013\u2018\u2019\u201c\u201d", "   --''\"\"", "\ufeff\u200b")
+# What word processors and web pages put in place of minus signs and quotes.
+_LOOKALIKES = str.maketrans("\u2212\u2013\u2018\u2019\u201c\u201d", "--''\"\"", "\ufeff\u200b")
 
 
 def encoding_of(head: bytes) -> str:
@@ -30,4 +31,5 @@ def decode(data: bytes) -> str:
 
 
 def straighten(text: str) -> str:
-    return text if text.isascii() else text.translate(_LOOKALIKES)
+    """With ASCII in place of its lookalikes, such as no-break spaces and full-width digits."""
+    return text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)

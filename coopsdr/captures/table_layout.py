@@ -17,6 +17,7 @@ _ROWS_LOOKED_AT = 500
 _I_HEADINGS = {"i", "re", "real", "inphase"}
 _Q_HEADINGS = {"q", "im", "imag", "imaginary", "quadrature"}
 _CLOCK_HEADINGS = {"t", "time", "index", "n", "sample"}
+_ERROR_CELL = re.compile(r"#[A-Z/0]+[!?]|#N/A")
 _SPACED_SIGN = re.compile(r"\s*([-+])\s*")
 
 
@@ -46,6 +47,8 @@ def number(cell: str) -> complex | None:
     text = _SPACED_SIGN.sub(r"\1", cell.lower()).replace(",", ".").replace("+-", "-").strip("'()")
     if text.endswith(("i", "j")):
         text = text[:-1].rstrip("* ") + "j"
+    elif cell.startswith("(") and cell.endswith(")"):  # To a spreadsheet this is a negative number.
+        return None
     try:
         return None if text == "j" else complex(text)
     except ValueError:
@@ -53,8 +56,9 @@ def number(cell: str) -> complex | None:
 
 
 def is_filler(line: str) -> bool:
-    """An empty row or a comment."""
-    return line.strip(' \t,;|"\x1a')[:1] in ("", "#", "%")
+    """An empty row or a comment, which a spreadsheet's `#DIV/0!` is not."""
+    text = line.strip(' \t,;|"\x1a')
+    return text[:1] in ("", "#", "%") and not _ERROR_CELL.match(text)
 
 
 def find_layout(lines: Sequence[str], options: Options) -> Layout:
@@ -69,6 +73,9 @@ def find_layout(lines: Sequence[str], options: Options) -> Layout:
     above = (split(line.lstrip("#% "), delimiter) for line in reversed(lines[max(min(rows) - 4, 0) : min(rows)]))
     headers = [[_words(cell) for cell in cells] for cells in above if len(cells) == len(numeric)]
     cells_of = {column: [row[column] for row in rows.values()] for column, is_so in enumerate(numeric) if is_so}
+    _check_grouping([cell for cells in cells_of.values() for cell in cells])
+    if (before := min(rows) - 1) in filled and _is_half_a_row(split(lines[before], delimiter), numeric):
+        options.warn(f"line {before + 1} ({lines[before].strip()[:40]!r}) is taken as a header, and not as a sample")
     if written_complex := [str(column + 1) for column, cells in cells_of.items() if _has_complex(cells)]:
         return Layout(delimiter, len(numeric), (int(options.choose(written_complex, "column")) - 1,), False, min(rows))
     columns = next(filter(None, map(_headed_columns, headers)), None) or _signal_columns(cells_of, headers)
@@ -94,6 +101,19 @@ def _best_split(lines: dict[int, str]) -> tuple[str, tuple[bool, ...], dict[int,
     if best is None:
         raise InputError(f"it holds no rows of numbers; {ADVICE}")
     return best
+
+
+def _is_half_a_row(cells: list[str], numeric: tuple[bool, ...]) -> bool:
+    """Whether a header could also be a first row with a damaged cell."""
+    return len(cells) == len(numeric) and any(number(cell) is not None and cell not in ("0", "1") for cell in cells)
+
+
+def _check_grouping(cells: list[str]) -> None:
+    """Among whole numbers in the hundreds, 1,234 is hardly one and a bit."""
+    marked = [cell for cell in cells if "." in cell or "," in cell]
+    has_hundreds = any(re.fullmatch(r"-?[1-9]\d\d", cell) for cell in cells)
+    if marked and has_hundreds and all(re.fullmatch(r"-?[1-9]\d?[.,]\d{3}", cell) for cell in marked):
+        raise InputError(f"{marked[0]} seems to have a thousands separator; save the numbers without them")
 
 
 def _has_complex(cells: Sequence[str]) -> bool:

@@ -59,7 +59,7 @@ def test_a_long_file_with_a_cut_last_row(tmp_path):
     assert "line 25002" in warned[0]
 
 
-@pytest.mark.parametrize("row", ["0.1", "0.1,oops", ",0.2", "0.1,0.2,0.3"])
+@pytest.mark.parametrize("row", ["0.1", "0.1,oops", ",0.2", "0.1,0.2,0.3", "0.1,(0.2)", "#DIV/0!,0.2"])
 def test_a_bad_row_is_refused_with_its_line(tmp_path, row):
     (path := tmp_path / "a.csv").write_text(table(SAMPLES, head="I,Q\n") + row + "\n" + table(SAMPLES))
     with pytest.raises(InputError, match="line 52"):
@@ -72,14 +72,21 @@ def test_a_bad_row_is_refused_with_its_line(tmp_path, row):
         (table(SAMPLES, "{t},{i}", "time,volts\n"), "real-valued"),
         (table(SAMPLES, decimal=","), "which are I and Q"),
         ("I,Q\n", "no rows"),
+        ("740;-1.243\n2.479;15\n", "thousands separator"),
         ("1+2i," * 10_000, "one sample in each row"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_what_cannot_be_told_is_not_guessed(tmp_path, text, message):
     (path := tmp_path / "a.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         read(path)
+
+
+def test_a_damaged_first_row_does_not_pass_for_a_header_in_silence(tmp_path):
+    (path := tmp_path / "a.csv").write_text("n/a,0.25\n" + table(SAMPLES))
+    assert np.array_equal(read(path, warned=(warned := []))[1], SAMPLES)
+    assert "line 1" in warned[0]
 
 
 def test_one_column_is_i_and_q_in_turn_only_if_format_says_so(tmp_path):

@@ -26,7 +26,7 @@ _PLAIN_TAGS = {
 
 def parse_yaml(text: str, origin: str) -> tuple[Any, dict[Place, int]]:
     """The tree, and the line of each place in it. ``origin`` names the text in messages."""
-    builder = _Builder(straighten(text).expandtabs(4), origin)
+    builder = _Builder(_without_tabs(straighten(text), origin), origin)
     try:
         return builder.document(), builder.lines
     except yaml.MarkedYAMLError as error:
@@ -37,6 +37,15 @@ def parse_yaml(text: str, origin: str) -> tuple[Any, dict[Place, int]]:
         raise InputError(f"{origin}, line {marks[-1]}: this is not valid YAML: {error.problem}{context}") from None
     except (yaml.YAMLError, UnicodeError):
         raise InputError(f"{origin} is not a YAML config: it holds bytes that are not text") from None
+
+
+def _without_tabs(text: str, origin: str) -> str:
+    """YAML forbids indenting with tabs. What they mean is clear as long as no line is indented with spaces."""
+    lines = text.splitlines()
+    indents = {line[0]: number for number, line in enumerate(lines, 1) if line.strip()[:1] not in ("", "#")}
+    if (tabbed := indents.get("\t")) and " " in indents:
+        raise InputError(f"{origin}, line {tabbed}: this line is indented with a tab; use spaces, as others do")
+    return text.expandtabs(4)
 
 
 def _line(event: Any) -> int:

@@ -40,6 +40,7 @@ MESSAGES = {
     "air: 3": "air: must be a section",
     "radio: {carrier: 2.4 GB}": "radio.carrier: '2.4 GB' is not a frequency",
     "format_version: 99": "upgrade coopsdr",
+    "air:\n  ppm: 1\n\tsnr_db: 1": "line 3: this line is indented with a tab",
     "- 1": "must hold keys and values",
     "seed: 1\nair: {ppm: 1\nrelays: 2": "from line 2",
     "seed: 1\n---\nseed: 2": "line 3: a second document",
