@@ -56,6 +56,10 @@ def command(
                 if record["type"] != "summary":
                     terminal.frame(record)
     terminal.summary(record, out)
+    if record["frames_found"] and record["frames_sent"] is None and not (as_json or out):
+        checked = experiment.frame.waveform(experiment.relays).packet.checked
+        remark = "" if checked else "These frames have no CRC, so none counts as ok. "
+        terminal.notice(f"{remark}--json prints each frame's payload and links, and --out DIR writes a report.")
     if out:
         terminal.report(out)
 
