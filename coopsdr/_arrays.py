@@ -1,6 +1,7 @@
-"""Array types, and the decorator that compiles per-sample loops."""
+"""Array types, and the decorators that compile per-sample loops."""
 
 import hashlib
+import linecache
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from types import ModuleType
@@ -15,28 +16,59 @@ Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.integer[Any]]
 Bits = NDArray[np.uint8]
 
-COMPILING = "compiling the signal processing; this takes about a minute, and only the first time"
+COMPILING = "compiling the signal processing; this takes up to a minute, and only the first time"
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_OPTIONS = {
+    "fastmath": {"reassoc", "contract", "arcp", "nsz", "afn"},
+    "error_model": "numpy",
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+}
 _stamps: dict[str, str] = {}
 
 
 def kernel(function: _Function) -> _Function:
     """Compile ``function`` on first use and cache the result on disk."""
+    return _cached(function, _nrt=True)
+
+
+def in_place(function: _Function) -> _Function:
+    """A ``kernel`` that neither allocates nor returns an array, so that its slices need no reference counts."""
+    return _cached(function, _nrt=False)
+
+
+def inner(function: _Function) -> _Function:
+    """Like ``in_place``, but compiled only into the kernels that call it, which is quicker. Python runs it as it is."""
+    import numba
+    from numba.core import types
+    from numba.core.typing.templates import infer_global
+
+    if not numba.config.DISABLE_JIT:
+        _stamp(function)
+        compiled = numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function)
+        # numba would compile it once more for every constant argument.
+        resolve = compiled.get_call_template
+        compiled.get_call_template = lambda given, named: resolve([types.unliteral(kind) for kind in given], named)
+        infer_global(function, types.Dispatcher(compiled))
+        vars(function)["compiled"] = compiled  # The type holds it only weakly.
+    return function
+
+
+def _cached(function: _Function, **options: bool) -> _Function:
     import numba
 
-    options = {"fastmath": {"reassoc", "contract", "arcp", "nsz", "afn"}, "error_model": "numpy", "nogil": True}
     try:
-        compiled = numba.njit(cache=True, **options)(function)
+        compiled = numba.njit(cache=True, **options, **_OPTIONS)(function)
     except RuntimeError:  # Neither the package nor the user's cache folder can be written.
-        return numba.njit(**options)(function)
+        return numba.njit(**options, **_OPTIONS)(function)
     # numba looks only at the function's own file, so after an upgrade it would run old copies of other files' kernels.
     with suppress(AttributeError):
-        compiled._cache._cache_file._source_stamp = _stamp(function, compiled._cache._cache_file._source_stamp)
+        compiled._cache._cache_file._source_stamp = _stamp(function)
     return compiled
 
 
-def _stamp(function: Callable[..., Any], own_stamp: object) -> str:
+def _stamp(function: Callable[..., Any]) -> str:
     """Changes with the file of ``function``, and with every file of kernels that it imports from."""
     if function.__module__ not in _stamps:
         origins = {
@@ -44,7 +76,8 @@ def _stamp(function: Callable[..., Any], own_stamp: object) -> str:
             for value in function.__globals__.values()
         }
         imported = [stamp for module, stamp in sorted(_stamps.items()) if module in origins]
-        _stamps[function.__module__] = hashlib.sha256(repr((own_stamp, imported)).encode()).hexdigest()
+        source = linecache.getlines(function.__code__.co_filename, function.__globals__)
+        _stamps[function.__module__] = hashlib.sha256(repr((source, imported)).encode()).hexdigest()
     return _stamps[function.__module__]
 
 

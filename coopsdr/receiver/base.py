@@ -97,6 +97,10 @@ class FrontEnd(ABC, Generic[_Observation]):
     def reveal(self, samples: Samples, links: Sequence[TrueLink], noise_power: float) -> _Observation:
         """The observation with true values. The frame starts at least ``history`` samples in."""
 
+    def by_product(self, observation: _Observation, detector: str) -> Complexes | None:
+        """The output of ``detector``, if the front end had to run it to make ``observation``."""
+        return None
+
     def read(self, observation: _Observation, symbols: Complexes) -> tuple[Bits, Contents, Complexes]:
         """The frame's bits, what they say, and the constellation point decided for each of ``symbols``."""
         decisions = self.waveform.constellation.decide(symbols)

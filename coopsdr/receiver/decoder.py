@@ -63,15 +63,15 @@ class Decoder:
 
     def _decode(self, name: str, observation: Observation, offset: int, refits: int) -> Frame:
         began = self._clock()
+        symbols = self._first_reading(name, observation)
         for attempt in range(refits + 1):
-            symbols = self._detectors[name](observation)
             bits, contents, decisions = self.front_end.read(observation, symbols)
             if contents.crc_ok or attempt == refits:
                 break
             better = self.front_end.refit(observation, symbols, attempt)
             if better is None:
                 break
-            observation = better
+            observation, symbols = better, self._detectors[name](better)
         error = symbols - decisions
         energy = sum(link.power for link in observation.links) * self.waveform.symbol_energy
         return Frame(
@@ -87,3 +87,12 @@ class Decoder:
             symbols=symbols,
             seconds=self._clock() - began,
         )
+
+    def _first_reading(self, name: str, observation: Observation) -> Complexes:
+        ready = self.front_end.by_product(observation, name)
+        if ready is None:
+            return self._detectors[name](observation)
+        if len(self._detectors) > 1 and self._clock is not float:
+            # Run for its time alone, which would otherwise look like nothing beside the other detectors'.
+            self._detectors[name](observation)
+        return ready

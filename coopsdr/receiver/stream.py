@@ -17,7 +17,9 @@ class Stream:
         self._decoder = decoder
         self._front_end = front_end = decoder.front_end
         self._span = front_end.history + front_end.chunk + front_end.lookahead
-        self._pending: list[Samples] = [np.zeros(front_end.history, np.complex64)]
+        self._buffer: Samples = np.zeros(front_end.history, np.complex64)
+        self._held = range(front_end.history)
+        """The part of the buffer that the next chunk's span begins with."""
         self._first = first_sample
         self._end = first_sample
         self._chunk_start = first_sample
@@ -25,29 +27,34 @@ class Stream:
 
     def push(self, samples: Complexes) -> list[Frame]:
         """Take the next samples. Returns the frames that are now complete, in order, one per detector each."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            block = np.array(samples, np.complex64)
-        if not np.isfinite(block.view(np.float32)).all():
-            block[~np.isfinite(block)] = 0
-        self._pending.append(block)
-        self._end += len(block)
+        self._append(samples)
+        self._end += len(samples)
         return self._advance(self._end - self._front_end.chunk - self._front_end.lookahead)
 
     def flush(self) -> list[Frame]:
         """End the stream. Returns the frames still inside it."""
-        self._pending.append(np.zeros(self._span, np.complex64))
+        self._append(np.zeros(self._span, np.complex64))
         return self._advance(self._end - 1)
 
+    def _append(self, samples: Complexes) -> None:
+        if self._held.stop + len(samples) > len(self._buffer):
+            # The spare room keeps the copying in proportion to the samples, however long the frames are.
+            kept = self._buffer[self._held.start : self._held.stop]
+            self._buffer = np.empty(len(samples) + 4 * self._span, np.complex64)
+            self._buffer[: len(kept)], self._held = kept, range(len(kept))
+        block = self._buffer[self._held.stop :][: len(samples)]
+        with np.errstate(over="ignore", invalid="ignore"):
+            block[:] = samples
+        if not np.isfinite(block.view(np.float32)).all():
+            block[~np.isfinite(block)] = 0
+        self._held = range(self._held.start, self._held.stop + len(block))
+
     def _advance(self, last_chunk_start: int) -> list[Frame]:
-        if self._chunk_start > last_chunk_start:
-            return []
-        buffer = np.concatenate(self._pending)
         frames = []
         while self._chunk_start <= last_chunk_start:
-            frames += self._decode_chunk(buffer[: self._span])
-            buffer = buffer[self._front_end.chunk :]
+            frames += self._decode_chunk(self._buffer[self._held.start :][: self._span])
+            self._held = self._held[self._front_end.chunk :]
             self._chunk_start += self._front_end.chunk
-        self._pending = [buffer]
         return frames
 
     def _decode_chunk(self, samples: Samples) -> list[Frame]:

@@ -28,8 +28,7 @@ class Constellation:
         self.bits_per_symbol = len(given).bit_length() - 1
         self._weights = 1 << np.arange(self.bits_per_symbol)[::-1]
         self.labels: Bits = (np.arange(len(given))[:, None] & self._weights > 0).astype(np.uint8)
-        self._axes = self.points.view(np.float32).reshape(-1, 2).T.copy()
-        self._half_power = np.abs(self.points) ** 2 / 2
+        self.least_distance = float(np.sort(np.abs(self.points[:, None] - self.points))[:, 1].min())
 
     @classmethod
     def named(cls, modulation: Modulation) -> "Constellation":
@@ -46,11 +45,15 @@ class Constellation:
 
     def nearest(self, symbols: Complexes) -> Integers:
         """The index of the point nearest to each symbol."""
-        pairs = np.ascontiguousarray(symbols, np.complex64).view(np.float32).reshape(-1, 2)
-        return (pairs @ self._axes - self._half_power).argmax(axis=1)
+        # Reading a config builds constellations, and should not wait for numba.
+        from coopsdr.waveform.slicer import find_nearest
+
+        indices = np.empty(np.size(symbols), np.intp)
+        find_nearest(np.ascontiguousarray(symbols, np.complex64).ravel(), self.points, indices)
+        return indices
 
     def decide(self, symbols: Complexes) -> Samples:
-        return self.points[self.nearest(symbols)]
+        return self.points.take(self.nearest(symbols))
 
     def demodulate(self, symbols: Complexes) -> Bits:
         return self.labels.take(self.nearest(symbols), axis=0).ravel()

@@ -1,13 +1,18 @@
 """Band-limited interpolation, for fractional delays and clocks that differ."""
 
+import math
+
 import numpy as np
 
-from coopsdr._arrays import Floats, Samples, kernel
+from coopsdr._arrays import Floats, Samples, in_place
+from coopsdr._lanes import LANES, load, spread, store
 
 REACH = 12
 """An output sample depends on inputs up to this far either side of it."""
 
 _PHASES = 2048
+# Outputs share one set of taps while their fractional positions differ by less than this. The error is below −57 dB.
+_MOST_SLIP = 1e-3
 
 
 def _design() -> Floats:
@@ -21,25 +26,21 @@ _TAPS = _design()
 
 def resample(samples: Samples, first: float, step: float, count: int) -> Samples:
     """``samples``, which are zero outside their ends, at the positions first + step · n for n below ``count``."""
-    return _interpolate(samples, _TAPS, float(first), float(step), count)
+    result = np.empty(count, np.complex64)
+    run = min(1 + int(_MOST_SLIP / (abs(step - 1) + 1e-9)), LANES)
+    _interpolate(np.ascontiguousarray(samples, np.complex64), _TAPS, float(first), float(step), run, result)
+    return result
 
 
-@kernel
-def _interpolate(samples: Samples, taps: Floats, first: float, step: float, count: int) -> Samples:
-    width = 2 * REACH
-    real = np.zeros(len(samples) + 2 * width, np.float32)
-    imag = np.zeros(len(samples) + 2 * width, np.float32)
-    for n in range(len(samples)):
-        real[n + width], imag[n + width] = samples[n].real, samples[n].imag
-    out = np.zeros(count, np.complex64)
-    for n in range(count):
-        position = first + step * n + REACH + 1
-        if 0 <= position < len(samples) + width:
-            whole = np.uint64(position)
-            phase = np.uint64((position - whole) * _PHASES + 0.5)
-            i = q = np.float32(0)
-            for tap in range(np.uint64(taps.shape[1])):
-                i += taps[phase, tap] * real[whole + tap]
-                q += taps[phase, tap] * imag[whole + tap]
-            out[n] = complex(i, q)
-    return out
+@in_place
+def _interpolate(samples: Samples, taps: Floats, first: float, step: float, run: int, result: Samples) -> None:
+    """The first ``run`` of each set of lanes are outputs, and the next set overwrites the others."""
+    for n in range(0, len(result), run):
+        position = first + step * n + (step - 1) * (run - 1) / 2
+        whole = math.floor(position)
+        weights = taps[math.floor((position - whole) * _PHASES + 0.5)]
+        total = spread(0j)
+        if -REACH - LANES <= whole < len(samples) + REACH:
+            for tap in range(2 * REACH):
+                total += load(samples, whole + 1 - REACH + tap) * weights[tap]
+        store(result, n, total)

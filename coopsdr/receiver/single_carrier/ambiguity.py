@@ -1,12 +1,22 @@
 """The joint search over delay and frequency for a known waveform."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
-from numpy.lib.stride_tricks import sliding_window_view
 
-from coopsdr._arrays import Floats, Samples
+from coopsdr._arrays import Samples, in_place, inner
+from coopsdr._lanes import LANES, gather, larger, load, powers, spread, store, to_alignment
+from coopsdr.receiver.single_carrier.vectors import (
+    Transform,
+    clear,
+    dot,
+    moments,
+    plan_transform,
+    power,
+    transform,
+)
+from coopsdr.waveform.mixer import fill_rotation
 
 
 class Peak(NamedTuple):
@@ -21,33 +31,82 @@ class Peak(NamedTuple):
 
 
 def find_peak(
-    samples: Samples, template: Samples, positions: range, cfo_range: tuple[float, float] | None = None
+    samples: Samples,
+    template: Samples,
+    positions: range,
+    cfo_range: tuple[float, float] | None = None,
+    without_dc: bool = False,
 ) -> Peak:
     """The best match of ``template`` that begins near one of ``positions``, with a CFO in cycles per sample."""
-    size = scipy.fft.next_fast_len(3 * len(template))
-    span = samples[positions.start : positions[-1] + len(template)]
-    windows = sliding_window_view(span, len(template))[:: positions.step]
-    surface = np.abs(scipy.fft.fft(windows * template.conj(), size))
-    if cfo_range is None:
-        row, column = divmod(int(surface.argmax()), size)
-    else:
-        columns = np.arange(int(np.floor(cfo_range[0] * size)), int(np.ceil(cfo_range[1] * size)) + 1) % size
-        row, index = divmod(int(surface[:, columns].argmax()), len(columns))
-        column = int(columns[index])
-    cfo = ((column + _vertex(surface[row, [column - 1, column, (column + 1) % size]])) / size + 0.5) % 1 - 0.5
-    between = _vertex(surface[row - 1 : row + 2, column]) if 0 < row < len(positions) - 1 else 0.0
-    middle = len(template) / 2
-    fitted = template * np.exp(2j * np.pi * cfo * (np.arange(len(template)) - middle))
-    energy = float(np.vdot(template, template).real)
-    gain = complex(np.vdot(fitted, windows[row])) / energy
-    explained = abs(gain) ** 2 * energy
-    left = max(float(np.vdot(windows[row], windows[row]).real) - explained, 1e-6 * explained, 1e-30)
-    position = positions[row] + between * positions.step
-    return Peak(position, cfo, gain, positions[row] + middle, explained * len(template) / left)
+    plan = plan_transform(2 * len(template))
+    size = len(plan.places)
+    bins = (0, size) if cfo_range is None else (math.floor(cfo_range[0] * size), math.ceil(cfo_range[1] * size) + 1)
+    span = np.asarray(samples[positions.start : positions[-1] + len(template)], np.complex64)
+    padded = np.zeros((len(positions) + LANES) * positions.step + len(template), np.complex64)
+    padded[: len(span)] = span
+    work = np.empty((size + 2) * LANES, np.complex64)
+    offset, between, cfo, gain, significance = _search(
+        padded, len(span) if without_dc else 0, template, len(positions), positions.step, bins, plan, work
+    )
+    first = positions.start + offset
+    return Peak(first + between * positions.step, cfo, gain, first + len(template) / 2, significance)
 
 
-def _vertex(heights: Floats) -> float:
-    """Where the parabola through three heights peaks, in steps from the middle one."""
-    before, top, after = heights.tolist()
+@in_place
+def _search(
+    span: Samples,
+    centred: int,
+    template: Samples,
+    delays: int,
+    step: int,
+    bins: tuple[int, int],
+    plan: Transform,
+    work: Samples,
+) -> tuple[int, float, float, complex, float]:
+    """Each lane takes one delay. The mean of the first ``centred`` samples is taken out of them."""
+    size, length, work = len(plan.places), len(template), work[to_alignment(work) :]
+    if centred:
+        mean = spread(moments(span[:centred])[0])
+        for n in range(0, centred, LANES):
+            store(span[:centred], n, load(span, n) - mean)
+    row, cfo, most = 0, 0.0, -1.0
+    for first in range(0, delays, LANES):
+        for n in range(length):
+            store(work, n * LANES, gather(span, first * step + n, step) * template[n].conjugate())
+        clear(work[length * LANES :])
+        transform(plan, work)
+        tops = spread(0j)
+        for column in range(bins[0], bins[1]):
+            tops = larger(tops, powers(load(work, plan.places[column & (size - 1)])))
+        store(work, size * LANES, tops)
+        best = -1
+        for lane in range(min(LANES, delays - first)):
+            if work[size * LANES + lane].real > most:
+                best, most = lane, work[size * LANES + lane].real
+        if best >= 0:
+            row, column = first + best, bins[0]
+            while column < bins[1] - 1 and power(work[plan.places[column & (size - 1)] + best]) < 0.99999 * most:
+                column += 1
+            before, after = plan.places[(column - 1) & (size - 1)], plan.places[(column + 1) & (size - 1)]
+            cfo = (column + _vertex(power(work[before + best]) + 0.0, most, power(work[after + best]) + 0.0)) / size
+    cfo -= math.floor(cfo + 0.5)
+    fitted, window = work[:length], span[row * step : row * step + length]
+    fill_rotation(fitted, 1.0, -math.pi * cfo * length, 2 * math.pi * cfo)
+    for n in range(0, length, LANES):
+        store(fitted, n, load(fitted, n) * load(template, n))
+    match, between = dot(fitted, 0, window) + 0j, 0.0
+    if 0 < row < delays - 1:
+        earlier, later = dot(span, (row - 1) * step, fitted) + 0j, dot(span, (row + 1) * step, fitted) + 0j
+        between = _vertex(power(earlier), power(match), power(later))
+    share = 1.0 / dot(template, 0, template).real
+    explained = power(match) * share
+    left = max(dot(window, 0, window).real - explained, 1e-6 * explained + 1e-30)
+    return row * step, between, cfo, match * share, explained * length / left
+
+
+@inner
+def _vertex(before: float, top: float, after: float) -> float:
+    """Where the parabola through the roots of three powers peaks, in steps from the middle one."""
+    before, top, after = math.sqrt(before), math.sqrt(top), math.sqrt(after)
     curvature = before - 2 * top + after
     return min(max(0.5 * (before - after) / curvature, -0.5), 0.5) if curvature < 0 else 0.0

@@ -1,19 +1,24 @@
 """What all single-carrier front ends share: the frame's window, refits, and the reports on its links."""
 
+import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Floats, Samples, kernel
+from coopsdr._arrays import Complexes, Samples, in_place
+from coopsdr._lanes import LANES, larger, load, spread, store
 from coopsdr.receiver.base import FrontEnd, Link, TrueLink
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.receiver.single_carrier import model
 from coopsdr.receiver.single_carrier.ambiguity import Peak
-from coopsdr.receiver.single_carrier.model import AMPLITUDE, DELAY, FREQUENCY, PHASE, Fit, Grid, power
+from coopsdr.receiver.single_carrier.model import AMPLITUDE, DELAY, FREQUENCY, PHASE, Fit, Grid
 from coopsdr.receiver.single_carrier.observation import Channel, SingleCarrierObservation
 from coopsdr.receiver.single_carrier.refit import LEAST_NOISE, refit
+from coopsdr.receiver.single_carrier.smoothing import LEAST_AMPLITUDE
+from coopsdr.receiver.single_carrier.vectors import dot, moments, power
+from coopsdr.waveform.mixer import shift
 from coopsdr.waveform.pulse import sample_pulse
 from coopsdr.waveform.single_carrier import SingleCarrier
 
@@ -22,6 +27,8 @@ _MOST_DRIFT = 2e-4
 # is this far below the strongest: such a link was a false alarm, or a neighbour's leakage.
 _LEAST_LINK_ENERGY = 30.0
 _LEAST_LINK_SHARE = 1e-4
+# What lies beside a frame is held to this many times the frame's level, so that no product of samples overflows.
+_MOST_LEVEL = 1e7
 
 
 @dataclass(frozen=True)
@@ -47,33 +54,33 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
         self.window_length = self.segments * self.grid.segment
         self.rows = (self.origin, self.origin + waveform.length - sps)
         """The part of the window that holds this frame and nothing of its neighbours."""
+        self._centres = (np.arange(self.segments) + 0.5) * self.grid.segment
 
     def cut(self, samples: Samples, start: int) -> Window | None:
         """The window of a frame at ``start``, or None if it holds nothing."""
-        window = samples[start - self.origin :][: self.window_length]
-        scale = _deviation(window[self.rows[0] : self.rows[1]])
-        if not 1e-36 < scale < 1e36:
-            return None
-        return Window(window * np.float32(1 / scale), scale, start - self.origin)
+        window = np.empty(self.window_length, np.complex64)
+        scale = _normalise(samples, start - self.origin, self.rows, window)
+        return Window(window, scale, start - self.origin) if scale else None
 
     def place(self, streams: Samples, relays: Sequence[int]) -> Samples:
         """Some rows of the waveform's ``streams``, with one column per symbol period of the window."""
         placed = np.zeros((len(relays), self.window_length // self.sps), np.complex64)
-        placed[:, self.lead : self.lead + streams.shape[1]] = streams[list(relays)]
+        placed[:, self.lead : self.lead + streams.shape[1]] = streams.take(relays, axis=0)
         return placed
 
     def first_fit(self, peaks: Sequence[Peak], positions: Sequence[int]) -> Fit:
         """Steady single-ray links, from where templates that belong at ``positions`` were found in the window."""
-        path = np.empty((len(peaks), self.segments, 4))
-        centres = (np.arange(self.segments) + 0.5) * self.grid.segment
-        for link, peak, position in zip(path, peaks, positions, strict=True):
-            link[:, PHASE] = np.angle(peak.gain) + 2 * np.pi * peak.cfo * (centres - peak.centre)
-            link[:, FREQUENCY] = 2 * np.pi * peak.cfo
-            link[:, AMPLITUDE] = max(abs(peak.gain), 1e-4)
-            link[:, DELAY] = min(max(peak.position - position, -self.grid.max_delay), self.grid.max_delay)
+        states = []
+        for peak, position in zip(peaks, positions, strict=True):
+            frequency = 2 * math.pi * peak.cfo
+            delay = min(max(peak.position - position, -self.grid.max_delay), self.grid.max_delay)
+            phase = cmath.phase(peak.gain) - frequency * peak.centre
+            states.append([(phase, frequency, max(abs(peak.gain), LEAST_AMPLITUDE), delay)])
+        path = np.array(states).repeat(self.segments, axis=1)
+        path[:, :, PHASE] += path[:, :, FREQUENCY] * self._centres
         rays = np.zeros((len(peaks), 2 * self.side_rays + 1), np.complex64)
         rays[:, self.side_rays] = 1
-        return Fit(path, rays, np.zeros(1, np.complex64), np.ones(1))
+        return Fit(path, rays, np.zeros(1, np.complex64), np.array([1.0]))
 
     def refit(
         self, observation: SingleCarrierObservation, symbols: Complexes, attempt: int
@@ -92,15 +99,16 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
 
     def observe(self, window: Window, relays: Sequence[int], fit: Fit) -> SingleCarrierObservation:
         channel = Channel(*model.evaluate(self.grid, fit))
-        summary = _summarise(self.grid, fit, channel, *self.rows).tolist()
+        summary = [_summarise(self.grid, fit, channel.responses, k, self.rows) for k in range(len(relays))]
+        noise = fit.noise.item()
         strongest = max(link_power for _, _, link_power in summary)
-        least = max(_LEAST_LINK_ENERGY * fit.noise[0] / self.waveform.length, _LEAST_LINK_SHARE * strongest)
+        least = max(_LEAST_LINK_ENERGY * noise / self.waveform.length, _LEAST_LINK_SHARE * strongest)
         links = [
             Link(relay + 1, cfo, delay, link_power)
             for relay, (cfo, delay, link_power) in zip(relays, summary, strict=True)
             if link_power >= min(least, strongest)
         ]
-        return self._observation(window, relays, links, channel, complex(fit.dc[0]), float(fit.noise[0]), fit)
+        return self._observation(window, relays, links, channel, fit.dc.item(), noise, fit)
 
     def reveal(self, samples: Samples, links: Sequence[TrueLink], noise_power: float) -> SingleCarrierObservation:
         start = round(min(link.delays.min() for link in links))
@@ -111,13 +119,14 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
         if begin + lags > self.origin:
             raise ValueError("the links' delays exceed receiver.max_delay_symbols and receiver.max_spread_symbols")
         responses = np.zeros((len(links), 1, lags), np.complex64)
-        ray, unused = np.empty((2, lags), np.complex64)
-        for response, link in zip(responses, links, strict=True):
-            for delay, gain in zip(link.delays, link.gains / window.scale, strict=True):
-                model.fill_response(self.grid, np.array([gain], np.complex64), float(delay - start), begin, ray, unused)
-                response += ray
-        times = window.start + np.arange(self.window_length)
-        carriers = np.exp(2j * np.pi * np.outer([link.cfo for link in links], times)).astype(np.complex64)
+        carriers = np.empty((len(links), self.window_length), np.complex64)
+        for response, carrier, link in zip(responses, carriers, links, strict=True):
+            # The pulse is linear between the points of its table, as it is for estimated links.
+            times = begin + np.arange(lags) - (link.delays[:, None] - start) + self.grid.reach
+            rays = np.interp(times * model.FINENESS, np.arange(len(self.grid.pulse)), self.grid.pulse, 0, 0)
+            response[0] = link.gains / window.scale @ rays
+            turn = cmath.exp(2j * math.pi * link.cfo * window.start)
+            carrier[:] = shift(np.ones(self.window_length, np.complex64), link.cfo, turn)
         reports = [
             Link(link.relay, link.cfo, link.delays.min() - start, float(np.sum(np.abs(response) ** 2)) / self.sps)
             for link, response in zip(links, responses, strict=True)
@@ -157,32 +166,37 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
         )
 
 
-@kernel
-def _deviation(samples: Samples) -> float:
-    total, energy = 0j, 0.0
-    for n in range(len(samples)):
-        value = np.complex128(samples[n])
-        total += value
-        energy += power(value)
-    return np.sqrt(max(energy / len(samples) - power(total / len(samples)), 0.0))
+@in_place
+def _normalise(samples: Samples, first: int, rows: tuple[int, int], window: Samples) -> float:
+    """Fill ``window`` from ``first`` on, divided by the deviation of its ``rows``. Returns that, or 0 if it is none."""
+    scale = math.sqrt(moments(samples[first + rows[0] : first + rows[1]])[1])
+    if not scale > 1e-37:
+        return 0.0
+    gain, floor = 1 / scale, spread(complex(-_MOST_LEVEL, -_MOST_LEVEL))
+    for n in range(0, len(window), LANES):
+        store(window, n, larger(larger(load(samples, first + n) * -gain, floor) * -1.0, floor))
+    return scale
 
 
-@kernel
-def _summarise(grid: Grid, fit: Fit, channel: Channel, begin: int, end: int) -> Floats:
-    """Each link's CFO in cycles per sample, the arrival of its first strong ray, and its power."""
-    first = begin // grid.segment
-    last = max((end - 1) // grid.segment, first + 1)
-    steps = np.arange(first, last + 1) - (first + last) / 2
-    summary = np.empty((len(fit.path), 3))
-    for k in range(len(fit.path)):
-        path, strengths = fit.path[k, first : last + 1], np.abs(fit.rays[k])
-        # Rays half a symbol from the strongest mostly correct the pulse's shape, so they are no earlier arrival.
-        ray = len(strengths) // 2
-        for j in range(ray - 2, -1, -1):
-            if strengths[j] > 0.3 * strengths.max():
-                ray = j
-        energy = (np.abs(channel.responses[k, first]) ** 2).sum()
-        summary[k, 0] = (steps * path[:, PHASE]).sum() / (steps**2).sum() / grid.segment / (2 * np.pi)
-        summary[k, 1] = path[0, DELAY] + (ray - len(strengths) // 2) * grid.ray_step
-        summary[k, 2] = (path[:, AMPLITUDE] ** 2).mean() * energy / grid.sps
-    return summary
+@in_place
+def _summarise(grid: Grid, fit: Fit, responses: Samples, k: int, rows: tuple[int, int]) -> tuple[float, float, float]:
+    """A link's CFO in cycles per sample, the arrival of its first strong ray, and its power."""
+    path, rays = fit.path[k], fit.rays[k]
+    first = rows[0] // grid.segment
+    last = max((rows[1] - 1) // grid.segment, first + 1)
+    moment = inertia = gain = strongest = 0.0
+    for s in range(first, last + 1):
+        offset = s - (first + last) / 2
+        moment += offset * path[s, PHASE]
+        inertia += offset * offset
+        gain += path[s, AMPLITUDE] * path[s, AMPLITUDE] / (last + 1 - first)
+    for ray in rays:
+        strongest = max(strongest, power(ray) + 0.0)
+    # Rays half a symbol from the strongest mostly correct the pulse's shape, so they are no earlier arrival.
+    centre = earliest = len(rays) // 2
+    for j in range(centre - 2, -1, -1):
+        if power(rays[j]) > 0.09 * strongest:
+            earliest = j
+    cfo = moment / inertia / (2 * math.pi * grid.segment)
+    delay = path[first, DELAY] + (earliest - centre) * grid.ray_step
+    return cfo, delay, gain * dot(responses[k, first], 0, responses[k, first]).real / grid.sps

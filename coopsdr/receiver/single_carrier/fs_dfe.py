@@ -1,76 +1,57 @@
 """The MMSE fractionally spaced decision-feedback equaliser whose taps follow the CFOs (Wang and Ingram).
 
-The paper solves for new taps at every symbol. Factoring the banded HᴴH + N0·I as Lᴴ·D·L, with L unit lower
-triangular, gives all those filters at once, each as long as the block: the feed-forward output is D⁻¹·L⁻ᴴ·Hᴴ·r,
-and the rows of L are the feedback taps.
+The paper solves for new taps at every symbol. One Cholesky factor of the banded HᴴH + N0·I gives all those filters
+at once, each as long as the block.
 """
 
 import numpy as np
 
-from coopsdr._arrays import Samples, kernel
-from coopsdr.receiver.single_carrier.model import power
+from coopsdr._arrays import Samples, in_place
+from coopsdr.receiver.single_carrier.banded import Factors, empty_factors, factorise, feed_back
+from coopsdr.receiver.single_carrier.banded import nearest as nearest
 from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
+from coopsdr.receiver.single_carrier.vectors import dot
 
-# In single precision the factorisation needs this much on the diagonal, as a share of a column's energy.
-_LEAST_LOADING = 2e-5
+# H is skewed this many columns at a time, so that it stays in the processor's cache.
+_RUN = 128
 
 
 def detect(observation: SingleCarrierObservation) -> Samples:
     return equalise(*observation.system, observation.waveform.constellation.points)[0]
 
 
-@kernel
-def normal_equations(received: Samples, columns: Samples, step: int) -> tuple[Samples, Samples]:
-    """The lower band of HᴴH, with ``band[m, d]`` at row m and column m − d, and Hᴴ·received."""
-    count, height = columns.shape
-    band = np.zeros((count, (height - 1) // step + 1), np.complex64)
-    matched = np.empty(count, np.complex64)
-    for m in range(count):
-        total = np.complex64(0)
-        for lag in range(np.uint64(height)):
-            total += np.conj(columns[m, lag]) * received[np.uint64(m * step) + lag]
-        matched[m] = total
-        for d in range(min(band.shape[1], m + 1)):
-            total = np.complex64(0)
-            for lag in range(np.uint64(height - d * step)):
-                total += np.conj(columns[m, lag]) * columns[np.uint64(m - d), np.uint64(d * step) + lag]
-            band[m, d] = total
-    return band, matched
-
-
-@kernel
-def nearest(estimate: complex, points: Samples) -> complex:
-    best, least = points[0], power(estimate - points[0])
-    for i in range(1, len(points)):
-        distance = power(estimate - points[i])
-        if distance < least:
-            best, least = points[i], distance
-    return best
-
-
-@kernel
 def equalise(received: Samples, columns: Samples, step: int, noise: float, points: Samples) -> tuple[Samples, Samples]:
     """Unbiased estimates of the symbols of a ``BandedSystem``, and the decisions that were fed back."""
-    band, forward = normal_equations(received, columns, step)
-    count, width = band.shape
-    loading = np.float32(max(noise, _LEAST_LOADING * band[:, 0].real.max(), 1e-20))
-    unbias = np.empty(count, np.float32)
-    for m in range(count - 1, -1, -1):
-        energy = max(band[m, 0].real, np.float32(1e-6) * loading)
-        inverse = np.float32(1) / (energy + loading)
-        unbias[m] = np.float32(1) / energy
-        reach = min(width, m + 1)
-        for d in range(1, reach):
-            weight = np.complex64(complex(band[m, d].real * inverse, -band[m, d].imag * inverse))
-            above = np.uint64(m - d)
-            forward[above] -= weight * forward[m]
-            for e in range(np.uint64(reach - d)):
-                band[above, e] -= weight * band[m, np.uint64(d) + e]
-    decisions = np.empty(count, np.complex64)
+    received, columns = np.ascontiguousarray(received, np.complex64), np.ascontiguousarray(columns, np.complex64)
+    count, height = columns.shape
+    factors = empty_factors(count, (height - 1) // step + 1)
+    matrix = np.zeros((_RUN * step + height) * factors.stride, np.complex64)
+    estimates, decisions = np.empty((2, count), np.complex64)
+    _equalise(received, columns, step, float(noise), points, matrix, factors, estimates, decisions)
+    return estimates, decisions
+
+
+@in_place
+def _equalise(
+    received: Samples,
+    columns: Samples,
+    step: int,
+    noise: float,
+    points: Samples,
+    matrix: Samples,
+    factors: Factors,
+    estimates: Samples,
+    decisions: Samples,
+) -> None:
+    count, height = columns.shape
+    width, strength = (height - 1) // step + 1, 0.0
     for m in range(count):
-        total = forward[m]
-        for d in range(min(width, m + 1) - 1, 0, -1):
-            total -= band[m, np.uint64(d)] * decisions[np.uint64(m - d)]
-        forward[m] = complex(total.real * unbias[m], total.imag * unbias[m])
-        decisions[m] = nearest(forward[m], points)
-    return forward, decisions
+        strength = max(strength, np.float64(dot(columns[m], 0, columns[m]).real))
+    for end in range(count, 0, -_RUN):
+        first = max(end - _RUN, 0)
+        for m in range(max(-width, -first), end - first):
+            column = columns[first + m]
+            for lag in range(max(0, -m * step), height):
+                matrix[np.uint64((m * step + lag) * factors.stride - m)] = column[np.uint64(lag)]
+        factorise(matrix, received[first * step :], step, height, noise, strength, factors, (first, end, count))
+    feed_back(factors, width, points, 0, count, estimates, decisions)

@@ -7,11 +7,16 @@ The frame's window is cut into segments. In each, a link has one amplitude a and
 is linear in n. Time is in samples from the window's first; symbol m of ``x`` belongs at sample m · sps.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Floats, Samples, kernel
+from coopsdr._arrays import Floats, Samples, in_place, inner
+from coopsdr._lanes import LANES, load, spread, store
+from coopsdr.receiver.single_carrier.vectors import clear
+from coopsdr.receiver.single_carrier.vectors import power as power
+from coopsdr.waveform.mixer import fill_rotation
 
 FINENESS = 64
 """Points per sample in the table of the pulse."""
@@ -46,129 +51,121 @@ class Fit(NamedTuple):
     """(1,)."""
     noise: Floats
     """(1,): variance per sample."""
+    symbols: Samples = np.zeros(0, np.complex64)
+    """The tracker's estimates of the data, if it made this fit."""
 
     def copy(self) -> "Fit":
+        """A fit to be improved, which therefore has no ``symbols``."""
         return Fit(self.path.copy(), self.rays.copy(), self.dc.copy(), self.noise.copy())
 
 
-@kernel
-def power(z: complex) -> float:
-    return z.real * z.real + z.imag * z.imag
+def most_lags(grid: Grid, fit: Fit) -> int:
+    """A bound on the count of samples over which the links' responses reach together, whatever their delays."""
+    return 2 * (grid.reach + math.ceil(grid.max_delay)) + (fit.rays.shape[1] - 1) * grid.ray_step
 
 
-@kernel
-def extent(grid: Grid, rays: Samples, least_delay: float, most_delay: float) -> tuple[int, int]:
-    """The first sample and the count of samples, relative to its symbol, where a link's response is not zero."""
+@inner
+def extent(grid: Grid, rays: Samples, delay: float) -> tuple[int, int]:
+    """From which sample up to which, relative to its symbol, a link's response is not zero."""
     centre = len(rays) // 2
     first = last = centre
     for j in range(len(rays)):
-        if rays[j] != 0:
+        if power(rays[j]) != 0:
             first, last = min(first, j), max(last, j)
-    begin = int(np.floor(least_delay)) + 1 + (first - centre) * grid.ray_step - grid.reach
-    return begin, int(np.ceil(most_delay)) + (last - centre) * grid.ray_step + grid.reach - begin
+    begin = math.floor(delay) + 1 + (first - centre) * grid.ray_step - grid.reach
+    return begin, math.ceil(delay) + (last - centre) * grid.ray_step + grid.reach
 
 
-@kernel
+@inner
 def fill_response(grid: Grid, rays: Samples, delay: float, begin: int, response: Samples, slope: Samples) -> None:
     """Write g(begin + l − delay) to ``response[l]``, and its derivative by the delay to ``slope[l]``."""
-    response[:] = 0
-    slope[:] = 0
-    for j in range(len(rays)):
-        if rays[j] == 0:
-            continue
-        position = (begin - delay - (j - len(rays) // 2) * grid.ray_step + grid.reach) * FINENESS
-        index = int(np.floor(position))
-        fraction = np.float32(position - index)
-        for lag in range(len(response)):
-            if 0 <= index < len(grid.pulse) - 3:
-                rise = grid.pulse[index + 1] - grid.pulse[index]
-                response[lag] += rays[j] * (grid.pulse[index] + fraction * rise)
-                slope[lag] -= rays[j] * (rise * np.float32(FINENESS))
-            index += FINENESS
+    clear(response)
+    clear(slope)
+    position = (begin - delay + len(rays) // 2 * grid.ray_step + grid.reach) * FINENESS
+    index = math.floor(position)
+    fraction = np.float32(position - index)
+    for ray in rays:
+        if power(ray) != 0:
+            for lag in range(
+                max(0, -(index // FINENESS)), min(len(response), (len(grid.pulse) - 4 - index) // FINENESS + 1)
+            ):
+                at = np.uint64(index + lag * FINENESS)
+                rise = grid.pulse[at + np.uint64(1)] - grid.pulse[at]
+                height, fall = grid.pulse[at] + fraction * rise, rise * np.float32(-FINENESS)
+                response[np.uint64(lag)] += complex(ray.real * height, ray.imag * height)
+                slope[np.uint64(lag)] += complex(ray.real * fall, ray.imag * fall)
+        index -= grid.ray_step * FINENESS
 
 
-@kernel
+@inner
 def fill_carrier(grid: Grid, state: Floats, first: int, carrier: Samples) -> None:
     """Write a · exp(jθ) to ``carrier``, from ``first`` samples after the start of the segment that has ``state``."""
-    turn = np.exp(1j * state[FREQUENCY])
-    value = state[AMPLITUDE] * np.exp(1j * (state[PHASE] + state[FREQUENCY] * (first - grid.segment / 2)))
-    for n in range(len(carrier)):
-        carrier[n] = value
-        value *= turn
+    phase = state[PHASE] + state[FREQUENCY] * (first - grid.segment / 2)
+    fill_rotation(carrier, state[AMPLITUDE], phase, state[FREQUENCY])
 
 
-@kernel
+@inner
+def sounds(stream: Samples, sps: int, first_lag: int, last_lag: int) -> bool:
+    """Whether any symbol m of ``stream`` with m · sps between the two lags is not zero."""
+    for m in range(max(0, -(-first_lag // sps)), min(len(stream), last_lag // sps + 1)):
+        if power(stream[m]) != 0:
+            return True
+    return False
+
+
+@inner
 def synthesise(
-    grid: Grid, stream: Samples, rays: Samples, state: Floats, segment: int, signal: Samples, slope: Samples
-) -> bool:
-    """Write one link's ``signal`` in one segment, and its derivative by the delay. False if it is silent there."""
-    begin, count = extent(grid, rays, state[DELAY], state[DELAY])
-    row = segment * grid.segment
-    first = max(0, (row - begin - count) // grid.sps + 1)
-    last = min(len(stream), (row + grid.segment - 1 - begin) // grid.sps + 1)
-    signal[:] = 0
-    slope[:] = 0
-    while first < last and stream[first] == 0:
-        first += 1
-    if first >= last:
-        return False
-    work = np.empty((3, max(count, grid.segment)), np.complex64)
-    response, response_slope, carrier = work[0, :count], work[1, :count], work[2, : grid.segment]
-    fill_response(grid, rays, state[DELAY], begin, response, response_slope)
-    for m in range(first, last):
-        at = m * grid.sps + begin - row
-        symbol = stream[m]
-        for lag in range(max(0, -at), min(count, grid.segment - at)):
-            signal[np.uint64(at + lag)] += symbol * response[np.uint64(lag)]
-            slope[np.uint64(at + lag)] += symbol * response_slope[np.uint64(lag)]
-    fill_carrier(grid, state, 0, carrier)
-    for n in range(grid.segment):
-        signal[n] *= carrier[n]
-        slope[n] *= carrier[n]
-    return True
+    stream: Samples, sps: int, shapes: Samples, lags: int, lag: int, carrier: Samples, signal: Samples, slope: Samples
+) -> None:
+    """signal[n] = carrier[n] · Σ_m stream[m] · response[lag + n − m · sps], and ``slope`` likewise.
+
+    The rows of ``shapes`` hold the response and its slope, each ``lags`` long with ``LANES`` zeros either side.
+    """
+    response, response_slope = shapes[0], shapes[1]
+    first = max(0, (lag - lags) // sps)
+    for n in range(0, len(signal), LANES):
+        while lag + n - first * sps >= lags:
+            first += 1
+        real = imag = slope_real = slope_imag = spread(0j)
+        m, at = first, LANES + lag + n - first * sps
+        while at > 0 and m < len(stream):
+            symbol, heights, slopes = stream[np.uint64(m)], load(response, at), load(response_slope, at)
+            real += heights * symbol.real
+            imag += heights * symbol.imag
+            slope_real += slopes * symbol.real
+            slope_imag += slopes * symbol.imag
+            m, at = m + 1, at - sps
+        store(signal, n, load(carrier, n) * (real + imag * 1j))
+        store(slope, n, load(carrier, n) * (slope_real + slope_imag * 1j))
 
 
-@kernel
-def link_signal(grid: Grid, stream: Samples, rays: Samples, path: Floats) -> tuple[Samples, Samples]:
-    """One link's signal over the whole window, and its derivative by the delay."""
-    signal = np.empty((len(path), grid.segment), np.complex64)
-    slope = np.empty_like(signal)
-    for segment in range(len(path)):
-        synthesise(grid, stream, rays, path[segment], segment, signal[segment], slope[segment])
-    return signal.ravel(), slope.ravel()
-
-
-@kernel
 def evaluate(grid: Grid, fit: Fit) -> tuple[Samples, Samples, int]:
     """The carriers (links, samples), the responses (links, segments, lags), and the lag of the responses' first."""
     links, segments, _ = fit.path.shape
-    begin, end = 1 << 30, -(1 << 30)
-    for k in range(links):
-        first, count = extent(grid, fit.rays[k], fit.path[k, :, DELAY].min(), fit.path[k, :, DELAY].max())
-        begin, end = min(begin, first), max(end, first + count)
+    begin, end = common_extent(grid, fit.rays, fit.path)
     carriers = np.empty((links, segments, grid.segment), np.complex64)
     responses = np.empty((links, segments, end - begin), np.complex64)
-    unused = np.empty(end - begin, np.complex64)
-    for k in range(links):
-        for segment in range(segments):
-            state = fit.path[k, segment]
-            fill_carrier(grid, state, 0, carriers[k, segment])
-            fill_response(grid, fit.rays[k], state[DELAY], begin, responses[k, segment], unused)
+    _evaluate(grid, fit.rays, fit.path, begin, carriers, responses, np.empty(end - begin, np.complex64))
     return carriers.reshape(links, -1), responses, begin
 
 
-@kernel
-def add_columns(columns: Samples, carrier: Samples, response: Samples, code: Samples, sps: int) -> None:
-    """Add one link to the channel matrix of a filter code.
+@in_place
+def common_extent(grid: Grid, rays: Samples, paths: Floats) -> tuple[int, int]:
+    """The ``extent`` of all links together, over all segments of their ``paths``."""
+    begin, end = 1 << 30, -(1 << 30)
+    for k in range(len(paths)):
+        first, last = extent(grid, rays[k], 0.0)
+        for s in range(paths.shape[1]):
+            begin = min(begin, first + math.floor(paths[k, s, DELAY]))
+            end = max(end, last + math.ceil(paths[k, s, DELAY]))
+    return begin, end
 
-    ``columns[m, l]`` is what data symbol m puts into sample m · sps + l, counted from the first of ``carrier``.
-    """
-    for tap in range(len(code)):
-        if code[tap] == 0:
-            continue
-        coded = response * code[tap]
-        for m in range(len(columns)):
-            shift = np.uint64(tap * sps)
-            row = np.uint64(m * sps) + shift
-            for lag in range(np.uint64(len(coded))):
-                columns[m, shift + lag] += carrier[row + lag] * coded[lag]
+
+@in_place
+def _evaluate(
+    grid: Grid, rays: Samples, paths: Floats, begin: int, carriers: Samples, responses: Samples, unused: Samples
+) -> None:
+    for k in range(len(paths)):
+        for s in range(paths.shape[1]):
+            fill_carrier(grid, paths[k, s], 0, carriers[k, s])
+            fill_response(grid, rays[k], paths[k, s, DELAY], begin, responses[k, s], unused)

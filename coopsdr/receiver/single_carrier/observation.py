@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Samples, kernel
+from coopsdr._arrays import Samples, in_place
+from coopsdr._lanes import LANES, load, store
 from coopsdr.receiver.base import Observation
-from coopsdr.receiver.single_carrier.model import Fit, add_columns
+from coopsdr.receiver.single_carrier.model import Fit
+from coopsdr.receiver.single_carrier.vectors import power
 
 
 class Channel(NamedTuple):
@@ -56,45 +58,48 @@ class SingleCarrierObservation(Observation):
 
     def signal(self, streams: Samples) -> Samples:
         """What the window would hold, without DC and noise, had the relays sent the waveform's ``streams``."""
-        return _signal(self.channel, streams[list(self.relays)], self.lead, self.waveform.samples_per_symbol)
+        signal = np.zeros(len(self.samples), np.complex64)
+        sps = self.waveform.samples_per_symbol
+        _add_responses(
+            self.channel,
+            streams.take(self.relays, axis=0),
+            self.lead,
+            sps,
+            signal,
+            self.lead * sps + self.channel.begin,
+            sps,
+        )
+        return signal
 
     @cached_property
     def system(self) -> BandedSystem:
         """The linear model of a filter code's data, with DC and training taken out."""
         waveform, sps = self.waveform, self.waveform.samples_per_symbol
         first_symbol = self.lead + waveform.data_start
-        columns = _columns(self.channel, waveform.code[list(self.relays)], first_symbol, waveform.data_symbols, sps)
+        code, count = waveform.code.take(self.relays, axis=0), waveform.data_symbols
+        height = self.channel.responses.shape[2] + (code.shape[1] - 1) * sps
+        columns = np.zeros((count, height), np.complex64)
+        for tap in range(code.shape[1]):
+            weights = code[:, tap : tap + 1].repeat(count, axis=1)
+            _add_responses(self.channel, weights, first_symbol + tap, sps, columns.ravel(), tap * sps, height)
         row = first_symbol * sps + self.channel.begin
         received = self.samples - np.complex64(self.dc) - self.signal(waveform.training)
         return BandedSystem(received[row:][: (len(columns) - 1) * sps + columns.shape[1]], columns, sps, self.noise)
 
 
-@kernel
-def _signal(channel: Channel, streams: Samples, lead: int, sps: int) -> Samples:
-    links, segments, lags = channel.responses.shape
-    total = np.zeros(channel.carriers.shape[1], np.complex64)
-    per_segment = len(total) // segments // sps
-    for k in range(links):
-        for m in range(streams.shape[1]):
-            symbol = streams[k, m]
-            if symbol != 0:
-                row, segment = np.uint64((lead + m) * sps + channel.begin), (lead + m) // per_segment
-                for lag in range(np.uint64(lags)):
-                    total[row + lag] += symbol * channel.responses[k, segment, lag] * channel.carriers[k, row + lag]
-    return total
-
-
-@kernel
-def _columns(channel: Channel, code: Samples, first_symbol: int, count: int, sps: int) -> Samples:
+@in_place
+def _add_responses(
+    channel: Channel, streams: Samples, first_period: int, sps: int, total: Samples, first: int, stride: int
+) -> None:
+    """Add what symbol m of each link's stream puts into the window to ``total``, from first + m · stride on."""
     links, segments, lags = channel.responses.shape
     per_segment = channel.carriers.shape[1] // segments // sps
-    columns = np.zeros((count, lags + (code.shape[1] - 1) * sps), np.complex64)
-    m = 0
-    while m < count:
-        segment = (first_symbol + m) // per_segment
-        end = min(count, (segment + 1) * per_segment - first_symbol)
-        row = (first_symbol + m) * sps + channel.begin
-        for k in range(links):
-            add_columns(columns[m:end], channel.carriers[k, row:], channel.responses[k, segment], code[k], sps)
-        m = end
-    return columns
+    for k in range(links):
+        carrier = channel.carriers[k]
+        for m in range(streams.shape[1]):
+            if power(streams[k, m]) != 0:
+                response = channel.responses[k, (first_period + m) // per_segment]
+                row, at = (first_period + m) * sps + channel.begin, first + m * stride
+                for lag in range(0, lags, LANES):
+                    heard = load(response, lag) * streams[k, m] * load(carrier, row + lag)
+                    store(total, at + lag, load(total, at + lag) + heard)

@@ -2,129 +2,109 @@
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Floats, Samples, kernel
-from coopsdr.receiver.single_carrier.model import AMPLITUDE, Fit, Grid, fill_carrier, link_signal, power
-from coopsdr.receiver.single_carrier.smoothing import measure, smooth_path
+from coopsdr._arrays import Complexes, Floats, Samples, in_place, inner
+from coopsdr._lanes import LANES, load, spread, store
+from coopsdr.receiver.single_carrier.model import (
+    DELAY,
+    FREQUENCY,
+    Fit,
+    Grid,
+    extent,
+    fill_carrier,
+    fill_response,
+    most_lags,
+    sounds,
+    synthesise,
+)
+from coopsdr.receiver.single_carrier.rays import empty_equations, fit_rays
+from coopsdr.receiver.single_carrier.smoothing import RECORD, measure, smooth_path
+from coopsdr.receiver.single_carrier.vectors import add_scaled, clear, moments
 
 LEAST_NOISE = 1e-9
 """The floor of a noise estimate, in a window of about unit power."""
 
-# A ray is kept if it explains this many times the noise variance, and this share of its link's energy.
-_RAY_SIGNIFICANCE = 10.0
-_LEAST_RAY_SHARE = 2e-4
 
-
-@kernel
 def refit(grid: Grid, samples: Samples, streams: Samples, fit: Fit, begin: int, end: int, with_rays: bool) -> None:
     """Improve ``fit`` in place, one link after another, on the samples from ``begin`` up to ``end``.
 
     ``streams`` is (links, symbol periods of the window), and must hold every symbol that reaches those samples.
     """
     links, segments, _ = fit.path.shape
-    signals = np.empty((links, len(samples)), np.complex64)
-    slopes = np.empty_like(signals)
-    residual = samples - fit.dc[0]
-    for k in range(links):
-        signals[k], slopes[k] = link_signal(grid, streams[k], fit.rays[k], fit.path[k])
-        residual -= signals[k]
-    _fit_dc_and_noise(residual[begin:end], fit)
-    values, weights = np.empty((segments, 4)), np.empty((segments, 4))
-    for k in range(links):
-        for s in range(segments):
-            rows = slice(max(begin, s * grid.segment), min(end, (s + 1) * grid.segment))
-            measure(
-                residual[rows], signals[k][rows], slopes[k][rows], fit.path[k, s], fit.noise[0], values[s], weights[s]
-            )
-        smooth_path(grid, values, weights, fit.path[k])
-        signal, _ = link_signal(grid, streams[k], fit.rays[k], fit.path[k])
-        residual += signals[k] - signal
-        if with_rays and fit.rays.shape[1] > 1:
-            _fit_rays(grid, residual, streams[k], fit.rays[k], fit.path[k], begin, end)
-            residual += signal - link_signal(grid, streams[k], fit.rays[k], fit.path[k])[0]
-        _fit_dc_and_noise(residual[begin:end], fit)
+    rays = fit.rays.shape[1]
+    residual = samples[begin:end] - fit.dc[0]
+    signals = np.empty((links + 1, 2, len(residual)), np.complex64)
+    shapes = np.empty((3, max(most_lags(grid, fit) + 2 * LANES, grid.segment)), np.complex64)
+    centre_ray = np.zeros(rays if with_rays and rays > 1 else 0, np.complex64)
+    centre_ray[rays // 2 : rays // 2 + 1] = 1
+    record = np.zeros((segments, RECORD))
+    _refit(grid, residual, begin, streams, fit, centre_ray, signals, shapes, record, empty_equations(rays))
 
 
-@kernel
-def _fit_dc_and_noise(residual: Samples, fit: Fit) -> None:
-    mean = residual.mean()
-    fit.dc[0] += mean
-    total = 0.0
-    for n in range(len(residual)):
-        residual[n] -= mean
-        total += power(residual[n])
-    fit.noise[0] = max(total / len(residual), LEAST_NOISE)
-
-
-@kernel
-def _fit_rays(
-    grid: Grid, residual: Samples, stream: Samples, rays: Samples, path: Floats, begin: int, end: int
+@in_place
+def _refit(
+    grid: Grid,
+    residual: Samples,
+    begin: int,
+    streams: Samples,
+    fit: Fit,
+    centre_ray: Samples,
+    signals: Samples,
+    shapes: Samples,
+    record: Floats,
+    equations: Complexes,
 ) -> None:
-    """Choose one link's ``rays`` by least squares on shifted copies of the signal that its centre ray gives."""
-    centre = len(rays) // 2
-    single = np.zeros_like(rays)
-    single[centre] = 1
-    copy, _ = link_signal(grid, stream, single, path)
-    error = np.zeros_like(residual)
-    rotation = np.empty(grid.segment, np.complex64)
-    for s in range(len(path)):
-        fill_carrier(grid, path[s], 0, rotation)
-        scale = np.float32(1 / path[s, AMPLITUDE])
-        for n in range(grid.segment):
-            undo = np.conj(rotation[n]) * scale
-            copy[s * grid.segment + n] *= undo
-            error[s * grid.segment + n] = residual[s * grid.segment + n] * undo
-    sounding = np.nonzero(copy)[0]
-    if len(sounding) == 0:
-        return
-    spread = centre * grid.ray_step
-    begin = max(begin, sounding[0] - spread, 2 * spread)
-    end = min(end, sounding[-1] + spread + 1, len(copy) - spread)
-    gram = np.empty((len(rays), len(rays)), np.complex128)
-    right = np.empty(len(rays), np.complex128)
-    for j in range(len(rays)):
-        shift = j * grid.ray_step
-        correlation = _dot(copy[begin - shift : end - shift], copy[begin:end])
-        right[j] = _dot(copy[begin - shift + spread : end - shift + spread], error[begin:end])
-        for i in range(len(rays) - j):
-            gram[i + j, i], gram[i, i + j] = correlation, np.conj(correlation)
-    # The Toeplitz form ignores the ends. Stated around the present rays, that only alters the length of the step.
-    unexplained = _dot(error[begin:end], error[begin:end]).real
-    for i in range(len(rays)):
-        known = (gram[i] * rays).sum()
-        unexplained += (np.conj(rays[i]) * (2 * right[i] + known)).real
-        right[i] += known
-    rays[:] = _select_rays(gram, right, unexplained, end - begin)
+    """``signals`` has room for each link's signal and slope, and for one more. Rays stay if ``centre_ray`` is empty."""
+    links, end = len(streams), begin + len(residual)
+    for k in range(links):
+        _link_signal(grid, streams[k], fit.rays[k], fit.path[k], begin, shapes, signals[k])
+        add_scaled(residual, signals[k, 0], -1 + 0j)
+    _fit_dc_and_noise(residual, fit)
+    for k in range(links):
+        path, signal, slope = fit.path[k], signals[k, 0], signals[k, 1]
+        for s in range(begin // grid.segment, (end - 1) // grid.segment + 1):
+            rows = slice(max(s * grid.segment - begin, 0), (s + 1) * grid.segment - begin)
+            measure(residual[rows], signal[rows], slope[rows], path[s], fit.noise[0], record[s])
+        smooth_path(grid, record, path)
+        for stage in range(2 if len(centre_ray) else 1):
+            if stage == 1:
+                first, last = _link_signal(grid, streams[k], centre_ray, path, begin, shapes, signals[links])
+                reach = len(centre_ray) // 2 * grid.ray_step
+                first, frequency = max(first - reach, 0), path[(begin + last // 2) // grid.segment, FREQUENCY]
+                error = residual[first : last + reach]
+                fit_rays(signals[links, 0], first, error, grid.ray_step, frequency, fit.rays[k], equations)
+            add_scaled(residual, signal, 1 + 0j)
+            _link_signal(grid, streams[k], fit.rays[k], path, begin, shapes, signals[k])
+            add_scaled(residual, signal, -1 + 0j)
+        _fit_dc_and_noise(residual, fit)
 
 
-@kernel
-def _dot(left: Samples, right: Samples) -> complex:
-    total = np.complex64(0)
-    for n in range(len(left)):
-        total += np.conj(left[n]) * right[n]
-    return total  # type: ignore[return-value]
+@inner
+def _link_signal(
+    grid: Grid, stream: Samples, rays: Samples, path: Floats, begin: int, shapes: Samples, signals: Samples
+) -> tuple[int, int]:
+    """Write one link's signal from sample ``begin`` on, and its derivative by the delay. Returns where it sounds."""
+    count = signals.shape[1]
+    earliest, latest = count, 0
+    for s in range(begin // grid.segment, (begin + count - 1) // grid.segment + 1):
+        row, end = max(s * grid.segment, begin), min((s + 1) * grid.segment, begin + count)
+        signal, slope = signals[0][row - begin : end - begin], signals[1][row - begin : end - begin]
+        first, last = extent(grid, rays, path[s, DELAY])
+        if sounds(stream, grid.sps, row - last + 1, end - 1 - first):
+            earliest, latest = min(earliest, row - begin), end - begin
+            padded, carrier = last - first + 2 * LANES, shapes[2][: grid.segment]
+            fill_response(grid, rays, path[s, DELAY], first - LANES, shapes[0][:padded], shapes[1][:padded])
+            fill_carrier(grid, path[s], row - s * grid.segment, carrier)
+            synthesise(stream, grid.sps, shapes, last - first, row - first, carrier, signal, slope)
+        else:
+            clear(signal)
+            clear(slope)
+    return earliest, latest
 
 
-@kernel
-def _select_rays(gram: Complexes, right: Complexes, energy: float, rows: int) -> Complexes:
-    """Forward selection by Gauss-Jordan steps: the centre ray, then whichever explains most, while that counts."""
-    count = len(right)
-    chosen = np.zeros(count, np.bool_)
-    floor, total = 1e-3 * gram[0, 0].real, energy
-    pick = count // 2
-    while pick >= 0 and gram[pick, pick].real > 0:
-        chosen[pick] = True
-        pivot = 1 / gram[pick, pick].real
-        energy -= power(right[pick]) * pivot
-        right[pick] *= pivot
-        gram[pick] *= pivot
-        for i in range(count):
-            if i != pick:
-                factor = gram[i, pick]
-                right[i] -= factor * right[pick]
-                for j in range(count):
-                    gram[i, j] -= factor * gram[pick, j]
-        pick, most = -1, max(_RAY_SIGNIFICANCE * energy / (rows + _RAY_SIGNIFICANCE), _LEAST_RAY_SHARE * total)
-        for i in range(count):
-            if not chosen[i] and gram[i, i].real > floor and power(right[i]) > most * gram[i, i].real:
-                pick, most = i, power(right[i]) / gram[i, i].real
-    return right * chosen
+@inner
+def _fit_dc_and_noise(residual: Samples, fit: Fit) -> None:
+    mean, variance = moments(residual)
+    for n in range(0, len(residual), LANES):
+        store(residual, n, load(residual, n) - spread(mean))
+    fit.dc[0] += mean
+    fit.noise[0] = max(variance, LEAST_NOISE)

@@ -1,31 +1,32 @@
 """Finds frames by the repeated sequence in any one of their training slots.
 
-1. The correlation of the samples with themselves one sequence later peaks in a slot, whatever its CFO and rays.
-   A tone or DC correlates just as well half a sequence later, where training does not, which rules them out.
+1. The search marks whatever repeats as a slot does.
 2. The slot's spectrum tells which sequence it holds, and so where the frame starts.
 3. Every relay's slot is searched over delay and frequency.
 """
 
-import numpy as np
-import scipy.fft
+import math
 
-from coopsdr._arrays import Complexes, Floats, Samples, kernel
+import numpy as np
+
+from coopsdr._arrays import Complexes, Floats, Samples, in_place
+from coopsdr._lanes import LANES, load, powers, spread, store, to_alignment
 from coopsdr.receiver.base import Mark
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.receiver.single_carrier.ambiguity import find_peak
-from coopsdr.receiver.single_carrier.model import power
 from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
+from coopsdr.receiver.single_carrier.repetition import find_slots, level
 from coopsdr.receiver.single_carrier.tracking_front_end import TrackingFrontEnd
+from coopsdr.receiver.single_carrier.vectors import Transform, clear, plan_transform, power, transform
 from coopsdr.waveform.slotted import CHIPS, SEQUENCES, Slotted
 
-# The repetition statistic is exponential with mean 1 on noise and on data. Passing it only costs time.
-_REPETITION_THRESHOLD = 9.0
 # The chance that noise or data at one delay and CFO passes for a slot, and for one more relay of a frame.
 _FALSE_SLOT = 1e-12
 _FALSE_LINK = 1e-6
 # A slot that one of our sequences explains this well need not be compared with the other waveforms' sequences.
 _CERTAIN_SHARE = 0.6
-_BAND = np.arange(-20, 20)
+# The spectral lines of a sequence that are used, either side of its carrier.
+_LINES = 20
 
 
 class SlottedFrontEnd(TrackingFrontEnd):
@@ -34,36 +35,38 @@ class SlottedFrontEnd(TrackingFrontEnd):
         self._period = CHIPS * self.sps
         self._slot = waveform.repeats * self._period
         self.training_length = waveform.data_start * self.sps
-        self.history = self.training_length + self.origin + 4 * self._period
-        self.lookahead = self.window_length + 4 * self._period
+        self.history = self.training_length + self.origin + 5 * self._period
+        self.lookahead = self.window_length + 5 * self._period
+        self.chunk = max(self.chunk, 16 * self._period)
 
         def shaped(sequence: Floats, repeats: int) -> Samples:
             return waveform.shape(np.tile(sequence, repeats))[waveform.margin :][: repeats * self._period]
 
         self._templates = [shaped(SEQUENCES[index], waveform.repeats) for index in waveform.sequences]
-        self._periods = np.array([shaped(sequence, 3)[self._period : 2 * self._period] for sequence in SEQUENCES])
-        lines = scipy.fft.fft(self._periods)[:, _BAND]
+        periods = np.array([shaped(sequence, 3)[self._period : 2 * self._period] for sequence in SEQUENCES])
+        lines = np.fft.fft(periods).take(range(-_LINES, _LINES), axis=1)
+        self._period_filters = periods.conj()
         self._lines = (lines / np.linalg.norm(lines, axis=1, keepdims=True)).conj()
-        self._bands = (np.arange(self._period)[:, None] + _BAND) % self._period
+        self._own_lines = self._lines.take(waveform.sequences, axis=0)
 
     def search(self, samples: Samples, begin: int, end: int) -> list[Mark]:
         half = self._slot // 2
-        found = _find_repetitions(samples, begin - half, end - half, self.sps, self.waveform.repeats)
-        return [Mark(int(position) + half, cfo) for position, cfo in found.tolist()]
+        found = find_slots(samples, begin - half, end - half, self.sps, self.waveform.repeats)
+        return [Mark(position + half, cfo) for position, cfo in found]
 
     def estimate(self, samples: Samples, mark: Mark) -> SingleCarrierObservation | None:
         start = self._locate(samples, mark)
         window = None if start is None else self.cut(samples, start)
         if window is None:
             return None
-        steady = window.samples - window.samples[self.origin : self.origin + self.training_length].mean()
         step = self.grid.ray_step
         reach = -(-self.settings.max_delay_symbols * self.sps // step) * step
         relays, peaks, positions = [], [], []
         for relay, template in enumerate(self._templates):
             position = self.origin + relay * self.waveform.slot_symbols * self.sps
-            peak = find_peak(steady, template, range(position - reach, position + reach + 1, step))
-            if peak.significance > -np.log(_FALSE_LINK):
+            delays = range(position - reach, position + reach + 1, step)
+            peak = find_peak(window.samples, template, delays, without_dc=True)
+            if peak.significance > -math.log(_FALSE_LINK):
                 relays.append(relay)
                 peaks.append(peak)
                 positions.append(position)
@@ -73,101 +76,57 @@ class SlottedFrontEnd(TrackingFrontEnd):
 
     def _locate(self, samples: Samples, mark: Mark) -> int | None:
         """The start of the frame that has a slot around ``mark``, to half a symbol."""
-        period, repeats = self._period, self.waveform.repeats
+        period, repeats, own = self._period, self.waveform.repeats, self.waveform.sequences
         first = mark.position - self._slot // 2
-        around = samples[first - 2 * period : first + self._slot + 2 * period].astype(np.complex128)
-        around -= around[2 * period : -2 * period].mean()
-        around *= np.exp(-2j * np.pi * mark.cfo * np.arange(len(around)))
-        spectrum = scipy.fft.fft(around[2 * period : -2 * period])
-        own = self.waveform.sequences
-        share, sequence, shift, lag = self._identify(spectrum, own)
+        spectrum = np.fft.fft(level(samples[first : first + self._slot], period, mark.cfo).ravel())
+        plan, work = plan_transform(2 * CHIPS), np.empty(period + 2 * _LINES + (2 * CHIPS + 2) * LANES, np.complex64)
+        share, slot, shift, lag = _identify(spectrum, repeats, self._own_lines, plan, work)
         if share < 1 - _FALSE_SLOT ** (1 / (CHIPS * repeats)):
             return None
-        if share < _CERTAIN_SHARE:
-            share, sequence, shift, lag = self._identify(spectrum, tuple(range(len(SEQUENCES))))
-            if sequence not in own:
-                return None
-        # The spectrum gives the delay only within one period: take the run of periods that holds the most.
-        template = self._periods[sequence] * np.exp(2j * np.pi * shift * np.arange(period) / period)
-        matches = around[lag : lag + (repeats + 3) * period].reshape(-1, period) @ template.conj()
-        best = int(np.abs(np.convolve(matches, np.ones(repeats), "valid")).argmax())
-        return first + lag + (best - 2) * period - own.index(sequence) * self.waveform.slot_symbols * self.sps
-
-    def _identify(self, spectrum: Samples, sequences: tuple[int, ...]) -> tuple[float, int, int, int]:
-        """Which sequence a slot's ``spectrum`` holds: the share of the energy in its band that its strongest ray
-        explains, the sequence, its CFO in cycles per period, and its delay within a period."""
-        repeats = self.waveform.repeats
-        spectrum = (spectrum / (np.abs(spectrum).max() + 1e-300)).astype(np.complex64)
-        energies = (np.abs(spectrum) ** 2).reshape(-1, repeats).sum(axis=1)[self._bands].sum(axis=1)
-        products = spectrum[::repeats][self._bands] * self._lines[list(sequences), None]
-        profiles = np.abs(scipy.fft.ifft(products, 2 * CHIPS, norm="forward")) ** 2
-        index, shift, lag = _strongest_cluster(profiles)
-        share = float(profiles[index, shift, lag]) / (float(energies[shift]) + 1e-30)
-        return share, sequences[index], shift, round(lag * self.sps / 2)
+        if share < _CERTAIN_SHARE and _identify(spectrum, repeats, self._lines, plan, work)[1] != own[slot]:
+            return None
+        # The spectrum gives the delay only within one period: take the run of periods that matches best.
+        first += round(lag * self.sps / 2) - 2 * period
+        around = level(samples[first : first + (repeats + 3) * period], period, mark.cfo + shift / period)
+        matches = around.dot(self._period_filters[own[slot]]).tolist()
+        best = max(range(4), key=lambda skipped: abs(sum(matches[skipped : skipped + repeats])))
+        return first + best * period - slot * self.waveform.slot_symbols * self.sps
 
 
-@kernel
-def _strongest_cluster(profiles: Floats) -> tuple[int, int, int]:
-    """The peak among (sequences, CFOs, delays) that has the most power in and near it, as the rays of a link do."""
-    best, most = (0, 0, 0), -1.0
-    floor = 0.5 * profiles.max()
-    lags = profiles.shape[2]
-    for index in range(profiles.shape[0]):
-        for shift in range(profiles.shape[1]):
-            for lag in range(lags):
-                if profiles[index, shift, lag] >= floor:
-                    total = 2.0 * profiles[index, shift, lag]
-                    for near in range(lag - 8, lag + 9):
-                        total += profiles[index, shift, near % lags]
-                    if total > most:
-                        best, most = (index, shift, lag), total
-    return best
+@in_place
+def _identify(
+    spectrum: Complexes, repeats: int, lines: Samples, plan: Transform, work: Samples
+) -> tuple[float, int, int, int]:
+    """Which row of ``lines`` a slot's ``spectrum`` holds.
 
-
-@kernel
-def _lag_statistic(products: Complexes, width: int) -> tuple[Floats, Complexes]:
-    """|Σ p|² / Σ |p|² over ``width`` products from each one on, and the sums Σ p."""
-    sums = np.zeros(len(products) - width + 1, np.complex128)
-    statistic = np.zeros(len(sums))
-    total, energy, most = 0j, 0.0, 1e-300
-    for m in range(len(products)):
-        total += products[m]
-        energy += power(products[m])
-        most = max(most, energy)
-        if m >= width - 1:
-            # The floor covers the rounding that a strong burst leaves in the running sums.
-            statistic[m - width + 1] = power(total) / max(energy, 1e-14 * most)
-            sums[m - width + 1] = total
-            total -= products[m - width + 1]
-            energy -= power(products[m - width + 1])
-    return statistic, sums
-
-
-@kernel
-def _find_repetitions(samples: Samples, begin: int, end: int, sps: int, repeats: int) -> Floats:
-    """Rows of (first sample, CFO modulo a cycle per period) for what look like slots from ``begin`` up to ``end``."""
-    period, width = CHIPS * sps, (repeats - 1) * CHIPS
-    count = -(-(end - begin) // sps) + 2 * CHIPS
-    first = begin - period
-    span = samples[first : first + (count + width + CHIPS) * sps].astype(np.complex128)
-    span -= span.mean()
-    whole = np.zeros(count + width - 1, np.complex128)
-    half = np.zeros_like(whole)
-    for m in range(len(whole)):
-        for i in range(sps):
-            n = np.uint64(m * sps + i)
-            whole[m] += span[n + np.uint64(period)] * np.conj(span[n])
-            half[m] += span[n + np.uint64(period // 2)] * np.conj(span[n])
-    statistic, sums = _lag_statistic(whole, width)
-    steadiness, _ = _lag_statistic(half, width)
-    for m in range(count):
-        if statistic[m] < 2 * steadiness[m]:
-            statistic[m] = 0
-    found = np.empty((count // CHIPS + 1, 2))
-    marks = 0
-    for m in range(CHIPS, count - CHIPS):
-        is_peak = statistic[m] > max(_REPETITION_THRESHOLD, statistic[m - 1]) and statistic[m] >= statistic[m + 1]
-        if is_peak and statistic[m - CHIPS : m + CHIPS + 1].argmax() == CHIPS:
-            found[marks, 0], found[marks, 1] = first + m * sps, np.angle(sums[m]) / (2 * np.pi * period)
-            marks += 1
-    return found[:marks]
+    Returns the share of the energy in its band that its strongest ray explains, the row, its CFO in cycles per
+    period, and its delay in half symbols. Rows and CFOs are ranked by Σ |correlation|⁴ over the delays, which is
+    large for a few rays as well as for one.
+    """
+    period, delays = len(spectrum) // repeats, len(plan.places)
+    comb, work = work[-period - 2 * _LINES :], work[to_alignment(work) : -period - 2 * _LINES]
+    for line in range(len(comb)):
+        comb[line] = spectrum[(line - _LINES) % period * repeats]
+    row = shift = lag = 0
+    most = top = 0.0
+    for candidate in range(len(lines)):
+        for first in range(0, period, LANES):
+            for line in range(2 * _LINES):
+                store(work, line * LANES, load(comb, first + line) * lines[candidate, line])
+            clear(work[2 * _LINES * LANES :])
+            transform(plan, work)
+            scores = spread(0j)
+            for delay in range(delays):
+                scores += powers(powers(load(work, delay * LANES)))
+            store(work, delays * LANES, scores)
+            for lane in range(LANES):
+                if work[delays * LANES + lane].real > most:
+                    row, shift, most, top = candidate, first + lane, work[delays * LANES + lane].real, 0.0
+                    for delay in range(delays):
+                        strength = power(work[plan.places[delay] + lane])
+                        if strength > top:
+                            lag, top = -delay % delays, strength
+    energy = 1e-30
+    for index in range((shift - _LINES) * repeats, (shift + _LINES) * repeats):
+        energy += power(spectrum[index % len(spectrum)])
+    return top / energy, row, shift, lag

@@ -6,8 +6,8 @@ segment at a time, and each segment's decisions update a Kalman filter per link 
 
 import numpy as np
 
-from coopsdr._arrays import Floats, Samples, kernel
-from coopsdr.receiver.single_carrier.fs_dfe import equalise
+from coopsdr._arrays import Floats, Samples, in_place, inner
+from coopsdr._lanes import LANES, load, spread, store
 from coopsdr.receiver.single_carrier.model import (
     AMPLITUDE,
     DELAY,
@@ -15,23 +15,22 @@ from coopsdr.receiver.single_carrier.model import (
     PHASE,
     Fit,
     Grid,
-    add_columns,
-    extent,
+    common_extent,
     fill_carrier,
     fill_response,
-    power,
+    sounds,
     synthesise,
 )
 from coopsdr.receiver.single_carrier.refit import LEAST_NOISE
-from coopsdr.receiver.single_carrier.smoothing import CLOCK_SPREAD, measure, smooth_path
+from coopsdr.receiver.single_carrier.segment_dfe import LOOKAHEAD_SYMBOLS, Room, decide, make_room
+from coopsdr.receiver.single_carrier.smoothing import CLOCK_SPREAD, RECORD, WEIGHT, confine, measure, smooth_path
+from coopsdr.receiver.single_carrier.vectors import add_scaled, moments, power
+from coopsdr.waveform.mixer import phasor
 
 # A filter's state: a level, its rise per segment, and their covariance.
 _LEVEL, _RISE, _LEVEL_VARIANCE, _COVARIANCE, _RISE_VARIANCE = range(5)
-_TRACKED = (PHASE, AMPLITUDE, DELAY)
-_LOOKAHEAD_SYMBOLS = 4
 
 
-@kernel
 def track(
     grid: Grid,
     samples: Samples,
@@ -42,142 +41,162 @@ def track(
     rows: tuple[int, int],
     fit: Fit,
     wander: float,
-) -> None:
+) -> Samples:
     """Decide the ``data`` (first symbol period, count) and extend ``fit`` from the training over ``rows``.
 
     ``streams`` comes in holding the training, and leaves with the coded decisions too. ``wander`` is the variance
-    per symbol that phase and relative amplitude are expected to gain.
+    per symbol that phase and relative amplitude are expected to gain. Returns unbiased estimates of the data.
     """
     links, segments, _ = fit.path.shape
-    symbols = grid.segment // grid.sps
-    filters = _start_filters(grid, fit)
-    values, weights = fit.path.copy(), np.zeros((links, segments, 4))
-    signals = np.empty((links, grid.segment), np.complex64)
-    slopes = np.empty_like(signals)
-    decided, data_end = data[0], data[0] + data[1]
-    noise_sum, counted = 0.0, 0
-    for s in range(segments):
-        states = fit.path[:, s].copy()
-        for k in range(links):
-            _read_state(grid, filters[k], states[k])
-        decided = _decide(grid, samples, streams, code, points, fit, states, s, decided, data_end)
-        row = s * grid.segment
-        used = slice(max(rows[0] - row, 0), max(min(rows[1] - row, grid.segment), 0))
-        residual = samples[row : row + grid.segment] - fit.dc[0]
-        for k in range(links):
-            synthesise(grid, streams[k], fit.rays[k], states[k], s, signals[k], slopes[k])
-            residual -= signals[k]
-        error = residual[used]
-        for k in range(links):
-            signal = signals[k][used]
-            measure(error, signal, slopes[k][used], states[k], fit.noise[0], values[k, s], weights[k, s])
-            for quantity in _TRACKED:
-                _update(filters[k, quantity], values[k, s, quantity], weights[k, s, quantity])
-            _read_state(grid, filters[k], fit.path[k, s])
-            turn = np.exp(1j * (fit.path[k, s, PHASE] - states[k, PHASE]))
-            correction = np.complex64(turn * fit.path[k, s, AMPLITUDE] / states[k, AMPLITUDE] - 1)
-            for n in range(len(error)):
-                error[n] -= correction * signal[n]
-            _predict(filters[k, PHASE], wander * symbols)
-            _predict(filters[k, AMPLITUDE], 0.3 * wander * symbols * states[k, AMPLITUDE] ** 2)
-            _predict(filters[k, DELAY], 0.0)
-        if len(error):
-            counted += len(error)
-            for n in range(len(error)):
-                noise_sum += power(error[n])
-            fit.dc[0] += error.sum() / max(counted, data[0] * grid.sps - rows[0])
-            if row >= data[0] * grid.sps:
-                fit.noise[0] = max(noise_sum / counted, LEAST_NOISE)
-    for k in range(links):
-        smooth_path(grid, values[k], weights[k], fit.path[k])
+    room = make_room(grid, fit, code.shape[1], data[1])
+    work = np.zeros((links, 4, 5)), np.empty((links, 1, 4)), np.zeros((links, segments, RECORD))
+    _track(grid, samples, streams, code, points, data, rows, fit, wander, room, *work)
+    return room.estimates
 
 
-@kernel
-def _start_filters(grid: Grid, fit: Fit) -> Floats:
-    """Filters at the first segment. Their priors are wide, since they measure the training again themselves."""
-    filters = np.zeros((len(fit.path), 4, 5))
-    for k in range(len(fit.path)):
-        filters[k, :, _LEVEL] = fit.path[k, 0]
-        filters[k, PHASE, _RISE] = fit.path[k, 0, FREQUENCY] * grid.segment
-        filters[k, PHASE, _LEVEL_VARIANCE] = 10.0
-        filters[k, PHASE, _RISE_VARIANCE] = 0.1
-        filters[k, AMPLITUDE, _LEVEL_VARIANCE] = 0.05 * fit.path[k, 0, AMPLITUDE] ** 2
-        filters[k, DELAY, _LEVEL_VARIANCE] = (0.1 * grid.sps) ** 2
-        filters[k, DELAY, _RISE_VARIANCE] = (CLOCK_SPREAD * grid.segment) ** 2
-    return filters
-
-
-@kernel
-def _read_state(grid: Grid, filters: Floats, state: Floats) -> None:
-    state[PHASE] = filters[PHASE, _LEVEL]
-    state[FREQUENCY] = filters[PHASE, _RISE] / grid.segment
-    state[AMPLITUDE] = max(filters[AMPLITUDE, _LEVEL], 1e-4)
-    state[DELAY] = min(max(filters[DELAY, _LEVEL], -grid.max_delay), grid.max_delay)
-
-
-@kernel
-def _update(state: Floats, value: float, weight: float) -> None:
-    gain = weight / (1 + weight * state[_LEVEL_VARIANCE])
-    surprise = value - state[_LEVEL]
-    state[_LEVEL] += gain * state[_LEVEL_VARIANCE] * surprise
-    state[_RISE] += gain * state[_COVARIANCE] * surprise
-    state[_RISE_VARIANCE] -= gain * state[_COVARIANCE] ** 2
-    kept = 1 / (1 + weight * state[_LEVEL_VARIANCE])
-    state[_COVARIANCE] *= kept
-    state[_LEVEL_VARIANCE] *= kept
-
-
-@kernel
-def _predict(state: Floats, wander: float) -> None:
-    state[_LEVEL] += state[_RISE]
-    state[_LEVEL_VARIANCE] += 2 * state[_COVARIANCE] + state[_RISE_VARIANCE] + wander
-    state[_COVARIANCE] += state[_RISE_VARIANCE]
-
-
-@kernel
-def _decide(
+@in_place
+def _track(
     grid: Grid,
     samples: Samples,
     streams: Samples,
     code: Samples,
     points: Samples,
+    data: tuple[int, int],
+    rows: tuple[int, int],
     fit: Fit,
+    wander: float,
+    room: Room,
+    filters: Floats,
     states: Floats,
-    segment: int,
-    decided: int,
-    data_end: int,
-) -> int:
-    """Add to ``streams`` every data symbol that reaches into ``segment``. Returns the first still undecided."""
-    sps = grid.sps
-    begin, end = 1 << 30, -(1 << 30)
-    for k in range(len(states)):
-        first, count = extent(grid, fit.rays[k], states[k, DELAY], states[k, DELAY])
-        begin, end = min(begin, first), max(end, first + count)
-    wanted = min(data_end, ((segment + 1) * grid.segment - 1 - begin) // sps + 1) - decided
-    if wanted <= 0:
-        return decided
-    height = end - begin + (code.shape[1] - 1) * sps
-    count = min(data_end - decided, wanted + (height - grid.reach) // sps + _LOOKAHEAD_SYMBOLS)
-    row, rows = decided * sps + begin, (count - 1) * sps + height
-    columns = np.zeros((count, height), np.complex64)
-    received = samples[row : row + rows] - fit.dc[0]
-    carrier = np.empty(rows, np.complex64)
-    response, unused = np.empty(end - begin, np.complex64), np.empty(end - begin, np.complex64)
-    for k in range(len(states)):
-        fill_carrier(grid, states[k], row - segment * grid.segment, carrier)
-        fill_response(grid, fit.rays[k], states[k, DELAY], begin, response, unused)
-        add_columns(columns, carrier, response, code[k], sps)
-        for m in range(max(0, decided - len(response) // sps), decided + code.shape[1] - 1):
-            at = (m - decided) * sps
-            for lag in range(max(0, -at), len(response)):
-                received[at + lag] -= streams[k, m] * response[lag] * carrier[at + lag]
-    if decided + count < data_end:
-        # Later rows also hold symbols that have no column here.
-        for m in range(max(0, count - height // sps), count):
-            columns[m, (count - m) * sps :] = 0
-    _, decisions = equalise(received, columns, sps, fit.noise[0], points)
-    for k in range(len(states)):
+    records: Floats,
+) -> None:
+    links, sps, taps = len(code), grid.sps, code.shape[1]
+    for k in range(links):
+        _start_filters(grid, fit.path[k, 0], filters[k])
+    decided = height = counted = 0
+    noise_sum = 0.0
+    for s in range(fit.path.shape[1]):
+        for k in range(links):
+            _read_state(grid, filters[k], states[k, 0])
+        begin, end = common_extent(grid, fit.rays, states)
+        row, lags = s * grid.segment, end - begin
+        # It never shrinks, so that the skewed matrices need no clearing.
+        height = max(height, lags + (taps - 1) * sps)
+        # Every symbol that reaches into this segment is wanted. The rows for that begin at `top`.
+        wanted = min(data[1], (row + grid.segment - 1 - begin) // sps + 1 - data[0])
+        seen = min(data[1], wanted + (height - grid.reach) // sps + LOOKAHEAD_SYMBOLS)
+        top, count = row, 0
+        if wanted > decided:
+            top = (data[0] + decided) * sps + begin
+            count = (seen - decided) * sps + (height - sps if seen == data[1] else 0)
+        origin = min(row, top)
+        for k in range(links):
+            shapes, carrier = room.shapes[k], room.carriers[k][: max(top + count, row + grid.segment) - origin]
+            if count or sounds(streams[k], sps, row - end + 1, row + grid.segment - 1 - begin):
+                response, slope = shapes[0][: lags + 2 * LANES], shapes[1][: lags + 2 * LANES]
+                fill_response(grid, fit.rays[k], states[k, 0, DELAY], begin - LANES, response, slope)
+                fill_carrier(grid, states[k, 0], origin - row, carrier)
+        if count:
+            received = _without_dc(samples, top, fit, room.received[:count])
+            for k in range(links if decided * sps < lags else 0):
+                signal, slope, carrier = (
+                    room.signals[k, 0][:count],
+                    room.signals[k, 1],
+                    room.carriers[k][top - origin :],
+                )
+                synthesise(streams[k][: data[0]], sps, room.shapes[k], lags, top - begin, carrier, signal, slope)
+                add_scaled(received, signal, -1 + 0j)
+            decide(room, sps, code, points, fit.noise[0], lags, height, (top - origin, count), (decided, wanted, seen))
+            _encode(room.decisions[decided:wanted], code, streams, data[0] + decided)
+            decided = wanted
+
+        first = max(row, rows[0])
+        error = _without_dc(samples, first, fit, room.received[: max(min(rows[1], row + grid.segment) - first, 0)])
+        heard = 0
+        for k in range(links):
+            if len(error) and sounds(streams[k], sps, row - end + 1, row + grid.segment - 1 - begin):
+                heard |= 1 << k
+                signal, carrier = room.signals[k, 0][: len(error)], room.carriers[k][first - origin :]
+                synthesise(streams[k], sps, room.shapes[k], lags, first - begin, carrier, signal, room.signals[k, 1])
+                add_scaled(error, signal, -1 + 0j)
+        for k in range(links):
+            state, updated = states[k, 0], fit.path[k, s]
+            signal, slope = room.signals[k, 0][: len(error)], room.signals[k, 1][: len(error)]
+            if heard >> k & 1:
+                measure(error, signal, slope, state, fit.noise[0], records[k, s])
+                _update(filters[k], records[k, s])
+            _read_state(grid, filters[k], updated)
+            if heard >> k & 1:
+                add_scaled(
+                    error, signal, 1 - phasor(updated[AMPLITUDE] / state[AMPLITUDE], updated[PHASE] - state[PHASE])
+                )
+            _predict(filters[k], wander * grid.segment / sps)
+        if len(error):
+            mean, variance = moments(error)
+            counted += len(error)
+            noise_sum += (variance + power(mean)) * len(error)
+            fit.dc[0] += mean * (len(error) / max(counted, data[0] * sps - rows[0]))
+            if row >= data[0] * sps:
+                fit.noise[0] = max(noise_sum / counted, LEAST_NOISE)
+    for k in range(links):
+        smooth_path(grid, records[k], fit.path[k])
+
+
+@inner
+def _without_dc(samples: Samples, first: int, fit: Fit, result: Samples) -> Samples:
+    for n in range(0, len(result), LANES):
+        store(result, n, load(samples, first + n) - spread(fit.dc[0]))
+    return result
+
+
+@inner
+def _encode(decisions: Samples, code: Samples, streams: Samples, first: int) -> None:
+    for k in range(len(code)):
         for tap in range(code.shape[1]):
-            for m in range(wanted):
-                streams[k, decided + tap + m] += code[k, tap] * decisions[m]
-    return decided + wanted
+            if power(code[k, tap]) != 0:
+                add_scaled(streams[k][first + tap : first + tap + len(decisions)], decisions, code[k, tap] + 0j)
+
+
+@inner
+def _start_filters(grid: Grid, state: Floats, filters: Floats) -> None:
+    """Filters at the first segment. Their priors are wide, since they measure the training again themselves."""
+    for quantity in range(4):
+        filters[quantity, _LEVEL] = state[quantity]
+    filters[PHASE, _RISE] = state[FREQUENCY] * grid.segment
+    filters[PHASE, _LEVEL_VARIANCE] = 10.0
+    filters[PHASE, _RISE_VARIANCE] = 0.1
+    filters[AMPLITUDE, _LEVEL_VARIANCE] = 0.05 * state[AMPLITUDE] * state[AMPLITUDE]
+    filters[DELAY, _LEVEL_VARIANCE] = 0.01 * grid.sps * grid.sps
+    filters[DELAY, _RISE_VARIANCE] = CLOCK_SPREAD * CLOCK_SPREAD * grid.segment * grid.segment
+
+
+@inner
+def _read_state(grid: Grid, filters: Floats, state: Floats) -> None:
+    for quantity in range(4):
+        state[quantity] = filters[quantity, _LEVEL]
+    state[FREQUENCY] = filters[PHASE, _RISE] / grid.segment
+    confine(grid, state)
+
+
+@inner
+def _update(filters: Floats, record: Floats) -> None:
+    for quantity in range(4):
+        state, weight = filters[quantity], record[WEIGHT + quantity]
+        kept = 1 / (1 + weight * state[_LEVEL_VARIANCE])
+        step = weight * kept * (record[quantity] - state[_LEVEL])
+        state[_LEVEL] += step * state[_LEVEL_VARIANCE]
+        state[_RISE] += step * state[_COVARIANCE]
+        state[_RISE_VARIANCE] -= weight * kept * state[_COVARIANCE] * state[_COVARIANCE]
+        state[_COVARIANCE] *= kept
+        state[_LEVEL_VARIANCE] *= kept
+
+
+@inner
+def _predict(filters: Floats, wander: float) -> None:
+    for quantity in range(4):
+        state = filters[quantity]
+        state[_LEVEL] += state[_RISE]
+        state[_LEVEL_VARIANCE] += 2 * state[_COVARIANCE] + state[_RISE_VARIANCE]
+        state[_COVARIANCE] += state[_RISE_VARIANCE]
+    filters[PHASE, _LEVEL_VARIANCE] += wander
+    filters[AMPLITUDE, _LEVEL_VARIANCE] += 0.3 * wander * filters[AMPLITUDE, _LEVEL] * filters[AMPLITUDE, _LEVEL]

@@ -1,0 +1,234 @@
+"""Vectors of eight complex64 values for kernels.
+
+The receivers' inner loops are a dozen taps long and complex, which LLVM does not vectorise by itself. Lanes say it
+outright, and LLVM maps them onto whatever registers the processor has. They add and subtract, and multiply by
+lanes or by a number on the right. Each function's Python body is its definition, and runs with NUMBA_DISABLE_JIT=1.
+"""
+
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from llvmlite import ir  # type: ignore[import-untyped]
+from numba.core import cgutils, types
+from numba.core.datamodel import default_manager
+from numba.core.typing import templates
+from numba.extending import lower_builtin, models, register_model
+
+from coopsdr._arrays import Samples, inner
+
+LANES = 8
+Lanes = Samples
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def load(array: Samples, index: int) -> Lanes:
+    """The values from ``index`` on. Those outside the array are zero."""
+    places = index + np.arange(LANES)
+    inside = (places >= 0) & (places < len(array))
+    lanes = np.zeros(LANES, np.complex64)
+    lanes[inside] = array[places[inside]]
+    return lanes
+
+
+def store(array: Samples, index: int, lanes: Lanes) -> None:
+    """Write from ``index`` on. Lanes that fall outside the array are dropped."""
+    places = index + np.arange(LANES)
+    inside = (places >= 0) & (places < len(array))
+    array[places[inside]] = lanes[inside]
+
+
+def gather(array: Samples, index: int, stride: int) -> Lanes:
+    """Every ``stride``-th value from ``index`` on. All must lie inside the array."""
+    return array[index + stride * np.arange(LANES)]
+
+
+def spread(value: complex) -> Lanes:
+    return np.full(LANES, value, np.complex64)
+
+
+def conjugate(lanes: Lanes) -> Lanes:
+    return lanes.conj()
+
+
+def powers(lanes: Lanes) -> Lanes:
+    return (lanes.real**2 + lanes.imag**2).astype(np.complex64)
+
+
+def larger(left: Lanes, right: Lanes) -> Lanes:
+    """Of real and of imaginary parts, each by themselves."""
+    return np.maximum(left.view(np.float32), right.view(np.float32)).view(np.complex64)
+
+
+def first_lane(lanes: Lanes) -> complex:
+    return lanes[0]
+
+
+def lane_sum(lanes: Lanes) -> complex:
+    return lanes.sum()
+
+
+class _LanesType(types.Type):
+    pass
+
+
+_TYPE = _LanesType("Lanes")
+_ARRAY = types.Array(types.complex64, 1, "C", readonly=True)
+_PARTS = range(2 * LANES)
+_VECTOR, _INT = ir.VectorType(ir.FloatType(), len(_PARTS)), ir.IntType(32)
+_MASK = ir.VectorType(ir.IntType(1), len(_PARTS))
+_ZERO = _VECTOR([0.0] * len(_PARTS))
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def _lowers(targets: Sequence[Any], result: Any, *parameters: Any) -> Callable[[_Function], _Function]:
+    """Compile each of ``targets`` as the decorated function of an IR builder and the arguments' values says."""
+
+    def register(emit: _Function) -> _Function:
+        for target in targets:
+            members = {"key": target, "cases": [result(*parameters)]}
+            templates.infer_global(target)(type(emit.__name__, (templates.ConcreteTemplate,), members))
+            lower_builtin(target, *parameters)(lambda context, builder, _, values: emit(builder, *values))
+        return emit
+
+    return register
+
+
+def _shuffle(builder: Any, left: Any, parts: Sequence[int], right: Any = None) -> Any:
+    return builder.shuffle_vector(left, left if right is None else right, ir.VectorType(_INT, len(parts))(list(parts)))
+
+
+def _repeat(builder: Any, *values: Any) -> Any:
+    vector = ir.VectorType(values[0].type, len(values))(ir.Undefined)
+    for place, value in enumerate(values):
+        vector = builder.insert_element(vector, value, _INT(place))
+    return _shuffle(builder, vector, [part % len(values) for part in _PARTS])
+
+
+def _member(builder: Any, array: Any, name: str) -> Any:
+    return default_manager[_ARRAY].get(builder, array, name)
+
+
+def _address(builder: Any, array: Any, index: Any, kind: Any) -> Any:
+    return builder.bitcast(builder.gep(_member(builder, array, "data"), [index]), kind.as_pointer())
+
+
+def _access(builder: Any, array: Any, index: Any, whole: Callable[[], Any], masked: Callable[[Any], Any]) -> None:
+    """Emit ``whole`` if all lanes lie inside ``array``, and otherwise ``masked`` with the mask of those that do."""
+    size = _member(builder, array, "nitems")
+    fitting = builder.sub(size, size.type(LANES - 1))
+    fitting = builder.select(builder.icmp_signed(">", fitting, size.type(0)), fitting, size.type(0))
+    with builder.if_else(builder.icmp_unsigned("<", index, fitting), likely=True) as (inside, at_edge):
+        with inside:
+            whole()
+        with at_edge:
+            index, size = (_repeat(builder, builder.trunc(value, _INT)) for value in (index, size))
+            masked(builder.icmp_unsigned("<", builder.add(index, index.type([part // 2 for part in _PARTS])), size))
+
+
+def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
+    kind = ir.FunctionType(result, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v16f32.p0"), values)
+
+
+@_lowers([load], _TYPE, _ARRAY, types.intp)
+def _load(builder: Any, array: Any, index: Any) -> Any:
+    address, result = _address(builder, array, index, _VECTOR), cgutils.alloca_once(builder, _VECTOR)
+    _access(
+        builder,
+        array,
+        index,
+        lambda: builder.store(builder.load(address, align=4), result),
+        lambda mask: builder.store(_call(builder, "masked.load", _VECTOR, address, _INT(4), mask, _ZERO), result),
+    )
+    return builder.load(result)
+
+
+@_lowers([store], types.void, _ARRAY.copy(readonly=False), types.intp, _TYPE)
+def _store(builder: Any, array: Any, index: Any, lanes: Any) -> None:
+    address = _address(builder, array, index, _VECTOR)
+    _access(
+        builder,
+        array,
+        index,
+        lambda: builder.store(lanes, address, align=4),
+        lambda mask: _call(builder, "masked.store", ir.VoidType(), lanes, address, _INT(4), mask),
+    )
+
+
+@_lowers([gather], _TYPE, _ARRAY, types.intp, types.intp)
+def _gather(builder: Any, array: Any, index: Any, stride: Any) -> Any:
+    pairs = ir.VectorType(ir.DoubleType(), LANES)(ir.Undefined)
+    for lane in range(LANES):
+        pair = builder.load(_address(builder, array, index, ir.DoubleType()), align=4)
+        pairs, index = builder.insert_element(pairs, pair, _INT(lane)), builder.add(index, stride)
+    return builder.bitcast(pairs, _VECTOR)
+
+
+@_lowers([spread], _TYPE, types.complex64)
+def _spread(builder: Any, value: Any) -> Any:
+    return _repeat(builder, builder.extract_value(value, 0), builder.extract_value(value, 1))
+
+
+@_lowers([operator.add, operator.iadd], _TYPE, _TYPE, _TYPE)
+def _add(builder: Any, left: Any, right: Any) -> Any:
+    return builder.fadd(left, right)
+
+
+@_lowers([operator.sub, operator.isub], _TYPE, _TYPE, _TYPE)
+def _subtract(builder: Any, left: Any, right: Any) -> Any:
+    return builder.fsub(left, right)
+
+
+@_lowers([operator.mul], _TYPE, _TYPE, _TYPE)
+def _multiply(builder: Any, left: Any, right: Any) -> Any:
+    turned = builder.fmul(_shuffle(builder, left, [part ^ 1 for part in _PARTS]), _VECTOR([-1.0, 1.0] * LANES))
+    real = builder.fmul(left, _shuffle(builder, right, [part & ~1 for part in _PARTS]))
+    return builder.fadd(real, builder.fmul(turned, _shuffle(builder, right, [part | 1 for part in _PARTS])))
+
+
+@_lowers([operator.mul], _TYPE, _TYPE, types.float32)
+def _multiply_by_real(builder: Any, lanes: Any, factor: Any) -> Any:
+    return builder.fmul(lanes, _repeat(builder, factor))
+
+
+@_lowers([operator.mul], _TYPE, _TYPE, types.complex64)
+def _multiply_by_complex(builder: Any, lanes: Any, factor: Any) -> Any:
+    return _multiply(builder, lanes, _spread(builder, factor))
+
+
+@_lowers([conjugate], _TYPE, _TYPE)
+def _conjugate(builder: Any, lanes: Any) -> Any:
+    return builder.fmul(lanes, _VECTOR([1.0, -1.0] * LANES))
+
+
+@_lowers([powers], _TYPE, _TYPE)
+def _powers(builder: Any, lanes: Any) -> Any:
+    squares = builder.fmul(lanes, lanes)
+    sums = builder.fadd(squares, _shuffle(builder, squares, [part ^ 1 for part in _PARTS]))
+    return _shuffle(builder, sums, [part + len(_PARTS) * (part & 1) for part in _PARTS], _ZERO)
+
+
+@_lowers([larger], _TYPE, _TYPE, _TYPE)
+def _larger(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+
+@_lowers([first_lane], types.complex64, _TYPE)
+def _first_lane(builder: Any, lanes: Any) -> Any:
+    return cgutils.make_anonymous_struct(builder, [builder.extract_element(lanes, _INT(part)) for part in (0, 1)])
+
+
+@_lowers([lane_sum], types.complex64, _TYPE)
+def _lane_sum(builder: Any, lanes: Any) -> Any:
+    while (half := lanes.type.count // 2) > 1:
+        lanes = builder.fadd(_shuffle(builder, lanes, range(half)), _shuffle(builder, lanes, range(half, 2 * half)))
+    return _first_lane(builder, lanes)
+
+
+@inner
+def to_alignment(array: Samples) -> int:
+    """How many values to skip, so that lanes at multiples of ``LANES`` from there do not straddle cache lines."""
+    return int(-np.int64(array.ctypes.data) // 8 % LANES)
