@@ -37,9 +37,10 @@ class Measure:
     def estimate(self, evidence: Evidence) -> Estimate:
         with np.errstate(divide="ignore", invalid="ignore"):
             least, most = self.span(evidence)
-        low = float(np.quantile(least[1:], 0.025, method="lower"))
-        high = float(np.quantile(most[1:], 0.975, method="higher"))
-        known = least[0] == most[0] and low <= least[0] <= high and math.isfinite(least[0])
+        # Where a point has no errors, the data lie beyond every resample.
+        low = float(np.fmin(np.quantile(least[1:], 0.025, method="lower"), least[0]))
+        high = float(np.fmax(np.quantile(most[1:], 0.975, method="higher"), most[0]))
+        known = least[0] == most[0] and math.isfinite(least[0])
         return Estimate(float(least[0]) if known else None, low, high)
 
     def named(self, label: str) -> "Measure":
