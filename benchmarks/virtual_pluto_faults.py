@@ -39,9 +39,7 @@ def main():
     print({key: summary[key] for key in ("status", "frames_sent", "slipped", "frame_errors", "slips", "timing")})
     slip = max(each["sample"] for each in summary["slips"])
     seconds, sample = next(frame for frame in frames if frame[1] > slip)
-    print(
-        f"both relays were heard again {seconds - stopped:.2f} s after the stop ended, {sample - slip} samples after the last slip"
-    )
+    print(f"both relays heard again {seconds - stopped:.2f} s after the stop, {sample - slip} samples after the slip")
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from coopsdr.testbed.air.randomness import complex_normal
 from coopsdr.testbed.air.settings import Imperfections, OneRadio
 
 _JITTER_STEP = 8
-_SUPPLY = 8192
+_SUPPLY = 2048
 
 
 def amplitude(decibels: float | None) -> float:
