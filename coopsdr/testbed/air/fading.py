@@ -6,6 +6,7 @@ from coopsdr._arrays import Complexes, Floats
 from coopsdr.testbed.air.settings import Propagation
 
 _SCATTERERS = 16
+_DOPPLER_STEP = 32
 
 
 class Fading:
@@ -28,7 +29,10 @@ class Fading:
         """Each ray's gain for one frame."""
         return self._steady + self._scattered * self._generator.normal(0, 0.5**0.5, 2 * len(self._steady)).view(complex)
 
-    def at(self, seconds: Floats) -> Complexes:
-        """The (rays, times) gains of a ``moving`` link, by Clarke's model."""
-        scattered = np.exp(1j * (self._starts + self._speeds * seconds)).sum(axis=1) / np.sqrt(_SCATTERERS)
-        return self._steady[:, None] + self._scattered[:, None] * scattered
+    def envelopes(self, seconds: tuple[float, float], count: int) -> Complexes:
+        """The (rays, count) gains of a ``moving`` link over samples that span ``seconds``, by Clarke's model."""
+        knots = np.linspace(0, count, count // _DOPPLER_STEP + 2)
+        phases = self._starts + self._speeds * np.linspace(*seconds, len(knots))
+        scattered = np.exp(1j * phases).sum(axis=1) / np.sqrt(_SCATTERERS)
+        gains = self._steady[:, None] + self._scattered[:, None] * scattered
+        return np.array([np.interp(np.arange(count), knots, ray) for ray in gains])

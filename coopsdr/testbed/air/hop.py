@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coopsdr._arrays import Bits, Complexes, Samples
+from coopsdr._arrays import Bits, Samples
 from coopsdr._errors import InputError
 from coopsdr.nodes.names import DESTINATION, SOURCE, relay_name
 from coopsdr.nodes.plan import Plan
@@ -27,7 +27,6 @@ from coopsdr.waveform.mixer import add_shifted
 _QUIET_SAMPLES = 384
 """The least noise before and after a frame."""
 _START_SPREAD = 64
-_DOPPLER_STEP = 32
 
 
 @dataclass(frozen=True)
@@ -108,7 +107,7 @@ class Hop:
                     leak = complex(level * amplitude(radio.lo_leakage_dbc))
                     add_shifted(total, np.ones_like(total), alignment.oscillators[k], leak)
             delays = alignment.arrivals[k] + fading.delays_samples
-            envelopes = _envelopes(fading, count, rate) if fading.moving else None
+            envelopes = fading.envelopes((0.0, count / rate), count) if fading.moving else None
             gains = fading.draw() if envelopes is None else envelopes[:, round(delays[0]) + waveform.length // 2]
             links.append(TrueLink(k + 1, alignment.cfos[k], delays, level * gains.astype(complex)))
             faded += (np.abs(gains) ** 2 / self._ray_powers[k]).tolist()
@@ -157,11 +156,6 @@ class Hop:
         Chain(radio, generator).hear(total, self._experiment.radio.sample_rate, 1.0)
         total += np.float32(amplitude(radio.dc_dbc) * math.sqrt(USUAL_LEVEL))
         return dequantise(quantise(total))
-
-
-def _envelopes(fading: Fading, count: int, sample_rate: float) -> Complexes:
-    knots = np.linspace(0, count, count // _DOPPLER_STEP + 2)
-    return np.array([np.interp(np.arange(count), knots, ray) for ray in fading.at(knots / sample_rate)])
 
 
 def draw_links(

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Samples
+from coopsdr._arrays import Samples
 from coopsdr.nodes.radios.settings import DEFAULT_TX_GAIN_DB
 from coopsdr.testbed.air.budget import Path
 from coopsdr.testbed.air.fading import Fading
@@ -20,7 +20,6 @@ REACH_SAMPLES = 32
 """Interpolation and band limiting spread a sample this far each way, at the slower of a link's two rates."""
 
 _FILTER_REACH = 20
-_DOPPLER_STEP = 32
 
 
 class Link:
@@ -39,7 +38,7 @@ class Link:
             leak = TRANSMIT_RMS * amplitude(sender.settings.lo_leakage_dbc + sender.tx.gain_db - DEFAULT_TX_GAIN_DB)
             if abs(cfo) < 0.5:
                 add_shifted(total, _ones(count), cfo, gain * leak)
-        envelopes = self._envelopes(seconds, count) if self.fading.moving and sender.pieces else None
+        envelopes = self.fading.envelopes(seconds, count) if self.fading.moving and sender.pieces else None
         reach = REACH_SAMPLES / min(sender.tx.sample_rate, self._receiver.rx.sample_rate)
         for ray, delay in enumerate(self.delays_seconds):
             first, last = sender.crystal.shown(seconds[0] - delay), sender.crystal.shown(seconds[1] - delay)
@@ -81,11 +80,6 @@ class Link:
         return piece._replace(
             start=piece.start - reach / piece.sample_rate, samples=samples.astype(np.complex64, copy=False)
         )
-
-    def _envelopes(self, seconds: tuple[float, float], count: int) -> list[Complexes]:
-        knots = np.linspace(0, count, count // _DOPPLER_STEP + 2)
-        gains = self.fading.at(seconds[0] + knots * (seconds[1] - seconds[0]) / count)
-        return [np.interp(np.arange(count), knots, ray) for ray in gains]
 
 
 @lru_cache(4)
