@@ -9,6 +9,7 @@ import pytest
 from coopsdr._errors import InputError
 from coopsdr.nodes.names import node_names
 from coopsdr.nodes.radios.backends import check_radios
+from coopsdr.nodes.radios.pluto import library
 from coopsdr.testbed.config import load_experiment
 
 
@@ -69,4 +70,10 @@ def test_without_libiio_only_plutos_are_refused_and_told_what_to_install(monkeyp
 def test_a_missing_or_wrong_binding_says_which_to_install(monkeypatch, binding):
     monkeypatch.setitem(sys.modules, "iio", binding)
     with pytest.raises(InputError, match=r"pylibiio>=0\.25,<1"):
+        check("radio.backend=virtual-pluto")
+
+
+def test_the_binding_for_libiio_1_is_not_mistaken_for_a_missing_library(monkeypatch):
+    monkeypatch.setattr(library, "version", lambda name: "1.0")
+    with pytest.raises(InputError, match=r"^pylibiio 1\.0 .*pylibiio>=0\.25,<1"):
         check("radio.backend=virtual-pluto")

@@ -22,7 +22,7 @@ TX_SHIFT = 4
 _TIMEOUT_SECONDS = 5
 _FIXES = {
     errno.EBUSY: "another program or node is using it; close that, and give each node its own radio",
-    errno.EACCES: "this user may not open it; install the udev rule for the Pluto and plug it in again",
+    errno.EACCES: "this user may not open it; install libiio-utils, which libiio's udev rule needs, and plug it in",
 }
 
 

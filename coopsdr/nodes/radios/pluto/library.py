@@ -1,6 +1,7 @@
 """libiio and its binding, which only this back end needs."""
 
 from importlib import import_module
+from importlib.metadata import version
 from types import ModuleType
 
 from coopsdr._errors import InputError
@@ -11,6 +12,9 @@ _BINDING = "install the binding for libiio 0.x with `pip install 'pylibiio>=0.25
 def load_libiio() -> ModuleType:
     """The module ``iio``. Raises InputError, saying what to install, if it cannot be used."""
     try:
+        # pyadi-iio alone brings in pylibiio 1.0, which fails on libiio 0.x as if no library were there.
+        if not (binding := version("pylibiio")).startswith("0."):
+            raise InputError(f"pylibiio {binding} needs libiio 1.x, which is not supported; {_BINDING}")
         iio = import_module("iio")
     except (AttributeError, OSError, TypeError):
         # With no C library the binding looks for its functions in Python itself, and fails on the first.
@@ -18,7 +22,7 @@ def load_libiio() -> ModuleType:
             "a Pluto needs the C library libiio 0.x, which cannot be loaded; "
             "on Debian or Ubuntu install it with `sudo apt install libiio0`"
         ) from None
-    except Exception as error:  # pylibiio 1.0 raises a plain Exception when it meets libiio 0.x.
+    except ImportError as error:
         raise InputError(f"a Pluto needs pylibiio, which cannot be loaded ({error}); {_BINDING}") from None
     if iio.version[0] != 0:
         raise InputError(f"libiio {iio.version[0]}.{iio.version[1]} is not supported; install libiio0, and {_BINDING}")
