@@ -20,7 +20,7 @@ class Destination(Role):
 
     def hear(self, block: Block, first_sample: int) -> list[Event]:
         events: list[Event] = [*self._listening.push(block.samples)]
-        for probe, arrival, cfo in self._probes.push(block.samples, first_sample, self.ranging):
+        for probe, arrival, cfo, _ in self._probes.push(block.samples, first_sample, self.ranging):
             if probe.purpose != Purpose.MARKER and probe.sender <= self.plan.settings.relays:
                 delay = self.plan.answer_delay(probe.sender, probe.number) if probe.sender else 0
                 due = arrival + self.plan.local_samples(self.plan.turnaround - delay, cfo)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from coopsdr._arrays import Samples
 from coopsdr.nodes.plan import Plan
+from coopsdr.receiver.decoder import Frame
 from coopsdr.receiver.stream import Stream
 
 
@@ -31,6 +32,7 @@ class HeardProbe(NamedTuple):
     probe: Probe
     arrival: float
     cfo: float
+    frame: Frame
 
 
 class ProbeListener:
@@ -47,5 +49,5 @@ class ProbeListener:
             contents, link = frame.contents, frame.links[0]
             if contents.crc_ok and contents.sequence is not None and len(contents.payload) == 2:
                 probe = Probe(contents.payload[0], contents.payload[1], contents.sequence)
-                heard.append(HeardProbe(probe, frame.start + link.delay, link.cfo))
+                heard.append(HeardProbe(probe, frame.start + link.delay, link.cfo, frame))
         return heard
