@@ -67,10 +67,10 @@ class Pool:
         """At each Es/N0 in rising order: the measured rate, followed by its resamples.
 
         A bootstrap knows nothing of errors that did not happen, so each resample adds on average half a bad frame, as
-        Jeffreys' prior does: one like the worst so far, or a wholly lost one where few frames have been hit.
+        Jeffreys' prior does: one twice as bad as the worst so far, or a wholly lost one where few frames have been hit.
         """
         lost = self._weights.sum(axis=0) / (self._counts.max() if self._rays else self._counts[self._points.argsort()])
-        worst = np.where(self._hits >= _ENOUGH_HITS, self._worst, np.maximum(self._worst, lost))
+        worst = np.where(self._hits >= _ENOUGH_HITS, np.minimum(2 * self._worst, lost), lost).clip(self._worst)
         unseen = np.outer(np.append(0, generator.gamma(0.5, size=RESAMPLES)), worst)
         rates = (_resamples() @ self._errors + unseen) / (_resamples() @ self._weights)
         return dict(zip(self.snrs_db, rates.T, strict=True))

@@ -14,6 +14,13 @@ from coopsdr._errors import InputError, RunError
 
 _CONNECT_SECONDS = 10
 _COUNT_SECONDS = 2
+# Dask's profiler and histories would grow for hours, and serve only the dashboard.
+QUIET = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.low-level-log-length": 10,
+    "distributed.admin.system-monitor.log-length": 10,
+    "distributed.scheduler.dashboard.tasks.task-stream-length": 10,
+}
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -79,8 +86,10 @@ class Cluster:
             # They load their libraries while this process does.
             self._stack.callback(self._end_workers)
             self._processes += (_start_worker() for _ in range(self._workers))
+        import dask
         from distributed import Client, LocalCluster
 
+        self._stack.enter_context(dask.config.set(QUIET))
         logger = logging.getLogger("distributed")
         self._stack.callback(logger.setLevel, logger.level)
         logger.setLevel(logging.CRITICAL)

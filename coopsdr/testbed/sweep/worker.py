@@ -7,7 +7,10 @@ import sys
 import threading
 from importlib import import_module
 
+import dask
 from distributed import Worker
+
+from coopsdr.testbed.sweep.cluster import QUIET
 
 
 async def _serve(address: str) -> None:
@@ -24,6 +27,7 @@ def _leave_with_parent() -> None:
 
 if __name__ == "__main__":
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    dask.config.set(QUIET)
     import_module("coopsdr.testbed.sweep.trials")
     if scheduler := sys.stdin.readline().strip():
         threading.Thread(target=_leave_with_parent, daemon=True).start()
