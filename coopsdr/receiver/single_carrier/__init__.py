@@ -7,13 +7,12 @@ FRONT_ENDS = {
 }
 
 _FS_DFE = {"fs-dfe": "detectors.feedback:fractionally_spaced"}
-_MLSE = {"mlse": "detectors.sequence:mlse"}
 _SINGLE_CFO = {"single-cfo": "detectors.feedback:single_cfo"}
 
 DETECTORS = {
     "delay-diversity": {
         **_FS_DFE,
-        **_MLSE,
+        "mlse": "detectors.sequence:mlse",
         "dfe-matched": "detectors.feedback:matched",
         "dfe-wideband": "detectors.feedback:wideband",
         **_SINGLE_CFO,
@@ -30,5 +29,5 @@ DETECTORS = {
         "mmse": "detectors.alamouti:mmse",
         "conventional": "detectors.alamouti:conventional",
     },
-    "plain": {**_FS_DFE, **_MLSE, **_SINGLE_CFO},
+    "plain": {**_FS_DFE, **_SINGLE_CFO},
 }

@@ -25,11 +25,9 @@ _OVERLAP = 8
 
 class AlamoutiFrontEnd(SlottedFrontEnd):
     def follow(self, window: Window, relays: Sequence[int], fit: Fit, wander: float = 0.0) -> Fit:
-        waveform, sps = self.waveform, self.sps
-        streams = self.place(waveform.training, relays)
-        first = decided = self.lead + waveform.data_start
-        end = first + 2 * waveform.pairs
-        refit(self.grid, window.samples, streams, fit, self.rows[0], (first - 1) * sps, True)
+        streams = self._fit_to_training(window, relays, fit, True)
+        first = decided = self.lead + self.waveform.data_start
+        end = first + 2 * self.waveform.pairs
         longest = _LONGEST_STRETCH if wander * _LONGEST_STRETCH < _TOLERABLE_VARIANCE else _SHORTEST_STRETCH
         stretch = min(2 * _SHORTEST_STRETCH, longest)
         while decided < end:

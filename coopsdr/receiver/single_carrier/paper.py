@@ -12,7 +12,7 @@ from coopsdr.receiver.single_carrier.front_end import Window
 from coopsdr.receiver.single_carrier.link_columns import link_columns
 from coopsdr.receiver.single_carrier.model import AMPLITUDE, DELAY, FREQUENCY, PHASE, Fit
 from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
-from coopsdr.receiver.single_carrier.refit import LEAST_NOISE, refit
+from coopsdr.receiver.single_carrier.refit import LEAST_NOISE
 from coopsdr.receiver.single_carrier.slotted import SlottedFrontEnd
 from coopsdr.waveform.slotted import CHIPS, Slotted
 
@@ -28,16 +28,13 @@ def chosen_front_end(waveform: Slotted, settings: ReceiverSettings) -> SlottedFr
 class PaperFrontEnd(SlottedFrontEnd):
     """The paper takes the frame as found, so the search is the usual one."""
 
-    def follow(self, window: Window, relays: Sequence[int], fit: Fit, *wander: float) -> Fit:  # type: ignore[override]
-        trained = (self.lead + self.waveform.data_start - 1) * self.sps
+    def follow(self, window: Window, relays: Sequence[int], fit: Fit, *wander: float) -> Fit:
         if self.settings.estimator == "paper":
-            fit = self._estimate_from_repeats(window, relays, fit, trained)
+            fit = self._estimate_from_repeats(window, relays, fit)
         if self.settings.tracker == "kalman":
             return super().follow(window, relays, fit, *wander)
         if self.settings.estimator == "joint":
-            refit(
-                self.grid, window.samples, self.place(self.waveform.training, relays), fit, self.origin, trained, True
-            )
+            self._fit_to_training(window, relays, fit, True)
         gains = _sub_block_gains(self.observe(window, relays, fit), self.grid.segment)
         fit.path[:, :, PHASE] += np.unwrap(np.angle(gains))
         fit.path[:, :, AMPLITUDE] *= np.maximum(np.abs(gains), 1e-4)
@@ -48,13 +45,14 @@ class PaperFrontEnd(SlottedFrontEnd):
     ) -> SingleCarrierObservation | None:
         return None if self.settings.tracker == "paper" else super().refit(observation, symbols, attempt)
 
-    def _estimate_from_repeats(self, window: Window, relays: Sequence[int], found: Fit, trained: int) -> Fit:
+    def _estimate_from_repeats(self, window: Window, relays: Sequence[int], found: Fit) -> Fit:
         """Each CFO from the turn between repeated sequences, then delay and gain from the correlation's peak.
 
         The turn gives a CFO only modulo 1/32 of the symbol rate. The paper is silent on the rest, which is taken
         from the search.
         """
         waveform, period = self.waveform, CHIPS * self.sps
+        trained = (self.lead + waveform.data_start - 1) * self.sps
         dc = window.samples[self.origin : trained].mean()
         peaks = []
         for relay, state in zip(relays, found.path[:, 0], strict=True):

@@ -1,13 +1,17 @@
 """The front end of someone else's frames, which have no CRC to expose a false start."""
 
+from collections.abc import Sequence
+
 import numpy as np
-import scipy.fft
 
 from coopsdr._arrays import Samples
 from coopsdr.receiver.base import Mark
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.receiver.single_carrier import fs_dfe
-from coopsdr.receiver.single_carrier.ambiguity import find_peak
+from coopsdr.receiver.single_carrier.ambiguity import Peak, find_peak
+from coopsdr.receiver.single_carrier.copies import CopySeparator
+from coopsdr.receiver.single_carrier.front_end import Window
+from coopsdr.receiver.single_carrier.model import AMPLITUDE, Fit
 from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
 from coopsdr.receiver.single_carrier.preamble_search import PreambleSearch
 from coopsdr.receiver.single_carrier.tracking_front_end import TrackingFrontEnd
@@ -15,13 +19,23 @@ from coopsdr.waveform.plain import Plain
 
 # A preamble that noise would match this rarely needs no support from the data.
 _CERTAIN_MATCH = 1e-12
+# Below this share the data is too noisy to give any.
+_LEAST_UNCERTAIN_MATCH = 0.5
+# Of each number of copies, this many fits to the preamble are followed, if they leave at most this many times what
+# the best one leaves.
+_READINGS, _PLAUSIBLE = 4, 3.0
+# Any further copy absorbs a little noise. A real one must cut it by this factor.
+_PRICE_OF_A_COPY = 1.1
+# A radio's own distortion can look like a copy this far down.
+_FAINTEST_COPY = 0.01
 
 
 class PlainFrontEnd(TrackingFrontEnd):
     def __init__(self, waveform: Plain, settings: ReceiverSettings) -> None:
         # A short preamble leaves a large CFO error, which the tracker can only catch in short steps.
         super().__init__(waveform, settings, segment_symbols=32 if waveform.data_start >= 64 else 8)
-        self._search = PreambleSearch(waveform)
+        self._separator = CopySeparator(waveform, settings.max_delay_symbols) if waveform.relays > 1 else None
+        self._search = PreambleSearch(waveform, self._separator)
         self.training_length = waveform.data_start * self.sps
         self._half = self.training_length // 2
         self.history = max(self._search.history, self.origin) + self.training_length
@@ -39,12 +53,34 @@ class PlainFrontEnd(TrackingFrontEnd):
         window = self.cut(samples, mark.position - self._half)
         if window is None:
             return None
-        step, slack = max(1, self.sps // 4), 1.5 * self._search.cfo_step
-        positions = range(self.origin - 2 * step, self.origin + 2 * step + 1, step)
         steady = window.samples - window.samples[self.rows[0] : self.rows[1]].mean()
-        peak = find_peak(steady, self._template, positions, (mark.cfo - slack, mark.cfo + slack))
-        observation = self.observe(window, [0], self.follow(window, [0], self.first_fit([peak], [self.origin])))
+        if _stops_early(steady[self.rows[0] : self.rows[1]]):
+            return None
+        if self._separator:
+            fit = self._follow_copies(self._separator, window, steady, mark.cfo)
+        else:
+            step, slack = max(1, self.sps // 4), 1.5 * self._search.cfo_step
+            positions = range(self.origin - 2 * step, self.origin + 2 * step + 1, step)
+            fit = self._follow_peaks(
+                window, [find_peak(steady, self._template, positions, (mark.cfo - slack, mark.cfo + slack))]
+            )
+        observation = self.observe(window, range(len(fit.path)), fit)
         return observation if self._is_frame(observation) else None
+
+    def _follow_peaks(self, window: Window, peaks: Sequence[Peak]) -> Fit:
+        return self.follow(window, range(len(peaks)), self.first_fit(peaks, [self.origin] * len(peaks)))
+
+    def _follow_copies(self, separator: CopySeparator, window: Window, steady: Samples, cfo: float) -> Fit:
+        """The preamble leaves several readings open, so each is carried through the data, which settles it."""
+        followed = [
+            self._follow_peaks(window, separator.peaks(fits, index, self.origin, cfo))
+            for fits in separator.separate(steady, np.array([self.origin]), np.array([cfo]), _READINGS, _READINGS)
+            for index, share in enumerate(fits.shares[0])
+            if index == 0 or 1 - share < _PLAUSIBLE * (1 - fits.shares[0, 0])
+        ]
+        return min(
+            filter(_has_no_faint_copy, followed), key=lambda fit: fit.noise[0] * _PRICE_OF_A_COPY ** len(fit.path)
+        )
 
     def _decision_error(self, symbols: Samples) -> float:
         """The share of ``symbols`` that their own decisions leave unexplained, whatever their scale."""
@@ -52,26 +88,51 @@ class PlainFrontEnd(TrackingFrontEnd):
         return 1 - _share(self.waveform.constellation.decide(symbols), symbols)
 
     def _is_frame(self, observation: SingleCarrierObservation) -> bool:
-        """Whether the preamble fits about as well as the data does, and is neither noise nor a tone."""
-        preamble = self.waveform.preamble
-        heard = self._matched_preamble(observation)
+        """Whether the preamble fits about as well as the data does, and is neither noise, a tone nor other data."""
+        preamble, symbols = self.waveform.preamble, fs_dfe.detect(observation)
+        streams = self.waveform.streams(self.waveform.constellation.decide(symbols))
+        heard = self._matched_preamble(observation, streams)
         match = _share(preamble, heard)
-        as_tone = np.abs(scipy.fft.fft(np.array([heard, preamble]), 8 * len(heard))).max(axis=1) ** 2 / len(heard)
+        as_tone = np.abs(np.fft.fft([heard, preamble], 8 * len(heard))).max(axis=1) ** 2 / len(heard)
         if as_tone[0] > match * np.vdot(heard, heard).real and as_tone[1] < 0.95 * np.vdot(preamble, preamble).real:
             return False
-        error = self._decision_error(fs_dfe.detect(observation))
+        error = self._decision_error(symbols)
         if 1 - match > 3 * error + 0.1:
             return False
+        if (1 - match) ** (len(preamble) - 1) < _CERTAIN_MATCH ** len(observation.links):
+            return True
         doubt = 1 - 3 / np.sqrt(self.waveform.data_symbols + 16)
-        return (1 - match) ** (len(preamble) - 1) < _CERTAIN_MATCH or error < doubt * self._error_on_noise
+        if match < _LEAST_UNCERTAIN_MATCH or error > doubt * self._error_on_noise:
+            return False
+        return error < 0.4 * self._error_on_noise or self._leaves_white_noise(observation, streams)
 
-    def _matched_preamble(self, observation: SingleCarrierObservation) -> Samples:
-        """The first link's matched filter at each symbol of the preamble."""
+    def _leaves_white_noise(self, observation: SingleCarrierObservation, streams: Samples) -> bool:
+        """A weak frame and a strong one that is misread both decide badly, but the second leaves its own spectrum."""
+        rows, lag = slice(*self.rows), max(1, self.sps // 4)
+        signal = observation.signal(streams)[rows]
+        left = observation.samples[rows] - observation.dc - signal
+        return _share(left[lag:], left[:-lag]) < 0.3 * _share(signal[lag:], signal[:-lag])
+
+    def _matched_preamble(self, observation: SingleCarrierObservation, streams: Samples) -> Samples:
+        """The strongest copy's matched filter at each symbol of the preamble, with the other copies taken out."""
         carriers, responses, begin = observation.channel
+        strongest = max(observation.links, key=lambda link: link.power).relay - 1
+        others = streams.copy()
+        others[strongest] = 0
         first = self.origin + begin
-        steady = (observation.samples - observation.dc) * carriers[0].conj()
-        response = responses[0, self.origin // self.grid.segment]
+        steady = (observation.samples - observation.dc - observation.signal(others)) * carriers[strongest].conj()
+        response = responses[strongest, self.origin // self.grid.segment]
         return np.correlate(steady[first : first + self.training_length + len(response) - 1], response)[:: self.sps]
+
+
+def _stops_early(frame: Samples) -> bool:
+    """Without a CRC, a burst that was cut short would be reported with noise for its last bits."""
+    return bool(np.var(frame[-(len(frame) // 6) :]) < 0.05 * np.var(frame))
+
+
+def _has_no_faint_copy(fit: Fit) -> bool:
+    powers = np.mean(fit.path[:, :, AMPLITUDE] ** 2, axis=1) * np.sum(np.abs(fit.rays) ** 2, axis=1)
+    return not powers.min() < _FAINTEST_COPY * powers.max()
 
 
 def _share(template: Samples, heard: Samples) -> float:

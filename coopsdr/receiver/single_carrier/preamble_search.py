@@ -6,9 +6,12 @@ among matches that would overlap, the one wins whose frame has edges: silence or
 
 import numpy as np
 import scipy.fft
+from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
 from coopsdr._arrays import Complexes, Floats, Integers, Samples
+from coopsdr.receiver.single_carrier.copies import CopySeparator
+from coopsdr.receiver.single_carrier.occupancy import occupied_bands
 from coopsdr.waveform.plain import Plain
 
 _PER_SYMBOL = 4
@@ -17,34 +20,48 @@ _MOST_SYMBOLS = 64
 _FALSE_MATCH = 1e-6
 # Matches whose scores differ by less are equally good, and the earlier one wins.
 _TIE = 0.12
+_BATCH = 64
+_LEAST_LEVEL = 0.02
 _EDGE_BONUS = 0.2
-_EDGE_SYMBOLS = 12
+# One recurrence in the data may well lie a frame from another, so a single neighbour must not break a tie.
+_NEIGHBOUR_BONUS = 0.1
+_EDGE_SYMBOLS, _GAP_SYMBOLS = 12, 2
 
 
 class PreambleSearch:
-    def __init__(self, waveform: Plain, least_share: float | None = None) -> None:
-        """``least_share`` of the energy must match the preamble. By default, more than chance gives."""
+    def __init__(self, waveform: Plain, separator: CopySeparator | None) -> None:
+        """With a ``separator``, a match is judged by what all the copies around it explain together."""
         self._waveform = waveform
+        self._separator = separator
         sps = self._sps = waveform.samples_per_symbol
         # The end of a long preamble is where a sync word usually is.
         self._symbols = waveform.preamble[-_MOST_SYMBOLS:]
         self._skipped = (len(waveform.preamble) - len(self._symbols)) * sps
-        self._threshold = least_share or 1 - _FALSE_MATCH ** (1 / (len(self._symbols) - 1))
-        edges = (_EDGE_SYMBOLS + 2 * waveform.pulse.span + 4) * sps + self._skipped
-        self.history = waveform.length + edges
-        self.lookahead = 2 * waveform.length + len(self._symbols) * sps + edges
+        self._threshold = 1 - _FALSE_MATCH ** (1 / (len(self._symbols) - 1))
+        self._least_share = min(self._threshold, 0.6 / separator.most_copies) if separator else self._threshold
+        self._cfo_reach = (0.5 if separator else 0.3) / sps
+        self._edge = (_EDGE_SYMBOLS + 2 * waveform.pulse.span + 4) * sps + self._skipped
+        self.history = waveform.length + self._edge
+        self.lookahead = 2 * waveform.length + len(self._symbols) * sps + self._edge
         self.cfo_step = 1 / (3 * len(self._symbols) * sps)
 
     def find(self, samples: Samples, begin: int, end: int) -> list[tuple[int, float]]:
         """The start and CFO of each frame that may begin from ``begin`` up to ``end``."""
         length = self._waveform.length
-        first = begin - self.history
-        span = samples[first : end + self.lookahead].astype(np.complex128)
-        centres = self._occupied_bands(span[self.history : self.history + end - begin + length])
+        centres = occupied_bands(samples[begin : end + length], length, self._sps)
         if len(centres) == 0:
             return []
-        span -= span.mean()
-        starts, cfos, shares = self._matches((span / np.abs(span).max()).astype(np.complex64), centres)
+        first = begin - self.history
+        span = samples[first : end + self.lookahead].astype(np.complex128)
+        # Zeros are where a stream or a recording has ended. They hold no DC, and must not gain any.
+        heard = span != 0
+        span[heard] -= span[heard].mean()
+        scaled = (span / np.abs(span).max()).astype(np.complex64)
+        starts, cfos, shares = self._matches(scaled, centres)
+        filled = self._are_filled(scaled, starts)
+        starts, cfos, shares = starts[filled], cfos[filled], shares[filled]
+        if self._separator:
+            starts, cfos, shares = self._with_all_copies(self._separator, scaled, starts, cfos, shares)
         scores = shares + self._edge_scores(span, starts, shares)
         found = []
         for start, cfo, score in zip(starts.tolist(), cfos.tolist(), scores.tolist(), strict=True):
@@ -54,23 +71,30 @@ class PreambleSearch:
             beaten = (scores[in_preamble] > score).any() or (scores[later] > score + _TIE).any()
             if begin <= first + start < end and not beaten:
                 found.append((first + start, cfo))
-        return found
+        return sorted(found)
 
-    def _occupied_bands(self, span: Complexes) -> Floats:
-        """The centre frequency of each frame-long stretch that is not white noise, as oversampled signals are not."""
-        lag, piece = max(1, self._sps // 4), max(self._waveform.length // 4, 2)
-        count = (len(span) - lag) // piece
-        now, later = (span[shift : shift + count * piece].reshape(count, piece) for shift in (0, lag))
-        means = now.mean(axis=1)
-        products = np.convolve(np.vecdot(now, later) - piece * means.conj() * later.mean(axis=1), np.ones(3), "valid")
-        totals = np.convolve(np.vecdot(now, now).real, np.ones(3), "valid")
-        energies = totals - np.convolve(piece * np.abs(means) ** 2, np.ones(3), "valid")
-        coloured = (np.abs(products) * np.sqrt(3 * piece) > 3.5 * energies) & (energies > 1e-12 * totals)
-        if lag == 1 or not coloured.any():
-            return np.angle(products[coloured]) / (2 * np.pi)
-        neighbours = np.convolve(np.vecdot(now[:, :-1], now[:, 1:]), np.ones(3), "valid")[coloured]
-        fine = np.angle(products[coloured]) / (2 * np.pi)
-        return (fine + np.round(np.angle(neighbours) / (2 * np.pi) * lag - fine)) / lag
+    def _are_filled(self, span: Samples, starts: Integers) -> NDArray[np.bool_]:
+        """Whether both halves of each match hold signal. A filter's tail in a stretch of zeros can match anything."""
+        half = len(self._symbols) * self._sps // 2
+        energy = np.cumsum(np.abs(span) ** 2, dtype=float)
+        edges = energy.take(starts[:, None] + self._skipped + half * np.arange(3), mode="clip")
+        whole = np.diff(energy.take(starts[:, None] + np.array([0, self._waveform.length]), mode="clip"))[:, 0]
+        inside = (starts >= self._edge) & (starts < len(span) - self._edge - 2 * half)
+        return inside & (np.diff(edges).min(axis=1) > _LEAST_LEVEL * half * whole / self._waveform.length)
+
+    def _with_all_copies(
+        self, separator: CopySeparator, span: Samples, starts: Integers, cfos: Floats, shares: Floats
+    ) -> tuple[Integers, Floats, Floats]:
+        """The matches that hold once the other copies are fitted too, moved to the first copy's arrival."""
+        together, arrivals = np.empty(len(starts)), starts.copy()
+        for first in range(0, len(starts), _BATCH):
+            batch = slice(first, first + _BATCH)
+            fits = separator.separate(span, starts[batch], cfos[batch], 0, 2)[-1]
+            together[batch] = fits.shares[:, 0]
+            arrivals[batch] += np.rint(fits.arrivals()[:, 0] * self._sps).astype(int)
+        held = np.maximum(shares, together) > self._threshold
+        # Several copies explain most of anything, so what counts is the ratio between the little that matches leave.
+        return arrivals[held], cfos[held], -_EDGE_BONUS * np.log1p(-together[held])
 
     def _matches(self, span: Samples, centres: Floats) -> tuple[Integers, Floats, Floats]:
         """Starts and CFOs where the preamble explains enough of the matched filter's output, with that share."""
@@ -94,7 +118,7 @@ class PreambleSearch:
         best = np.zeros(_PER_SYMBOL * (periods - count), np.float32)
         best_cfo = np.zeros(len(best))
         energy_at, energy = -np.inf, best
-        for cfo in steps[apart <= 0.3 / sps] * self.cfo_step:
+        for cfo in steps[apart <= self._cfo_reach] * self.cfo_step:
             if abs(cfo - energy_at) > 0.04 / sps:
                 energy_at = cfo + 0.039 / sps
                 running = output(round(energy_at * size), pulse).reshape(periods, -1).cumsum(axis=0, dtype=float)
@@ -104,7 +128,7 @@ class PreambleSearch:
             share = output(round(cfo * size), preamble)[: len(best)] / energy
             best_cfo[share > best] = cfo
             np.maximum(best, share, out=best)
-        peaks = np.flatnonzero((best > self._threshold) & (best == maximum_filter1d(best, 2 * _PER_SYMBOL - 1)))
+        peaks = np.flatnonzero((best > self._least_share) & (best == maximum_filter1d(best, 2 * _PER_SYMBOL - 1)))
         starts = np.round(peaks * sps / _PER_SYMBOL).astype(int) - self._skipped
         return starts, best_cfo[peaks], np.minimum(best[peaks], 1.0)
 
@@ -118,12 +142,13 @@ class PreambleSearch:
                 continue
             level = np.var(span[start : start + length])
             equals = starts[shares > shares[index] - _TIE]
-            for outside, neighbour in (
-                (start - edge - 2 * sps, start - length),
-                (start + length + sps, start + length),
-            ):
-                if np.var(span[outside : outside + edge]) < 0.3 * level or (np.abs(equals - neighbour) <= sps).any():
+            before = span[start - 2 * sps : start - 2 * sps - edge : -1]
+            after = span[start + length + sps : start + length + sps + edge]
+            for outside, neighbour in ((before, start - length), (after, start + length)):
+                if np.var(outside) < 0.3 * level or np.mean(np.abs(outside[: _GAP_SYMBOLS * sps]) ** 2) < 0.15 * level:
                     scores[index] += _EDGE_BONUS
+                elif (np.abs(equals - neighbour) <= sps / 2).any():
+                    scores[index] += _NEIGHBOUR_BONUS
             quarters = span[start : start + length // 4 * 4].reshape(4, -1)
             if np.mean(np.abs(quarters) ** 2, axis=1).min() < 0.25 * level:
                 scores[index] -= 2 * _EDGE_BONUS

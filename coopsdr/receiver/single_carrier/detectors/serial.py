@@ -7,10 +7,10 @@ factor, changed by rotations alone, so that a rounding error leaves with the row
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Samples, kernel
-from coopsdr.receiver.single_carrier.fs_dfe import nearest
-from coopsdr.receiver.single_carrier.model import power
+from coopsdr._arrays import Complexes, Samples, inner, kernel
+from coopsdr.receiver.single_carrier.banded import nearest
 from coopsdr.receiver.single_carrier.observation import BandedSystem
+from coopsdr.receiver.single_carrier.vectors import power
 
 # A symbol arrives in the period where its column has gathered this share of its energy.
 _ARRIVAL = 0.01
@@ -35,7 +35,7 @@ def _arrival_and_loading(system: BandedSystem) -> tuple[int, float]:
     return arrival, max(system.noise, _LEAST_LOADING * float(energy[-1]), 1e-20)
 
 
-@kernel
+@inner
 def _rotate(row: Complexes, extra: Complexes) -> tuple[float, complex]:
     """Fold ``extra`` into a factor's ``row``, which begins on the diagonal. Returns the cosine and the sine.
 
@@ -119,7 +119,7 @@ def _linear(received: Samples, columns: Samples, step: int, loading: float, firs
     return estimates
 
 
-@kernel
+@inner
 def _append(
     factor: Complexes, columns: Samples, step: int, loading: float, top: int, new: int, work: Complexes
 ) -> None:

@@ -1,0 +1,44 @@
+"""Tells an oversampled signal from white noise cheaply, so that a costly search can sleep through silence."""
+
+import numpy as np
+
+from coopsdr._arrays import Floats, Samples, kernel
+from coopsdr.receiver.single_carrier.vectors import power
+
+# White noise correlates with itself by more than this many standard deviations once in 200,000 stretches.
+_DEVIATIONS = 3.5
+
+
+def occupied_bands(samples: Samples, frame_length: int, sps: int) -> Floats:
+    """The centre frequency, in cycles per sample, of each stretch of three quarters of a frame that is not white."""
+    return _coloured_stretches(samples, max(frame_length // 4, 2), max(1, sps // 4))
+
+
+@kernel
+def _coloured_stretches(samples: Samples, piece: int, lag: int) -> Floats:
+    count = (len(samples) - lag) // piece
+    # Per piece and without its mean: the energy, and the correlations at ``lag`` and with the next sample.
+    moments = np.empty((count, 3), np.complex128)
+    for index in range(count):
+        first = np.uint64(index * piece)
+        total, lagged, adjacent, energy = 0j, 0j, 0j, 0.0
+        # Sums are taken around one of the samples, so that a DC level far above the noise costs no precision.
+        level = np.complex128(samples[first])
+        for n in range(first, first + np.uint64(piece)):
+            value = samples[n] - level
+            total += value
+            energy += power(value)
+            lagged += np.conj(value) * (samples[n + np.uint64(lag)] - level)
+            adjacent += np.conj(value) * (samples[n + np.uint64(1)] - level)
+        steady = power(total) / piece
+        moments[index, 0], moments[index, 1], moments[index, 2] = energy - steady, lagged - steady, adjacent - steady
+    centres, found = np.empty(count), 0
+    for index in range(count - 2):
+        spread = (moments[index, 0] + moments[index + 1, 0] + moments[index + 2, 0]).real
+        lagged = moments[index, 1] + moments[index + 1, 1] + moments[index + 2, 1]
+        if spread > 0 and abs(lagged) * np.sqrt(3 * piece) > _DEVIATIONS * spread:
+            adjacent = moments[index, 2] + moments[index + 1, 2] + moments[index + 2, 2]
+            fine = np.angle(lagged) / (2 * np.pi)
+            centres[found] = (fine + np.rint(np.angle(adjacent) / (2 * np.pi) * lag - fine)) / lag
+            found += 1
+    return centres[:found]
