@@ -48,7 +48,7 @@ def draw_sweep(sweep: Sweep, rate: str) -> Figure:
     figure.set_layout_engine("constrained")
     grid = figure.subplots(rows, columns, squeeze=False, sharey=True).ravel()
     for index, (axes, (title, curves)) in enumerate(zip(grid, panels, strict=False)):
-        _draw_panel(axes, layout, curves, looks, rate)
+        draw_panel(axes, layout, curves, looks, rate)
         axes.set_title(title if len(title) < 110 / columns else title.replace(", ", ",\n"))
         axes.set_ylabel("" if index % columns else RATES[rate])
         axes.set_ylim(_decades(sweep.rows, rate))
@@ -59,7 +59,7 @@ def draw_sweep(sweep: Sweep, rate: str) -> Figure:
     return figure
 
 
-def _draw_panel(axes: Axes, layout: Layout, curves: Sequence[Curve], looks: _Looks, rate: str) -> None:
+def draw_panel(axes: Axes, layout: Layout, curves: Sequence[Curve], looks: _Looks, rate: str) -> None:
     bounds: list[tuple[dict[float, float], Any]] = []
     for number, curve in enumerate(curves):
         look = _with_true_values(looks[curve.family]) if curve.true_values else looks[curve.family]

@@ -2,20 +2,23 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
 
 from coopsdr._arrays import Complexes, Floats
-from coopsdr.receiver.decoder import Decoder
+from coopsdr.receiver.base import Observation
+from coopsdr.receiver.decoder import Decoder, Frame
 from coopsdr.receiver.stream import Stream
 from coopsdr.testbed.report.tape import Tape
+from coopsdr.waveform.base import Waveform
 
 _MOST_FRAMES = 16
 _MOST_SYMBOLS = 12_000
 _MOST_DECODING_SECONDS = 0.4
 _MOST_SPECTRUM_SAMPLES = 32_768
+_MOST_MATRIX_ENTRIES = 2**23
 
 _Item = TypeVar("_Item")
 
@@ -31,38 +34,74 @@ class Cloud:
     """The constellation, if ``symbols`` are estimates of its points."""
 
 
+class SoftDecoder(Decoder):
+    """Decisions would show a perfect constellation however wrong they were, so this gives what lay behind them.
+
+    That is each symbol's matched filter, once the other symbols' decisions are cancelled: s + Hᴴ(r − H·s) / diag(HᴴH).
+    """
+
+    def decode(self, observation: Observation, offset: int = 0, refit: bool = True) -> list[Frame]:
+        frames = super().decode(observation, offset, refit)
+        return [replace(frame, symbols=self._soften(observation, frame.symbols)) for frame in frames]
+
+    def _soften(self, observation: Observation, symbols: Complexes) -> Complexes:
+        if not are_decisions(symbols, self.waveform.constellation.points):
+            return symbols
+        system = getattr(observation, "system", None)
+        if system is None or system.received.size * system.received.shape[-1] > _MOST_MATRIX_ENTRIES:
+            return symbols
+        matrix = system.matrix()
+        decided = np.zeros((*matrix.shape[:-2], matrix.shape[-1]), np.complex64)
+        decided.ravel()[: len(symbols)] = symbols
+        residual = system.received - (matrix @ decided[..., None])[..., 0]
+        matched = (residual.conj()[..., None, :] @ matrix)[..., 0, :].conj()
+        soft = decided + matched / np.maximum(np.sum(np.abs(matrix) ** 2, axis=-2), 1e-20)
+        # The padding that fills an OFDM symbol is not decided or cancelled, so what shares its symbol is left out.
+        return soft.ravel()[: len(symbols) - len(symbols) % matrix.shape[-1] or None]
+
+
+def are_decisions(symbols: Complexes, points: Complexes) -> bool:
+    return bool(np.isin(symbols.astype(np.complex64), points).all())
+
+
 def spread(items: Sequence[_Item], most: int) -> list[_Item]:
     count = min(most, len(items))
     return [items[(2 * index + 1) * len(items) // (2 * count)] for index in range(count)]
 
 
-def chosen(tape: Tape, starts: Sequence[int], length: int) -> list[int]:
-    """A few of the frames that the tape holds whole, evenly spread and blind to how they fared."""
-    return spread([start for start in starts if 0 <= start <= tape.count - length], _MOST_FRAMES)
+def chosen(tape: Tape, starts: Sequence[int]) -> list[int]:
+    """A few of the frames that start on the tape, evenly spread and blind to how they fared."""
+    return spread([max(start, 0) for start in starts if start < tape.count], _MOST_FRAMES)
 
 
-def detected(tape: Tape, starts: Sequence[int], decoder: Decoder, title: str) -> Cloud | None:
-    """Decodes the frames at ``starts`` again. A slow detector gets through fewer of them."""
-    waveform, front_end = decoder.waveform, decoder.front_end
-    symbols: list[Complexes] = []
+def decode_again(tape: Tape, starts: Sequence[int], decoder: Decoder) -> list[Frame]:
+    """The frames at ``starts``. A slow detector gets through fewer of them."""
+    front_end = decoder.front_end
+    found: list[Frame] = []
     seconds = 0.0
     for index, start in enumerate(starts):
         began, first = time.process_time(), max(start - front_end.history, 0)
         stream = Stream(decoder, first)
         samples = tape.read(first, start - first + front_end.training_length + front_end.lookahead)
         frames = stream.push(samples) + stream.flush()
-        symbols += [frame.symbols for frame in frames if abs(frame.start - start) < front_end.training_length][:1]
+        found += [frame for frame in frames if abs(frame.start - start) < front_end.training_length][:1]
         # The first frame also pays for loading the kernels.
         seconds += time.process_time() - began if index else 0
         if seconds > _MOST_DECODING_SECONDS:
             break
-    return Cloud(title, _thinned(symbols), len(symbols), waveform.constellation.points) if symbols else None
+    return found
+
+
+def detected(frames: Sequence[Frame], waveform: Waveform, title: str) -> Cloud | None:
+    # Each Wi-Fi frame names its own constellation.
+    points = None if waveform.receive_only else waveform.constellation.points
+    return Cloud(title, _thinned([frame.symbols for frame in frames]), len(frames), points) if frames else None
 
 
 def undetected(tape: Tape, starts: Sequence[int], length: int, title: str) -> Cloud | None:
     """The second half of each frame, which is past the training, at unit power and with nothing else done to it."""
     halves = [tape.read(start + length // 2, min(length // 2, _MOST_SYMBOLS)) for start in starts]
-    scaled = [half / np.sqrt(np.mean(np.abs(half) ** 2)) for half in halves if half.any()]
+    scaled = [half / np.sqrt(np.mean(np.abs(half, dtype=float) ** 2)) for half in halves if half.any()]
     return Cloud(title, _thinned(scaled), len(scaled)) if scaled else None
 
 

@@ -101,7 +101,10 @@ def spectrum_figure(
     )
     right.set(xlabel=f"Time after {first / rate:.3f} s (ms)", ylabel=f"Frequency ({unit})")
     right.grid(False)
-    for frames, label, colour in ((run.direct(), "source", DIRECT), (run.relayed(), "relays", RELAYED)):
+    for frames, label, colour in (
+        (run.direct(), "source", DIRECT),
+        (run.relayed(), "relays" if run.direct() else "frame", RELAYED),
+    ):
         times = [1e3 * (frame.start_sample - first) / rate for frame in frames]
         for start in [start for start in times if 0 <= start < 0.9 * milliseconds][:4]:
             right.text(start, 1.03, f"▾{label}", transform=right.get_xaxis_transform(), color=colour, size=6.5)
@@ -162,8 +165,8 @@ def links_figure(run: RunFolder, series: Mapping[int, Floats]) -> Figure:
         slip.sample / run.sample_rate for slip in spread(run.summary.slips if run.summary else [], _MOST_SLIPS)
     ]:
         for axes in plots:
-            lines = axes.vlines(slips, 0, 1, SOFT, "dashed", "slip", lw=0.8, transform=axes.get_xaxis_transform())
-        handles.append(Line2D([], [], color=SOFT, ls="dashed", lw=0.8, label=lines.get_label()))
+            axes.vlines(slips, 0, 1, color=SOFT, ls="dashed", lw=0.8, transform=axes.get_xaxis_transform())
+        handles.append(Line2D([], [], color=SOFT, ls="dashed", lw=0.8, label="slip"))
     strip.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=7, borderpad=0, handletextpad=0.4)
     return figure
 

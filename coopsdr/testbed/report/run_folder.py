@@ -94,6 +94,9 @@ class Timing(_Stored):
 
 
 class Summary(Counts):
+    # A replay's other fields say how to open its recording again.
+    model_config = ConfigDict(extra="allow")
+
     format_version: int = Field(le=FORMAT_VERSION)
     air_seconds: float
     detector: str
@@ -109,8 +112,7 @@ class Summary(Counts):
     realtime_margin: dict[str, float] = {}
     detectors: dict[str, Counts] | None = None
     """Only a replay has these, and the fields below."""
-    recording: Path | None = None
-    sample_format: str | None = None
+    recording: str | None = None
     sample_rate: float | None = Field(None, gt=0)
 
 
@@ -121,6 +123,7 @@ class RunFolder:
     summary: Summary | None
     """None if the command was killed, or is still at work."""
     frames: list[LoggedFrame]
+    """They start at samples of the experiment's rate, even if the recording had another."""
     whole: bool
     """Whether ``frames`` are all of the log, and not stretches from all over it."""
 
@@ -134,13 +137,17 @@ class RunFolder:
 
     @property
     def sample_rate(self) -> float:
-        return (self.summary and self.summary.sample_rate) or self.experiment.radio.sample_rate
+        return self.experiment.radio.sample_rate
 
     @property
     def detectors(self) -> list[str]:
         if self.summary:
             return list(self.summary.detectors or [self.summary.detector])
         return list(dict.fromkeys(frame.detector for frame in self.frames if frame.type == "frame"))
+
+    def named(self, what: str) -> str:
+        """A label for the relays' frames. Someone else's recording may have no relays in it."""
+        return what if self.is_replay and not (self.summary and self.summary.direct) else f"Relays, {what}"
 
     def relayed(self, detector: str | None = None) -> list[LoggedFrame]:
         """The relays' frames as one detector read them. By default the first."""
@@ -161,6 +168,8 @@ def read_run_folder(folder: Path) -> RunFolder:
             # A crash can leave half a line.
             with suppress(ValidationError):
                 frames.append(LoggedFrame.model_validate_json(line))
+    if summary and summary.sample_rate and (ratio := experiment.radio.sample_rate / summary.sample_rate) != 1:
+        frames = [frame.model_copy(update={"start_sample": round(ratio * frame.start_sample)}) for frame in frames]
     return RunFolder(folder, experiment, summary, frames, size <= _MOST_LOG_BYTES)
 
 

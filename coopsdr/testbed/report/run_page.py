@@ -45,7 +45,7 @@ def _rows(run: RunFolder) -> dict[str, Counts]:
     else:
         rows = {name: _found(run.relayed(name)) for name in run.detectors}
         direct = _found(run.direct()) if run.direct() else None
-    return {f"Relays, {name}": counts for name, counts in rows.items()} | ({_DIRECT: direct} if direct else {})
+    return {run.named(name): counts for name, counts in rows.items()} | ({_DIRECT: direct} if direct else {})
 
 
 def _found(frames: list[LoggedFrame]) -> Counts:

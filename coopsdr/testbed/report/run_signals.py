@@ -1,17 +1,16 @@
 """The sections of a run's report that come from its recording."""
 
-import numpy as np
+from dataclasses import dataclass
 
 from coopsdr._errors import InputError, RunError
-from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.settings import ReceiverSettings
-from coopsdr.testbed.report.excerpts import Cloud, chosen, detected, spectrum, undetected
+from coopsdr.testbed.report import excerpts
+from coopsdr.testbed.report.excerpts import Cloud, SoftDecoder
 from coopsdr.testbed.report.page import Picture, Section, count_of
 from coopsdr.testbed.report.run_figures import constellation_figure, spectrum_figure
 from coopsdr.testbed.report.run_folder import RunFolder
 from coopsdr.testbed.report.style import COLOURS, DIRECT, INK, RELAYED
 from coopsdr.testbed.report.tape import Tape, open_replayed, open_run_recording
-from coopsdr.waveform.base import Waveform
 from coopsdr.waveform.slotted import source_waveform
 
 _MOST_DETECTORS = 4
@@ -19,70 +18,88 @@ _MOST_STRETCH_SAMPLES = 2**19
 _BINS = 256
 
 
+@dataclass(frozen=True)
+class _Frames:
+    """The few frames, of the relays or of the source, that the pictures are made of."""
+
+    starts: list[int]
+    length: int
+    clouds: list[Cloud | None]
+
+
 def signal_sections(run: RunFolder) -> list[Section]:
     try:
         tape = open_replayed(run) if run.is_replay else open_run_recording(run.path)
     except InputError as error:
         return [Section("Constellations and spectrum", [f"These need the recording: {error}."])]
-    relayed = run.experiment.frame.waveform(run.experiment.relays)
-    source = source_waveform(run.experiment.frame, relayed.packet.payload_bytes)
-    starts = {
-        relayed: chosen(tape, [frame.start_sample for frame in run.relayed()], relayed.length),
-        source: chosen(tape, [frame.start_sample for frame in run.direct()], source.length),
-    }
+    (relayed, notes), direct = _relayed(run, tape), _direct(run, tape)
     return [
-        Section("Constellations", _constellations(run, tape, relayed, source, starts)),
-        Section("Spectrum", _spectrum(run, tape, relayed, source, starts)),
+        Section("Constellations", [_constellations(run, tape, relayed, direct), *notes]),
+        Section("Spectrum", [_spectrum(run, tape, relayed, direct)]),
     ]
 
 
-def _constellations(
-    run: RunFolder, tape: Tape, relayed: Waveform, source: Waveform, starts: dict[Waveform, list[int]]
-) -> list[Picture | str]:
-    clouds: list[tuple[Cloud | None, str]] = []
-    notes = []
-    if starts[source]:
-        clouds.append((detected(tape, starts[source], Decoder(source, ReceiverSettings()), "Direct, detected"), DIRECT))
-    if starts[relayed]:
-        clouds.append((undetected(tape, starts[relayed], relayed.length, "Relays, as received"), COLOURS[4]))
-        for name in run.detectors[:_MOST_DETECTORS]:
-            try:
-                decoder = Decoder(relayed, run.experiment.receiver, [name])
-                clouds.append((detected(tape, starts[relayed], decoder, f"Relays, {name}"), RELAYED))
-            except (InputError, RunError) as error:
-                notes.append(f"There is no constellation for {name}: {error}.")
-    if not (drawn := [(cloud, colour) for cloud, colour in clouds if cloud]):
-        return [*notes] or ["The recording holds no whole frame to draw."]
+def _relayed(run: RunFolder, tape: Tape) -> tuple[_Frames, list[str]]:
+    """With a note for each detector that cannot be run here."""
+    waveform = run.experiment.frame.waveform(run.experiment.relays)
+    starts, length = excerpts.chosen(tape, [frame.start_sample for frame in run.relayed()]), waveform.length
+    clouds, notes = [], []
+    for name in run.detectors[:_MOST_DETECTORS] if starts else []:
+        try:
+            frames = excerpts.decode_again(tape, starts, SoftDecoder(waveform, run.experiment.receiver, [name]))
+        except (InputError, RunError) as error:
+            notes.append(f"There is no constellation for {name}: {error}.")
+            continue
+        clouds.append(excerpts.detected(frames, waveform, run.named(name)))
+        # Wi-Fi frames differ in length.
+        length = min([length, *(frame.length for frame in frames)])
+    return _Frames(starts, length, clouds), notes
+
+
+def _direct(run: RunFolder, tape: Tape) -> _Frames:
+    if not (starts := excerpts.chosen(tape, [frame.start_sample for frame in run.direct()])):
+        return _Frames([], 0, [])
+    settings = run.experiment.frame
+    waveform = source_waveform(settings, settings.waveform(run.experiment.relays).packet.payload_bytes)
+    frames = excerpts.decode_again(tape, starts, SoftDecoder(waveform, ReceiverSettings()))
+    return _Frames(starts, waveform.length, [excerpts.detected(frames, waveform, "Direct, detected")])
+
+
+def _constellations(run: RunFolder, tape: Tape, relayed: _Frames, direct: _Frames) -> Picture | str:
+    raw = [excerpts.undetected(tape, relayed.starts, relayed.length, run.named("as received"))]
+    groups = ((direct.clouds, DIRECT), (raw, COLOURS[4]), (relayed.clouds, RELAYED))
+    if not (drawn := [(cloud, colour) for clouds, colour in groups for cloud in clouds if cloud]):
+        return "The recording holds no whole frame to draw."
     caption = (
         f"Up to {count_of(max(cloud.frames for cloud, _ in drawn), 'frame')} in each panel, taken at even steps "
-        "whether intact or not. “As received” is the raw samples at unit power. The other panels are a detector's "
-        "output, with a cross on each true point."
+        "whether intact or not. “As received” is the raw samples at unit power. The other panels are what a detector "
+        "decides from."
     )
-    if any(cloud.points is not None and np.isin(cloud.symbols, cloud.points).all() for cloud, _ in drawn):
-        caption += " A detector that gives only decisions shows no scatter, however many of them are wrong."
-    return [Picture("constellations", constellation_figure(drawn, run.simulated), caption), *notes]
+    if any(cloud.points is not None and excerpts.are_decisions(cloud.symbols, cloud.points) for cloud, _ in drawn):
+        caption += " A panel with no scatter shows only the decisions, however many of them are wrong."
+    return Picture("constellations", constellation_figure(drawn, run.simulated), caption)
 
 
-def _spectrum(
-    run: RunFolder, tape: Tape, relayed: Waveform, source: Waveform, starts: dict[Waveform, list[int]]
-) -> list[Picture | str]:
-    if tape.count < _BINS:
-        return ["The recording is too short to have a spectrum."]
+def _spectrum(run: RunFolder, tape: Tape, relayed: _Frames, direct: _Frames) -> Picture | str:
     curves = [
-        ("relays' frames", RELAYED, spectrum(tape, starts[relayed], relayed.length, _BINS)),
-        ("source's frames", DIRECT, spectrum(tape, starts[source], source.length, _BINS)),
+        ("relays' frames" if direct.starts else "frames", RELAYED, relayed),
+        ("source's frames", DIRECT, direct),
     ]
-    spectra = [(label, colour, powers) for label, colour, powers in curves if powers is not None]
+    if not relayed.starts and not direct.starts:
+        everywhere = list(range(0, tape.count, max(tape.count // 16, _BINS)))
+        curves = [("all that was heard", INK, _Frames(everywhere, 16 * _BINS, []))]
+    spectra = [
+        (label, colour, powers)
+        for label, colour, frames in curves
+        if (powers := excerpts.spectrum(tape, frames.starts, frames.length, _BINS)) is not None
+    ]
     if not spectra:
-        powers = spectrum(tape, range(0, tape.count, max(tape.count // 24, _BINS)), 16 * _BINS, _BINS)
-        assert powers is not None
-        spectra = [("all that was heard", INK, powers)]
-    length = min(3 * (relayed.length + source.length), _MOST_STRETCH_SAMPLES, tape.count)
-    anchors = starts[relayed] or starts[source] or [tape.count // 2]
+        return "The recording is too short to have a spectrum."
+    length = min(max(3 * (relayed.length + direct.length), 8 * _BINS), _MOST_STRETCH_SAMPLES, tape.count)
+    anchors = relayed.starts or direct.starts or [tape.count // 2]
     first = min(max(anchors[len(anchors) // 2] - length // 30, 0), tape.count - length)
-    figure = spectrum_figure(run, spectra, tape.read(first, length), first)
     caption = (
         "Left: the mean spectrum at the destination. Right: a short stretch of the recording, brighter for more "
         "power, with a mark where each frame that was found starts."
     )
-    return [Picture("spectrum", figure, caption)]
+    return Picture("spectrum", spectrum_figure(run, spectra, tape.read(first, length), first), caption)

@@ -8,9 +8,9 @@ import numpy as np
 
 from coopsdr._arrays import Samples
 from coopsdr._errors import InputError
-from coopsdr.captures.formats import open_recording
 from coopsdr.captures.sample_types import SampleType
 from coopsdr.testbed.folders import RECORDING
+from coopsdr.testbed.replay import reopen
 from coopsdr.testbed.report.run_folder import RunFolder
 
 _MOST_REPLAYED_SAMPLES = 2**22
@@ -43,10 +43,10 @@ def open_run_recording(folder: Path) -> Tape:
 def open_replayed(run: RunFolder) -> Tape:
     """Some formats can only be read from the start, so this is the recording's first part."""
     assert run.summary is not None
-    if run.summary.recording is None or not run.summary.recording.is_file():
-        raise InputError(f"{run.summary.recording or 'it'} is not there to be read again")
+    if run.summary.recording is None or ((path := Path(run.summary.recording)).exists() and not path.is_file()):
+        raise InputError("it was a stream, and cannot be read again")
     blocks, count = [np.zeros(0, np.complex64)], 0
-    for block in open_recording(run.summary.recording, run.summary.sample_format).blocks():
+    for block in reopen(run.summary.model_dump(), run.experiment).blocks():
         blocks.append(np.where(np.isfinite(block), block, 0))
         if (count := count + len(block)) >= _MOST_REPLAYED_SAMPLES:
             break

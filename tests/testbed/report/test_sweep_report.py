@@ -1,0 +1,86 @@
+import itertools
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import coopsdr
+from coopsdr.testbed.report.curve_layout import lay_out
+from coopsdr.testbed.report.curves import draw_sweep
+from coopsdr.testbed.report.page import Picture
+from coopsdr.testbed.report.style import paper_style
+from coopsdr.testbed.report.sweep_page import sweep_page
+from coopsdr.testbed.sweep.results import Sweep
+from tests.testbed.report.pages import Report
+
+SNR, DETECTOR, PARAMETERS = "air.snr_db", "receiver.detector", "sweep.parameters"
+
+
+def made_up(over, rate=lambda row: 0.1, bound=lambda row: 0.01):
+    rows = [dict(zip(over, values, strict=True)) for values in itertools.product(*over.values())]
+    for row in rows:
+        value = rate(row)
+        row |= {"frames": 100, "frame_errors": 1, "slipped": 0, "stopped": None if value is None else "max_frames"}
+        for name in ("per", "ber", "ser"):
+            row |= {name: value, f"{name}_low": value and value / 2, f"{name}_bound": bound(row)}
+            row[f"{name}_high"] = None if value is None else 2 * value or 0.036
+    return Sweep(Path(), coopsdr.load_config(), tuple(over), rows, live=False, simulated=True)
+
+
+def test_a_sweep_leaves_a_report_in_which_labels_stay_text(tmp_path):
+    labels = ["</th><script>x</script>", "_$\\frac{$ & 日本"]
+    curves = {label: {"relays": relays} for relays, label in enumerate(labels, 1)}
+    settings = {"over": {SNR: [5, 40]}, "curves": curves, "max_frames": 10, "workers": 0}
+    rows = coopsdr.sweep(coopsdr.load_config(changes={"sweep": settings, "air.fading": "none"}), tmp_path)
+    report = Report(tmp_path)
+    assert report.figures == ["per", "ber", "ser"]
+    assert [set(line[:2]) for line in report.rows[1:]] == [{row["curve"], str(row[SNR])} for row in rows]
+    assert rows[-1]["frame_errors"] == 0 and f"< {rows[-1]['per_high']:.2g}" in report.rows[-1]
+
+
+def test_a_curve_has_its_intervals_its_bound_and_an_arrow_for_no_errors():
+    sweep = made_up(
+        {SNR: [20, 10, 30]}, lambda row: {10: 0.4, 20: 0.05, 30: 0}[row[SNR]], lambda row: 1 / row[SNR] ** 2
+    )
+    [axes] = draw_sweep(sweep, "per").axes
+    curve, arrows, bound = axes.lines
+    np.testing.assert_equal(curve.get_xydata(), [[10, 0.4], [20, 0.05], [30, np.nan]])
+    np.testing.assert_equal(axes.collections[0].get_segments(), [[[10, 0.2], [10, 0.8]], [[20, 0.025], [20, 0.1]]])
+    np.testing.assert_equal(arrows.get_xydata(), [[30, 0.036]])
+    np.testing.assert_allclose(bound.get_ydata(), [1 / 100, 1 / 400, 1 / 900])
+    assert axes.get_yscale() == "log" and axes.get_ylim()[0] < 0.025
+
+
+@pytest.mark.parametrize(("step", "bounds"), [(1.05, 1), (3, 2)])
+def test_bounds_are_drawn_once_unless_they_differ(step, bounds):
+    sweep = made_up({SNR: [10, 20], "relays": [1, 2]}, bound=lambda row: 0.01 / step ** row["relays"])
+    assert len(draw_sweep(sweep, "per").axes[0].lines) == 2 * 2 + bounds
+
+
+@pytest.mark.parametrize(
+    ("over", "x", "curves"),
+    [
+        ({"relays": [2, 3], SNR: [5, 10]}, SNR, [2]),
+        ({SNR: [5], DETECTOR: ["a", "b"], "radio.tx_gain_db": [-30, -20]}, "radio.tx_gain_db", [2]),
+        ({SNR: [5, 10], DETECTOR: ["a", "b"], PARAMETERS: ["estimated", "true"], "relays": [1, 2, 3]}, SNR, [4, 4, 4]),
+        ({SNR: [5, 10], "air.ppm": [0, 1, 2, 3, 4], "relays": [1, 2]}, SNR, [5, 5]),
+        ({DETECTOR: ["a", "b"], "sweep.cfo": [None, 0.1, "[0.1, 0.2]"]}, DETECTOR, [3]),
+        ({SNR: [5]}, SNR, [1]),
+        ({}, None, [1]),
+    ],
+)
+def test_any_keys_give_a_figure_that_holds_every_point(over, x, curves):
+    sweep = made_up(over)
+    layout = lay_out(sweep.keys, sweep.rows)
+    assert (layout.x, [len(panel) for _, panel in layout.panels]) == (x, curves)
+    with paper_style():
+        figure = draw_sweep(sweep, "ber")
+        figure.draw_without_rendering()
+    assert sum((line.get_ydata() == 0.1).sum() for axes in figure.axes for line in axes.lines) == len(sweep.rows)
+
+
+@pytest.mark.parametrize(("done", "pictures"), [([], 0), ([10], 3)])
+def test_an_unfinished_sweep_says_so(done, pictures):
+    page = sweep_page(made_up({SNR: [10, 20]}, lambda row: 0.1 if row[SNR] in done else None, lambda row: None))
+    assert "not finished" in page.alerts[0]
+    assert sum(isinstance(part, Picture) for section in page.sections for part in section.parts) == pictures
