@@ -9,16 +9,46 @@ from typing import TYPE_CHECKING
 from coopsdr._errors import InputError, RunError
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "RunError", "__version__", "detector"]
+__all__ = [
+    "Config",
+    "Frame",
+    "InputError",
+    "Link",
+    "Run",
+    "RunError",
+    "Transmission",
+    "__version__",
+    "channel",
+    "decode",
+    "detector",
+    "load_config",
+    "make_frame",
+    "read_run",
+    "sweep",
+]
 
 if TYPE_CHECKING:
+    from coopsdr.testbed.api import (
+        Config,
+        Frame,
+        Link,
+        Run,
+        Transmission,
+        channel,
+        decode,
+        load_config,
+        make_frame,
+        read_run,
+        sweep,
+    )
     from coopsdr.testbed.plugins import detector
 else:
     # Every command imports this package, and `--help` must not wait for numpy.
     def __getattr__(name):
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"{__name__}.testbed.plugins"), name)
+        module = "plugins" if name == "detector" else "api"
+        return getattr(import_module(f"{__name__}.testbed.{module}"), name)
 
     def __dir__():
         return __all__
