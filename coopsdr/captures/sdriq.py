@@ -31,10 +31,7 @@ def read_sdriq(path: Path, options: Options) -> Recording:
         raise InputError(f"the header's sample size is {bits} bits, not 16 or 24; give --format ci16 or ci32")
     sample_type = options.sample_type or SampleType("i", _WORD_BITS[bits])
     words = read_binary([file.part(_HEADER.size)], sample_type, options)
-    gain = 2 ** (sample_type.bits - bits) if _WORD_BITS.get(bits) == sample_type.bits else 1
-    return replace(
-        words,
-        blocks=lambda: (gain * block for block in words.blocks()),
-        sample_rate=rate,
-        carrier=carrier,
-    )
+    recording = replace(words, sample_rate=rate, carrier=carrier)
+    if (bits, sample_type.name) == (24, "ci32"):  # The 24 bits are the low ones of each word.
+        return replace(recording, blocks=lambda: (256 * block for block in words.blocks()))
+    return recording

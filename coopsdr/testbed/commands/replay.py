@@ -41,6 +41,7 @@ def command(
     load_plugins(plugins)
     rate, centre = _hertz("--sample-rate", sample_rate), _hertz("--carrier", carrier)
     flags = Flags(sample_format, rate, centre, pick, swap_iq, ignore_hash)
+    unchecked = False
     with Terminal(as_json) as terminal, when_compiling(lambda: terminal.notice(COMPILING)):
         source = open_replay(path, flags, lambda text: terminal.notice(f"warning: {text}"))
         experiment = experiment_for(source, config, assignments or [], detectors or [], terminal.notice)
@@ -55,10 +56,10 @@ def command(
             for record in results:
                 if record["type"] != "summary":
                     terminal.frame(record)
+                    unchecked = record["crc_ok"] is None
     terminal.summary(record, out)
     if record["frames_found"] and record["frames_sent"] is None and not (as_json or out):
-        checked = experiment.frame.waveform(experiment.relays).packet.checked
-        remark = "" if checked else "These frames have no CRC, so none counts as ok. "
+        remark = "These frames have no CRC, so none counts as ok. " if unchecked else ""
         terminal.notice(f"{remark}--json prints each frame's payload and links, and --out DIR writes a report.")
     if out:
         terminal.report(out)
