@@ -6,7 +6,7 @@ of the spectrum that fits the training gives the whole subcarriers. The fit also
 
 import numpy as np
 
-from coopsdr._arrays import Floats, Samples, kernel
+from coopsdr._arrays import Floats, Samples, inner, kernel
 from coopsdr.receiver.ofdm.transforms import cut_windows, fft_rows, phasor, power, ramp
 
 CFO, CFO_VARIANCE, ARRIVAL, HEARD = range(4)
@@ -92,7 +92,7 @@ def acquire(
     return late + begin - prefix, noise
 
 
-@kernel
+@inner
 def _repetition(slot: Samples) -> complex:
     size, total = len(slot) // 2, np.complex64(0)
     for n in range(size):
@@ -163,7 +163,7 @@ def _examine(slots: Samples, training: Samples, prefix: int, near: float) -> tup
     return found, profiles
 
 
-@kernel
+@inner
 def _is_training(found: Floats, share: float, size: int) -> bool:
     """Whether a slot repeats, and rays within one prefix explain what repeats far better than the ``share`` of chance.
 
@@ -176,7 +176,7 @@ def _is_training(found: Floats, share: float, size: int) -> bool:
     return bool(explained > beyond_chance * total and explained - share * noise > 0.7 * (total - noise))
 
 
-@kernel
+@inner
 def _peak(values: Floats) -> int:
     best, most = 0, values[0]
     for n in range(len(values)):
@@ -185,13 +185,13 @@ def _peak(values: Floats) -> int:
     return best
 
 
-@kernel
+@inner
 def _unwrap(half_samples: int, size: int, prefix: int) -> int:
     """The delay, of those that look the same, that is nearest to one prefix."""
     return ((half_samples - 2 * prefix + size) & (2 * size - 1)) + 2 * prefix - size
 
 
-@kernel
+@inner
 def _most_within(profile: Floats, width: int) -> float:
     """The largest sum of ``width`` cyclic neighbours."""
     total = most = 0.0
@@ -203,7 +203,7 @@ def _most_within(profile: Floats, width: int) -> float:
     return most
 
 
-@kernel
+@inner
 def _first_ray(profile: Floats, prefix: int, noise: float) -> float:
     """The delay of the earliest peak within 6 dB of the strongest and clear of the noise."""
     mask, first = len(profile) - 1, _unwrap(_peak(profile), len(profile) // 2, prefix)

@@ -36,7 +36,7 @@ def mmse(observation: CooperativeObservation) -> Complexes:
 
 def _per_tone(observation: CooperativeObservation) -> tuple[Complexes, Complexes]:
     """The (pairs, tones, 2, 2) Gram matrices and (pairs, tones, 2, 1) matched outputs after a shift by the mean CFO."""
-    waveform, cfo, (cfos, response, turns) = observation.waveform, mean_cfo(observation), observation.channel
+    waveform, cfo, (cfos, response, turns, _) = observation.waveform, mean_cfo(observation), observation.channel
     tones = shifted_spectra(observation.windows, waveform.data_rows[None], np.array([cfo]), waveform.tones[:1])[0]
     # The part of a tone that stays in its own bin.
     kept = np.sinc(cfos - cfo) / np.sinc((cfos - cfo) / waveform.size)

@@ -75,7 +75,8 @@ class CooperativeFrontEnd(OfdmFrontEnd[CooperativeObservation]):
         middles = origin + self._starts + (size - 1) / 2
         turns = np.exp(2j * np.pi * found[CFO][:, None, None] / size * middles[:, None]).astype(np.complex64)
         lock = Lock(origin, 0j, scale, noise_power * scale**2 + LEAST_NOISE, found)
-        channel = Channel(found[CFO], response, turns.repeat(response.shape[1], axis=2))
+        link_powers = (np.abs(response) ** 2).sum(axis=1, dtype=float) / size
+        channel = Channel(found[CFO], response, turns.repeat(response.shape[1], axis=2), link_powers)
         return CooperativeObservation(
             waveform,
             self.settings,

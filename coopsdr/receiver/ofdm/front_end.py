@@ -69,7 +69,7 @@ class OfdmFrontEnd(FrontEnd[_Observation]):
 
     def _refit_to(self, observation: _Observation, sent: Samples) -> _Observation:
         """Fit again to all that was ``sent``, with the relays' interference and any DC taken out."""
-        tones, lock, (cfos, response, turns) = self.waveform.tones, observation.lock, observation.channel
+        tones, lock, (cfos, response, turns, _) = self.waveform.tones, observation.lock, observation.channel
         expected = response[:, None] * turns * sent
         residual = observation.windows - synthesise(expected, cfos, tones, self.waveform.size)
         dc = residual.mean()
@@ -81,21 +81,21 @@ class OfdmFrontEnd(FrontEnd[_Observation]):
     def _fit(
         self, received: Samples, sent: Samples, rows: Integers, times: Integers, shifts: Integers, lock: Lock
     ) -> tuple[Channel, float]:
-        waveform = self.waveform
-        cfos, response, turns, drift = _fit_links(
-            received, sent, rows, times, shifts, waveform.tones, waveform.size, lock.links, lock.noise, *self._prior
+        """The channel, and the slope of the relays' lateness."""
+        tones, size, (relays, width) = self.waveform.tones, self.waveform.size, self.waveform.tones.shape
+        response, turns = np.zeros((relays, width), np.complex64), np.empty((relays, len(times), width), np.complex64)
+        channel = Channel(np.empty(relays), response, turns, np.zeros(relays))
+        drift = _fit_links(
+            received, sent, rows, times, shifts, tones, size, lock.links, lock.noise, *self._prior, *channel
         )
-        return Channel(cfos, response, turns), drift
+        return channel, drift
 
     def _describe(self, lock: Lock, channel: Channel) -> dict[str, Any]:
-        size, unit = self.waveform.size, lock.scale**-2
-        arrivals, heard = lock.links[ARRIVAL].tolist(), lock.links[HEARD].tolist()
-        first = round(min(arrival for arrival, is_heard in zip(arrivals, heard, strict=True) if is_heard))
-        links = tuple(
-            Link(k + 1, cfo / size, arrivals[k] - first, float(np.vdot(response, response).real) * unit / size)
-            for k, (cfo, response) in enumerate(zip(channel.cfos.tolist(), channel.response, strict=True))
-            if heard[k]
-        )
+        size, unit, found = self.waveform.size, lock.scale**-2, lock.links.tolist()
+        cfos, powers, arrivals = channel.cfos.tolist(), channel.powers.tolist(), found[ARRIVAL]
+        heard = [k for k, is_heard in enumerate(found[HEARD]) if is_heard]
+        first = round(min([arrivals[k] for k in heard]))
+        links = tuple([Link(k + 1, cfos[k] / size, arrivals[k] - first, powers[k] * unit) for k in heard])
         noise = lock.noise * unit
         return {"start": lock.origin + first, "links": links, "noise_power": noise, "lock": lock, "channel": channel}
 
@@ -113,11 +113,17 @@ def _fit_links(
     noise: float,
     vectors: Samples,
     values: Floats,
-) -> tuple[Floats, Samples, Samples, float]:
-    """The fields of a ``Channel``, and the relays' mean clock drift, weighted by their power."""
+    cfos: Floats,
+    response: Samples,
+    turns: Samples,
+    powers: Floats,
+) -> float:
+    """Fill the fields of a ``Channel``. Returns the relays' mean clock drift, weighted by their power."""
     relays, width = tones.shape
-    cfos, response = np.empty(relays), np.zeros((relays, width), np.complex64)
-    turns = np.ones((relays, len(times), width), np.complex64)
+    for k in range(relays):
+        for b in range(len(times)):
+            for i in range(width):
+                turns[k, b, i] = 1
     drifts, total = 0.0, 1e-100
     for k in range(relays):
         cfos[k] = links[CFO, k]
@@ -135,6 +141,7 @@ def _fit_links(
             error += noise / energy / width
         average_across_tones(response[k], error, vectors[k], values[k])
         for i in range(width):
-            drifts += drift * power(response[k, i])
-            total += power(response[k, i])
-    return cfos, response, turns, drifts / total
+            powers[k] += power(response[k, i]) / size
+        drifts += drift * powers[k]
+        total += powers[k]
+    return drifts / total

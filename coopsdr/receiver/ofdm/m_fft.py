@@ -5,9 +5,10 @@ That is z = Vᴴr. A relay's own tones are then free of one another, and only th
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Floats, Integers, Samples, kernel
+from coopsdr._arrays import Complexes, Floats, Integers, Samples, inner, kernel
+from coopsdr.receiver.ofdm.lanes import LANES, add_multiple, clear, put, rotate, take
 from coopsdr.receiver.ofdm.observation import OfdmObservation
-from coopsdr.receiver.ofdm.sphere import decode_block
+from coopsdr.receiver.ofdm.sphere import Sphere, decode_lanes, new_sphere
 from coopsdr.receiver.ofdm.transforms import fft_rows, power, ramp, shifted_spectra
 
 
@@ -23,45 +24,24 @@ def m_fft_sic(observation: OfdmObservation) -> Samples:
 
 def _detect(observation: OfdmObservation, cancel: bool) -> Samples:
     waveform = observation.waveform
-    return _decode_blocks(
+    symbols = np.empty(len(waveform.data_rows) * waveform.tones.size, np.complex64)
+    _decode_rows(
         observation.windows,
         waveform.data_rows,
         waveform.tones,
-        *observation.channel,
+        *observation.channel[:3],
         observation.lock.noise,
         waveform.rotation,
         waveform.constellation.points,
         observation.settings.weigh_tones,
         cancel,
+        symbols,
     )
+    return symbols
 
 
 @kernel
-def _leakage(cfos: Floats, tones: Integers, response: Samples, size: int) -> Samples:
-    """VᴴV · diag(response), without each relay's own tones."""
-    relays, width = tones.shape
-    spectra = np.empty((relays * relays, size), np.complex64)
-    for k in range(relays):
-        for other in range(relays):
-            turns = ramp(cfos[other] - cfos[k], size)
-            for n in range(size):
-                spectra[k * relays + other, n] = turns[n] * np.float32(size**-0.5)
-    fft_rows(spectra, True)
-    leakage = np.zeros((relays * width, relays * width), np.complex64)
-    for k in range(relays):
-        for other in range(relays):
-            if other != k:
-                for i in range(width):
-                    for j in range(width):
-                        apart = (tones[k, i] - tones[other, j]) & (size - 1)
-                        leakage[k * width + i, other * width + j] = (
-                            spectra[k * relays + other, apart] * response[other, j]
-                        )
-    return leakage
-
-
-@kernel
-def _decode_blocks(
+def _decode_rows(
     windows: Samples,
     data_rows: Integers,
     tones: Integers,
@@ -73,53 +53,103 @@ def _decode_blocks(
     points: Samples,
     weigh: bool,
     cancel: bool,
-) -> Samples:
-    (relays, width), count, n = tones.shape, len(data_rows), len(rotation)
-    gamma = n // relays
-    blocks = width // gamma
-    rows = np.empty((relays, count), np.int64)
-    for k in range(relays):
-        for b in range(count):
-            rows[k, b] = data_rows[b]
-    spectra = shifted_spectra(windows, rows, cfos, tones)
-    leakage = _leakage(cfos, tones, response, windows.shape[1])
-    decided, pending = np.zeros((relays * width, count), np.complex64), np.ones(relays * width, np.float32)
-    gram, matched = np.empty((n, n), np.complex128), np.empty((n, count), np.complex64)
-    decisions, estimates = np.empty((n, count), np.complex64), np.empty((n, count), np.complex64)
-    symbols, values = np.empty(count * blocks * n, np.complex64), np.empty(count, np.complex64)
-    for step in range(blocks):
-        block = (blocks - 1) // 2 + ((step + 1) // 2 if step % 2 else -(step // 2))
-        gram[:] = 0
-        matched[:] = 0
-        for m in range(n):
-            k, i = m // gamma, block * gamma + m % gamma
-            leaks, variance = leakage[k * width + i], noise
-            for b in range(count):
-                values[b] = spectra[k, b, i]
-            for c in range(relays * width):
-                if pending[c]:
-                    variance += power(leaks[c]) if weigh else 0.0
-                elif c // width != k:
-                    for b in range(count):
-                        values[b] -= leaks[c] * decided[c, b]
-            for b in range(count):
-                values[b] *= turns[k, data_rows[b], i].conjugate()
-            for r in range(n):
-                weight = (rotation[m, r] * response[k, i]).conjugate() * (1 / variance)
-                for c in range(n):
-                    gram[r, c] += weight * response[k, i] * rotation[m, c]
-                for b in range(count):
-                    matched[r, b] += np.complex64(weight) * values[b]
-        decode_block(gram, matched, points, decisions, estimates)
-        for m in range(n):
-            for b in range(count):
-                symbols[(b * blocks + block) * n + m] = estimates[m, b]
+    symbols: Samples,
+) -> None:
+    (relays, width), n = tones.shape, len(rotation)
+    columns, gamma = relays * width, n // relays
+    leakage, sphere = _leakage(cfos, tones, response, windows.shape[1]), new_sphere(n, points)
+    heard, turned = np.zeros((columns, 2 * LANES), np.float32), np.zeros((columns, 2 * LANES), np.float32)
+    for first in range(0, len(data_rows), LANES):
+        lanes = min(len(data_rows) - first, LANES)
+        rows = np.empty((relays, lanes), np.int64)
+        for k in range(relays):
+            for lane in range(lanes):
+                rows[k, lane] = data_rows[first + lane]
+        spectra = shifted_spectra(windows, rows, cfos, tones)
+        for k in range(relays):
+            for lane in range(lanes):
+                for i in range(width):
+                    put(heard, k * width + i, lane, spectra[k, lane, i])
+                    put(turned, k * width + i, lane, turns[k, rows[k, lane], i])
+        # The blocks from low up to high have been decided.
+        middle = (width // gamma - 1) // 2
+        low, high = middle + 1, middle + 1
+        for step in range(width // gamma):
+            block = middle + ((step + 1) // 2 if step % 2 else -(step // 2))
+            _match(sphere, heard, turned, leakage, response, rotation, block, low, high, noise, weigh)
+            decode_lanes(sphere, lanes)
+            for lane in range(lanes):
+                for m in range(n):
+                    symbols[(first + lane) * columns + block * n + m] = take(sphere.estimates, m, lane)
             if cancel:
-                k, i = m // gamma, block * gamma + m % gamma
-                pending[k * width + i], sent = 0, decided[k * width + i]
+                low, high = min(low, block), max(high, block + 1)
+                for m in range(n):
+                    column = m // gamma * width + block * gamma + m % gamma
+                    clear(heard, column)
+                    for c in range(n):
+                        add_multiple(heard, column, rotation[m, c], sphere.decisions, c)
+                    rotate(heard, column, turned, column, 1)
+
+
+@inner
+def _match(
+    sphere: Sphere,
+    heard: Floats,
+    turned: Floats,
+    leakage: Samples,
+    response: Samples,
+    rotation: Complexes,
+    block: int,
+    low: int,
+    high: int,
+    noise: float,
+    weigh: bool,
+) -> None:
+    """Give ``block`` to the sphere. For blocks ``low`` up to ``high``, ``heard`` holds what was sent, to be cancelled."""
+    (relays, width), n = response.shape, len(rotation)
+    gamma = n // relays
+    for r in range(n):
+        clear(sphere.matched, r)
+        for c in range(n):
+            sphere.gram[r, c] = 0
+    for k in range(relays):
+        for g in range(gamma):
+            m, column, gain = k * gamma + g, k * width + block * gamma + g, response[k, block * gamma + g]
+            leaking = np.float32(0)
+            for other in range(relays):
+                if other == k:
+                    continue
+                for i in range(width):
+                    if low * gamma <= i < high * gamma:
+                        add_multiple(heard, column, -complex(leakage[column, other, i]), heard, other * width + i)
+                    else:
+                        leaking += power(leakage[column, other, i])
+            rotate(heard, column, turned, column, -1)
+            precision = 1 / (noise + leaking if weigh else noise)
+            for r in range(n):
+                add_multiple(sphere.matched, r, (rotation[m, r] * gain).conjugate() * precision, heard, column)
+                weight = rotation[m, r].conjugate() * (power(gain) * precision)
                 for c in range(n):
-                    for b in range(count):
-                        sent[b] += np.complex64(rotation[m, c]) * decisions[c, b]
-                for b in range(count):
-                    sent[b] *= turns[k, data_rows[b], i]
-    return symbols
+                    sphere.gram[r, c] += weight * rotation[m, c]
+
+
+@kernel
+def _leakage(cfos: Floats, tones: Integers, response: Samples, size: int) -> Samples:
+    """VᴴV · diag(response) between different relays, as (column, relay, that relay's tone)."""
+    relays, width = tones.shape
+    spectra = np.empty((relays * relays, size), np.complex64)
+    for k in range(relays):
+        for other in range(relays):
+            turns = ramp(cfos[other] - cfos[k], size)
+            for n in range(size):
+                spectra[k * relays + other, n] = turns[n] * np.float32(size**-0.5)
+    fft_rows(spectra, True)
+    leakage = np.empty((relays * width, relays, width), np.complex64)
+    for k in range(relays):
+        for other in range(relays):
+            if other != k:
+                for i in range(width):
+                    for j in range(width):
+                        apart = np.uint64((tones[k, i] - tones[other, j]) & (size - 1))
+                        leakage[k * width + i, other, j] = spectra[k * relays + other, apart] * response[other, j]
+    return leakage

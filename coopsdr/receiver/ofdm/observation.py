@@ -34,6 +34,8 @@ class Channel(NamedTuple):
     """(relays, tones per relay)"""
     turns: Samples
     """(relays, rows, tones per relay): the unit phasors by which carrier and clock have turned each tone."""
+    powers: Floats
+    """(relays,): each link's power per sample during the data."""
 
 
 @dataclass(frozen=True)

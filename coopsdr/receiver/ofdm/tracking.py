@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Floats, Integers, Samples, kernel
+from coopsdr._arrays import Floats, Integers, Samples, inner, kernel
 from coopsdr.receiver.ofdm.transforms import phasor, power
 
 # Variances that are added per sample to a track's value, and to its rate. The phase may wander by 2° per row.
@@ -151,7 +151,7 @@ def average_across_tones(response: Samples, error: float, vectors: Samples, valu
             response[i] += vectors[m, i] * part
 
 
-@kernel
+@inner
 def _fill_turns(turns: Samples, tones: Integers, centre: float, phase: float, slope: float) -> None:
     step, turn = phasor(slope), 0j
     for i in range(len(tones)):
@@ -159,7 +159,7 @@ def _fill_turns(turns: Samples, tones: Integers, centre: float, phase: float, sl
         turns[i] = turn
 
 
-@kernel
+@inner
 def _predict(track: Floats, b: int, gap: float, wander: float, sway: float) -> None:
     """A row of a track holds a value, its rate, and their covariance: value², value · rate, rate²."""
     track[b, 0], track[b, 1] = track[b - 1, 0] + gap * track[b - 1, 1], track[b - 1, 1]
@@ -167,7 +167,7 @@ def _predict(track: Floats, b: int, gap: float, wander: float, sway: float) -> N
     track[b, 2] = track[b - 1, 2] + gap * (track[b - 1, 3] + track[b, 3] + wander)
 
 
-@kernel
+@inner
 def _correct(track: Floats, b: int, error: float, variance: float) -> None:
     value_gain, rate_gain = track[b, 2] / (track[b, 2] + variance), track[b, 3] / (track[b, 2] + variance)
     track[b, 0] += value_gain * error
@@ -177,7 +177,7 @@ def _correct(track: Floats, b: int, error: float, variance: float) -> None:
     track[b, 2] *= 1 - value_gain
 
 
-@kernel
+@inner
 def _smooth(track: Floats, times: Integers, wander: float, sway: float) -> None:
     """The backward pass of Rauch, Tung and Striebel, for values and rates."""
     for b in range(len(times) - 2, -1, -1):

@@ -1,30 +1,32 @@
 """From samples to windows to tones. FFTs are unitary, and a CFO is in subcarriers, with zero phase mid-window."""
 
+from typing import Any
+
 import numpy as np
 import rocket_fft
+import scipy.fft
 
-from coopsdr._arrays import Complexes, Floats, Integers, Samples, kernel
+from coopsdr._arrays import Complexes, Floats, Integers, Samples, inner, kernel
 
 # Against a preamble of unit power. It keeps every later sum of squares finite in single precision.
 _LARGEST = 1e4
+_ALONG_ROWS = np.ones(1, np.uint64)
 
 
-@kernel
+@inner
 def fft_rows(rows: Samples, forward: bool) -> None:
     """Transform each row in place."""
-    axes = np.empty(1, np.int64)
-    axes[0] = 1
-    rocket_fft.c2c(rows, rows, axes, forward, rows.shape[1] ** -0.5, 1)
+    rocket_fft.c2c(rows, rows, _ALONG_ROWS, forward, 1 / np.sqrt(rows.shape[1]), 1)
 
 
-@kernel
+@inner
 def phasor(angle: float) -> complex:
     return complex(np.cos(angle), np.sin(angle))
 
 
-@kernel
-def power(value: complex | np.complex64) -> float:
-    return value.real * value.real + value.imag * value.imag  # type: ignore[return-value]
+@inner
+def power(value: Any) -> float:
+    return value.real * value.real + value.imag * value.imag
 
 
 @kernel
@@ -77,8 +79,7 @@ def synthesise(values: Complexes, cfos: Floats, tones: Integers, size: int) -> S
     for own_values, cfo, own_tones in zip(values, cfos, tones, strict=True):
         spectra = np.zeros_like(windows)
         spectra[:, own_tones] = own_values
-        fft_rows(spectra, False)
-        windows += spectra * ramp(cfo, size)
+        windows += scipy.fft.ifft(spectra, norm="ortho") * ramp(cfo, size)
     return windows
 
 
