@@ -21,6 +21,7 @@ DETECTORS = {
         "m-fft-q-tap": "filters:m_fft_q_tap",
         "m-fft-q-tap-N": "filters:m_fft_q_tap",
         "m-fft-sic": "m_fft:m_fft_sic",
+        "m-fft-iterative": "m_fft:m_fft_iterative",
         "zf-ml": "joint:zf_ml",
         "zf-ml-pic": "joint:zf_ml_pic",
         "joint-ml": "joint:joint_ml",

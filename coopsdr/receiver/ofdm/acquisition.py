@@ -62,6 +62,12 @@ def acquire(
     first, profiles = _examine(slots[leader : leader + 1], training[leader : leader + 1], prefix, np.inf)
     # Cut again with the strongest ray in the middle of the double prefix, so that every other ray is inside it.
     late = _unwrap(_peak(profiles[0]), size, prefix) // 2 - prefix
+    if abs(late) > size // 4:
+        # A whole symbol's delay looks like none, but of two such places only one repeats from end to end.
+        other, both = late - size if late > 0 else late + size, np.empty(2, np.int64)
+        both[0], both[1] = starts[leader] + late, starts[leader] + other
+        slots = cut_windows(samples, both, 2 * size, dc, scale)
+        late = other if power(_repetition(slots[1])) > power(_repetition(slots[0])) else late
     for k in range(relays):
         starts[k] += late
     found, profiles = _examine(

@@ -30,8 +30,8 @@ class OfdmFrontEnd(FrontEnd[_Observation]):
         super().__init__(waveform, settings)
         # A mark is the middle of the short training.
         self._mark_offset = waveform.short_length // 2
-        self.history = self._mark_offset + PERIODS_BEFORE * waveform.period + waveform.size
-        slack = waveform.size + PERIODS_AFTER * waveform.period
+        self.history = self._mark_offset + PERIODS_BEFORE * waveform.period + 2 * waveform.size
+        slack = 2 * waveform.size + PERIODS_AFTER * waveform.period
         self.lookahead = round(waveform.length * (1 + _MOST_DRIFT)) + slack
         self.training_length = waveform.preamble_length
         self._prior = ResponsePrior.within(waveform.prefix, waveform.tones, waveform.size)

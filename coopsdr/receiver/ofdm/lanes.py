@@ -28,6 +28,12 @@ def clear(sheet: Floats, row: int) -> None:
 
 
 @inner
+def copy(sheet: Floats, row: int, source: Floats, source_row: int) -> None:
+    for lane in range(2 * LANES):
+        sheet[row, lane] = source[source_row, lane]
+
+
+@inner
 def add_multiple(sheet: Floats, row: int, weight: complex, source: Floats, source_row: int) -> None:
     """sheet[row] += weight · source[source_row]"""
     real, imag = np.float32(weight.real), np.float32(weight.imag)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopsdr._arrays import Complexes, Floats, Integers, Samples, inner, kernel
-from coopsdr.receiver.ofdm.lanes import LANES, add_multiple, clear, put, take
+from coopsdr.receiver.ofdm.lanes import LANES, add_multiple, clear, copy, put, take
 from coopsdr.receiver.ofdm.transforms import power
 
 MOST_STEPS = 1 << 19
@@ -88,7 +88,8 @@ def new_sphere(n: int, points: Samples) -> Sphere:
 
 
 @inner
-def decode_lanes(sphere: Sphere, lanes: int) -> None:
+def decode_lanes(sphere: Sphere, lanes: int) -> float:
+    """Returns a lower bound, in nats, on how far the runner-up lies behind the decision in any lane."""
     n, centres, estimates = len(sphere.gram), sphere.centres, sphere.estimates
     _factor(sphere)
     for i in range(n):
@@ -98,8 +99,11 @@ def decode_lanes(sphere: Sphere, lanes: int) -> None:
             weight = sphere.upper[j, i].conjugate() * (sphere.diagonal[j] / sphere.diagonal[i])
             add_multiple(centres, i, -weight, centres, j)
     _descend(sphere)
+    least = np.inf
     for lane in range(lanes):
-        if sphere.distances[_TOTAL, lane] > sphere.distances[_BOUND, lane]:
+        margin = sphere.distances[_BOUND, lane] - sphere.distances[_TOTAL, lane]
+        least = min(least, margin)
+        if margin < 0:
             _search(sphere, lane)
     for i in range(n):
         scale = 1 / (sphere.gram[i, i].real + 1e-9)
@@ -108,6 +112,7 @@ def decode_lanes(sphere: Sphere, lanes: int) -> None:
         for j in range(n):
             if j != i:
                 add_multiple(estimates, i, -sphere.gram[i, j] * scale, sphere.decisions, j)
+    return least
 
 
 @inner
@@ -141,8 +146,7 @@ def _descend(sphere: Sphere) -> None:
     for lane in range(LANES):
         distances[_TOTAL, lane], distances[_BOUND, lane] = 0, np.inf
     for level in range(n - 1, -1, -1):
-        clear(centre, 0)
-        add_multiple(centre, 0, 1 + 0j, sphere.centres, level)
+        copy(centre, 0, sphere.centres, level)
         for j in range(level + 1, n):
             add_multiple(centre, 0, -sphere.upper[level, j], decisions, j)
         for lane in range(LANES):

@@ -81,7 +81,7 @@ def fit_link(
             carrier[b, 1], carrier[b, 2] = to_radians * cfo, noise / (2 * energy)
             carrier[b, 4], clock[b, 4] = to_radians**2 * cfo_variance, _CLOCK_VARIANCE
         else:
-            _fill_turns(turn, tones, centre, carrier[b, 0], to_radians * (shifts[b] - clock[b, 0]))
+            _fill_turns(turn, tones, centre, carrier[b, 0], to_radians * shifts[b], to_radians * clock[b, 0])
             total = tilted = 0j
             energy = moment = spread = 0.0
             for i in range(width):
@@ -100,7 +100,7 @@ def fit_link(
                 if spread > 1e-3 * energy:
                     tilt = (tilted * phasor(-error)).imag / spread
                     _correct(clock, b, -tilt / to_radians, noise / (spread * to_radians**2))
-        _fill_turns(turn, tones, centre, carrier[b, 0], to_radians * (shifts[b] - clock[b, 0]))
+        _fill_turns(turn, tones, centre, carrier[b, 0], to_radians * shifts[b], to_radians * clock[b, 0])
         for i in range(width):
             reference[i] += heard[i] * (known[i] * turn[i]).conjugate()
             weights[i] += power(known[i])
@@ -111,7 +111,7 @@ def fit_link(
     _smooth(clock[first:], times[first:], _CLOCK_WANDER, _CLOCK_SWAY)
     rate = drift = 0.0
     for b in range(first, count):
-        _fill_turns(turns[b], tones, centre, carrier[b, 0], to_radians * (shifts[b] - clock[b, 0]))
+        _fill_turns(turns[b], tones, centre, carrier[b, 0], to_radians * shifts[b], to_radians * clock[b, 0])
         rate += carrier[b, 1] / (count - first)
         drift += clock[b, 1] / (count - first)
     for j in range(len(rows)):
@@ -152,10 +152,12 @@ def average_across_tones(response: Samples, error: float, vectors: Samples, valu
 
 
 @inner
-def _fill_turns(turns: Samples, tones: Integers, centre: float, phase: float, slope: float) -> None:
+def _fill_turns(turns: Samples, tones: Integers, centre: float, phase: float, shift: float, lateness: float) -> None:
+    """``shift`` and ``lateness`` are in radians per tone. What lateness does at the centre is part of ``phase``."""
+    slope, phase = shift - lateness, phase + lateness * centre
     step, turn = phasor(slope), 0j
     for i in range(len(tones)):
-        turn = turn * step if i and tones[i] == tones[i - 1] + 1 else phasor(phase + slope * (tones[i] - centre))
+        turn = turn * step if i and tones[i] == tones[i - 1] + 1 else phasor(phase + slope * tones[i])
         turns[i] = turn
 
 

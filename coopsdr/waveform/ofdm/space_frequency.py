@@ -75,10 +75,11 @@ class SpaceFrequency(Cooperative):
     """Each block s of n = relays · Γ symbols becomes x = Θs, and relay k sends the k-th Γ of those values."""
 
     scheme = "space-frequency"
-    default_detector = "m-fft-sic"
 
     def __init__(self, settings: SpaceFrequencySettings, relays: int) -> None:
         super().__init__(settings, settings.relay_tones(relays), settings.layout == "grouped", rows_per_word=1)
+        # M-FFT needs each relay's tones in one band.
+        self.default_detector = "m-fft-iterative" if settings.layout == "grouped" else "mmse"  # type: ignore[misc]
         self.gamma = settings.gamma
         self.rotation = rotation(relays * self.gamma)
         self.columns: Integers = (
