@@ -14,8 +14,7 @@ Placement = Literal["spread", "front"]
 GUARD_SYMBOLS = 2
 """Silent symbols between training and data, which keep the tails of the data's pulses off the training."""
 
-_CHIRP_SYMBOLS = 48
-_BURST_SYMBOLS = (10, 10, 12)
+_CHIRP_SYMBOLS, _BURST_SYMBOLS, _LAST_SYMBOLS = 48, 10, 12
 # Relays' chirps lie this many resolvable steps of frequency apart, so that relays on one carrier cannot cancel.
 _CHIRP_SPACING = 3
 
@@ -35,16 +34,19 @@ class Layout:
 
 
 def lay_out(placement: Placement, relays: int, data_symbols: int) -> Layout:
-    """80 training symbols, or 160 for more than 4 relays: a chirp, then pseudo-random QPSK that tells relays apart."""
+    """A chirp, then pseudo-random QPSK that tells the relays apart: 80 symbols, or 160 for more than 4 relays.
+
+    Spread over 1600 data symbols or more, the training gets further bursts.
+    """
     factor = 1 if relays <= 4 else 2
-    chirp_symbols, others = factor * _CHIRP_SYMBOLS, [factor * count for count in _BURST_SYMBOLS]
+    count = max(3, isqrt(data_symbols // 100)) if placement == "spread" else 3
+    chirp_symbols, others = factor * _CHIRP_SYMBOLS, [factor * _BURST_SYMBOLS] * (count - 1) + [factor * _LAST_SYMBOLS]
     if placement == "front":
         sizes, blocks = [chirp_symbols + sum(others)], [data_symbols]
     else:
-        # Each gap is a few times the one before, so that each burst settles the whole turns of phase up to the next.
-        first = min(data_symbols // 5, 4 * isqrt(data_symbols))
-        second = 5 * isqrt(first * data_symbols) // 4
-        sizes, blocks = [chirp_symbols, *others], [first, second - first, data_symbols - second, 0]
+        # Equal gaps would leave open how many whole turns a carrier makes in each, so they grow.
+        ends = [data_symbols * j * (3 * j + 5) // (count * (3 * count + 5)) for j in range(count + 1)]
+        sizes, blocks = [chirp_symbols, *others], [*np.diff(ends).tolist(), 0]
     bursts, data, at = [], [], 0
     for size, block in zip(sizes, blocks, strict=True):
         bursts.append(range(at, at + size))

@@ -90,7 +90,7 @@ def _statistic(samples: Samples, unchirp: Samples, count: int, sps: int, lags: i
                 windows[1, b] += sums[1, b + ahead]
         for b in range(count):
             heights[b] += windows[0, b] * windows[0, b] + windows[1, b] * windows[1, b]
-    spanned = blocks + lags // (2 * _BLOCK_SYMBOLS)
+    spanned = blocks + lags // _BLOCK_SYMBOLS
     for b in range(count):
         total, squares, neighbours = 1e-12, 1e-24, 0j
         for ahead in range(np.uint64(spanned)):

@@ -5,12 +5,14 @@ together, and drop any that the others now explain. Paths that were placed while
 chance to move to a better peak.
 """
 
+from collections.abc import Container, Sequence
 from itertools import combinations
+from operator import itemgetter
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from coopsdr._arrays import Floats, Samples
+from coopsdr._arrays import Samples
 from coopsdr.receiver.dstbc.path_search import strongest_path
 from coopsdr.receiver.dstbc.paths import (
     COLUMNS,
@@ -21,13 +23,13 @@ from coopsdr.receiver.dstbc.paths import (
     RELAY,
     SIGNIFICANCE,
     Known,
+    Path,
     Residual,
     climb,
+    strength,
 )
 from coopsdr.receiver.dstbc.retuning import retune, retune_pair
 from coopsdr.receiver.single_carrier.model import Grid
-
-NO_PATHS = np.empty((0, COLUMNS))
 
 # Significances, in nats. Noise gives a path that passes the first in about one search of 200.
 _SIGNIFICANT = 16.0
@@ -41,6 +43,8 @@ _ROUGH, _FINE = 2.0, 0.05
 _LEAST_SHARE = 2e-4
 _MOST_RAYS, _MOST_REPAIRS, _SLIDES = 6, 4, 2
 _TANGLED_SYMBOLS = 2.2
+# The share of a residual that may lie within a signal's band by chance.
+_MOST_COLOUR = 0.2
 
 
 class Chirp(NamedTuple):
@@ -58,14 +62,7 @@ class Estimator:
     """The estimation of one frame. ``paths`` and ``residual`` hold its state, and in the end its result."""
 
     def __init__(
-        self,
-        grid: Grid,
-        known: Known,
-        samples: Samples,
-        reach: int,
-        chirp: Chirp | None,
-        paths: Floats,
-        repaired: bool = False,
+        self, grid: Grid, known: Known, samples: Samples, reach: int, chirp: Chirp | None, paths: Sequence[Path] = ()
     ) -> None:
         """``samples`` is the frame's window at about unit power, and ``paths`` is a first guess.
 
@@ -73,133 +70,149 @@ class Estimator:
         """
         self._grid, self._known, self._samples, self._reach, self._chirp = grid, known, samples, reach, chirp
         self._relays = len(known.symbols)
-        self._lobe = 4 / int(known.spans[0, 1] - known.spans[0, 0])
-        self._repaired = repaired
-        self.paths = paths.copy()
+        self._lobe = 4 / (known.spans.item(1) - known.spans.item(0))
+        self._repaired, self._is_fine = False, False
         self.residual = Residual(
-            np.empty_like(samples), np.empty(len(samples), np.float32), np.zeros(1, np.complex64), np.ones(2)
+            np.empty_like(samples), np.empty(len(samples), np.float32), np.zeros(1, np.complex64), np.array([1.0, 1.0])
         )
-        self._climb()
-        self.first_noise = float(self.residual.noise[0])
+        self.paths: list[Path] = []
+        self._climb(paths)
+        self.first_noise: float = self.residual.noise.item(0)
 
     def run(self, middle: int, doubt: int) -> Self:
         """Without a first guess, the strongest path is sought within ``doubt`` samples of the delay ``middle``."""
-        self._repair()
-        barred: set[int] = set()
-        for _ in range(3 * self._relays + _MOST_RAYS):
-            found = self._found()
-            if len(found) == self._relays:
-                self._repair()
-            if len(self.paths):
-                middle, doubt = round(self.paths[self.strengths().argmax(), DELAY]), self._reach
-            residual = self.residual.samples.copy()
-            path = self._candidate(middle, doubt, barred, found)
-            if path is not None and path[RELAY] not in found:
-                self._add(path)
-                barred.clear()
-                continue
-            self.residual.samples[:] = residual
-            if self._repair():
-                continue
-            if path is None or len(self.paths) - len(found) >= _MOST_RAYS:
+        for _ in range(self._relays - len(self._found())):
+            path = self._candidate(self._found().keys(), middle, doubt)
+            if path is None:
                 break
-            if not self._add_ray(path):
-                self._contest(path)
-                barred.add(int(path[RELAY]))
+            self._add(path)
+        self._reconsider()
         self._prune(_SIGNIFICANT)
-        self.paths = self.paths[np.argsort(-self.strengths())]
-        self._climb(_FINE)
+        if not self._is_fine:
+            self._climb(self.paths, _FINE)
+        self.paths.sort(key=strength, reverse=True)
         return self
 
-    def strengths(self) -> Floats:
-        return self.paths[:, REAL] ** 2 + self.paths[:, IMAG] ** 2
-
-    def tones(self) -> list[float]:
-        """The frequency of each path's chirp at one moment."""
+    def tone(self, path: Path) -> float:
+        """The frequency of a path's chirp at one moment."""
         assert self._chirp is not None
-        sweep, leads, _ = self._chirp
-        return [path[FREQUENCY] + sweep * (leads[int(path[RELAY])] - path[DELAY]) for path in self.paths.tolist()]
+        return path[FREQUENCY] + self._chirp.sweep * (self._chirp.leads[int(path[RELAY])] - path[DELAY])
+
+    def _reconsider(self) -> None:
+        """Repair the paths, and let any relay claim what they leave: as a further ray, or as its rightful chirp."""
+        barred: set[float] = set()
+        for _ in range(2 * self._relays + _MOST_RAYS):
+            self._repair()
+            found = self._found()
+            if (
+                not found
+                or (len(found) == self._relays and self._is_explained())
+                or len(self.paths) - len(found) >= _MOST_RAYS
+            ):
+                return
+            path = self._candidate(barred, 0, 0)
+            if path is None:
+                return
+            if path[RELAY] not in found:
+                self._add(path)
+                barred.clear()
+            elif not self._add_ray(path, self.paths[found[path[RELAY]]][FREQUENCY]):
+                self._contest(path)
+                barred.add(path[RELAY])
+
+    def _is_explained(self) -> bool:
+        """Whether the paths fit so well, and leave such white noise, that a search for more would be wasted."""
+        noise, crowded = self.residual.noise.tolist()
+        is_white = crowded - noise < _MOST_COLOUR * (self._grid.sps - 1) * noise
+        return self._chirp is not None and is_white and any(path[SIGNIFICANCE] > BEYOND_DOUBT for path in self.paths)
 
     def _found(self) -> dict[float, int]:
         """The index of each relay's first path."""
-        return {relay: index for index, relay in reversed(list(enumerate(self.paths[:, RELAY].tolist())))}
+        found: dict[float, int] = {}
+        for index, path in enumerate(self.paths):
+            found.setdefault(path[RELAY], index)
+        return found
 
-    def _climb(self, enough: float = _ROUGH, tied: bool = True) -> None:
-        climb(self._grid, self._known, self._samples, self.paths, self.residual, tied, enough)
+    def _climb(self, paths: Sequence[Path], enough: float = _ROUGH, tied: bool = True) -> None:
+        fitted = np.array(paths) if paths else np.empty((0, COLUMNS))
+        climb(self._grid, self._known, self._samples, fitted, self.residual, tied, enough)
+        self.paths, self._is_fine = fitted.tolist(), enough == _FINE
 
-    def _candidate(self, middle: int, doubt: int, barred: set[int], found: dict[float, int]) -> Floats | None:
+    def _candidate(self, barred: Container[float], middle: int, doubt: int) -> Path | None:
         """The path that would explain most, if that is enough."""
-        relays = np.array([relay for relay in range(self._relays) if relay not in barred], np.int64)
-        if len(relays) == 0:
+        relays = [relay for relay in range(self._relays) if relay not in barred]
+        if not relays:
             return None
-        step = self._grid.ray_step
-        steps = -(-doubt // step)
-        delays, trust = (middle - steps * step, step, 2 * steps + 1), self._chirp.trust if self._chirp else 1.0
-        path = strongest_path(self._known, self.residual, relays, *delays, trust)
-        gained = retune(self._grid, self._known, path, self.residual, self._lobe, 0)
-        if gained < (_SIGNIFICANT if len(found) == self._relays else _PROMISING):
-            return None
-        return path if path[REAL] ** 2 + path[IMAG] ** 2 > _LEAST_SHARE * self.strengths().max(initial=0) else None
+        least_strength = 0.0
+        if self.paths:
+            strongest = max(self.paths, key=strength)
+            middle, doubt, least_strength = round(strongest[DELAY]), self._reach, _LEAST_SHARE * strength(strongest)
+        trust = self._chirp.trust if self._chirp else 1.0
+        found = strongest_path(self._grid, self._known, self.residual, relays, middle, doubt, trust)
+        gained = retune(self._grid, self._known, found, self.residual, self._lobe, 0)
+        path, least = found.tolist(), _SIGNIFICANT if len(self._found()) == self._relays else _PROMISING
+        return path if gained > least and strength(path) > least_strength else None
 
-    def _add(self, path: Floats) -> None:
-        self.paths, self._repaired = np.concatenate([self.paths, path[None]]), False
-        self._climb()
+    def _add(self, path: Path) -> None:
+        self._repaired = False
+        self._climb([*self.paths, path], _FINE if len(self.paths) + 1 == self._relays else _ROUGH)
         self._prune(_PROMISING)
 
-    def _add_ray(self, path: Floats) -> bool:
-        """Add ``path`` as one more ray of its relay, if it is as good at that relay's frequency."""
-        ray = path.copy()
-        ray[FREQUENCY] = self.paths[self._found()[path[RELAY]], FREQUENCY]
-        ray[REAL] = ray[IMAG] = 0
-        residual = self.residual._replace(samples=self.residual.samples.copy())
-        gained = retune(self._grid, self._known, ray, residual, 0.0, 0)
-        if gained < _SIGNIFICANT or ray[REAL] ** 2 + ray[IMAG] ** 2 < 0.5 * (path[REAL] ** 2 + path[IMAG] ** 2):
+    def _add_ray(self, path: Path, frequency: float) -> bool:
+        """Add ``path`` as one more ray of its relay, if it is about as good at that relay's ``frequency``."""
+        ray = np.array(path)
+        ray[[REAL, IMAG, FREQUENCY]] = 0, 0, frequency
+        gained = retune(self._grid, self._known, ray, self.residual, 0.0, 0)
+        if gained < _SIGNIFICANT or strength(ray.tolist()) < 0.5 * strength(path):
             return False
-        self._add(ray)
+        self._add(ray.tolist())
         return True
 
-    def _contest(self, path: Floats) -> None:
+    def _contest(self, path: Path) -> None:
         """A relay has one frequency, so either ``path`` or the relay's present paths have another's chirp."""
         before = self.paths
-        rivals = before[:, RELAY] == path[RELAY]
-        self.paths = np.concatenate([before, path[None]])
-        self._climb(tied=False)
-        if self.paths[-1, SIGNIFICANCE] > self.paths[:-1][rivals, SIGNIFICANCE].max():
-            self.paths, self._repaired = self.paths[np.append(~rivals, True)], False
+        self._climb([*before, path], tied=False)
+        *others, claimant = self.paths
+        if claimant[SIGNIFICANCE] > max(other[SIGNIFICANCE] for other in others if other[RELAY] == path[RELAY]):
+            self._repaired = False
+            self._climb([*(other for other in others if other[RELAY] != path[RELAY]), claimant])
         else:
-            self.paths = before
-        self._climb()
+            self._climb(before)
 
     def _prune(self, least: float) -> None:
-        while len(self.paths) and not self.paths[:, SIGNIFICANCE].min() >= least:
-            self.paths = np.delete(self.paths, self.paths[:, SIGNIFICANCE].argmin(), axis=0)
-            self._climb()
+        while self.paths:
+            weakest = min(self.paths, key=itemgetter(SIGNIFICANCE))
+            if weakest[SIGNIFICANCE] >= least:
+                return
+            self._climb([path for path in self.paths if path is not weakest])
 
-    def _repair(self) -> bool:
-        """Move paths to better peaks, unless none was added since the last time. Returns whether any moved."""
-        moves = 0
-        while not self._repaired and moves < _MOST_REPAIRS:
-            doubtful = [index for index in self._found().values() if self.paths[index, SIGNIFICANCE] < BEYOND_DOUBT]
-            if not (self._retune(doubtful) or self._untangle(doubtful)):
+    def _repair(self) -> None:
+        """Move paths to better peaks, unless none was added since the last time."""
+        for _ in range(0 if self._repaired else _MOST_REPAIRS):
+            doubtful = [index for index in self._found().values() if self.paths[index][SIGNIFICANCE] < BEYOND_DOUBT]
+            moved = [self._retune(index) for index in doubtful]
+            if not any(moved) and not any(self._untangle(*pair) for pair in combinations(doubtful, 2)):
                 break
-            self._climb()
-            moves += 1
         self._repaired = True
-        return moves > 0
 
-    def _retune(self, doubtful: list[int]) -> bool:
-        gains = [retune(self._grid, self._known, self.paths[i], self.residual, self._lobe, _SLIDES) for i in doubtful]
-        return max(gains, default=0) > _ROUGH
+    def _retune(self, index: int) -> bool:
+        path = np.array(self.paths[index])
+        if not retune(self._grid, self._known, path, self.residual, self._lobe, _SLIDES) > _ROUGH:
+            return False
+        self.paths[index] = path.tolist()
+        self._climb(self.paths)
+        return True
 
-    def _untangle(self, doubtful: list[int]) -> bool:
+    def _untangle(self, first: int, second: int) -> bool:
         """Two relays whose chirps nearly coincide may each have taken the other's, and neither can leave alone."""
         if self._chirp is None:
             return False
-        width, tones = _TANGLED_SYMBOLS * self._grid.sps * self._chirp.sweep, self.tones()
-        for first, second in combinations(doubtful, 2):
-            if abs(tones[first] - tones[second]) < width:
-                pair = self.paths[[first, second]]
-                if retune_pair(self._grid, self._known, pair, self.residual, width) > _ROUGH:
-                    self.paths[[first, second]] = pair
-                    return True
-        return False
+        width = _TANGLED_SYMBOLS * self._grid.sps * self._chirp.sweep
+        if abs(self.tone(self.paths[first]) - self.tone(self.paths[second])) > width:
+            return False
+        pair = np.array([self.paths[first], self.paths[second]])
+        if not retune_pair(self._grid, self._known, pair, self.residual, width) > _ROUGH:
+            return False
+        self.paths[first], self.paths[second] = pair.tolist()
+        self._climb(self.paths)
+        return True

@@ -1,5 +1,7 @@
 """Finds DSTBC frames, and estimates their links from the training and then from a detector's soft decisions."""
 
+import cmath
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,12 +10,13 @@ from coopsdr._arrays import Complexes, Floats, Integers, Samples
 from coopsdr.receiver.base import Mark, TrueLink
 from coopsdr.receiver.dstbc.acquisition import Acquisition
 from coopsdr.receiver.dstbc.chirp_search import ChirpSearch
-from coopsdr.receiver.dstbc.ep import soften
 from coopsdr.receiver.dstbc.estimator import Estimator
 from coopsdr.receiver.dstbc.observation import DstbcObservation
-from coopsdr.receiver.dstbc.paths import DELAY, DRIFT, FREQUENCY, IMAG, REAL, RELAY, Known
+from coopsdr.receiver.dstbc.paths import DELAY, DRIFT, FREQUENCY, IMAG, REAL, RELAY, SIGNIFICANCE, Known, Path, Residual
+from coopsdr.receiver.dstbc.soft_decisions import soft_decisions
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.receiver.single_carrier import model
+from coopsdr.receiver.single_carrier.ambiguity import Peak
 from coopsdr.receiver.single_carrier.front_end import SingleCarrierFrontEnd, Window
 from coopsdr.receiver.single_carrier.model import Fit
 from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
@@ -50,26 +53,22 @@ class DstbcFrontEnd(SingleCarrierFrontEnd):
         estimator = None if rough is None else self._acquisition.estimate(rough.samples)
         if rough is None or estimator is None:
             return None
-        paths = estimator.paths
-        shift = round(paths[0, DELAY])
+        shift = round(estimator.paths[0][DELAY])
         moved = samples[rough.start + shift :][: self.window_length]
         window = Window(moved * np.float32(1 / rough.scale), rough.scale, rough.start + shift)
-        _move(paths, shift, shift)
-        return self._observe(window, paths, *self._fit(estimator, self._training.centre), False)
+        paths = _moved(estimator.paths, shift, shift)
+        return self._observe(window, paths, *self._fit(paths, self._training.centre, estimator.residual), False)
 
     def refit(self, observation: SingleCarrierObservation, symbols: Complexes, attempt: int) -> DstbcObservation | None:
         """Estimate again with the whole frame as training, which also finds links too weak for the training alone."""
         assert isinstance(observation, DstbcObservation) and observation.paths is not None
-        streams = self.waveform.streams(self._soft_decisions(symbols))
+        streams = self.waveform.streams(soft_decisions(symbols, self.waveform.constellation.points))
         known = self._whole._replace(symbols=self.place(streams, self._everyone), shaped=self._shape(streams))
-        guess = observation.paths.copy()
-        if not observation.from_decisions:
-            _move(guess, 0, known.centre - self._training.centre)
-        estimator = Estimator(self.grid, known, observation.samples, self._reach, None, guess)
-        estimator.run(0, self._reach)
-        if len(estimator.paths) == 0:
+        guess = _moved(observation.paths, 0, 0 if observation.from_decisions else known.centre - self._training.centre)
+        estimator = Estimator(self.grid, known, observation.samples, self._reach, None, guess).run(0, self._reach)
+        if not estimator.paths:
             return None
-        relays, fit = self._fit(estimator, known.centre)
+        relays, fit = self._fit(estimator.paths, known.centre, estimator.residual)
         refit(self.grid, observation.samples, known.symbols[relays], fit, *self.rows, False)
         if attempt and fit.noise[0] > 0.99 * observation.noise:
             return None
@@ -79,7 +78,7 @@ class DstbcFrontEnd(SingleCarrierFrontEnd):
         return DstbcObservation(**vars(super().reveal(samples, links, noise_power)))
 
     def _observe(
-        self, window: Window, paths: Floats, relays: list[int], fit: Fit, from_decisions: bool
+        self, window: Window, paths: list[Path], relays: list[int], fit: Fit, from_decisions: bool
     ) -> DstbcObservation:
         return DstbcObservation(**vars(self.observe(window, relays, fit)), paths=paths, from_decisions=from_decisions)
 
@@ -105,26 +104,23 @@ class DstbcFrontEnd(SingleCarrierFrontEnd):
         spread = _CLOCK_SPREAD if _CLOCK_SPREAD * waveform.symbols > _HARMLESS_DRIFT else 0.0
         return Known(self.place(streams, self._everyone), self._shape(streams), leakage, spans, centre, spread)
 
-    def _fit(self, estimator: Estimator, centre: float) -> tuple[list[int], Fit]:
-        """The relays that were found, and their paths in the shared model's form."""
-        grid, by_relay = self.grid, dict[int, list[list[float]]]()
-        for path in estimator.paths.tolist():
-            by_relay.setdefault(int(path[RELAY]), []).append(path)
-        relays = sorted(by_relay)
-        times = (np.arange(self.segments) + 0.5) * grid.segment - centre
-        states = np.empty((len(relays), self.segments, 4))
-        rays = np.zeros((len(relays), 2 * self.side_rays + 1), np.complex64)
-        rays[:, self.side_rays] = 1
-        for state, link_rays, relay in zip(states, rays, relays, strict=True):
-            first, *others = by_relay[relay]
-            gain = complex(first[REAL], first[IMAG])
-            frequency = (first[FREQUENCY] + np.pi) % (2 * np.pi) - np.pi
-            state[:, model.PHASE] = np.angle(gain) + first[FREQUENCY] * -centre + frequency * (times + centre)
-            state[:, model.FREQUENCY], state[:, model.AMPLITUDE] = frequency, max(abs(gain), 1e-4)
-            state[:, model.DELAY] = np.clip(first[DELAY] + first[DRIFT] * times, -grid.max_delay, grid.max_delay)
-            for other in others:
-                link_rays += complex(other[REAL], other[IMAG]) / gain * self._as_rays(other[DELAY] - first[DELAY])
-        return relays, Fit(states, rays, estimator.residual.dc.copy(), estimator.residual.noise[:1].copy())
+    def _fit(self, paths: list[Path], centre: float, residual: Residual) -> tuple[list[int], Fit]:
+        """The relays that were found, and their ``paths``, strongest first, in the shared model's form."""
+        firsts = {int(path[RELAY]): path for path in reversed(paths)}
+        relays = sorted(firsts)
+        peaks = [
+            Peak(p[DELAY], p[FREQUENCY] / math.tau, _gain(p), centre, p[SIGNIFICANCE])
+            for p in map(firsts.__getitem__, relays)
+        ]
+        fit = self.first_fit(peaks, [0] * len(relays))._replace(dc=residual.dc, noise=residual.noise[:1])
+        for path in paths:
+            link, first = relays.index(int(path[RELAY])), firsts[int(path[RELAY])]
+            if path is not first:
+                fit.rays[link] += _gain(path) / _gain(first) * self._as_rays(path[DELAY] - first[DELAY])
+            elif path[DRIFT]:
+                delays = path[DELAY] + path[DRIFT] * ((np.arange(self.segments) + 0.5) * self.grid.segment - centre)
+                fit.path[link, :, model.DELAY] = delays.clip(-self.grid.max_delay, self.grid.max_delay)
+        return relays, fit
 
     def _as_rays(self, delay: float) -> Floats:
         """The rays of the shared model's grid that come closest to one at ``delay``, by least squares."""
@@ -136,17 +132,16 @@ class DstbcFrontEnd(SingleCarrierFrontEnd):
         products = pulses[:-1] @ pulses.T
         return np.linalg.solve(products[:, :-1] + 1e-4 * grid.sps * np.eye(len(places)), products[:, -1])
 
-    def _soft_decisions(self, symbols: Complexes) -> Samples:
-        symbols = np.ascontiguousarray(symbols, np.complex64)
-        means, variance = np.empty_like(symbols), 0.1
-        for _ in range(4):
-            _, variance = soften(symbols, self.waveform.constellation.points, variance, means)
-        return means
+
+def _gain(path: Path) -> complex:
+    return complex(path[REAL], path[IMAG])
 
 
-def _move(paths: Floats, shift: int, later: float) -> None:
-    """Restate ``paths`` for a window that begins ``shift`` samples later, and a centre that lies ``later``."""
-    for path in paths:
-        gain = complex(path[REAL], path[IMAG]) * np.exp(1j * path[FREQUENCY] * later)
+def _moved(paths: list[Path], shift: int, later: float) -> list[Path]:
+    """``paths`` restated for a window that begins ``shift`` samples later, and for a centre that lies ``later``."""
+    moved = [path.copy() for path in paths]
+    for path in moved:
+        gain = _gain(path) * cmath.exp(1j * path[FREQUENCY] * later)
         path[REAL], path[IMAG] = gain.real, gain.imag
         path[DELAY] += path[DRIFT] * later - shift
+    return moved

@@ -9,7 +9,7 @@ from coopsdr.waveform.dstbc_code import BlockCode
 
 MOST_STEPS = 1000
 # The solver stops when a step lowers ‖y − A·s‖² + N0·‖s‖² by less than this share of the noise in the symbols.
-_TOLERANCE = 1e-6
+_TOLERANCE = 1e-5
 
 
 def detect(observation: DstbcObservation) -> Samples:

@@ -1,97 +1,82 @@
 """The search over relay, delay and frequency for the path that explains most of a residual."""
 
+import math
+
 import numpy as np
 
-from coopsdr._arrays import Floats, Integers, kernel
+from coopsdr._arrays import Floats, Integers, Samples, kernel
+from coopsdr._lanes import LANES, gather, inner, larger, load, powers, spread, store, to_alignment
 from coopsdr.receiver.dstbc.paths import COLUMNS, DELAY, FREQUENCY, RELAY, Known, Residual
+from coopsdr.receiver.single_carrier.model import Grid
+from coopsdr.receiver.single_carrier.vectors import Transform, clear, plan_transform, transform
+
+
+def strongest_path(
+    grid: Grid, known: Known, residual: Residual, relays: list[int], middle: int, doubt: int, trust: float
+) -> Floats:
+    """The best path of ``relays``, without a gain, at any frequency and a delay about ±``doubt`` from ``middle``.
+
+    Each run of known symbols is matched coherently, and the energies that they explain are added, the first's times
+    ``trust``.
+    """
+    first, *others = (last + 1 - first for first, last in known.spans.tolist())
+    fine, coarse = plan_transform(2 * max([first, *others])), plan_transform(2 * max(others, default=first))
+    count = LANES * -(-2 * doubt // (grid.ray_step * LANES))
+    delays = (middle - count // 2 * grid.ray_step, grid.ray_step, count)
+    return _search(known, residual, np.array(relays), delays, trust, fine, coarse)
 
 
 @kernel
-def strongest_path(
-    known: Known, residual: Residual, relays: Integers, first_delay: int, delay_step: int, delays: int, trust: float
+def _search(
+    known: Known,
+    residual: Residual,
+    relays: Integers,
+    delays: tuple[int, int, int],
+    trust: float,
+    fine: Transform,
+    coarse: Transform,
 ) -> Floats:
-    """The best of ``delays`` delays for each of ``relays`` and all frequencies, as a path without a gain.
-
-    Each run of known symbols is matched coherently, and the runs' magnitudes are added, the first times ``trust``.
-    """
-    count = len(residual.samples)
-    # Every pair of relay and delay is a lane of one long vector, so that all transforms run side by side.
-    lanes = -(-len(relays) * delays // 8) * 8
-    longest = 1
-    for s in range(len(known.spans)):
-        longest = max(longest, known.spans[s, 1] + 1 - known.spans[s, 0])
-    most = _transform_size(longest)
-    bins = _reversed_bits(most)
-    cosines, sines = np.empty(most // 2, np.float32), np.empty(most // 2, np.float32)
-    turn, twiddle = np.exp(-2j * np.pi / most), 1 + 0j
-    for i in range(most // 2):
-        cosines[bins[i] // 2], sines[bins[i] // 2] = twiddle.real, twiddle.imag
-        twiddle *= turn
-    real, imag = np.empty(most * lanes, np.float32), np.empty(most * lanes, np.float32)
-    scores = np.zeros(most * lanes, np.float32)
-    heard = np.empty((2, longest + delays * delay_step), np.float32)
-    for s in range(len(known.spans)):
-        first, length = known.spans[s, 0], known.spans[s, 1] + 1 - known.spans[s, 0]
-        size = _transform_size(length)
-        for i in range(length + delays * delay_step):
-            n = first + first_delay + i
-            value = residual.samples[n] * residual.weights[n] if 0 <= n < count else np.complex64(0)
-            heard[0, i], heard[1, i] = value.real, value.imag
-        real[: size * lanes] = 0
-        imag[: size * lanes] = 0
-        for i in range(length):
-            for k in range(len(relays)):
-                sent, at = known.shaped[relays[k], first + i], np.uint64(i * lanes + k * delays)
-                for j in range(np.uint64(delays)):
-                    n = np.uint64(i) + j * np.uint64(delay_step)
-                    real[at + j] = heard[0, n] * sent.real + heard[1, n] * sent.imag
-                    imag[at + j] = heard[1, n] * sent.real - heard[0, n] * sent.imag
-        _transform(real, imag, size, lanes, cosines, sines)
-        weight = np.float32(trust if s == 0 else 1)
-        for i in range(size * lanes):
-            real[i] = weight * np.sqrt(real[i] * real[i] + imag[i] * imag[i])
-        for i in range(most):
-            nearest = (i + most // size // 2) // (most // size) % size
-            into, source = np.uint64(i * lanes), np.uint64(bins[nearest] // (most // size) * lanes)
-            for j in range(np.uint64(lanes)):
-                scores[into + j] += real[source + j]
-    best, highest = 0, np.float32(0)
-    for i in range(len(scores)):
-        if scores[i] > highest:
-            best, highest = i, scores[i]
-    path = np.zeros(COLUMNS)
-    path[RELAY] = relays[best % lanes // delays]
-    path[DELAY] = first_delay + best % lanes % delays * delay_step
-    path[FREQUENCY] = 2 * np.pi * ((best // lanes / most + 0.5) % 1 - 0.5)
+    """``delays`` are the first, the step and the count. Each lane takes one of them."""
+    least, step, count = delays
+    heard = np.zeros(len(residual.samples) + count * step, np.complex64)
+    for n in range(max(least, 0), min(len(residual.samples), len(heard) + least)):
+        heard[n - least] = residual.samples[n] * residual.weights[n]
+    size, bits = len(fine.places), round(math.log2(len(fine.places) / len(coarse.places)))
+    work = np.empty((3 * size + 2) * LANES, np.complex64)
+    work = work[to_alignment(work) :]
+    first, other, others = work[: size * LANES], work[size * LANES :], work[2 * size * LANES :]
+    path, most = np.zeros(COLUMNS), -1.0
+    for relay in relays:
+        for lane in range(0, count, LANES):
+            late = heard[lane * step :]
+            clear(others[: len(coarse.places) * LANES])
+            for s in range(1, len(known.spans)):
+                share = _match(known.shaped[relay], known.spans[s], late, step, coarse, other)
+                for n in range(0, len(coarse.places) * LANES, LANES):
+                    store(others, n, load(others, n) + powers(load(other, n)) * share)
+            share, tops = _match(known.shaped[relay], known.spans[0], late, step, fine, first) * trust, spread(0j)
+            for i in range(size):
+                nearest = coarse.places[((i + (1 << bits >> 1)) >> bits) & (len(coarse.places) - 1)]
+                scores = powers(load(first, fine.places[i])) * share + load(others, nearest)
+                store(first, fine.places[i], scores)
+                tops = larger(tops, scores)
+            store(other, 0, tops)
+            for j in range(LANES):
+                if other[j].real > most:
+                    most, i = other[j].real, 0
+                    while i < size - 1 and first[fine.places[i] + j].real < most:
+                        i += 1
+                    path[RELAY], path[DELAY] = relay, least + (lane + j) * step
+                    path[FREQUENCY] = 2 * math.pi * ((i / size + 0.5) % 1 - 0.5)
     return path
 
 
-@kernel
-def _transform_size(length: int) -> int:
-    size = 2
-    while size < 2 * length:
-        size *= 2
-    return size
-
-
-@kernel
-def _reversed_bits(size: int) -> Integers:
-    order = np.zeros(size, np.int64)
-    for i in range(1, size):
-        order[i] = order[i // 2] // 2 + i % 2 * (size // 2)
-    return order
-
-
-@kernel
-def _transform(real: Floats, imag: Floats, size: int, lanes: int, cosines: Floats, sines: Floats) -> None:
-    """Radix-2 FFTs in place down (``size``, ``lanes``). The output and the twiddles are in bit-reversed order."""
-    run, blocks = size * lanes // 2, 1
-    while blocks < size:
-        for block in range(blocks):
-            cosine, sine = cosines[block], sines[block]
-            low, high = np.uint64(2 * block * run), np.uint64((2 * block + 1) * run)
-            for i in range(np.uint64(run)):
-                a, b, c, d = real[low + i], imag[low + i], real[high + i], imag[high + i]
-                c, d = c * cosine - d * sine, c * sine + d * cosine
-                real[low + i], imag[low + i], real[high + i], imag[high + i] = a + c, b + d, a - c, b - d
-        run, blocks = run // 2, 2 * blocks
+@inner
+def _match(sent: Samples, span: Integers, heard: Samples, step: int, plan: Transform, spectra: Samples) -> float:
+    """Fill ``spectra`` for one run. Returns what turns their powers into the energy explained."""
+    length = span[1] + 1 - span[0]
+    for n in range(length):
+        store(spectra, n * LANES, gather(heard, span[0] + n, step) * sent[span[0] + n].conjugate())
+    clear(spectra[length * LANES : len(plan.places) * LANES])
+    transform(plan, spectra)
+    return 1 / length

@@ -6,19 +6,30 @@
 A path is one ray of one relay k(p). Symbols that are not known count as more noise where their pulses reach.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from coopsdr._arrays import Floats, Integers, Samples, kernel
+from coopsdr._lanes import LANES
 from coopsdr.receiver.dstbc.chirp_search import crowding
-from coopsdr.receiver.single_carrier.model import Grid, fill_response, power
+from coopsdr.receiver.single_carrier import model
+from coopsdr.receiver.single_carrier.model import Grid
+from coopsdr.receiver.single_carrier.vectors import power
+from coopsdr.waveform.mixer import fill_rotation
 
-# The columns of an array of paths. Frequency is in radians per sample. The first five are fitted; the significance
+# The columns of a path. Frequency is in radians per sample. The first five are fitted; the significance
 # is how much less likely the samples would be without the path, in nats.
 REAL, IMAG, DELAY, FREQUENCY, DRIFT, RELAY, SIGNIFICANCE = range(7)
 COLUMNS, _FITTED = 7, 5
 _LEAST_NOISE = 1e-7
+
+Path = list[float]
+
+
+def strength(path: Path) -> float:
+    return path[REAL] ** 2 + path[IMAG] ** 2
 
 
 class Known(NamedTuple):
@@ -65,29 +76,18 @@ def rows_of(grid: Grid, known: Known, paths: Floats, count: int) -> Integers:
 @kernel
 def synthesise(grid: Grid, known: Known, path: Floats, rows: Integers, signal: Samples, slope: Samples) -> None:
     """Write a path's ``signal`` at unit gain and its derivative by the delay, for the ``rows`` one after another."""
-    lags, sps = 2 * grid.reach + 1, grid.sps
-    response, response_slope = np.empty(lags, np.complex64), np.empty(lags, np.complex64)
-    ray, relay = np.ones(1, np.complex64), int(path[RELAY])
-    turn, at = np.exp(1j * path[FREQUENCY]), 0
+    lags, at = 2 * grid.reach + 1, 0
+    shapes, ray = np.zeros((2, lags + 2 * LANES), np.complex64), np.ones(1, np.complex64)
+    carrier, symbols = np.empty_like(signal), known.symbols[int(path[RELAY])]
     for s in range(len(rows)):
         delay = path[DELAY] + path[DRIFT] * ((rows[s, 0] + rows[s, 1]) / 2 - known.centre)
-        begin = int(np.ceil(delay)) - grid.reach
+        begin, end = math.ceil(delay) - grid.reach, at + rows[s, 1] - rows[s, 0]
         if s == 0 or known.drift_spread > 0:
-            fill_response(grid, ray, delay, begin, response, response_slope)
-        carrier = np.exp(1j * path[FREQUENCY] * (rows[s, 0] - known.centre))
-        m, phase = divmod(rows[s, 0] - begin, sps)
-        for _ in range(rows[s, 1] - rows[s, 0]):
-            real = imag = slope_real = slope_imag = np.float32(0)
-            for back in range(max(0, m + 1 - known.symbols.shape[1]), min(m + 1, lags // sps + (phase == 0))):
-                symbol, lag = known.symbols[relay, np.uint64(m - back)], np.uint64(phase + back * sps)
-                real += symbol.real * response[lag].real
-                imag += symbol.imag * response[lag].real
-                slope_real += symbol.real * response_slope[lag].real
-                slope_imag += symbol.imag * response_slope[lag].real
-            signal[at], slope[at] = carrier * complex(real, imag), carrier * complex(slope_real, slope_imag)
-            carrier *= turn
-            at += 1
-            m, phase = (m + 1, 0) if phase == sps - 1 else (m, phase + 1)
+            model.fill_response(grid, ray, delay, begin, shapes[0, LANES:-LANES], shapes[1, LANES:-LANES])
+        fill_rotation(carrier[at:end], 1.0, path[FREQUENCY] * (rows[s, 0] - known.centre), path[FREQUENCY])
+        lag = rows[s, 0] - begin
+        model.synthesise(symbols, grid.sps, shapes, lags, lag, carrier[at:end], signal[at:end], slope[at:end])
+        at = end
 
 
 @kernel

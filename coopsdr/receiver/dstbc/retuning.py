@@ -7,7 +7,8 @@ import numpy as np
 
 from coopsdr._arrays import Complexes, Floats, Integers, Samples, kernel
 from coopsdr.receiver.dstbc.paths import COLUMNS, DELAY, FREQUENCY, IMAG, REAL, Known, Residual, rows_of, synthesise
-from coopsdr.receiver.single_carrier.model import Grid, power
+from coopsdr.receiver.single_carrier.model import Grid
+from coopsdr.receiver.single_carrier.vectors import power
 
 # Neighbouring frequencies that are tried drift this many radians apart over the known symbols.
 _STEP = 1.2
@@ -16,7 +17,7 @@ _SLIDE_SYMBOLS = 0.35
 
 @kernel
 def retune(grid: Grid, known: Known, path: Floats, residual: Residual, width: float, slides: int) -> float:
-    """Move ``path`` to the best frequency within ±``width`` and the best gain there, and update ``residual``.
+    """Move ``path`` to the best frequency within ±``width`` and the best gain there.
 
     It also tries ``slides`` other delays on either side. Returns the gain in likelihood, in nats.
     """
@@ -26,27 +27,18 @@ def retune(grid: Grid, known: Known, path: Floats, residual: Residual, width: fl
     step = _STEP / (known.spans[-1, 1] - known.spans[0, 0])
     steps = int(np.ceil(width / step))
     moved, signal, unused = path.copy(), signals[0], np.empty_like(heard)
-    delay, most, shift, gain, best = path[DELAY], -1.0, 0.0, 0j, signal
+    delay, most = path[DELAY], -1.0
     for slide in range(2 * slides + 1):
         if slide:
             moved[DELAY] = delay + (-1) ** slide * ((slide + 1) // 2) * _SLIDE_SYMBOLS * grid.sps
-            signal = np.empty_like(heard)
             synthesise(grid, known, moved, rows, signal, unused)
             _weigh(signal, rows, residual.weights, weighted[0])
         matches, energy = _spectrum(known, rows, heard, weighted[0], step, steps), _energy(signal, weighted[0])
         for i in range(len(matches)):
             if power(matches[i]) > most * energy:
-                most, shift, gain = power(matches[i]) / energy, (i - steps) * step, matches[i] / energy
-                path[DELAY], best = moved[DELAY], signal
-    at = 0
-    path[REAL], path[IMAG] = gain.real, gain.imag
-    path[FREQUENCY] += shift
-    for s in range(len(rows)):
-        carrier, turn = gain * np.exp(1j * shift * (rows[s, 0] - known.centre)), np.exp(1j * shift)
-        for n in range(rows[s, 0], rows[s, 1]):
-            residual.samples[n] = heard[at] - carrier * best[at]
-            carrier *= turn
-            at += 1
+                most = power(matches[i]) / energy
+                path[REAL], path[IMAG] = matches[i].real / energy, matches[i].imag / energy
+                path[DELAY], path[FREQUENCY] = moved[DELAY], moved[FREQUENCY] + (i - steps) * step
     return (most - before) / residual.noise[1]
 
 

@@ -14,7 +14,8 @@ from coopsdr.receiver.dstbc.mmse import MOST_STEPS, unbiased
 from coopsdr.receiver.dstbc.observation import DstbcObservation
 from coopsdr.receiver.dstbc.system import decode, encode, from_planes, match, send, to_planes
 
-_TOLERANCE = 1e-4
+# The solver stops when its residual has this share of the noise's energy.
+_TOLERANCE = 1e-3
 
 
 def detect(observation: DstbcObservation) -> Samples:
@@ -28,7 +29,8 @@ def detect(observation: DstbcObservation) -> Samples:
         return from_planes(send(links, coded)) + system.noise * samples
 
     operator = LinearOperator((len(received), len(received)), covariance, dtype=complex)
-    whitened, _ = cg(operator, received.astype(complex), rtol=_TOLERANCE, maxiter=MOST_STEPS)
+    enough = np.sqrt(_TOLERANCE * system.noise * len(links.places))
+    whitened, _ = cg(operator, received.astype(complex), atol=enough, maxiter=MOST_STEPS)
     return unbiased(decode(code, match(links, to_planes(whitened.astype(np.complex64), sps))))
 
 

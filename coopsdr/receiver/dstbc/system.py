@@ -1,7 +1,7 @@
 """The linear model of a frame's data, received = A · s + noise, with A = Σ_k Ξ_k · Ω_k (the paper's equation 1).
 
 Ω_k is relay k's code, and Ξ_k its link: gain, pulse, delay and carrier. Detectors only ever multiply by A and Aᴴ.
-Kernels hold a window as *planes*, (real and imaginary, sample within the symbol, symbol), in which filters vectorise.
+Kernels hold a window as *planes*, (sample within the symbol, symbol period), in which filters vectorise.
 """
 
 from dataclasses import dataclass
@@ -10,14 +10,16 @@ from typing import NamedTuple
 import numpy as np
 from rocket_fft import c2c
 
-from coopsdr._arrays import Floats, Integers, Samples, kernel
+from coopsdr._arrays import Integers, Samples, kernel
+from coopsdr._lanes import LANES, conjugate, inner, load, spread, store
+from coopsdr.receiver.single_carrier.vectors import clear
 from coopsdr.waveform.dstbc_code import BlockCode
 
 
 class Links(NamedTuple):
     """Every Ξ_k."""
 
-    carriers: Floats
+    carriers: Samples
     """Planes for each link."""
     responses: Samples
     """(links, stretches, lags): the gain and pulse, which hold for the symbol periods between two ``edges``."""
@@ -32,7 +34,7 @@ class Links(NamedTuple):
 class BlockSystem:
     links: Links
     code: BlockCode
-    planes: Floats
+    planes: Samples
     """What was received, without DC and training."""
     noise: float
     gain: float
@@ -48,13 +50,13 @@ class BlockSystem:
         return np.array([from_planes(send(self.links, encode(self.code, unit))) for unit in units]).T
 
 
-def to_planes(samples: Samples, sps: int) -> Floats:
-    """(..., samples) to (..., 2, sps, symbols)."""
-    return np.ascontiguousarray(samples.view(np.float32).reshape(*samples.shape[:-1], -1, sps, 2).swapaxes(-1, -3))
+def to_planes(samples: Samples, sps: int) -> Samples:
+    """(..., samples) to (..., sps, symbol periods)."""
+    return samples.reshape(*samples.shape[:-1], -1, sps).swapaxes(-1, -2).copy()
 
 
-def from_planes(planes: Floats) -> Samples:
-    return np.ascontiguousarray(planes.T).view(np.complex64).ravel()
+def from_planes(planes: Samples) -> Samples:
+    return planes.T.ravel()
 
 
 @kernel
@@ -124,56 +126,60 @@ def decode(code: BlockCode, coded: Samples) -> Samples:
 
 
 @kernel
-def send(links: Links, coded: Samples) -> Floats:
+def send(links: Links, coded: Samples) -> Samples:
     """Σ_k Ξ_k · ``coded[k]``, as planes."""
-    _, _, sps, periods = links.carriers.shape
-    total, shaped = np.zeros((2, sps, periods), np.float32), np.empty((2, sps, periods), np.float32)
-    stream = np.zeros((2, periods), np.float32)
+    _, sps, periods = links.carriers.shape
+    planes, stream = np.zeros((sps, periods), np.complex64), np.zeros(periods, np.complex64)
     for k in range(len(coded)):
         for m in range(coded.shape[1]):
-            stream[0, links.places[m]], stream[1, links.places[m]] = coded[k, m].real, coded[k, m].imag
-        shaped[:] = 0
+            stream[links.places[m]] = coded[k, m]
         for s in range(len(links.edges) - 1):
-            first, count = np.uint64(links.edges[s]), np.uint64(links.edges[s + 1] - links.edges[s])
-            ahead, i = divmod(links.begin, sps)
-            for lag in range(links.responses.shape[2]):
-                tap, at = links.responses[k, s, lag], np.uint64(links.edges[s] + ahead)
-                for m in range(count):
-                    real, imag = stream[0, first + m], stream[1, first + m]
-                    shaped[0, i, at + m] += tap.real * real - tap.imag * imag
-                    shaped[1, i, at + m] += tap.real * imag + tap.imag * real
-                ahead, i = (ahead + 1, 0) if i == sps - 1 else (ahead, i + 1)
-        for i in range(sps):
-            for m in range(periods):
-                real, imag = links.carriers[k, 0, i, m], links.carriers[k, 1, i, m]
-                total[0, i, m] += real * shaped[0, i, m] - imag * shaped[1, i, m]
-                total[1, i, m] += real * shaped[1, i, m] + imag * shaped[0, i, m]
-    return total
+            symbols = stream[links.edges[s] : links.edges[s + 1]]
+            for lag in range(sps):
+                ahead, i = divmod(links.begin + lag, sps)
+                first = links.edges[s] + ahead
+                _spread_out(symbols, links.responses[k, s, lag::sps], links.carriers[k, i, first:], planes[i, first:])
+    return planes
 
 
 @kernel
-def match(links: Links, planes: Floats) -> Samples:
+def match(links: Links, planes: Samples) -> Samples:
     """Ξ_kᴴ · ``planes`` for each link."""
-    _, _, sps, periods = links.carriers.shape
+    sps, periods = planes.shape
     coded = np.empty((len(links.carriers), len(links.places)), np.complex64)
-    steady, stream = np.empty_like(planes), np.empty((2, periods), np.float32)
+    steady, stream = np.empty(periods, np.complex64), np.empty(periods, np.complex64)
     for k in range(len(coded)):
-        for i in range(sps):
-            for m in range(periods):
-                real, imag = links.carriers[k, 0, i, m], links.carriers[k, 1, i, m]
-                steady[0, i, m] = real * planes[0, i, m] + imag * planes[1, i, m]
-                steady[1, i, m] = real * planes[1, i, m] - imag * planes[0, i, m]
-        stream[:] = 0
-        for s in range(len(links.edges) - 1):
-            first, count = np.uint64(links.edges[s]), np.uint64(links.edges[s + 1] - links.edges[s])
-            ahead, i = divmod(links.begin, sps)
-            for lag in range(links.responses.shape[2]):
-                tap, at = links.responses[k, s, lag], np.uint64(links.edges[s] + ahead)
-                for m in range(count):
-                    real, imag = steady[0, i, at + m], steady[1, i, at + m]
-                    stream[0, first + m] += tap.real * real + tap.imag * imag
-                    stream[1, first + m] += tap.real * imag - tap.imag * real
-                ahead, i = (ahead + 1, 0) if i == sps - 1 else (ahead, i + 1)
+        clear(stream)
+        for lag in range(sps):
+            ahead, i = divmod(links.begin + lag, sps)
+            plane, carrier = planes[i], links.carriers[k, i]
+            for m in range(0, periods, LANES):
+                store(steady, m, load(plane, m) * conjugate(load(carrier, m)))
+            for s in range(len(links.edges) - 1):
+                symbols = stream[links.edges[s] : links.edges[s + 1]]
+                _collect(steady[links.edges[s] + ahead :], links.responses[k, s, lag::sps], symbols)
         for m in range(coded.shape[1]):
-            coded[k, m] = complex(stream[0, links.places[m]], stream[1, links.places[m]])
+            coded[k, m] = stream[links.places[m]]
     return coded
+
+
+@inner
+def _spread_out(symbols: Samples, taps: Samples, carrier: Samples, plane: Samples) -> None:
+    """plane[m] += carrier[m] · Σ_q taps[q] · symbols[m − q]."""
+    for m in range(0, len(symbols) + len(taps) - 1, LANES):
+        real = imag = spread(0j)
+        for q in range(len(taps)):
+            values = load(symbols, m - q)
+            real, imag = real + values * taps[q].real, imag + values * taps[q].imag
+        store(plane, m, load(plane, m) + load(carrier, m) * (real + imag * 1j))
+
+
+@inner
+def _collect(plane: Samples, taps: Samples, symbols: Samples) -> None:
+    """symbols[m] += Σ_q conj(taps[q]) · plane[m + q]."""
+    for m in range(0, len(symbols), LANES):
+        real = imag = spread(0j)
+        for q in range(len(taps)):
+            values = load(plane, m + q)
+            real, imag = real + values * taps[q].real, imag + values * taps[q].imag
+        store(symbols, m, load(symbols, m) + real - imag * 1j)
