@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Integers, Samples
+from coopsdr._arrays import Complexes, Samples
 from coopsdr.waveform.keystream import random_uniform
 
 CodeKind = Literal["structured", "dense", "none"]
@@ -14,35 +14,34 @@ CodeKind = Literal["structured", "dense", "none"]
 class BlockCode(NamedTuple):
     """One matrix per relay, in a form that kernels can take. The arrays of the other kinds have no columns.
 
-    Structured: (Ω_k · s)[m] = DFT(``phases[k]`` · s)[``order[k, m]``], with a unitary DFT. Dense: Ω_k is
+    Structured: Ω_k = diag(``after[k]``) · F · diag(``before[k]``), with the unitary DFT F. Dense: Ω_k is
     ``matrices[k]``. With neither, Ω_k = I.
     """
 
-    phases: Samples
-    order: Integers
+    before: Samples
+    after: Samples
     matrices: Samples
 
     def of(self, relays: list[int]) -> "BlockCode":
         """The code of these relays alone, counted from 0."""
-        if relays == list(range(len(self.phases))):
+        if relays == list(range(len(self.before))):
             return self
-        return BlockCode(self.phases[relays], self.order[relays], self.matrices[relays])
+        return BlockCode(self.before[relays], self.after[relays], self.matrices[relays])
 
     def encode(self, data: Complexes) -> Complexes:
         """Ω_k · ``data`` for every relay: (relays, symbols)."""
-        if self.phases.size:
-            return np.take_along_axis(np.fft.fft(self.phases * data, norm="ortho"), self.order, axis=1)
-        return self.matrices @ data if self.matrices.size else np.tile(data, (len(self.phases), 1))
+        if self.before.size:
+            return self.after * np.fft.fft(self.before * data, norm="ortho")
+        return self.matrices @ data if self.matrices.size else np.tile(data, (len(self.before), 1))
 
     def overlaps(self) -> Complexes:
         """The diagonal of Ω_k · Ω_lᴴ for every pair: (relays, relays, symbols), or 1 for the last if it is flat."""
-        if self.phases.size:
-            spectra = np.fft.fft(self.phases[:, None] * self.phases.conj(), norm="forward")
-            gaps = self.order[:, None].astype(int) - self.order
-            return np.take_along_axis(spectra, gaps % self.order.shape[1], axis=2)
+        if self.before.size:
+            means = np.mean(self.before[:, None] * self.before.conj(), axis=2, keepdims=True)
+            return means * self.after[:, None] * self.after.conj()
         if self.matrices.size:
             return np.vecdot(self.matrices, self.matrices[:, None])
-        return np.ones((len(self.phases), len(self.phases), 1), np.complex64)
+        return np.ones((len(self.before), len(self.before), 1), np.complex64)
 
 
 @lru_cache(maxsize=4)
@@ -51,8 +50,8 @@ def block_code(kind: CodeKind, relays: int, symbols: int) -> BlockCode:
     structured, dense = (symbols if kind == wanted else 0 for wanted in ("structured", "dense"))
     labels = [f"dstbc/{kind}/{relay}" for relay in range(1, relays + 1)]
     return BlockCode(
-        np.array([_phases(f"{label}/phases", structured) for label in labels], np.complex64),
-        np.array([random_uniform(f"{label}/order", structured).argsort(kind="stable") for label in labels], np.uint32),
+        np.array([_phases(f"{label}/before", structured) for label in labels], np.complex64),
+        np.array([_phases(f"{label}/after", structured) for label in labels], np.complex64),
         np.array([_isotropic_unitary(label, dense) for label in labels], np.complex64),
     )
 

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from coopsdr._arrays import Integers, Samples, kernel
+from coopsdr._arrays import Integers, Samples, in_place
 from coopsdr.receiver.dstbc.estimator import BEYOND_DOUBT, Chirp, Estimator
 from coopsdr.receiver.dstbc.paths import DELAY, RELAY, SIGNIFICANCE, Known, strength
 from coopsdr.receiver.single_carrier.model import Grid
@@ -87,7 +87,7 @@ def _closest_relays(estimator: Estimator, tried: set[tuple[float, ...]]) -> tupl
     return min(groups, key=lambda group: np.ptp([tones[relay] for relay in group]), default=())
 
 
-@kernel
+@in_place
 def _quietest_delay(samples: Samples, guards: Integers, doubt: int) -> int:
     """The delay at which the frame's ``guards`` hold least. It is right unless the relays arrive far apart."""
     best, least = 0, np.inf

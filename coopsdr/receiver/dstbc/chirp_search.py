@@ -7,7 +7,7 @@ The statistic is Σ_d |Σ_n y[n + d · sps] · y*[n]|² over a sliding window, a
 
 import numpy as np
 
-from coopsdr._arrays import Floats, Integers, Samples, kernel
+from coopsdr._arrays import Floats, Integers, Samples, inner, kernel
 
 _BLOCK_SYMBOLS = 4
 """The window moves in steps of this."""
@@ -35,7 +35,7 @@ class ChirpSearch:
         return [middle for middle in middles.tolist() if begin <= middle < end]
 
 
-@kernel
+@inner
 def crowding(neighbours: float, sps: int) -> float:
     """How many samples are worth one independent sample, where adjacent ones have this correlation coefficient.
 
@@ -50,17 +50,22 @@ def _statistic(samples: Samples, unchirp: Samples, count: int, sps: int, lags: i
     block = _BLOCK_SYMBOLS * sps
     used = count + blocks + 1
     columns = used + lags // _BLOCK_SYMBOLS + 1
-    mean, largest = 0j, 1e-37
-    for n in range(np.uint64(columns * block)):
-        mean += samples[n]
-        largest = max(largest, abs(samples[n].real), abs(samples[n].imag))
+    totals, largest = np.zeros(columns + 1, np.complex128), 1e-37
+    for b in range(columns):
+        running, size = 0j, 0.0
+        for n in range(np.uint64(b * block), np.uint64((b + 1) * block)):
+            running += samples[n]
+            size += np.float64(abs(samples[n].real)) + np.float64(abs(samples[n].imag))
+        totals[b + 1], largest = totals[b] + running, max(largest, size)
+    # Fourth powers of the samples must fit single precision.
     scale = np.float32(1e3 / largest if largest > 1e-34 else 0)
-    dc = np.complex64(mean / (columns * block) * scale)
     # With one block in each column, the loops over lags run along rows and vectorise.
     real, imag = np.empty((block, columns), np.float32), np.empty((block, columns), np.float32)
     energies, adjacent = np.empty(columns), np.empty(columns, np.complex128)
     previous, at = np.complex64(0), 0
     for b in range(columns):
+        first, last = max(b - blocks, 0), min(b + blocks + 1, columns)
+        dc = np.complex64((totals[last] - totals[first]) * (scale / ((last - first) * block)))
         energy, product = np.float32(0), np.complex64(0)
         for i in range(block):
             sample = samples[np.uint64(b * block + i)]
@@ -84,19 +89,20 @@ def _statistic(samples: Samples, unchirp: Samples, count: int, sps: int, lags: i
                 sums[1, b] += imag[j, b + ahead] * real[i, b] - real[j, b + ahead] * imag[i, b]
         # Short lags skip the chirp's first block, which keeps the windows of all lags centred on it.
         skipped = 1 if 2 * lag <= lags else 0
-        for ahead in range(np.uint64(skipped), np.uint64(skipped + blocks)):
+        for later in range(np.uint64(skipped), np.uint64(skipped + blocks)):
             for b in range(np.uint64(count)):
-                windows[0, b] += sums[0, b + ahead]
-                windows[1, b] += sums[1, b + ahead]
+                windows[0, b] += sums[0, b + later]
+                windows[1, b] += sums[1, b + later]
         for b in range(count):
             heights[b] += windows[0, b] * windows[0, b] + windows[1, b] * windows[1, b]
+    # Energy is taken as far as any lag reads, and squared by block, so that a signal's edges pass no more than it does.
     spanned = blocks + lags // _BLOCK_SYMBOLS
     for b in range(count):
         total, squares, neighbours = 1e-12, 1e-24, 0j
-        for ahead in range(np.uint64(spanned)):
-            total += energies[np.uint64(b) + ahead]
-            squares += energies[np.uint64(b) + ahead] ** 2
-            neighbours += adjacent[np.uint64(b) + ahead]
+        for later in range(np.uint64(b), np.uint64(b + spanned)):
+            total += energies[later]
+            squares += energies[later] ** 2
+            neighbours += adjacent[later]
         crowd = max(crowding(np.sqrt(neighbours.real**2 + neighbours.imag**2) / total, sps), 1.6)
         on_data = squares / spanned * blocks * crowd / block
         heights[b] /= on_data * (lags + _THRESHOLD_OVER_MEAN * np.sqrt(lags / 16))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopsdr._arrays import Samples, kernel
-from coopsdr.receiver.dstbc.mmse import gram, inner, solve
+from coopsdr.receiver.dstbc.mmse import gram, product, solve
 from coopsdr.receiver.dstbc.observation import DstbcObservation
 from coopsdr.receiver.dstbc.soft_decisions import soften
 from coopsdr.receiver.dstbc.system import Links, decode, match
@@ -58,7 +58,7 @@ def _propagate(
             steps = effort.first_steps + effort.more_steps * turn
             change = solve(links, code, right, noise / variance, effort.tolerance * count * noise, steps)
             # ``right`` excites each eigenvalue λ of AᴴA in proportion to λ·(λ + N0/v), which makes this ratio α.
-            alpha = min(gain * inner(change, change) / inner(right, change), 1 - 1e-6)
+            alpha = min(gain * product(change, change) / product(right, change), 1 - 1e-6)
             expected = variance * max(1 / alpha - 1, 0.25)
         estimates = np.empty_like(matched)
         for m in range(count):

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from coopsdr._arrays import Samples, kernel
+from coopsdr._arrays import Samples, inner, kernel
 from coopsdr.receiver.dstbc.observation import DstbcObservation
 from coopsdr.receiver.dstbc.system import Links, decode, encode, match, send
+from coopsdr.receiver.single_carrier.vectors import add_scaled, dot
 from coopsdr.waveform.dstbc_code import BlockCode
 
 MOST_STEPS = 1000
@@ -31,31 +32,26 @@ def gram(links: Links, code: BlockCode, data: Samples) -> Samples:
     return decode(code, match(links, send(links, encode(code, data))))
 
 
-@kernel
-def inner(left: Samples, right: Samples) -> float:
-    """The real part of leftᴴ · right."""
-    total = np.float32(0)
-    for m in range(len(left)):
-        total += left[m].real * right[m].real + left[m].imag * right[m].imag
-    return float(total) + 1e-30
+@inner
+def product(left: Samples, right: Samples) -> float:
+    """The real part of leftᴴ · right, for vectors of which it is positive. It is never quite 0."""
+    return dot(left, 0, right).real + 1e-30
 
 
 @kernel
 def solve(links: Links, code: BlockCode, right: Samples, ridge: float, enough: float, most_steps: int) -> Samples:
     """x = (AᴴA + ridge · I)⁻¹ · ``right``, until a step lowers the cost by less than ``enough``."""
     solution, residual, direction = np.zeros_like(right), right.copy(), right.copy()
-    energy = inner(residual, residual)
+    energy = product(residual, residual)
     for _ in range(most_steps):
         image = gram(links, code, direction)
-        for m in range(len(image)):
-            image[m] += np.float32(ridge) * direction[m]
-        length = np.float32(energy / inner(direction, image))
-        for m in range(len(image)):
-            solution[m] += length * direction[m]
-            residual[m] -= length * image[m]
+        add_scaled(image, direction, ridge)
+        length = energy / product(direction, image)
+        add_scaled(solution, direction, length)
+        add_scaled(residual, image, -length)
         if not length * energy > enough:
             break
-        before, energy = energy, inner(residual, residual)
+        before, energy = energy, product(residual, residual)
         for m in range(len(image)):
             direction[m] = residual[m] + np.float32(energy / before) * direction[m]
     return solution

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from coopsdr._arrays import Floats, Integers, Samples, kernel
-from coopsdr._lanes import LANES, gather, inner, larger, load, powers, spread, store, to_alignment
+from coopsdr._arrays import Floats, Integers, Samples, inner, kernel
+from coopsdr._lanes import LANES, gather, larger, load, powers, spread, store, to_alignment
 from coopsdr.receiver.dstbc.paths import COLUMNS, DELAY, FREQUENCY, RELAY, Known, Residual
 from coopsdr.receiver.single_carrier.model import Grid
 from coopsdr.receiver.single_carrier.vectors import Transform, clear, plan_transform, transform

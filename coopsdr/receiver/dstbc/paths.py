@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Floats, Integers, Samples, kernel
+from coopsdr._arrays import Floats, Integers, Samples, inner, kernel
 from coopsdr._lanes import LANES
 from coopsdr.receiver.dstbc.chirp_search import crowding
 from coopsdr.receiver.single_carrier import model
@@ -90,9 +90,10 @@ def synthesise(grid: Grid, known: Known, path: Floats, rows: Integers, signal: S
         at = end
 
 
-@kernel
+@inner
 def _weigh(known: Known, paths: Floats, noise: float, weights: Floats) -> None:
-    weights[:] = 1
+    for n in range(len(weights)):
+        weights[n] = 1
     for p in range(len(paths)):
         shift = round(paths[p, DELAY])
         strength = np.float32((paths[p, REAL] ** 2 + paths[p, IMAG] ** 2) / noise)
@@ -104,7 +105,7 @@ def _weigh(known: Known, paths: Floats, noise: float, weights: Floats) -> None:
         weights[n] = np.float32(1) / weights[n]
 
 
-@kernel
+@inner
 def _invert(matrix: Floats) -> None:
     """Gauss-Jordan in place, for a positive definite matrix."""
     for i in range(len(matrix)):
@@ -187,7 +188,7 @@ def climb(
             paths[i // _FITTED, i % _FITTED] += shrink * change[i]
 
 
-@kernel
+@inner
 def _take_stock(
     grid: Grid, known: Known, samples: Samples, paths: Floats, places: Integers, error: Samples, residual: Residual
 ) -> None:
@@ -218,7 +219,7 @@ def _take_stock(
     residual.noise[1] = residual.noise[0] * crowding(np.sqrt(max(power(neighbours) / energy**2 - chance, 0)), grid.sps)
 
 
-@kernel
+@inner
 def _linearise(
     known: Known,
     paths: Floats,

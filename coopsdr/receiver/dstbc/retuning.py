@@ -5,10 +5,10 @@ Runs of known symbols that lie far apart give it many narrow peaks, of which Gau
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Floats, Integers, Samples, kernel
+from coopsdr._arrays import Complexes, Floats, Integers, Samples, inner, kernel
 from coopsdr.receiver.dstbc.paths import COLUMNS, DELAY, FREQUENCY, IMAG, REAL, Known, Residual, rows_of, synthesise
 from coopsdr.receiver.single_carrier.model import Grid
-from coopsdr.receiver.single_carrier.vectors import power
+from coopsdr.receiver.single_carrier.vectors import dot, power
 
 # Neighbouring frequencies that are tried drift this many radians apart over the known symbols.
 _STEP = 1.2
@@ -99,7 +99,7 @@ def _put_back(
     return signals, weighted, heard, explained
 
 
-@kernel
+@inner
 def _weigh(signal: Samples, rows: Integers, weights: Floats, weighted: Samples) -> None:
     at = 0
     for s in range(len(rows)):
@@ -108,12 +108,9 @@ def _weigh(signal: Samples, rows: Integers, weights: Floats, weighted: Samples) 
             at += 1
 
 
-@kernel
+@inner
 def _energy(signal: Samples, weighted: Samples) -> float:
-    total = 1e-9
-    for n in range(len(signal)):
-        total += signal[n].real * weighted[n].real + signal[n].imag * weighted[n].imag
-    return total
+    return dot(signal, 0, weighted).real + 1e-9
 
 
 @kernel

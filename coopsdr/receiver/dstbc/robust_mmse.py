@@ -15,7 +15,7 @@ from coopsdr.receiver.dstbc.observation import DstbcObservation
 from coopsdr.receiver.dstbc.system import decode, encode, from_planes, match, send, to_planes
 
 # The solver stops when its residual has this share of the noise's energy.
-_TOLERANCE = 1e-3
+_TOLERANCE = 3e-5
 
 
 def detect(observation: DstbcObservation) -> Samples:

@@ -49,7 +49,7 @@ def soften(symbols: Samples, points: Samples, noise: float) -> tuple[Samples, fl
             spread = np.float32(0)
             for m in range(count):
                 spread += spreads[m] / totals[m]
-            noise = spread / count + 1e-12
+            noise = float(spread) / count + 1e-12
     for m in range(count):
         mean_real, mean_imag = real[m] / totals[m], imag[m] / totals[m]
         means[m] = complex(mean_real, mean_imag)

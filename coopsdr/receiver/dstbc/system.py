@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from rocket_fft import c2c
 
-from coopsdr._arrays import Integers, Samples, kernel
-from coopsdr._lanes import LANES, conjugate, inner, load, spread, store
+from coopsdr._arrays import Integers, Samples, inner, kernel
+from coopsdr._lanes import LANES, conjugate, load, spread, store
 from coopsdr.receiver.single_carrier.vectors import clear
 from coopsdr.waveform.dstbc_code import BlockCode
 
@@ -62,17 +62,18 @@ def from_planes(planes: Samples) -> Samples:
 @kernel
 def encode(code: BlockCode, data: Samples) -> Samples:
     """Ω_k · ``data`` for each link."""
-    links, count = len(code.phases), len(data)
+    links, count = len(code.before), len(data)
     coded = np.empty((links, count), np.complex64)
-    if code.phases.size:
-        spectra = np.empty_like(coded)
+    if code.before.size:
         for k in range(links):
-            for m in range(count):
-                spectra[k, m] = code.phases[k, m] * data[m]
-        c2c(spectra, spectra, np.ones(1, np.int64), True, count**-0.5, 1)
+            before, row = code.before[k], coded[k]
+            for m in range(0, count, LANES):
+                store(row, m, load(before, m) * load(data, m))
+        c2c(coded, coded, np.ones(1, np.int64), True, count**-0.5, 1)
         for k in range(links):
-            for m in range(count):
-                coded[k, m] = spectra[k, code.order[k, m]]
+            after, row = code.after[k], coded[k]
+            for m in range(0, count, LANES):
+                store(row, m, load(after, m) * load(row, m))
     elif code.matrices.size:
         # Against (re, −im) and (im, re), a row of interleaved floats gives both parts of its product.
         rows, factors = code.matrices.view(np.float32), np.empty((2, 2 * count), np.float32)
@@ -98,15 +99,17 @@ def decode(code: BlockCode, coded: Samples) -> Samples:
     """Σ_k Ω_kᴴ · ``coded[k]``."""
     links, count = coded.shape
     data = np.zeros(count, np.complex64)
-    if code.phases.size:
+    if code.before.size:
         spectra = np.empty_like(coded)
         for k in range(links):
-            for m in range(count):
-                spectra[k, code.order[k, m]] = coded[k, m]
+            after, given, row = code.after[k], coded[k], spectra[k]
+            for m in range(0, count, LANES):
+                store(row, m, conjugate(load(after, m)) * load(given, m))
         c2c(spectra, spectra, np.ones(1, np.int64), False, count**-0.5, 1)
         for k in range(links):
-            for m in range(count):
-                data[m] += np.conj(code.phases[k, m]) * spectra[k, m]
+            before, row = code.before[k], spectra[k]
+            for m in range(0, count, LANES):
+                store(data, m, load(data, m) + conjugate(load(before, m)) * load(row, m))
     elif code.matrices.size:
         rows, sums = code.matrices.view(np.float32), np.zeros((2, 2 * count), np.float32)
         # Backwards, to begin with the rows that `encode` has left in the cache.
