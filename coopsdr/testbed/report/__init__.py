@@ -1,8 +1,24 @@
 """`report.html` and its figures, made from what a run, a replay or a sweep left in its folder."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Plotting makes a bounded number of objects, and searching them for garbage would take a tenth of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def write_report(folder: Path) -> Path:
     """Write `report.html` and `figures/` into ``folder``, and return the page's path."""
     from coopsdr.testbed.report.page import write_page

@@ -1,7 +1,7 @@
 """What a report takes from the recording: a few frames' symbols and spectra, and a short stretch as it was heard."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -21,6 +21,9 @@ _MOST_SPECTRUM_SAMPLES = 32_768
 _MOST_MATRIX_ENTRIES = 2**23
 
 _Item = TypeVar("_Item")
+
+Spans = Mapping[int, int]
+"""The length of each of some frames, by its start."""
 
 
 @dataclass(frozen=True)
@@ -98,9 +101,9 @@ def detected(frames: Sequence[Frame], waveform: Waveform, title: str) -> Cloud |
     return Cloud(title, _thinned([frame.symbols for frame in frames]), len(frames), points) if frames else None
 
 
-def undetected(tape: Tape, starts: Sequence[int], length: int, title: str) -> Cloud | None:
+def undetected(tape: Tape, spans: Spans, title: str) -> Cloud | None:
     """The second half of each frame, which is past the training, at unit power and with nothing else done to it."""
-    halves = [tape.read(start + length // 2, min(length // 2, _MOST_SYMBOLS)) for start in starts]
+    halves = [tape.read(start + length // 2, min(length // 2, _MOST_SYMBOLS)) for start, length in spans.items()]
     scaled = [half / np.sqrt(np.mean(np.abs(half, dtype=float) ** 2)) for half in halves if half.any()]
     return Cloud(title, _thinned(scaled), len(scaled)) if scaled else None
 
@@ -117,8 +120,8 @@ def periodograms(samples: Complexes, bins: int, step: int) -> Floats:
     return np.fft.fftshift(np.abs(np.fft.fft(segments * window)) ** 2, axes=1) / np.sum(window**2)
 
 
-def spectrum(tape: Tape, starts: Sequence[int], length: int, bins: int) -> Floats | None:
-    """Welch's estimate over ``length`` samples from each of ``starts``."""
-    pieces = [tape.read(start, min(max(length, bins), _MOST_SPECTRUM_SAMPLES)) for start in starts]
+def spectrum(tape: Tape, spans: Spans, bins: int) -> Floats | None:
+    """Welch's estimate over these frames."""
+    pieces = [tape.read(start, min(max(length, bins), _MOST_SPECTRUM_SAMPLES)) for start, length in spans.items()]
     spectra = [periodograms(piece, bins, bins // 2).mean(axis=0) for piece in pieces if len(piece) >= bins]
     return np.mean(spectra, axis=0) if spectra else None

@@ -78,7 +78,7 @@ def spectrum_figure(
     figure = new_figure(2.6, run.simulated)
     left, right = figure.subplots(1, 2, gridspec_kw=margins(figure, 0.6, 0.5, 0.1, 0.3) | {"wspace": 0.24})
     rate = run.sample_rate
-    unit, hertz = ("MHz", 1e6) if rate >= 4e6 else ("kHz", 1e3)
+    unit, hertz = ("MHz", 1e6) if rate >= 2e6 else ("kHz", 1e3)
     edge = rate / 2 / hertz
     for label, colour, powers in spectra:
         frequencies = np.linspace(-edge, edge, len(powers), endpoint=False)
@@ -99,13 +99,16 @@ def spectrum_figure(
         interpolation="none",
         extent=(0, milliseconds, -edge, edge),
     )
-    right.set(xlabel=f"Time after {first / rate:.3f} s (ms)", ylabel=f"Frequency ({unit})")
+    right.set(xlabel=f"Time after {round(first / rate, 4):g} s (ms)", ylabel=f"Frequency ({unit})")
     right.grid(False)
+    for axis in (left.xaxis, right.yaxis):
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     for frames, label, colour in (
         (run.direct(), "source", DIRECT),
         (run.relayed(), "relays" if run.direct() else "frame", RELAYED),
     ):
-        times = [1e3 * (frame.start_sample - first) / rate for frame in frames]
+        # Of a long log only some frames are known, and marking those would make the others look missed.
+        times = [1e3 * (frame.start_sample - first) / rate for frame in frames if run.whole]
         for start in [start for start in times if 0 <= start < 0.9 * milliseconds][:4]:
             right.text(start, 1.03, f"▾{label}", transform=right.get_xaxis_transform(), color=colour, size=6.5)
     return figure
@@ -158,8 +161,8 @@ def links_figure(run: RunFolder, series: Mapping[int, Floats]) -> Figure:
     plots[-1].set_xlabel("Time in the recording (s)")
     handles = [Line2D([], [], color=c, marker=m, ls="", label=f"relay {relay}") for relay, (c, m) in looks.items()]
 
-    damaged = [frame.start_sample / run.sample_rate for frame in run.relayed() if frame.damaged]
-    handles += strip.plot(damaged, [0] * len(damaged), "|", color=INK, ms=7, mew=0.7, label="damaged frame")
+    if damaged := [frame.start_sample / run.sample_rate for frame in run.relayed() if frame.damaged]:
+        handles += strip.plot(damaged, [0] * len(damaged), "|", color=INK, ms=7, mew=0.7, label="damaged frame")
     strip.set_axis_off()
     if slips := [
         slip.sample / run.sample_rate for slip in spread(run.summary.slips if run.summary else [], _MOST_SLIPS)

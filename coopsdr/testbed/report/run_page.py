@@ -21,10 +21,12 @@ def run_page(run: RunFolder) -> Page:
             f"{experiment.radio.backend} radios",
             *([f"SNR {experiment.air.snr_db:g} dB", f"seed {experiment.seed}"] if run.simulated else []),
         ]
+    if summary:
+        facts.append(f"{cell(summary.air_seconds, ',.2f' if summary.air_seconds >= 0.1 else '.2g')} s of air")
     return Page(
         kind="Replay" if run.is_replay else "Run",
         title=experiment.frame.scheme,
-        facts=facts + ([f"{summary.air_seconds:,.2f} s of air"] if summary else []),
+        facts=facts,
         simulated=run.simulated,
         outcome=_outcome(run, rows),
         alerts=_alerts(run),
@@ -64,7 +66,7 @@ def _outcome(run: RunFolder, rows: dict[str, Counts]) -> str:
         return "No frame was found." if run.is_replay else "The destination found no frame from the relays."
     found = count_of(relayed.frames_found, "frame")
     if all(frame.crc_ok is None and frame.bit_errors is None for frame in run.relayed()):
-        return f"The receiver found {found}. They carry no checksum, so nothing says whether their bits are right."
+        return f"The receiver found {found}. Without a checksum, nothing says whether the bits are right."
     among = "" if run.summary or run.whole else "a sample of "
     return f"Of {among}{found} found, {relayed.frames_ok or 0:,} arrived intact."
 
@@ -147,7 +149,8 @@ def _links(run: RunFolder) -> list[Picture | Table | str]:
     if series := link_series(run):
         caption = (
             "The destination's estimates, one dot per frame and relay. Drift is the CFO less its median. A delay is "
-            "against the mean of the relays in that frame. Dots beyond an axis sit on its edge."
+            "that of the first strong ray, against the mean of the relays in that frame, so it jumps when that ray "
+            "fades. Dots beyond an axis sit on its edge."
         )
         if not run.whole:
             caption += f" The run is long, so these are {len(run.relayed()):,} frames from all over it."

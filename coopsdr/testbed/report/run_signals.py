@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from coopsdr._errors import InputError, RunError
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.testbed.report import excerpts
-from coopsdr.testbed.report.excerpts import Cloud, SoftDecoder
+from coopsdr.testbed.report.excerpts import Cloud, SoftDecoder, Spans
 from coopsdr.testbed.report.page import Picture, Section, count_of
 from coopsdr.testbed.report.run_figures import constellation_figure, spectrum_figure
 from coopsdr.testbed.report.run_folder import RunFolder
@@ -22,8 +22,7 @@ _BINS = 256
 class _Frames:
     """The few frames, of the relays or of the source, that the pictures are made of."""
 
-    starts: list[int]
-    length: int
+    spans: Spans
     clouds: list[Cloud | None]
 
 
@@ -42,8 +41,8 @@ def signal_sections(run: RunFolder) -> list[Section]:
 def _relayed(run: RunFolder, tape: Tape) -> tuple[_Frames, list[str]]:
     """With a note for each detector that cannot be run here."""
     waveform = run.experiment.frame.waveform(run.experiment.relays)
-    starts, length = excerpts.chosen(tape, [frame.start_sample for frame in run.relayed()]), waveform.length
-    clouds, notes = [], []
+    starts = excerpts.chosen(tape, [frame.start_sample for frame in run.relayed()])
+    spans, clouds, notes = dict.fromkeys(starts, waveform.length), [], []
     for name in run.detectors[:_MOST_DETECTORS] if starts else []:
         try:
             frames = excerpts.decode_again(tape, starts, SoftDecoder(waveform, run.experiment.receiver, [name]))
@@ -51,22 +50,22 @@ def _relayed(run: RunFolder, tape: Tape) -> tuple[_Frames, list[str]]:
             notes.append(f"There is no constellation for {name}: {error}.")
             continue
         clouds.append(excerpts.detected(frames, waveform, run.named(name)))
-        # Wi-Fi frames differ in length.
-        length = min([length, *(frame.length for frame in frames)])
-    return _Frames(starts, length, clouds), notes
+        if any(frame.length != waveform.length for frame in frames):
+            spans = {max(frame.start, 0): frame.length for frame in frames}
+    return _Frames(spans, clouds), notes
 
 
 def _direct(run: RunFolder, tape: Tape) -> _Frames:
     if not (starts := excerpts.chosen(tape, [frame.start_sample for frame in run.direct()])):
-        return _Frames([], 0, [])
+        return _Frames({}, [])
     settings = run.experiment.frame
     waveform = source_waveform(settings, settings.waveform(run.experiment.relays).packet.payload_bytes)
     frames = excerpts.decode_again(tape, starts, SoftDecoder(waveform, ReceiverSettings()))
-    return _Frames(starts, waveform.length, [excerpts.detected(frames, waveform, "Direct, detected")])
+    return _Frames(dict.fromkeys(starts, waveform.length), [excerpts.detected(frames, waveform, "Direct, detected")])
 
 
 def _constellations(run: RunFolder, tape: Tape, relayed: _Frames, direct: _Frames) -> Picture | str:
-    raw = [excerpts.undetected(tape, relayed.starts, relayed.length, run.named("as received"))]
+    raw = [excerpts.undetected(tape, relayed.spans, run.named("as received"))]
     groups = ((direct.clouds, DIRECT), (raw, COLOURS[4]), (relayed.clouds, RELAYED))
     if not (drawn := [(cloud, colour) for clouds, colour in groups for cloud in clouds if cloud]):
         return "The recording holds no whole frame to draw."
@@ -82,24 +81,25 @@ def _constellations(run: RunFolder, tape: Tape, relayed: _Frames, direct: _Frame
 
 def _spectrum(run: RunFolder, tape: Tape, relayed: _Frames, direct: _Frames) -> Picture | str:
     curves = [
-        ("relays' frames" if direct.starts else "frames", RELAYED, relayed),
+        ("relays' frames" if direct.spans else "frames", RELAYED, relayed),
         ("source's frames", DIRECT, direct),
     ]
-    if not relayed.starts and not direct.starts:
-        everywhere = list(range(0, tape.count, max(tape.count // 16, _BINS)))
-        curves = [("all that was heard", INK, _Frames(everywhere, 16 * _BINS, []))]
+    if not relayed.spans and not direct.spans:
+        everywhere = dict.fromkeys(range(0, tape.count, max(tape.count // 16, _BINS)), 16 * _BINS)
+        curves = [("all that was heard", INK, _Frames(everywhere, []))]
     spectra = [
         (label, colour, powers)
         for label, colour, frames in curves
-        if (powers := excerpts.spectrum(tape, frames.starts, frames.length, _BINS)) is not None
+        if (powers := excerpts.spectrum(tape, frames.spans, _BINS)) is not None
     ]
     if not spectra:
         return "The recording is too short to have a spectrum."
-    length = min(max(3 * (relayed.length + direct.length), 8 * _BINS), _MOST_STRETCH_SAMPLES, tape.count)
-    anchors = relayed.starts or direct.starts or [tape.count // 2]
+    if not any(powers.any() for _, _, powers in spectra):
+        return "Every sample that was looked at is zero. Check that the destination's radio receives."
+    period = sum(max(frames.spans.values(), default=0) for frames in (relayed, direct))
+    length = min(3 * period or 64 * _BINS, _MOST_STRETCH_SAMPLES)
+    length = min(max(length, _BINS), tape.count)
+    anchors = list(relayed.spans or direct.spans) or [tape.count // 2]
     first = min(max(anchors[len(anchors) // 2] - length // 30, 0), tape.count - length)
-    caption = (
-        "Left: the mean spectrum at the destination. Right: a short stretch of the recording, brighter for more "
-        "power, with a mark where each frame that was found starts."
-    )
+    caption = "Left: the mean spectrum. Right: a short stretch of the recording, brighter for more power."
     return Picture("spectrum", spectrum_figure(run, spectra, tape.read(first, length), first), caption)

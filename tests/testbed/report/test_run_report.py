@@ -82,7 +82,7 @@ def test_a_run_that_never_began_has_a_report(tmp_path):
 
 def test_with_no_frames_the_spectrum_is_still_there_and_users_text_stays_text(folder):
     (folder / "frames.jsonl").write_text("")
-    (folder / "destination.sigmf-data").write_bytes(bytes(40_000))
+    (folder / "destination.sigmf-data").write_bytes(bytes(range(250)) * 160)
     text = '</p><script>alert("&amp;")</script>'
     nothing = {"frames_sent": 0, "frames_found": 0, "frames_ok": 0, "per": None, "direct": None}
     change_summary(folder, **nothing, error=text, relays_lost=[text], slips=[{"node": text, "sample": 1}])
@@ -130,7 +130,7 @@ def test_another_folder_is_refused_and_left_alone(tmp_path):
 
 def test_the_spectrum_keeps_frequency_and_power():
     tone = (0.1 * np.exp(2j * np.pi * 0.25 * np.arange(8192))).astype(np.complex64)
-    powers = spectrum(Tape(len(tone), lambda start, count: tone[start : start + count]), [0, 4000], 2048, 256)
+    powers = spectrum(Tape(len(tone), lambda start, count: tone[start : start + count]), {0: 2048, 4000: 2048}, 256)
     assert powers.argmax() == 128 + 64 and powers.mean() == pytest.approx(0.01, rel=1e-3)
 
 
