@@ -21,14 +21,14 @@ def command(
     from coopsdr.nodes.names import node_names
     from coopsdr.testbed.config import load_experiment
     from coopsdr.testbed.doctor.examination import examine
-    from coopsdr.testbed.signals import ending_like_ctrl_c
+    from coopsdr.testbed.signals import on_stop_signals
 
     experiment = load_experiment(config, assignments or [])
     nodes, failed = node_names(experiment.relays), False
     if unknown := [node for node in remote or [] if node not in nodes]:
         raise InputError(f"--remote: this config has no {unknown[0]}; it has {', '.join(nodes)}")
     findings = examine(experiment, [node for node in nodes if node not in (remote or [])])
-    with ending_like_ctrl_c(), when_compiling(lambda: print(COMPILING, file=sys.stderr)), closing(findings):
+    with on_stop_signals(), when_compiling(lambda: print(COMPILING, file=sys.stderr)), closing(findings):
         for finding in findings:
             print(finding, flush=True)
             failed |= finding.verdict == "FAILED"

@@ -9,7 +9,7 @@ def command(config: Config = None, assignments: Assignments = None) -> None:
     from coopsdr._arrays import COMPILING, when_compiling
     from coopsdr.testbed.air.process import warm_medium
     from coopsdr.testbed.config import load_experiment
-    from coopsdr.testbed.signals import ending_like_ctrl_c
+    from coopsdr.testbed.signals import on_stop_signals
     from coopsdr.testbed.virtual_pluto.bench import CLOCK, LENIENT, Bench
     from coopsdr.testbed.virtual_pluto.server import Server
 
@@ -17,7 +17,7 @@ def command(config: Config = None, assignments: Assignments = None) -> None:
     with when_compiling(lambda: print(COMPILING, file=sys.stderr)):
         medium = warm_medium(experiment)
     bench = Bench(medium, experiment.seed, CLOCK if experiment.air.pace == "clock" else LENIENT)
-    with ending_like_ctrl_c(), closing(Server(bench)) as server:
+    with on_stop_signals(), closing(Server(bench)) as server:
         print("\n".join(f"{node} {uri}" for node, uri in server.uris.items()), flush=True)
         while True:
             server.turn()

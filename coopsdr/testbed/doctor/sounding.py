@@ -16,9 +16,8 @@ from coopsdr._errors import RunError
 from coopsdr.nodes.names import node_names
 from coopsdr.nodes.outbox import Outbox
 from coopsdr.nodes.plan import Plan
-from coopsdr.nodes.probes import Probe, Purpose
+from coopsdr.nodes.probes import Probe, ProbeListener, Purpose
 from coopsdr.nodes.radios.base import FULL_SCALE, Radio
-from coopsdr.receiver.stream import Stream
 from coopsdr.waveform.keystream import random_uniform
 
 PROBES = 32
@@ -111,18 +110,15 @@ def _decode(plan: Plan, samples: Samples, schedule: _Schedule, sounding: Soundin
     clipped = np.maximum(np.abs(samples.real), np.abs(samples.imag)) >= 1 - 1 / FULL_SCALE
     sounding.clipped_share = float(clipped.mean())
     sounding.noise_power = float(np.median(np.abs(samples - samples.mean()) ** 2)) / math.log(2)
-    probes: dict[tuple[int | None, bytes], Probe] = {
-        (probe.number, bytes([probe.purpose, probe.sender])): probe for probe in schedule.positions
-    }
-    for frame in Stream(plan.decoder(plan.probe)).push(samples):
-        if (probe := probes.get((frame.contents.sequence, frame.contents.payload))) and frame.contents.crc_ok:
-            link = frame.links[0]
-            sounding.arrivals[schedule.nodes[probe.sender]].append(
+    for heard in ProbeListener(plan).push(samples, 0, wanted=True):
+        if heard.probe in schedule.positions:
+            frame = heard.frame
+            sounding.arrivals[schedule.nodes[heard.probe.sender]].append(
                 Arrival(
                     snr=10 ** (frame.snr_db / 10),
-                    power=link.power,
-                    cfo=link.cfo,
-                    offset=frame.start + link.delay - schedule.positions[probe],
+                    power=frame.links[0].power,
+                    cfo=heard.cfo,
+                    offset=heard.arrival - schedule.positions[heard.probe],
                     clipped=bool(clipped[frame.start : frame.start + frame.length].any()),
                 )
             )
