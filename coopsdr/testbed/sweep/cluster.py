@@ -1,18 +1,20 @@
 """Where trials run: on a Dask cluster of our own, on someone else's, or in this process."""
 
+import asyncio
 import logging
 import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from typing import Any, Self
 
 from coopsdr._errors import InputError, RunError
 
 _CONNECT_SECONDS = 10
+_PATIENCE_SECONDS = 60
 _COUNT_SECONDS = 2
 # Dask's profiler and histories would grow for hours, and serve only the dashboard.
 QUIET = {
@@ -100,10 +102,9 @@ class Cluster:
             local = LocalCluster(n_workers=0, host="127.0.0.1", silence_logs=False, scheduler_kwargs=http)
             address = self._stack.enter_context(local).scheduler_address
             self._stack.callback(self._end_workers)
-        try:
-            client = Client(address, timeout=_CONNECT_SECONDS if self._scheduler else 120, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(f"--scheduler: no Dask scheduler answers at {address} ({error})") from None
+        else:
+            _knock(address)
+        client = Client(address, timeout=_PATIENCE_SECONDS, set_as_default=False)
         self._stack.callback(client.close, 5)
         self._client, self._executor = client, client.get_executor(pure=False)
         for process in self._processes:
@@ -131,6 +132,22 @@ class Cluster:
     def _end_workers(self) -> None:
         while self._processes:
             _end(self._processes.pop())
+
+
+def _knock(address: str) -> None:
+    """A Dask client that fails to connect holds up the process's exit, so the address is tried without one."""
+    from distributed import Security
+    from distributed.comm import connect
+
+    async def knock() -> None:
+        (await connect(address, _CONNECT_SECONDS, **Security().get_connection_args("client"))).abort()
+
+    try:
+        # A notebook's own thread already runs an event loop.
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(asyncio.run, knock()).result()
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"--scheduler: no Dask scheduler answers at {address} ({error})") from None
 
 
 def _start_worker() -> subprocess.Popen[bytes]:
