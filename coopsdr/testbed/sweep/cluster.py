@@ -90,11 +90,10 @@ class Cluster:
             self._processes += (_start_worker() for _ in range(self._workers))
         import dask
         from distributed import Client, LocalCluster
+        from distributed.utils import silence_logging_cmgr
 
         self._stack.enter_context(dask.config.set(QUIET))
-        logger = logging.getLogger("distributed")
-        self._stack.callback(logger.setLevel, logger.level)
-        logger.setLevel(logging.CRITICAL)
+        self._stack.enter_context(silence_logging_cmgr(logging.CRITICAL))
         address = self._scheduler
         if address is None:
             # Dask opens an HTTP port even without a dashboard, and by default on every interface.
