@@ -7,12 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from coopsdr._errors import InputError, RunError
+from coopsdr.nodes.names import node_names
+from coopsdr.nodes.radios.backends import check_radios
 from coopsdr.testbed.air.randomness import generator_for
 from coopsdr.testbed.experiment import Experiment
 from coopsdr.testbed.network.run import run_network
 from coopsdr.testbed.records import Record
 from coopsdr.testbed.replay import open_replay, replay
 from coopsdr.testbed.sweep.blocks import Block, Outcomes
+from coopsdr.testbed.sweep.points import Point
 from coopsdr.testbed.sweep.tally import Tally
 
 RUNS = "runs"
@@ -32,6 +35,12 @@ class RunWatcher:
 
     def progress(self, done: int, total: int, relays: list[Record]) -> None:
         self.tick(done)
+
+
+def check_points(points: Sequence[Point]) -> None:
+    """So that a gain that no radio has is refused now, and not when its turn comes."""
+    for point in points:
+        check_radios(point.experiment.radio, node_names(point.experiment.relays))
 
 
 def live_blocks(tallies: Sequence[Tally], folder: Path, watcher: RunWatcher) -> Iterator[Block]:

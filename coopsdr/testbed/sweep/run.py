@@ -17,7 +17,7 @@ from coopsdr.testbed.sweep.blocks import Block
 from coopsdr.testbed.sweep.cluster import Cluster
 from coopsdr.testbed.sweep.dispatch import hop_blocks
 from coopsdr.testbed.sweep.folder import TRIALS, Journal, default_folder, open_folder
-from coopsdr.testbed.sweep.live import RunWatcher, live_blocks
+from coopsdr.testbed.sweep.live import RunWatcher, check_points, live_blocks
 from coopsdr.testbed.sweep.points import Grid, expand
 from coopsdr.testbed.sweep.progress import Pace, Watcher
 from coopsdr.testbed.sweep.results import Header, Sweep, read_sweep, write_results
@@ -41,6 +41,8 @@ def run_sweep(
     watcher, grid = watcher or Watcher(), expand(experiment)
     if grid.live and scheduler:
         raise InputError("--scheduler: a live network runs here, one point at a time; leave the option out")
+    if grid.live:
+        check_points(grid.points)
     header = Header(
         coopsdr=coopsdr.__version__,
         keys=grid.keys,

@@ -128,6 +128,12 @@ def test_a_newer_or_damaged_folder_is_named(tmp_path, name, old, new, message):
         read_sweep(tmp_path)
 
 
+def test_a_gain_that_no_pluto_has_is_refused_before_the_first_run(tmp_path):
+    with pytest.raises(InputError, match="tx_gain_db"):
+        small_sweep(tmp_path, {"radio.tx_gain_db": [-30, 20]}, {"radio.backend": "virtual-pluto"})
+    assert not any(tmp_path.iterdir())
+
+
 def test_a_live_network_gives_the_same_columns_and_every_detector_the_same_frames(tmp_path):
     over, settings = {"receiver.detector": ["fs-dfe", "single-cfo"]}, {"air.snr_db": 25, "sweep.max_frames": 20}
     live = small_sweep(tmp_path / "live", over, settings | {"sweep.live": True})
