@@ -5,17 +5,15 @@
 
 import itertools
 import struct
-import zlib
 from collections.abc import Iterator
-from contextlib import nullcontext
 from pathlib import Path
-from typing import IO, cast
 
 import numpy as np
 
 from coopsdr._errors import InputError
 from coopsdr.captures.arrays import Array, read_variables, stored_values
 from coopsdr.captures.binary import Span
+from coopsdr.captures.inflating import inflated
 from coopsdr.captures.matlab_hdf5 import hdf5_variables
 from coopsdr.captures.recording import Options, Recording
 
@@ -25,6 +23,7 @@ _STORED_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 
 _CLASS_TYPES = dict(enumerate(("f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"), start=6))
 _VERSION_4_TYPES = ("f8", "f4", "i4", "i2", "u2", "u1")
 _MOST_LABEL_BYTES = 2**16
+_MOST_ELEMENT_BYTES = 2**32 + 8
 _MOST_VARIABLES = 10_000
 
 _Variables = Iterator[tuple[str, Array]]
@@ -63,7 +62,7 @@ def _version_4(file: Span) -> _Variables:
 def _version_5(file: Span, order: str) -> _Variables:
     for kind, body in _elements(file, order):
         if kind == _COMPRESSED:
-            kind, body = next(_elements(_inflated(body), order))
+            kind, body = next(_elements(inflated(body, _MOST_ELEMENT_BYTES), order))
         if kind == _MATRIX:
             yield from _matrix(body, order, "")
 
@@ -114,31 +113,3 @@ def _matrix(body: Span, order: str, field: str) -> _Variables:
 
 def _name(data: bytes) -> str:
     return data.partition(b"\0")[0].decode("ascii", "replace")
-
-
-def _inflated(compressed: Span) -> Span:
-    """Its size is unknown, but a variable's own tag limits it to 4 GB."""
-    return Span(lambda: nullcontext(cast(IO[bytes], _Inflater(compressed))), 2**32 + 8)
-
-
-class _Inflater:
-    """A zlib stream as a file that seeks once, forwards, and is then read."""
-
-    def __init__(self, compressed: Span) -> None:
-        self._chunks = compressed.chunks(2**16)
-        self._zlib = zlib.decompressobj()
-
-    def seek(self, offset: int) -> None:
-        position = 0
-        while skipped := self.read(min(offset - position, 2**20)):
-            position += len(skipped)
-
-    def read(self, size: int) -> bytes:
-        data = b""
-        while len(data) < size and not self._zlib.eof:
-            source = self._zlib.unconsumed_tail or next(self._chunks, b"")
-            more = self._zlib.decompress(source, size - len(data))
-            if not (source or more):
-                break
-            data += more
-        return data

@@ -41,7 +41,10 @@ FILES = {
     "records.npy": (lambda: npy(COUNTS.view([("re", "<i2"), ("im", "<i2")])), 16),
     "row.mat": (lambda: mat({"note": "text", "t": np.arange(50_000.0), "rx": SAMPLES.astype(complex)}), 24),
     "compressed.mat": (lambda: mat({"rx": SAMPLES[:, None], "cell": [[1, "a"]]}, do_compression=True), 24),
-    "struct.mat": (lambda: mat({"capture": {"who": "me", "inner": {"iq": SAMPLES}}}, do_compression=True), 24),
+    "struct.mat": (
+        lambda: mat({"capture": {"who": "me", "inner": {"iq": SAMPLES}, "gain": 3}}, do_compression=True),
+        24,
+    ),
     "columns.mat": (lambda: mat({"rx": COUNTS}), 16),
     "i-and-q.mat": (lambda: mat({"I": SAMPLES.real, "Q": SAMPLES.imag}), 24),
     "v4.mat": (lambda: mat({"note": "text", "rx": SAMPLES}, format="4"), 24),
