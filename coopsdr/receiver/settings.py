@@ -21,7 +21,9 @@ class ReceiverSettings(Settings):
     `paper` takes the CFO from the turn between repeated sequences, as Wang and Ingram do."""
     tracker: Literal["kalman", "paper"] = "kalman"
     """`delay-diversity` and `convolutive`: `kalman` follows phase, CFO, level and delay through the data. `paper` fits
-    one gain per link to each 32 symbols and uses it on the next 32, with no refits."""
+    one gain per link to each sub-block and uses it on the next, with no refits."""
+    sub_block_symbols: int = Field(32, ge=32, le=1024, multiple_of=32)
+    """The length of the `paper` tracker's sub-blocks, which the paper does not give. A multiple of 32."""
     forward_taps: int | None = Field(None, ge=1, le=64)
     """Single carrier: the length of an equaliser's forward filter, in symbols. By default 21 for `recursive-mmse`,
     10 for `recursive-dfe`, and the whole frame for `fs-dfe` and its baselines."""

@@ -35,7 +35,9 @@ class PaperFrontEnd(SlottedFrontEnd):
             return super().follow(window, relays, fit, *wander)
         if self.settings.estimator == "joint":
             self._fit_to_training(window, relays, fit, True)
-        gains = _sub_block_gains(self.observe(window, relays, fit), self.grid.segment)
+        size = self.settings.sub_block_symbols * self.sps
+        gains = _sub_block_gains(self.observe(window, relays, fit), size)
+        gains = gains[:, np.arange(self.segments) * self.grid.segment // size]
         fit.path[:, :, PHASE] += np.unwrap(np.angle(gains))
         fit.path[:, :, AMPLITUDE] *= np.maximum(np.abs(gains), 1e-4)
         return fit
@@ -52,8 +54,7 @@ class PaperFrontEnd(SlottedFrontEnd):
         from the search.
         """
         waveform, period = self.waveform, CHIPS * self.sps
-        trained = (self.lead + waveform.data_start - 1) * self.sps
-        dc = window.samples[self.origin : trained].mean()
+        dc = self._residual(window, relays, found).mean()
         peaks = []
         for relay, state in zip(relays, found.path[:, 0], strict=True):
             offset, delay = relay * waveform.slot_symbols * self.sps, round(state[DELAY])
@@ -72,12 +73,16 @@ class PaperFrontEnd(SlottedFrontEnd):
             best = np.abs(gains).argmax()
             peaks.append(Peak(delay + shifts[best], cfo, complex(gains[best]), first, 0.0))
         fit = self.first_fit(peaks, [0] * len(peaks))
-        residual = window.samples - dc - self.observe(window, relays, fit).signal(waveform.training)
-        fit.dc[0], fit.noise[0] = dc, max(float(np.var(residual[self.origin : trained])), LEAST_NOISE)
+        fit.dc[0], fit.noise[0] = dc, max(float(self._residual(window, relays, fit).var()), LEAST_NOISE)
         return fit
 
+    def _residual(self, window: Window, relays: Sequence[int], fit: Fit) -> Samples:
+        """What ``fit`` leaves of the training."""
+        left = window.samples - self.observe(window, relays, fit).signal(self.waveform.training)
+        return left[self.origin : (self.lead + self.waveform.data_start - 1) * self.sps]
 
-def _sub_block_gains(observation: SingleCarrierObservation, segment: int) -> Complexes:
+
+def _sub_block_gains(observation: SingleCarrierObservation, size: int) -> Complexes:
     """(links, sub-blocks): what equation 4 found in the sub-block before each, as a factor on the first estimates."""
     waveform, sps = observation.waveform, observation.waveform.samples_per_symbol
     columns = _coded_columns(observation)
@@ -86,10 +91,10 @@ def _sub_block_gains(observation: SingleCarrierObservation, segment: int) -> Com
     received = observation.samples - np.complex64(observation.dc)
     only = np.eye(waveform.relays, dtype=np.float32)[:, :, None]
     signals = np.array([observation.signal(waveform.training * only[relay]) for relay in observation.relays])
-    gains = np.ones((links, len(received) // segment), np.complex64)
+    gains = np.ones((links, -(-len(received) // size)), np.complex64)
     decided = 0
-    for block in range(top // segment, gains.shape[1] - 1):
-        wanted = min(-((top - (block + 1) * segment) // sps), count) - decided
+    for block in range(top // size, gains.shape[1] - 1):
+        wanted = min(-((top - (block + 1) * size) // sps), count) - decided
         if wanted <= 0:
             break
         ahead = min(wanted + height // sps + _LOOKAHEAD_SYMBOLS, count - decided)
@@ -104,8 +109,8 @@ def _sub_block_gains(observation: SingleCarrierObservation, segment: int) -> Com
             sent = columns[link, decided : decided + wanted] * decisions[:wanted, None]
             np.add.at(signals[link], rows[:wanted].ravel(), sent.ravel())
         decided += wanted
-        if 2 * wanted * sps > segment:
-            own = slice(block * segment, (block + 1) * segment)
+        if 2 * wanted * sps > size:
+            own = slice(block * size, (block + 1) * size)
             gains[:, block + 1 :] = np.linalg.lstsq(signals[:, own].T, received[own])[0][:, None]
     return gains
 

@@ -65,6 +65,8 @@ class PlainFrontEnd(TrackingFrontEnd):
                 window, [find_peak(steady, self._template, positions, (mark.cfo - slack, mark.cfo + slack))]
             )
         observation = self.observe(window, range(len(fit.path)), fit)
+        # A short preamble shows no rays, and until the data has shown them they pass for noise.
+        observation = self.refit(observation, fs_dfe.detect(observation), 0) or observation
         return observation if self._is_frame(observation) else None
 
     def _follow_peaks(self, window: Window, peaks: Sequence[Peak]) -> Fit:
@@ -91,7 +93,10 @@ class PlainFrontEnd(TrackingFrontEnd):
         """Whether the preamble fits about as well as the data does, and is neither noise, a tone nor other data."""
         preamble, symbols = self.waveform.preamble, fs_dfe.detect(observation)
         streams = self.waveform.streams(self.waveform.constellation.decide(symbols))
-        heard = self._matched_preamble(observation, streams)
+        # Until the last copy has arrived, its previous frame may still be on the air.
+        delays = [link.delay for link in observation.links]
+        overlapped = min(round((max(delays) - min(delays)) / self.sps), len(preamble) // 3)
+        preamble, heard = preamble[overlapped:], self._matched_preamble(observation, streams)[overlapped:]
         match = _share(preamble, heard)
         as_tone = np.abs(np.fft.fft([heard, preamble], 8 * len(heard))).max(axis=1) ** 2 / len(heard)
         if as_tone[0] > match * np.vdot(heard, heard).real and as_tone[1] < 0.95 * np.vdot(preamble, preamble).real:
@@ -104,7 +109,7 @@ class PlainFrontEnd(TrackingFrontEnd):
         doubt = 1 - 3 / np.sqrt(self.waveform.data_symbols + 16)
         if match < _LEAST_UNCERTAIN_MATCH or error > doubt * self._error_on_noise:
             return False
-        return error < 0.4 * self._error_on_noise or self._leaves_white_noise(observation, streams)
+        return error < 0.3 * self._error_on_noise or self._leaves_white_noise(observation, streams)
 
     def _leaves_white_noise(self, observation: SingleCarrierObservation, streams: Samples) -> bool:
         """A weak frame and a strong one that is misread both decide badly, but the second leaves its own spectrum."""
@@ -114,15 +119,13 @@ class PlainFrontEnd(TrackingFrontEnd):
         return _share(left[lag:], left[:-lag]) < 0.3 * _share(signal[lag:], signal[:-lag])
 
     def _matched_preamble(self, observation: SingleCarrierObservation, streams: Samples) -> Samples:
-        """The strongest copy's matched filter at each symbol of the preamble, with the other copies taken out."""
+        """The strongest copy's matched filter at each symbol of the preamble, with every other symbol taken out."""
         carriers, responses, begin = observation.channel
         strongest = max(observation.links, key=lambda link: link.power).relay - 1
-        others = streams.copy()
-        others[strongest] = 0
-        first = self.origin + begin
-        steady = (observation.samples - observation.dc - observation.signal(others)) * carriers[strongest].conj()
         response = responses[strongest, self.origin // self.grid.segment]
-        return np.correlate(steady[first : first + self.training_length + len(response) - 1], response)[:: self.sps]
+        rows = slice(self.origin + begin, self.origin + begin + self.training_length + len(response) - 1)
+        left = (observation.samples - observation.dc - observation.signal(streams))[rows] / carriers[strongest, rows]
+        return self.waveform.preamble + np.correlate(left, response)[:: self.sps] / np.vdot(response, response).real
 
 
 def _stops_early(frame: Samples) -> bool:

@@ -23,8 +23,6 @@ _TIE = 0.12
 _BATCH = 64
 _LEAST_LEVEL = 0.02
 _EDGE_BONUS = 0.2
-# One recurrence in the data may well lie a frame from another, so a single neighbour must not break a tie.
-_NEIGHBOUR_BONUS = 0.1
 _EDGE_SYMBOLS, _GAP_SYMBOLS = 12, 2
 
 
@@ -53,16 +51,10 @@ class PreambleSearch:
             return []
         first = begin - self.history
         span = samples[first : end + self.lookahead].astype(np.complex128)
-        # Zeros are where a stream or a recording has ended. They hold no DC, and must not gain any.
-        heard = span != 0
-        span[heard] -= span[heard].mean()
-        scaled = (span / np.abs(span).max()).astype(np.complex64)
-        starts, cfos, shares = self._matches(scaled, centres)
-        filled = self._are_filled(scaled, starts)
-        starts, cfos, shares = starts[filled], cfos[filled], shares[filled]
-        if self._separator:
-            starts, cfos, shares = self._with_all_copies(self._separator, scaled, starts, cfos, shares)
-        scores = shares + self._edge_scores(span, starts, shares)
+        steady = [np.where(span == 0, 0, span - dc) for dc in self._dc_levels(span)]
+        matches = [self._candidates(version, centres) for version in steady]
+        starts, cfos, shares = map(np.concatenate, zip(*matches, strict=True))
+        scores = shares + self._edge_scores(steady[0], starts, shares)
         found = []
         for start, cfo, score in zip(starts.tolist(), cfos.tolist(), scores.tolist(), strict=True):
             distance = starts - start
@@ -72,6 +64,25 @@ class PreambleSearch:
             if begin <= first + start < end and not beaten:
                 found.append((first + start, cfo))
         return sorted(found)
+
+    def _dc_levels(self, span: Complexes) -> list[complex]:
+        """The mean, and the mean inside bursts if that differs, as it does when a transmitter leaks only at rest.
+
+        Zeros are where a stream or a recording has ended, and hold no DC.
+        """
+        overall = complex(span[span != 0].mean())
+        pieces = span[: len(span) - len(span) % (8 * self._sps)].reshape(-1, 8 * self._sps)
+        powers = pieces.var(axis=1) + 1e-300
+        in_bursts = complex(np.average(pieces.mean(axis=1), weights=powers))
+        differs = abs(in_bursts - overall) ** 2 > 0.02 * np.average(powers, weights=powers)
+        return [overall, in_bursts] if differs else [overall]
+
+    def _candidates(self, span: Complexes, centres: Floats) -> tuple[Integers, Floats, Floats]:
+        scaled = (span / np.abs(span).max()).astype(np.complex64)
+        starts, cfos, shares = self._matches(scaled, centres)
+        filled = self._are_filled(scaled, starts)
+        matches = starts[filled], cfos[filled], shares[filled]
+        return self._with_all_copies(self._separator, scaled, *matches) if self._separator else matches
 
     def _are_filled(self, span: Samples, starts: Integers) -> NDArray[np.bool_]:
         """Whether both halves of each match hold signal. A filter's tail in a stretch of zeros can match anything."""
@@ -140,16 +151,16 @@ class PreambleSearch:
         for index, start in enumerate(starts.tolist()):
             if start < edge + 2 * sps or start + length + edge + 2 * sps > len(span):
                 continue
-            level = np.var(span[start : start + length])
+            frame = span[start : start + length]
+            level = np.var(frame)
             equals = starts[shares > shares[index] - _TIE]
             before = span[start - 2 * sps : start - 2 * sps - edge : -1]
             after = span[start + length + sps : start + length + sps + edge]
             for outside, neighbour in ((before, start - length), (after, start + length)):
-                if np.var(outside) < 0.3 * level or np.mean(np.abs(outside[: _GAP_SYMBOLS * sps]) ** 2) < 0.15 * level:
+                gap = np.mean(np.abs(outside[: _GAP_SYMBOLS * sps]) ** 2)
+                if np.var(outside) < 0.3 * level or gap < 0.15 * level or (np.abs(equals - neighbour) <= sps / 2).any():
                     scores[index] += _EDGE_BONUS
-                elif (np.abs(equals - neighbour) <= sps / 2).any():
-                    scores[index] += _NEIGHBOUR_BONUS
-            quarters = span[start : start + length // 4 * 4].reshape(4, -1)
+            quarters = frame[: length // 4 * 4].reshape(4, -1)
             if np.mean(np.abs(quarters) ** 2, axis=1).min() < 0.25 * level:
                 scores[index] -= 2 * _EDGE_BONUS
         return scores
