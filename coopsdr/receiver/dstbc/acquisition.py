@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from coopsdr._arrays import Integers, Samples, in_place
-from coopsdr.receiver.dstbc.estimator import BEYOND_DOUBT, Chirp, Estimator
+from coopsdr.receiver.dstbc.estimator import Chirp, Estimator
 from coopsdr.receiver.dstbc.paths import DELAY, RELAY, SIGNIFICANCE, Known, strength
 from coopsdr.receiver.single_carrier.model import Grid
 from coopsdr.receiver.single_carrier.vectors import power
@@ -43,7 +43,7 @@ class Acquisition:
         if all(path[SIGNIFICANCE] < _WELL_PLACED for path in best.paths):
             best = max(best, self._estimator(samples, chirp=self._chirp).run(0, self._doubt), key=evidence)
         tried: set[tuple[float, ...]] = set()
-        while len(tried) < _MOST_RESTARTS and evidence(best) > 0 and self._misfits(best):
+        while len(tried) < _MOST_RESTARTS and self._misfits(best) and evidence(best) > 0:
             # Seek some relays again, now with the others cancelled and with less trust in the chirp.
             group = _closest_relays(best, tried)
             if not group:
@@ -65,15 +65,17 @@ class Acquisition:
 
     def _explains_chirp(self, samples: Samples, estimator: Estimator) -> bool:
         """Where another signal begins after silence, paths can fit the few symbols of the bursts that lie in it."""
-        if not estimator.paths or estimator.paths[0][SIGNIFICANCE] > BEYOND_DOUBT:
+        if not estimator.paths or estimator.is_sure(estimator.paths[0]):
             return bool(estimator.paths)
         first = max(self._rows.item(0) + round(estimator.paths[0][DELAY]), 0)
         heard, left = (rows[first : first + self._chirp_samples] for rows in (samples, estimator.residual.samples))
         return bool(np.vdot(left, left).real < _MOST_LEFT * np.vdot(heard, heard).real)
 
     def _misfits(self, estimator: Estimator) -> bool:
-        if all(path[SIGNIFICANCE] > BEYOND_DOUBT for path in estimator.paths):
+        if all(map(estimator.is_sure, estimator.paths)):
             return False
+        if estimator.is_disputed:
+            return True
         rows, residual = self._rows + round(estimator.paths[0][DELAY]), estimator.residual
         errors = np.abs(residual.samples.take(rows, mode="clip")) ** 2 * residual.weights.take(rows, mode="clip")
         chirp = self._chirp_samples

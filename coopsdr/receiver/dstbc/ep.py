@@ -38,7 +38,7 @@ _QUICK, _THOROUGH = _Effort(2, 1, 0.02, 0.075), _Effort(8, 4, 0.002, 0.002)
 def detect(observation: DstbcObservation) -> Samples:
     system, waveform = observation.system, observation.waveform
     points = waveform.constellation.points
-    hard = len(points) > 4 or waveform.code_kind == "none" or observation.from_decisions
+    hard = len(points) > 4 or waveform.code_kind == "none"
     return _propagate(
         system.links, system.code, system.planes, system.noise, system.gain, points, _THOROUGH if hard else _QUICK
     )

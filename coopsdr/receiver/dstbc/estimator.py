@@ -35,8 +35,7 @@ from coopsdr.receiver.single_carrier.model import Grid
 _SIGNIFICANT = 16.0
 # Until the others are found they count as noise, so each of many equal relays is at first hardly significant.
 _PROMISING = 7.0
-# A path on a wrong peak leaves so much of itself unexplained that it cannot reach this.
-BEYOND_DOUBT = 1500.0
+_SURE, _SURE_IF_WHITE = 1500.0, 400.0
 _ROUGH, _FINE = 2.0, 0.05
 
 # A path this far below the strongest is a flaw of the radios or of the model, and would cost time for nothing.
@@ -71,17 +70,21 @@ class Estimator:
         self._grid, self._known, self._samples, self._reach, self._chirp = grid, known, samples, reach, chirp
         self._relays = len(known.symbols)
         self._lobe = 4 / (known.spans.item(1) - known.spans.item(0))
-        self._repaired, self._is_fine = False, False
+        self._repaired = self._is_fine = self._is_white = False
         self.residual = Residual(
             np.empty_like(samples), np.empty(len(samples), np.float32), np.zeros(1, np.complex64), np.array([1.0, 1.0])
         )
+        self.is_disputed = False
+        """Whether a significant path was turned down, because its relay already had one at another frequency."""
         self.paths: list[Path] = []
         self._climb(paths)
         self.first_noise: float = self.residual.noise.item(0)
 
     def run(self, middle: int, doubt: int) -> Self:
         """Without a first guess, the strongest path is sought within ``doubt`` samples of the delay ``middle``."""
-        for _ in range(self._relays - len(self._found())):
+        # Asking only the relays not yet found is quick, but one of them may take the chirp of another's second ray.
+        is_wary = self._chirp is not None and self._chirp.trust < 1
+        for _ in range(int(not self.paths) if is_wary else self._relays - len(self._found())):
             path = self._candidate(self._found().keys(), middle, doubt)
             if path is None:
                 break
@@ -101,14 +104,11 @@ class Estimator:
     def _reconsider(self) -> None:
         """Repair the paths, and let any relay claim what they leave: as a further ray, or as its rightful chirp."""
         barred: set[float] = set()
-        for _ in range(2 * self._relays + _MOST_RAYS):
+        for _ in range(3 * self._relays + _MOST_RAYS):
             self._repair()
             found = self._found()
-            if (
-                not found
-                or (len(found) == self._relays and self._is_explained())
-                or len(self.paths) - len(found) >= _MOST_RAYS
-            ):
+            is_explained = len(found) == self._relays and self._is_white and any(map(self.is_sure, self.paths))
+            if not found or is_explained or len(self.paths) - len(found) >= _MOST_RAYS:
                 return
             path = self._candidate(barred, 0, 0)
             if path is None:
@@ -120,11 +120,9 @@ class Estimator:
                 self._contest(path)
                 barred.add(path[RELAY])
 
-    def _is_explained(self) -> bool:
-        """Whether the paths fit so well, and leave such white noise, that a search for more would be wasted."""
-        noise, crowded = self.residual.noise.tolist()
-        is_white = crowded - noise < _MOST_COLOUR * (self._grid.sps - 1) * noise
-        return self._chirp is not None and is_white and any(path[SIGNIFICANCE] > BEYOND_DOUBT for path in self.paths)
+    def is_sure(self, path: Path) -> bool:
+        """A path on a wrong peak leaves much of itself unexplained, which colours the residual and counts as noise."""
+        return path[SIGNIFICANCE] > (_SURE_IF_WHITE if self._is_white else _SURE)
 
     def _found(self) -> dict[float, int]:
         """The index of each relay's first path."""
@@ -137,6 +135,8 @@ class Estimator:
         fitted = np.array(paths) if paths else np.empty((0, COLUMNS))
         climb(self._grid, self._known, self._samples, fitted, self.residual, tied, enough)
         self.paths, self._is_fine = fitted.tolist(), enough == _FINE
+        noise, crowded = self.residual.noise.tolist()
+        self._is_white = crowded - noise < _MOST_COLOUR * (self._grid.sps - 1) * noise
 
     def _candidate(self, barred: Container[float], middle: int, doubt: int) -> Path | None:
         """The path that would explain most, if that is enough."""
@@ -177,6 +177,7 @@ class Estimator:
             self._repaired = False
             self._climb([*(other for other in others if other[RELAY] != path[RELAY]), claimant])
         else:
+            self.is_disputed |= claimant[SIGNIFICANCE] > _SIGNIFICANT
             self._climb(before)
 
     def _prune(self, least: float) -> None:
@@ -189,7 +190,7 @@ class Estimator:
     def _repair(self) -> None:
         """Move paths to better peaks, unless none was added since the last time."""
         for _ in range(0 if self._repaired else _MOST_REPAIRS):
-            doubtful = [index for index in self._found().values() if self.paths[index][SIGNIFICANCE] < BEYOND_DOUBT]
+            doubtful = [index for index in self._found().values() if not self.is_sure(self.paths[index])]
             moved = [self._retune(index) for index in doubtful]
             if not any(moved) and not any(self._untangle(*pair) for pair in combinations(doubtful, 2)):
                 break

@@ -26,6 +26,8 @@ from coopsdr.waveform.dstbc import Dstbc
 # The standard deviation of the difference between two sample clocks. It is ignored in frames so short that it moves
 # their ends by less than this share of a symbol.
 _CLOCK_SPREAD, _HARMLESS_DRIFT = 3e-5, 0.025
+# Soft decisions whose mean squared change is less than this would only give the same estimates again.
+_LEAST_NEWS = 0.005
 
 
 class DstbcFrontEnd(SingleCarrierFrontEnd):
@@ -57,30 +59,31 @@ class DstbcFrontEnd(SingleCarrierFrontEnd):
         moved = samples[rough.start + shift :][: self.window_length]
         window = Window(moved * np.float32(1 / rough.scale), rough.scale, rough.start + shift)
         paths = _moved(estimator.paths, shift, shift)
-        return self._observe(window, paths, *self._fit(paths, self._training.centre, estimator.residual), False)
+        return self._observe(window, paths, *self._fit(paths, self._training.centre, estimator.residual), None)
 
     def refit(self, observation: SingleCarrierObservation, symbols: Complexes, attempt: int) -> DstbcObservation | None:
         """Estimate again with the whole frame as training, which also finds links too weak for the training alone."""
         assert isinstance(observation, DstbcObservation) and observation.paths is not None
-        streams = self.waveform.streams(soft_decisions(symbols, self.waveform.constellation.points))
+        decisions, before = soft_decisions(symbols, self.waveform.constellation.points), observation.decisions
+        if before is not None and np.mean(np.abs(decisions - before) ** 2) < _LEAST_NEWS:
+            return None
+        streams = self.waveform.streams(decisions)
         known = self._whole._replace(symbols=self.place(streams, self._everyone), shaped=self._shape(streams))
-        guess = _moved(observation.paths, 0, 0 if observation.from_decisions else known.centre - self._training.centre)
+        guess = _moved(observation.paths, 0, known.centre - self._training.centre if before is None else 0)
         estimator = Estimator(self.grid, known, observation.samples, self._reach, None, guess).run(0, self._reach)
         if not estimator.paths:
             return None
         relays, fit = self._fit(estimator.paths, known.centre, estimator.residual)
         refit(self.grid, observation.samples, known.symbols[relays], fit, *self.rows, False)
-        if attempt and fit.noise[0] > 0.99 * observation.noise:
-            return None
-        return self._observe(self.window_of(observation), estimator.paths, relays, fit, True)
+        return self._observe(self.window_of(observation), estimator.paths, relays, fit, decisions)
 
     def reveal(self, samples: Samples, links: Sequence[TrueLink], noise_power: float) -> DstbcObservation:
         return DstbcObservation(**vars(super().reveal(samples, links, noise_power)))
 
     def _observe(
-        self, window: Window, paths: list[Path], relays: list[int], fit: Fit, from_decisions: bool
+        self, window: Window, paths: list[Path], relays: list[int], fit: Fit, decisions: Samples | None
     ) -> DstbcObservation:
-        return DstbcObservation(**vars(self.observe(window, relays, fit)), paths=paths, from_decisions=from_decisions)
+        return DstbcObservation(**vars(self.observe(window, relays, fit)), paths=paths, decisions=decisions)
 
     def _shape(self, streams: Samples) -> Samples:
         shaped = np.zeros((len(streams), self.window_length), np.complex64)

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from coopsdr._arrays import Samples
 from coopsdr.receiver.base import TrueLink
 from coopsdr.receiver.dstbc.paths import DRIFT, Path
 from coopsdr.receiver.dstbc.system import BlockSystem, Links, encode, send, to_planes
@@ -12,13 +13,16 @@ from coopsdr.receiver.single_carrier.model import AMPLITUDE, DELAY, FREQUENCY, P
 from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
 from coopsdr.waveform.keystream import random_uniform
 
+# Clocks 100 ppm apart move a pulse by under a hundredth of a symbol from its place in the middle of this many.
+_STEADY_SYMBOLS = 168
+
 
 @dataclass(frozen=True)
 class DstbcObservation(SingleCarrierObservation):
     paths: list[Path] | None = None
     """The joint estimator's result, in the window; None with true values."""
-    from_decisions: bool = False
-    """Whether the estimates rest on a detector's decisions too, and not on the training alone."""
+    decisions: Samples | None = None
+    """The soft decisions on which the estimates rest; None if they rest on the training alone."""
 
     @property
     def steady_links(self) -> list[TrueLink]:
@@ -39,16 +43,17 @@ class DstbcObservation(SingleCarrierObservation):
         waveform, relays, sps = self.waveform, list(self.relays), self.waveform.samples_per_symbol
         carriers, responses, begin = self.channel
         frame = (self.lead, self.lead + waveform.symbols)
-        edges = np.array(frame)
-        # Otherwise the links are steady, and the first segment's responses hold for the whole frame.
-        if self.from_decisions or any(path[DRIFT] for path in self.paths or ()):
-            segments = np.arange(responses.shape[1] + 1) * (len(self.samples) // sps // responses.shape[1])
-            edges = np.unique(segments.clip(*frame))
-            responses = responses[:, self.lead // segments[1] :]
-        links = Links(to_planes(carriers, sps), responses.copy(), edges, begin, np.arange(*frame))
+        if self.decisions is None and not any(path[DRIFT] for path in self.paths or ()):
+            edges, responses = np.array(frame), responses[:, :1].copy()
+        else:
+            edges = np.append(np.arange(*frame, _STEADY_SYMBOLS), frame[1])
+            middles = (edges[:-1] + edges[1:]) // 2
+            responses = responses.take(middles * sps * responses.shape[1] // len(self.samples), axis=1)
+        shared = (to_planes(carriers, sps), responses, edges, begin)
         planes = to_planes(self.samples, sps)
-        planes -= send(links, waveform.training.take(relays, axis=0)) + self.dc
-        links, code = links._replace(places=waveform.layout.data + self.lead), waveform.code.of(relays)
+        planes -= send(Links(*shared, np.arange(*frame)), waveform.training.take(relays, axis=0))
+        planes -= self.dc
+        links, code = Links(*shared, waveform.layout.data + self.lead), waveform.code.of(relays)
         if waveform.code_kind == "none":
             # Uncoded links interfere coherently, so their energies do not add.
             probe = np.exp(2j * np.pi * random_uniform("dstbc/probe", waveform.data_symbols)).astype(np.complex64)

@@ -42,5 +42,5 @@ def relative_gain_errors(observation: DstbcObservation) -> Complexes:
     links = observation.steady_links
     gains = np.array([link.gains[0] for link in links])
     # Once decisions have been used, the training is no longer all that the estimates rest on.
-    share = np.count_nonzero(waveform.training[0]) / waveform.symbols if observation.from_decisions else 1
+    share = np.count_nonzero(waveform.training[0]) / waveform.symbols if observation.decisions is not None else 1
     return share * cramer_rao_bound(waveform, links, observation.noise).gains / np.outer(gains, gains.conj())
