@@ -83,10 +83,13 @@ class Evidence:
 
     def add(self, study: Study, sweep: Sweep) -> None:
         points = expand(sweep.experiment).points
+        curves = _curves(study, sweep)
         pools: dict[Curve, Pool] = {}
         for name, row in {str(row.values[CURVE]): row for point in points for row in point.rows}.items():
             frames = {line[_SNR]: line["frames"] for line in sweep.rows if line[CURVE] == name}
-            pools |= {curve: Pool(frames, _rayleigh_rays(row.experiment)) for curve in (study[name], study[name].bound)}
+            pools |= {
+                curve: Pool(frames, _rayleigh_rays(row.experiment)) for curve in (curves[name], curves[name].bound)
+            }
         waveforms = [point.experiment.frame.waveform(point.experiment.relays) for point in points]
         for block in read_blocks(sweep.folder):
             waveform, fades = waveforms[block.point], 10 ** (np.array(block.fade_db) / 10)
@@ -98,14 +101,14 @@ class Evidence:
                     "ber": np.divide(outcomes.bit_errors, bits),
                     "ser": np.divide(outcomes.symbol_errors, waveform.constellation.symbol_count(bits)),
                 }[study.rate]
-                curve, snr_db = study[str(row.values[CURVE])], row.experiment.air.snr_db
+                curve, snr_db = curves[str(row.values[CURVE])], row.experiment.air.snr_db
                 pools[curve].add(snr_db, block.first, fades, rates)
                 pools[curve.bound].add(snr_db, block.first, fades, bounds)
                 self._seconds[curve] = self._seconds.get(curve, 0) + outcomes.seconds
         for curve, pool in pools.items():
             self._rates[curve] = pool.rates(generator_for(0, f"unseen/{study.name}/{curve.name}"))
-        for name in study.curves:
-            self._seconds[study[name]] /= sum(line["frames"] for line in sweep.rows if line[CURVE] == name)
+        for name in curves:
+            self._seconds[curves[name]] /= sum(line["frames"] for line in sweep.rows if line[CURVE] == name)
 
     def rates(self, curve: Curve) -> dict[float, Floats]:
         return self._rates[curve]
@@ -115,6 +118,7 @@ class Evidence:
 
     def pooled(self, study: Study, sweep: Sweep) -> Sweep:
         """``sweep`` with the study's rate as the claims see it, for drawing."""
+        curves = _curves(study, sweep)
 
         def columns(curve: Curve, snr_db: float) -> dict[str, Any]:
             rates, name = self._rates[curve][snr_db], study.rate
@@ -126,7 +130,12 @@ class Evidence:
                 f"{name}_bound": float(self._rates[curve.bound][snr_db][0]),
             }
 
-        return replace(sweep, rows=[row | columns(study[row[CURVE]], row[_SNR]) for row in sweep.rows])
+        return replace(sweep, rows=[row | columns(curves[row[CURVE]], row[_SNR]) for row in sweep.rows])
+
+
+def _curves(study: Study, sweep: Sweep) -> dict[str, Curve]:
+    """By their names in the sweep, where a config has turned typographic signs into plain ones."""
+    return {saved: study[name] for saved, name in zip(sweep.experiment.sweep.curves, study.curves, strict=True)}
 
 
 def _rayleigh_rays(experiment: Experiment) -> int | None:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from coopsdr._settings import MAX_RELAYS, Settings
+from coopsdr._text import straighten
 
 MAX_POINTS = 10_000
 
@@ -89,6 +90,12 @@ class SweepSettings(Settings):
     @classmethod
     def _spell(cls, value: Any) -> Any:
         return "true" if value is True else value
+
+    @field_validator("curves")
+    @classmethod
+    def _name_as_a_file_would(cls, curves: dict[str, Any]) -> dict[str, Any]:
+        """Or the config that a sweep saves would differ from the one that resumes it."""
+        return {straighten(name): changes for name, changes in curves.items()}
 
     @model_validator(mode="after")
     def _check_size(self) -> Self:

@@ -60,7 +60,7 @@ STUDY = Study(
     snr_db=(2, 9, 16, 23),
     frames=200,
 )
-STEADY = Study("steady", "No fading.", STUDY.settings | {"air.fading": "none"}, {"one": {"relays": 1}}, (4, 30), 25)
+STEADY = Study("steady", "No fading.", STUDY.settings | {"air.fading": "none"}, {"−1": {"relays": 1}}, (4, 30), 25)
 QPSK, BPSK, TWO = (STUDY[name] for name in STUDY.curves)
 EXPECTED = [
     (Verdict.HOLDS, gap(QPSK, BPSK, at=1e-2).near(3, 0.7)),
@@ -75,8 +75,8 @@ EXPECTED = [
     (Verdict.HOLDS, better(TWO, QPSK, 20)),
     (Verdict.HOLDS, ratio(QPSK, QPSK.bound, 20).near(1, 0.2)),
     (Verdict.HOLDS, rate(TWO.bound, 21).near(diversity_ber(2, 21), diversity_ber(2, 21) / 2)),
-    (Verdict.OPEN, rate(STEADY["one"], 30).below(1e-3)),
-    (Verdict.HOLDS, rate(STEADY["one"], 4).near(0.0565, 0.02)),
+    (Verdict.OPEN, rate(STEADY["−1"], 30).below(1e-3)),
+    (Verdict.HOLDS, rate(STEADY["−1"], 4).near(0.0565, 0.02)),
     (Verdict.FAILS, computed("operations", lambda: 12).near(14, 1)),
 ]
 

@@ -1,61 +1,70 @@
 """Delay diversity: Wang and Ingram's Figures 4 and 7, and Figure 3.8 of Tian's thesis."""
 
 from coopsdr.testbed.reproduce.claims import Claim, Paper
-from coopsdr.testbed.reproduce.measures import full_diversity, gap, slope
+from coopsdr.testbed.reproduce.measures import Measure, full_diversity, gap, slope
 from coopsdr.testbed.reproduce.study import Curves, Study
 
 _FRAME = {"frame.scheme": "delay-diversity", "frame.payload_bytes": 248, "frame.training_sequences": 2}
 _LARGE_CFO = {"sweep.cfo": 0.39}
-_FS_DFE: Curves = {
+_EQUALISERS: Curves = {
     "fs-dfe, no CFO": {"receiver.detector": "fs-dfe"},
-    "fs-dfe": {"receiver.detector": "fs-dfe", **_LARGE_CFO},
-    "dfe-wideband": {"receiver.detector": "dfe-wideband", **_LARGE_CFO},
+    "fs-dfe, ±0.39": {"receiver.detector": "fs-dfe", **_LARGE_CFO},
+    "dfe-wideband, ±0.39": {"receiver.detector": "dfe-wideband", **_LARGE_CFO},
 }
 _MATCHED = {"receiver.detector": "dfe-matched", "frame.pulse.shape": "rrc"}
+_PAPERS_RECEIVER = {"sweep.parameters": "estimated", "receiver.estimator": "paper", "receiver.tracker": "paper"}
+_ESTIMATORS: Curves = {
+    "true values": {},
+    "default receiver": {"sweep.parameters": "estimated"},
+    "paper's": _PAPERS_RECEIVER,
+    "paper's, sub-blocks of 96": {**_PAPERS_RECEIVER, "receiver.sub_block_symbols": 96},
+}
+_FOUR_SEQUENCES = {"frame.training_sequences": 4}
 
 _TWO = Study(
     "two-relays",
-    "Two relays, true values, CFOs within ±0.39 unless the legend says otherwise.",
+    "Two relays, true values.",
     _FRAME,
     {
-        **_FS_DFE,
+        **_EQUALISERS,
         "dfe-matched, no CFO": _MATCHED,
         "dfe-matched, ±0.1": {**_MATCHED, "sweep.cfo": 0.1},
-        "dfe-matched": {**_MATCHED, **_LARGE_CFO},
+        "dfe-matched, ±0.39": {**_MATCHED, **_LARGE_CFO},
     },
     snr_db=(7, 12, 17, 22, 27),
     frames=600,
 )
 _THREE = Study(
     "three-relays",
-    "Three relays, true values, CFOs within ±0.39 unless the legend says otherwise.",
+    "Three relays, true values.",
     {**_FRAME, "relays": 3},
-    _FS_DFE,
+    {**_EQUALISERS, "dfe-wideband, no CFO": {"receiver.detector": "dfe-wideband"}},
     snr_db=(7, 12, 17, 22),
-    frames=600,
+    frames=1200,
+    quick_frames=100,
 )
-_PAPERS_RECEIVER = {"sweep.parameters": "estimated", "receiver.estimator": "paper", "receiver.tracker": "paper"}
-_ESTIMATORS: Curves = {
-    "true values": {},
-    "paper's estimator": _PAPERS_RECEIVER,
-    "default estimator": {"sweep.parameters": "estimated"},
-}
 _ESTIMATED_TWO = Study(
     "estimated-two-relays",
     "`fs-dfe` with two relays, two training sequences each, and CFOs within ±0.39.",
     {**_FRAME, **_LARGE_CFO},
     _ESTIMATORS,
     snr_db=(13, 18, 23, 28),
-    frames=400,
+    frames=600,
+    quick_frames=75,
     rate="per",
 )
 _ESTIMATED_THREE = Study(
     "estimated-three-relays",
     "`fs-dfe` with three relays, CFOs within ±0.39, and two training sequences each unless the legend says four.",
     {**_FRAME, **_LARGE_CFO, "relays": 3},
-    {**_ESTIMATORS, "paper's, 4 sequences": {**_PAPERS_RECEIVER, "frame.training_sequences": 4}},
+    {
+        **_ESTIMATORS,
+        "paper's, 4 sequences": {**_ESTIMATORS["paper's"], **_FOUR_SEQUENCES},
+        "paper's, 96, 4 sequences": {**_ESTIMATORS["paper's, sub-blocks of 96"], **_FOUR_SEQUENCES},
+    },
     snr_db=(13, 18, 23, 28),
-    frames=400,
+    frames=600,
+    quick_frames=75,
     rate="per",
 )
 _SEQUENCE = Study(
@@ -69,9 +78,19 @@ _SEQUENCE = Study(
         "3 relays, ±0.5": {"relays": 3, "sweep.cfo": 0.5},
     },
     snr_db=(2, 7, 12, 17, 22),
-    frames=1000,
+    frames=600,
     rate="ser",
 )
+
+
+def _behind(study: Study, curve: str, reference: str) -> Measure:
+    return gap(study[curve], study[reference], at=1e-3)
+
+
+def _behind_true_values(study: Study, curve: str) -> Measure:
+    """In the middle of the paper's range of PER, 0.1 to 0.01."""
+    return gap(study[curve], study["true values"], at=0.03)
+
 
 PAPER = Paper(
     "Delay diversity",
@@ -81,32 +100,45 @@ PAPER = Paper(
     [
         Claim(
             "`fs-dfe` with CFOs within ±0.39 is close to no CFO.",
-            gap(_TWO["fs-dfe"], _TWO["fs-dfe, no CFO"], at=1e-3).named("loss with 2 relays at BER 1e-3").below(1),
-            gap(_THREE["fs-dfe"], _THREE["fs-dfe, no CFO"], at=1e-3).named("with 3 relays").below(1),
+            _behind(_TWO, "fs-dfe, ±0.39", "fs-dfe, no CFO").named("loss at BER 1e-3 with 2 relays").near(0, 1),
+            _behind(_THREE, "fs-dfe, ±0.39", "fs-dfe, no CFO").named("with 3 relays").near(0, 1),
+            why="CFOs even help a little, because copies that overlap less in frequency interfere less.",
         ),
         Claim(
             "`dfe-matched` loses little at ±0.1 and much at ±0.39.",
-            gap(_TWO["dfe-matched, ±0.1"], _TWO["dfe-matched, no CFO"], at=1e-3).below(1),
-            gap(_TWO["dfe-matched"], _TWO["dfe-matched, no CFO"], at=1e-3).above(2),
+            _behind(_TWO, "dfe-matched, ±0.1", "dfe-matched, no CFO").named("loss at BER 1e-3 at ±0.1").below(1),
+            _behind(_TWO, "dfe-matched, ±0.39", "dfe-matched, no CFO").named("at ±0.39").above(2),
         ),
         Claim(
             "`dfe-wideband` is 2–3 dB behind `fs-dfe`.",
-            gap(_TWO["dfe-wideband"], _TWO["fs-dfe"], at=1e-3).named("with 2 relays at BER 1e-3").between(1.5, 3.5),
-            gap(_THREE["dfe-wideband"], _THREE["fs-dfe"], at=1e-3).named("with 3 relays").between(1.5, 3.5),
+            _behind(_TWO, "dfe-wideband, ±0.39", "fs-dfe, ±0.39").named("gap at BER 1e-3 with 2 relays").near(2.5, 1),
+            _behind(_THREE, "dfe-wideband, ±0.39", "fs-dfe, ±0.39").named("with 3 relays").near(2.5, 1),
+            _behind(_THREE, "dfe-wideband, no CFO", "fs-dfe, no CFO").named("with 3 relays and no CFO"),
+            why="Keeping every second sample folds in twice the noise, which is the paper's reason and gives its figure "
+            "without CFO. With CFO the gap is wider: `fs-dfe` gains from copies that lie apart in frequency, and "
+            "sampling once a symbol folds them back onto each other.",
         ),
         Claim(
             "With the paper's estimator and tracker, 2 relays and 2 sequences, PER is 2–3 dB behind true values.",
-            gap(_ESTIMATED_TWO["paper's estimator"], _ESTIMATED_TWO["true values"], at=0.05).between(1.5, 3.5),
-            gap(_ESTIMATED_TWO["default estimator"], _ESTIMATED_TWO["true values"], at=0.05),
+            _behind_true_values(_ESTIMATED_TWO, "paper's").named("gap at PER 0.03").near(2.5, 1),
+            _behind_true_values(_ESTIMATED_TWO, "paper's, sub-blocks of 96").named("with sub-blocks of 96"),
+            _behind_true_values(_ESTIMATED_TWO, "default receiver").named("with the default receiver"),
+            why="The gap hangs on the length of the tracker's sub-blocks, which the paper does not give. Each "
+            "sub-block uses the phases of the one before, so an error in a CFO costs more the longer they are. At 32 "
+            "symbols, which was chosen before measuring, the paper's method does better than the paper says.",
         ),
         Claim(
             "With 3 relays and 2 sequences the gap is about 7 dB.",
-            gap(_ESTIMATED_THREE["paper's estimator"], _ESTIMATED_THREE["true values"], at=0.05).near(7, 1.5),
-            gap(_ESTIMATED_THREE["default estimator"], _ESTIMATED_THREE["true values"], at=0.05),
+            _behind_true_values(_ESTIMATED_THREE, "paper's").named("gap at PER 0.03").near(7, 1.5),
+            _behind_true_values(_ESTIMATED_THREE, "paper's, sub-blocks of 96").named("with sub-blocks of 96"),
+            _behind_true_values(_ESTIMATED_THREE, "default receiver").named("with the default receiver"),
+            why="As in claim 4.",
         ),
         Claim(
             "With 3 relays and 4 sequences it is 2.5 dB.",
-            gap(_ESTIMATED_THREE["paper's, 4 sequences"], _ESTIMATED_THREE["true values"], at=0.05).near(2.5, 1),
+            _behind_true_values(_ESTIMATED_THREE, "paper's, 4 sequences").named("gap at PER 0.03").near(2.5, 1),
+            _behind_true_values(_ESTIMATED_THREE, "paper's, 96, 4 sequences").named("with sub-blocks of 96"),
+            why="As in claim 4.",
         ),
         Claim(
             "`mlse` keeps full diversity with CFOs up to ±0.5.",
@@ -115,4 +147,8 @@ PAPER = Paper(
             slope(_SEQUENCE["3 relays, ±0.5"], 12, 22),
         ),
     ],
+    setting="QPSK, 1024 symbols, flat Rayleigh fading. The paper gives no equaliser length, so each DFE spans the whole "
+    "frame, and `dfe-matched` is sent a root-raised-cosine pulse. Its estimator finds a CFO only modulo 1/32 of the "
+    "symbol rate and takes the frame as found; the default search supplies both. Gaps to true values are taken at the "
+    "same CFOs.",
 )
