@@ -76,6 +76,12 @@ def detector_names(waveform: Waveform) -> list[str]:
     return [name for name in own | added if not name.endswith(NUMBERED) and not _refusal(waveform, name)]
 
 
+def refusals(waveform: Waveform) -> dict[str, str]:
+    """Why each detector that ``detector_names`` leaves out cannot serve these frames."""
+    names = [name for name in _tables(waveform)[0] if not name.endswith(NUMBERED)]
+    return {name: reason for name in names if (reason := _refusal(waveform, name))}
+
+
 def check_detector(waveform: Waveform, name: str) -> None:
     _find(waveform, name)
 
