@@ -4,7 +4,6 @@ The names in ``__all__`` are the public Python interface. Every subpackage and m
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING
 
 from coopsdr._errors import InputError, RunError
 
@@ -27,28 +26,14 @@ __all__ = [
     "sweep",
 ]
 
-if TYPE_CHECKING:
-    from coopsdr.testbed.api import (
-        Config,
-        Frame,
-        Link,
-        Run,
-        Transmission,
-        channel,
-        decode,
-        load_config,
-        make_frame,
-        read_run,
-        sweep,
-    )
-    from coopsdr.testbed.plugins import detector
-else:
-    # Every command imports this package, and `--help` must not wait for numpy.
-    def __getattr__(name):
-        if name not in __all__:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        module = "plugins" if name == "detector" else "api"
-        return getattr(import_module(f"{__name__}.testbed.{module}"), name)
 
-    def __dir__():
-        return __all__
+# Every command imports this package, and `--help` must not wait for numpy. The types are in __init__.pyi.
+def __getattr__(name):
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    module = "plugins" if name == "detector" else "api"
+    return getattr(import_module(f"{__name__}.testbed.{module}"), name)
+
+
+def __dir__():
+    return __all__

@@ -1,7 +1,9 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,6 +20,11 @@ def test_importing_the_package_loads_nothing_heavy():
 def test_only_the_public_names_are_offered():
     assert dir(coopsdr) == sorted(coopsdr.__all__)
     assert not hasattr(coopsdr, "Decoder")
+
+
+def test_type_checkers_see_the_same_names():
+    stub = Path(coopsdr.__file__).with_suffix(".pyi").read_text()
+    assert sorted(["__version__", *re.findall(r" as (\w+)", stub)]) == sorted(coopsdr.__all__)
 
 
 def test_changes_take_a_notebooks_values():

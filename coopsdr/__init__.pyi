@@ -1,0 +1,16 @@
+from coopsdr._errors import InputError as InputError
+from coopsdr._errors import RunError as RunError
+from coopsdr.testbed.api import Config as Config
+from coopsdr.testbed.api import Frame as Frame
+from coopsdr.testbed.api import Link as Link
+from coopsdr.testbed.api import Run as Run
+from coopsdr.testbed.api import Transmission as Transmission
+from coopsdr.testbed.api import channel as channel
+from coopsdr.testbed.api import decode as decode
+from coopsdr.testbed.api import load_config as load_config
+from coopsdr.testbed.api import make_frame as make_frame
+from coopsdr.testbed.api import read_run as read_run
+from coopsdr.testbed.api import sweep as sweep
+from coopsdr.testbed.plugins import detector as detector
+
+__version__: str
