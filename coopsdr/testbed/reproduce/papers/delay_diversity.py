@@ -17,7 +17,7 @@ _ESTIMATORS: Curves = {
     "true values": {},
     "default receiver": {"sweep.parameters": "estimated"},
     "paper's": _PAPERS_RECEIVER,
-    "paper's, sub-blocks of 96": {**_PAPERS_RECEIVER, "receiver.sub_block_symbols": 96},
+    "paper's, sub-blocks of 128": {**_PAPERS_RECEIVER, "receiver.sub_block_symbols": 128},
 }
 _FOUR_SEQUENCES = {"frame.training_sequences": 4}
 
@@ -60,7 +60,7 @@ _ESTIMATED_THREE = Study(
     {
         **_ESTIMATORS,
         "paper's, 4 sequences": {**_ESTIMATORS["paper's"], **_FOUR_SEQUENCES},
-        "paper's, 96, 4 sequences": {**_ESTIMATORS["paper's, sub-blocks of 96"], **_FOUR_SEQUENCES},
+        "paper's, 128, 4 sequences": {**_ESTIMATORS["paper's, sub-blocks of 128"], **_FOUR_SEQUENCES},
     },
     snr_db=(13, 18, 23, 28),
     frames=600,
@@ -114,30 +114,30 @@ PAPER = Paper(
             _behind(_TWO, "dfe-wideband, ±0.39", "fs-dfe, ±0.39").named("gap at BER 1e-3 with 2 relays").near(2.5, 1),
             _behind(_THREE, "dfe-wideband, ±0.39", "fs-dfe, ±0.39").named("with 3 relays").near(2.5, 1),
             _behind(_THREE, "dfe-wideband, no CFO", "fs-dfe, no CFO").named("with 3 relays and no CFO"),
-            why="Keeping every second sample folds in twice the noise, which is the paper's reason and gives its figure "
-            "without CFO. With CFO the gap is wider: `fs-dfe` gains from copies that lie apart in frequency, and "
+            why="Keeping every second sample folds in twice the noise, which is the paper's reason and gives its "
+            "figure without CFO. With CFO the gap is wider: `fs-dfe` gains from copies that lie apart in frequency, and "
             "sampling once a symbol folds them back onto each other.",
         ),
         Claim(
             "With the paper's estimator and tracker, 2 relays and 2 sequences, PER is 2–3 dB behind true values.",
             _behind_true_values(_ESTIMATED_TWO, "paper's").named("gap at PER 0.03").near(2.5, 1),
-            _behind_true_values(_ESTIMATED_TWO, "paper's, sub-blocks of 96").named("with sub-blocks of 96"),
+            _behind_true_values(_ESTIMATED_TWO, "paper's, sub-blocks of 128").named("with sub-blocks of 128"),
             _behind_true_values(_ESTIMATED_TWO, "default receiver").named("with the default receiver"),
             why="The gap hangs on the length of the tracker's sub-blocks, which the paper does not give. Each "
-            "sub-block uses the phases of the one before, so an error in a CFO costs more the longer they are. At 32 "
-            "symbols, which was chosen before measuring, the paper's method does better than the paper says.",
+            "sub-block uses the phases of the one before, so an error in a CFO costs more the longer they are. With the "
+            "default of 32 symbols, the paper's method does better than the paper says.",
         ),
         Claim(
             "With 3 relays and 2 sequences the gap is about 7 dB.",
             _behind_true_values(_ESTIMATED_THREE, "paper's").named("gap at PER 0.03").near(7, 1.5),
-            _behind_true_values(_ESTIMATED_THREE, "paper's, sub-blocks of 96").named("with sub-blocks of 96"),
+            _behind_true_values(_ESTIMATED_THREE, "paper's, sub-blocks of 128").named("with sub-blocks of 128"),
             _behind_true_values(_ESTIMATED_THREE, "default receiver").named("with the default receiver"),
             why="As in claim 4.",
         ),
         Claim(
             "With 3 relays and 4 sequences it is 2.5 dB.",
             _behind_true_values(_ESTIMATED_THREE, "paper's, 4 sequences").named("gap at PER 0.03").near(2.5, 1),
-            _behind_true_values(_ESTIMATED_THREE, "paper's, 96, 4 sequences").named("with sub-blocks of 96"),
+            _behind_true_values(_ESTIMATED_THREE, "paper's, 128, 4 sequences").named("with sub-blocks of 128"),
             why="As in claim 4.",
         ),
         Claim(
@@ -147,8 +147,8 @@ PAPER = Paper(
             slope(_SEQUENCE["3 relays, ±0.5"], 12, 22),
         ),
     ],
-    setting="QPSK, 1024 symbols, flat Rayleigh fading. The paper gives no equaliser length, so each DFE spans the whole "
-    "frame, and `dfe-matched` is sent a root-raised-cosine pulse. Its estimator finds a CFO only modulo 1/32 of the "
-    "symbol rate and takes the frame as found; the default search supplies both. Gaps to true values are taken at the "
-    "same CFOs.",
+    setting="QPSK, 1024 symbols, flat Rayleigh fading. The paper gives no equaliser length, so each DFE spans the "
+    "whole frame. `dfe-matched` is sent a root-raised-cosine pulse. The paper's estimator takes the frame as found and "
+    "finds a CFO only modulo 1/32 of the symbol rate; the default search supplies the rest. Gaps to true values are "
+    "taken at the same CFOs.",
 )
