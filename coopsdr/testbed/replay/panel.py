@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from coopsdr._errors import InputError
 from coopsdr.receiver.base import Observation
 from coopsdr.receiver.decoder import Decoder, Frame
-from coopsdr.receiver.registry import check_detector, detector_names
+from coopsdr.receiver.registry import check_detector, detector_names, refusals
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.waveform.base import Waveform
 
@@ -19,6 +19,7 @@ class Panel(Decoder):
     def __init__(self, waveform: Waveform, settings: ReceiverSettings, wanted: Sequence[str]) -> None:
         """With `all` among ``wanted``, or none, the config's own detector comes first."""
         names = [word.strip().lower() for entry in wanted for word in entry.split(",")]
+        self.refusals = refusals(waveform) if ALL in names else {}
         if ALL in names or not names:
             every = detector_names(waveform) if names else []
             names = [settings.detector or waveform.default_detector, *every, *(name for name in names if name != ALL)]
@@ -26,7 +27,6 @@ class Panel(Decoder):
             check_detector(waveform, name)
         super().__init__(waveform, settings, names[:1])
         self.members = {name: Decoder(waveform, settings, [name], time.process_time) for name in dict.fromkeys(names)}
-        self.refusals: dict[str, str] = {}
 
     def decode(self, observation: Observation, offset: int = 0, refit: bool = True) -> list[Frame]:
         frames = []

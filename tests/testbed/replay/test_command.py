@@ -43,6 +43,15 @@ def test_all_detectors_give_one_table_even_if_one_refuses(tmp_path, air, picky):
     assert "picky" not in rows and "picky is left out: this frame is too long" in done.stderr
 
 
+def test_a_detector_that_refuses_the_size_in_advance_is_left_out_with_its_reason(tmp_path, air, replayed, monkeypatch):
+    def refusal(waveform, name):
+        return None if name == "fs-dfe" else "too many symbols"
+
+    monkeypatch.setattr("coopsdr.receiver.single_carrier.refusal", refusal, raising=False)
+    result = replayed(air.save(tmp_path), detectors=["all"])
+    assert list(result.summary["detectors"]) == ["fs-dfe"] and "mlse is left out: too many symbols" in result.notices
+
+
 def test_the_refusal_of_the_only_detector_is_an_error(tmp_path, air, replayed, picky):
     with pytest.raises(InputError, match="too long"):
         replayed(air.save(tmp_path), detectors=["picky"])
