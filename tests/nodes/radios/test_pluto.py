@@ -120,7 +120,7 @@ def test_after_a_stall_it_reports_the_loss_and_lines_its_streams_up_again():
 def test_in_lockstep_a_wait_longer_than_libiios_timeout_loses_nothing():
     with plutos(SMALL) as (_, settings), started(settings) as radio:
         before, _ = offset(radio)
-        time.sleep(6)
+        time.sleep(5)
         assert offset(radio)[0] == before
 
 

@@ -19,7 +19,7 @@ OVERFLOW, UNDERFLOW = 0b100, 0b001
 TX_SHIFT = 4
 """The DAC takes the top 12 bits of 16."""
 
-_TIMEOUT_SECONDS = 5
+_TIMEOUT_SECONDS = 4
 _FIXES = {
     errno.EBUSY: "another program or node is using it; close that, and give each node its own radio",
     errno.EACCES: "this user may not open it; install libiio-utils, which libiio's udev rule needs, and plug it in",
@@ -28,7 +28,8 @@ _FIXES = {
 
 def explain(error: OSError) -> str:
     fix = _FIXES.get(error.errno or 0, "check its cable, its power and the URI (a usb: URI changes on each plug-in)")
-    return f"{error.strerror if error.errno else 'no answer'}; {fix}"
+    # libiio reports a timeout as a broken pipe.
+    return f"{'no answer' if error.errno in (None, 0, errno.EPIPE) else error.strerror}; {fix}"
 
 
 class Device:

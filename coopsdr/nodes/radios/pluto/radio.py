@@ -25,7 +25,7 @@ from coopsdr.nodes.radios.settings import RadioSettings
 
 _log = logging.getLogger(__name__)
 
-_CLOSING_SECONDS = 2.5
+_CLOSING_SECONDS = 1.75
 _POLL_SECONDS = 0.05
 _LAST_BLOCK_SECONDS = 0.25
 # A stream's thread needs the interpreter several times per block, and by default waits 5 ms for it each time.
