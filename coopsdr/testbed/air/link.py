@@ -33,8 +33,9 @@ class Link:
         sender, count = self._sender, len(total)
         if self._gain == 0:
             return
+        sent_on = sender.tx.carrier
+        cfo, gain = self._carrier(sent_on, seconds, count)
         if sender.keyed and sender.settings.lo_leakage_dbc is not None:
-            cfo, gain = self._carrier(sender.tx.carrier, seconds, count)
             leak = TRANSMIT_RMS * amplitude(sender.settings.lo_leakage_dbc + sender.tx.gain_db - DEFAULT_TX_GAIN_DB)
             if abs(cfo) < 0.5:
                 add_shifted(total, _ones(count), cfo, gain * leak)
@@ -47,7 +48,9 @@ class Link:
                     break
                 if piece.end + reach < first or (heard := self._in_band(piece)) is None:
                     continue
-                cfo, gain = self._carrier(piece.carrier, seconds, count)
+                if piece.carrier != sent_on:
+                    sent_on = piece.carrier
+                    cfo, gain = self._carrier(sent_on, seconds, count)
                 position, step = (first - heard.start) * piece.sample_rate, (last - first) * piece.sample_rate / count
                 if envelopes is None:
                     add_ray(total, heard.samples, position, step, cfo, gain * piece.gains[self._receiver.name][ray])

@@ -79,6 +79,8 @@ class Receiver(Converter):
         self.blocks: deque[np.typing.NDArray[np.int16]] = deque()
         self.asked = False
         """Whether the client is waiting for a block."""
+        self.deaf = False
+        """Gives zeros, which cost nothing, to a client that reads only to keep time."""
         self._parts: list[np.typing.NDArray[np.int16]] = []
 
     @property
@@ -98,7 +100,9 @@ class Receiver(Converter):
     def step(self) -> bool:
         """Receive the next part. Returns whether it ends a block."""
         count = self._next_count()
-        self._parts.append(self._medium.receive(self._node, self._time, count))
+        self._parts.append(
+            np.zeros(2 * count, np.int16) if self.deaf else self._medium.receive(self._node, self._time, count)
+        )
         self._pass(count)
         if self.position % self.block_samples:
             return False

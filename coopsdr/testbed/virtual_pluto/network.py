@@ -6,7 +6,9 @@ from contextlib import closing
 
 from coopsdr.nodes.control import Control
 from coopsdr.nodes.messages import Aired, Detach, Ready
+from coopsdr.nodes.names import SOURCE
 from coopsdr.nodes.radios.pluto.radio import warm_up_blocks
+from coopsdr.nodes.source import Source
 from coopsdr.testbed.air.medium import Medium
 from coopsdr.testbed.experiment import Experiment
 from coopsdr.testbed.virtual_pluto.bench import CLOCK, LOCKSTEP, Bench
@@ -25,6 +27,7 @@ class PlutoServer:
         self._bench = Bench(medium, experiment.seed, CLOCK if experiment.air.pace == "clock" else LOCKSTEP)
         self._bench.awaited = set(medium.stations)
         self._bench.on_block = self._report
+        self._bench.boards[SOURCE].receiver.deaf = not Source.duties.listen
         self._warm_up_samples = warm_up_blocks(experiment.radio) * experiment.radio.buffer_samples
         self._cpu_before: float | None = None
 
