@@ -3,7 +3,9 @@
 import hashlib
 import linecache
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
 
@@ -41,7 +43,8 @@ def in_place(function: _Function) -> _Function:
 def inner(function: _Function) -> _Function:
     """Like ``in_place``, but compiled only into the kernels that call it, which is quicker. Python runs it as it is."""
     import numba
-    from numba.core import types
+    from numba.core.types.functions import Dispatcher
+    from numba.core.types.misc import unliteral
     from numba.core.typing.templates import infer_global
 
     if not numba.config.DISABLE_JIT:
@@ -49,8 +52,8 @@ def inner(function: _Function) -> _Function:
         compiled = numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function)
         # numba would compile it once more for every constant argument.
         resolve = compiled.get_call_template
-        compiled.get_call_template = lambda given, named: resolve([types.unliteral(kind) for kind in given], named)
-        infer_global(function, types.Dispatcher(compiled))
+        compiled.get_call_template = lambda given, named: resolve([unliteral(kind) for kind in given], named)
+        infer_global(function, Dispatcher(compiled))
         vars(function)["compiled"] = compiled  # The type holds it only weakly.
     return function
 
@@ -65,7 +68,22 @@ def _cached(function: _Function, **options: bool) -> _Function:
     # numba looks only at the function's own file, so after an upgrade it would run old copies of other files' kernels.
     with suppress(AttributeError):
         compiled._cache._cache_file._source_stamp = _stamp(function)
+        compiled.compile = partial(_in_turn, compiled.compile, function.__code__.co_filename)
     return compiled
+
+
+def _in_turn(compile_or_load: Callable[[Any], Any], source: str, signature: Any) -> Any:
+    """Of several processes that need a kernel at once, let one compile it and the others find it in the cache."""
+    from numba.core.compiler_lock import global_compiler_lock
+
+    with ExitStack() as held:
+        # A kernel's callees are compiled within its own turn. Without file locks each process does the work itself.
+        if not global_compiler_lock.is_locked():
+            with suppress(ImportError, OSError):
+                import fcntl
+
+                fcntl.flock(held.enter_context(Path(source).open("rb")), fcntl.LOCK_EX)
+        return compile_or_load(signature)
 
 
 def _stamp(function: Callable[..., Any]) -> str:
