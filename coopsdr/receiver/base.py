@@ -98,11 +98,12 @@ class FrontEnd(ABC, Generic[_Observation]):
         """The observation with true values. The frame starts at least ``history`` samples in."""
 
     def by_product(self, observation: _Observation, detector: str) -> Complexes | None:
-        """The output of ``detector``, if the front end had to run it to make ``observation``."""
+        """A reading by ``detector``, made on the way to ``observation``. It stands only if it passes the CRC."""
         return None
 
     def read(self, observation: _Observation, symbols: Complexes) -> tuple[Bits, Contents, Complexes]:
         """The frame's bits, what they say, and the constellation point decided for each of ``symbols``."""
-        decisions = self.waveform.constellation.decide(symbols)
-        bits = self.waveform.demodulate(symbols)
-        return bits, self.waveform.packet.unpack(bits), decisions
+        constellation, packet = self.waveform.constellation, self.waveform.packet
+        indices = constellation.nearest(symbols)
+        bits = constellation.bits_of(indices)[: packet.bit_count]
+        return bits, packet.unpack(bits), constellation.points.take(indices)

@@ -63,15 +63,23 @@ class Decoder:
 
     def _decode(self, name: str, observation: Observation, offset: int, refits: int) -> Frame:
         began = self._clock()
-        symbols = self._first_reading(name, observation)
-        for attempt in range(refits + 1):
-            bits, contents, decisions = self.front_end.read(observation, symbols)
-            if contents.crc_ok or attempt == refits:
+        detect = self._detectors[name]
+        ready = self.front_end.by_product(observation, name)
+        # Beside other detectors it runs in any case, or its time would look like nothing.
+        if ready is not None and len(self._detectors) > 1 and self._clock is not float:
+            detect(observation)
+        symbols = detect(observation) if ready is None else ready
+        bits, contents, decisions = self.front_end.read(observation, symbols)
+        for attempt in range(max(refits, ready is not None)):
+            if contents.crc_ok:
                 break
-            better = self.front_end.refit(observation, symbols, attempt)
+            better = self.front_end.refit(observation, symbols, attempt) if refits else None
+            if better is not None or symbols is ready:
+                observation = better or observation
+                symbols = detect(observation)
+                bits, contents, decisions = self.front_end.read(observation, symbols)
             if better is None:
                 break
-            observation, symbols = better, self._detectors[name](better)
         error = symbols - decisions
         energy = sum(link.power for link in observation.links) * self.waveform.symbol_energy
         return Frame(
@@ -87,12 +95,3 @@ class Decoder:
             symbols=symbols,
             seconds=self._clock() - began,
         )
-
-    def _first_reading(self, name: str, observation: Observation) -> Complexes:
-        ready = self.front_end.by_product(observation, name)
-        if ready is None:
-            return self._detectors[name](observation)
-        if len(self._detectors) > 1 and self._clock is not float:
-            # Run for its time alone, which would otherwise look like nothing beside the other detectors'.
-            self._detectors[name](observation)
-        return ready

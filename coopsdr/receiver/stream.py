@@ -71,8 +71,9 @@ class Stream:
             start, checks = frames[0].start, {frame.contents.crc_ok for frame in frames}
             if True in checks or self._is_whole(frames[0]):
                 found += frames
-            # A frame that fails its CRC may have been cut short, so the next one can begin inside it.
-            self._resume = start + (front_end.training_length if checks == {False} else frames[0].length)
+            # A frame may have been cut short, so the next one can begin inside it. Some codes pass the CRC even so.
+            share = 0 if checks == {False} else 0.75 if True in checks else 1
+            self._resume = start + max(front_end.training_length, int(share * frames[0].length))
         return found
 
     def _is_whole(self, frame: Frame) -> bool:

@@ -1,6 +1,9 @@
 """Bits to symbols and back."""
 
+import cmath
+import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -30,6 +33,12 @@ class Constellation:
         self.labels: Bits = (np.arange(len(given))[:, None] & self._weights > 0).astype(np.uint8)
         self.least_distance = float(np.sort(np.abs(self.points[:, None] - self.points))[:, 1].min())
 
+    @cached_property
+    def turns(self) -> list[complex]:
+        """The factors other than 1 under which the constellation looks the same."""
+        turns = [cmath.exp(0.25j * math.pi * eighths) for eighths in range(1, 8)]
+        return [turn for turn in turns if np.allclose(self.decide(self.points * turn), self.points * turn, atol=1e-3)]
+
     @classmethod
     def named(cls, modulation: Modulation) -> "Constellation":
         return cls(_GRAY_POINTS[modulation])
@@ -48,12 +57,20 @@ class Constellation:
         # Reading a config builds constellations, and should not wait for numba.
         from coopsdr.waveform.slicer import find_nearest
 
-        indices = np.empty(np.size(symbols), np.intp)
-        find_nearest(np.ascontiguousarray(symbols, np.complex64).ravel(), self.points, indices)
+        indices = np.empty(np.size(symbols), np.int32)
+        find_nearest(
+            np.ascontiguousarray(symbols, np.complex64).ravel(),
+            self.points,
+            np.empty(len(indices), np.float32),
+            indices,
+        )
         return indices
 
     def decide(self, symbols: Complexes) -> Samples:
         return self.points.take(self.nearest(symbols))
 
     def demodulate(self, symbols: Complexes) -> Bits:
-        return self.labels.take(self.nearest(symbols), axis=0).ravel()
+        return self.bits_of(self.nearest(symbols))
+
+    def bits_of(self, indices: Integers) -> Bits:
+        return self.labels.take(indices, axis=0).ravel()

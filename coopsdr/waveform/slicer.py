@@ -1,21 +1,17 @@
-"""The compiled search for a constellation's nearest point."""
+"""The compiled search for a constellation's nearest points."""
 
 import numpy as np
 
-from coopsdr._arrays import Integers, Samples, in_place, inner
-
-
-@inner
-def nearest_index(symbol: complex, points: Samples) -> int:
-    best, least = 0, np.float32(np.inf)
-    for index in range(len(points)):
-        error = symbol - points[index]
-        distance = np.float32(error.real * error.real + error.imag * error.imag)
-        best, least = (index, distance) if distance < least else (best, least)
-    return best
+from coopsdr._arrays import Floats, Integers, Samples, in_place
 
 
 @in_place
-def find_nearest(symbols: Samples, points: Samples, indices: Integers) -> None:
-    for m in range(len(symbols)):
-        indices[m] = nearest_index(symbols[m], points)
+def find_nearest(symbols: Samples, points: Samples, distances: Floats, indices: Integers) -> None:
+    """The symbols are the inner loop, which then vectorises."""
+    for index in range(len(points)):
+        point = points[index]
+        for m in range(len(symbols)):
+            error = symbols[m] - point
+            distance = error.real * error.real + error.imag * error.imag
+            nearer = (index == 0) | (distance < distances[m])
+            distances[m], indices[m] = distance if nearer else distances[m], np.int32(index) if nearer else indices[m]

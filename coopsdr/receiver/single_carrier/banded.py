@@ -16,7 +16,7 @@ import numpy as np
 
 from coopsdr._arrays import Floats, Samples, inner
 from coopsdr._lanes import LANES, Lanes, first_lane, gather, load, spread, store
-from coopsdr.waveform.slicer import nearest_index
+from coopsdr.receiver.single_carrier.vectors import power
 
 # In single precision the factorisation needs this much on the diagonal, as a share of a column's energy.
 _LEAST_LOADING = 2e-5
@@ -92,7 +92,11 @@ def _project(
 
 @inner
 def nearest(estimate: complex, points: Samples) -> complex:
-    return points[np.uint64(nearest_index(estimate, points))]
+    best, least = 0, power(estimate - points[0])
+    for index in range(1, len(points)):
+        distance = power(estimate - points[np.uint64(index)])
+        best, least = (index, distance) if distance < least else (best, least)
+    return points[np.uint64(best)]
 
 
 @inner

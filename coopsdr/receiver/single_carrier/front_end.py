@@ -54,7 +54,10 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
         self.window_length = self.segments * self.grid.segment
         self.rows = (self.origin, self.origin + waveform.length - sps)
         """The part of the window that holds this frame and nothing of its neighbours."""
-        self._centres = (np.arange(self.segments) + 0.5) * self.grid.segment
+        # A state at the window's first sample, times this, is the path of a steady link.
+        steady = np.eye(4)[:, None].repeat(self.segments, axis=1)
+        steady[FREQUENCY, :, PHASE] = (np.arange(self.segments) + 0.5) * self.grid.segment
+        self._steady = steady.reshape(4, -1)
 
     def cut(self, samples: Samples, start: int) -> Window | None:
         """The window of a frame at ``start``, or None if it holds nothing."""
@@ -75,9 +78,8 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
             frequency = 2 * math.pi * peak.cfo
             delay = min(max(peak.position - position, -self.grid.max_delay), self.grid.max_delay)
             phase = cmath.phase(peak.gain) - frequency * peak.centre
-            states.append([(phase, frequency, max(abs(peak.gain), LEAST_AMPLITUDE), delay)])
-        path = np.array(states).repeat(self.segments, axis=1)
-        path[:, :, PHASE] += path[:, :, FREQUENCY] * self._centres
+            states.append((phase, frequency, max(abs(peak.gain), LEAST_AMPLITUDE), delay))
+        path = np.array(states).dot(self._steady).reshape(len(states), self.segments, 4)
         rays = np.zeros((len(peaks), 2 * self.side_rays + 1), np.complex64)
         rays[:, self.side_rays] = 1
         return Fit(path, rays, np.zeros(1, np.complex64), np.array([1.0]))
@@ -195,7 +197,9 @@ def _summarise(grid: Grid, fit: Fit, responses: Samples, k: int, rows: tuple[int
     # Rays half a symbol from the strongest mostly correct the pulse's shape, so they are no earlier arrival.
     centre = earliest = len(rays) // 2
     for j in range(centre - 2, -1, -1):
-        if power(rays[j]) > 0.09 * strongest:
+        # Rays of alternating sign shape only what lies outside the signal's band.
+        together = rays[j] + 0.5 * (rays[j + 1] + (rays[j - 1] if j else 0))
+        if power(rays[j]) > 0.09 * strongest and power(together) > 0.09 * strongest:
             earliest = j
     cfo = moment / inertia / (2 * math.pi * grid.segment)
     delay = path[first, DELAY] + (earliest - centre) * grid.ray_step

@@ -60,9 +60,12 @@ def decide(
     height: int,
     rows: tuple[int, int],
     symbols: tuple[int, int, int],
-) -> None:
+) -> float:
     """Decide the data ``symbols`` (first, end, end of those looked at) from the ``rows`` (offset into the carriers,
-    count) of ``room.received``. The responses are ``lags`` long, and no longer than ``height`` once coded."""
+    count) of ``room.received``. The responses are ``lags`` long, and no longer than ``height`` once coded.
+
+    Returns the energy that the links give a symbol.
+    """
     (offset, count), (first, end, last) = rows, symbols
     links, stride, width = len(code), room.factors.stride, (height - 1) // sps + 1
     strength = 0.0
@@ -90,3 +93,4 @@ def decide(
     span = last - first
     factorise(room.matrix, room.received[:count], sps, height, noise, strength, room.factors, (0, span, span))
     feed_back(room.factors, width, points, first, end, room.estimates, room.decisions)
+    return strength

@@ -13,7 +13,7 @@ from coopsdr._arrays import Complexes, Floats, Samples, in_place
 from coopsdr._lanes import LANES, load, powers, spread, store, to_alignment
 from coopsdr.receiver.base import Mark
 from coopsdr.receiver.settings import ReceiverSettings
-from coopsdr.receiver.single_carrier.ambiguity import find_peak
+from coopsdr.receiver.single_carrier.ambiguity import Peak, find_peak
 from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
 from coopsdr.receiver.single_carrier.repetition import find_slots, level
 from coopsdr.receiver.single_carrier.tracking_front_end import TrackingFrontEnd
@@ -59,13 +59,10 @@ class SlottedFrontEnd(TrackingFrontEnd):
         window = None if start is None else self.cut(samples, start)
         if window is None:
             return None
-        step = self.grid.ray_step
-        reach = -(-self.settings.max_delay_symbols * self.sps // step) * step
         relays, peaks, positions = [], [], []
         for relay, template in enumerate(self._templates):
             position = self.origin + relay * self.waveform.slot_symbols * self.sps
-            delays = range(position - reach, position + reach + 1, step)
-            peak = find_peak(window.samples, template, delays, without_dc=True)
+            peak = self._find_link(window.samples, template, position)
             if peak.significance > -math.log(_FALSE_LINK):
                 relays.append(relay)
                 peaks.append(peak)
@@ -73,6 +70,17 @@ class SlottedFrontEnd(TrackingFrontEnd):
         if not relays:
             return None
         return self.observe(window, relays, self.follow(window, relays, self.first_fit(peaks, positions)))
+
+    def _find_link(self, samples: Samples, template: Samples, position: int) -> Peak:
+        step = self.grid.ray_step
+        reach = -(-self.settings.max_delay_symbols * self.sps // step) * step
+        if reach >= LANES // 2 * step:
+            # Relays usually line up, and one set of lanes covers that. A ray with most of the energy has no rival.
+            near = range(position - (LANES // 2 - 1) * step, position + LANES // 2 * step + 1, step)
+            peak = find_peak(samples, template, near, without_dc=True)
+            if peak.significance > len(template) and near[0] < peak.position < near[-1]:
+                return peak
+        return find_peak(samples, template, range(position - reach, position + reach + 1, step), without_dc=True)
 
     def _locate(self, samples: Samples, mark: Mark) -> int | None:
         """The start of the frame that has a slot around ``mark``, to half a symbol."""

@@ -4,6 +4,8 @@ Training alone leaves a CFO error that turns into radians by the end of a frame.
 segment at a time, and each segment's decisions update a Kalman filter per link on phase, amplitude and delay.
 """
 
+import math
+
 import numpy as np
 
 from coopsdr._arrays import Floats, Samples, in_place, inner
@@ -24,11 +26,14 @@ from coopsdr.receiver.single_carrier.model import (
 from coopsdr.receiver.single_carrier.refit import LEAST_NOISE
 from coopsdr.receiver.single_carrier.segment_dfe import LOOKAHEAD_SYMBOLS, Room, decide, make_room
 from coopsdr.receiver.single_carrier.smoothing import CLOCK_SPREAD, RECORD, WEIGHT, confine, measure, smooth_path
-from coopsdr.receiver.single_carrier.vectors import add_scaled, moments, power
+from coopsdr.receiver.single_carrier.vectors import add_scaled, dot, moments, power
 from coopsdr.waveform.mixer import phasor
 
 # A filter's state: a level, its rise per segment, and their covariance.
 _LEVEL, _RISE, _LEVEL_VARIANCE, _COVARIANCE, _RISE_VARIANCE = range(5)
+# A segment whose misfit lies this many deviations above the noise is decided again with what it taught the filters,
+# unless its decisions are sure even so.
+_STRAIN, _SURE, _RETRIES = 4.0, 0.999, 3
 
 
 def track(
@@ -45,7 +50,8 @@ def track(
     """Decide the ``data`` (first symbol period, count) and extend ``fit`` from the training over ``rows``.
 
     ``streams`` comes in holding the training, and leaves with the coded decisions too. ``wander`` is the variance
-    per symbol that phase and relative amplitude are expected to gain. Returns unbiased estimates of the data.
+    per symbol that phase and relative amplitude are expected to gain; less is assumed where decisions are often
+    wrong, lest they make the phase slip. Returns unbiased estimates of the data.
     """
     links, segments, _ = fit.path.shape
     room = make_room(grid, fit, code.shape[1], data[1])
@@ -73,9 +79,9 @@ def _track(
     links, sps, taps = len(code), grid.sps, code.shape[1]
     for k in range(links):
         _start_filters(grid, fit.path[k, 0], filters[k])
-    decided = height = counted = 0
-    noise_sum = 0.0
-    for s in range(fit.path.shape[1]):
+    s = tries = decided = height = counted = 0
+    noise_sum = strength = 0.0
+    while s < fit.path.shape[1]:
         for k in range(links):
             _read_state(grid, filters[k], states[k, 0])
         begin, end = common_extent(grid, fit.rays, states)
@@ -106,9 +112,9 @@ def _track(
                 )
                 synthesise(streams[k][: data[0]], sps, room.shapes[k], lags, top - begin, carrier, signal, slope)
                 add_scaled(received, signal, -1 + 0j)
-            decide(room, sps, code, points, fit.noise[0], lags, height, (top - origin, count), (decided, wanted, seen))
-            _encode(room.decisions[decided:wanted], code, streams, data[0] + decided)
-            decided = wanted
+            symbols = decided, wanted, seen
+            strength = decide(room, sps, code, points, fit.noise[0], lags, height, (top - origin, count), symbols)
+            _encode(room.decisions[decided:wanted], code, 1.0, streams, data[0] + decided)
 
         first = max(row, rows[0])
         error = _without_dc(samples, first, fit, room.received[: max(min(rows[1], row + grid.segment) - first, 0)])
@@ -119,18 +125,28 @@ def _track(
                 signal, carrier = room.signals[k, 0][: len(error)], room.carriers[k][first - origin :]
                 synthesise(streams[k], sps, room.shapes[k], lags, first - begin, carrier, signal, room.signals[k, 1])
                 add_scaled(error, signal, -1 + 0j)
+        # A segment that fits badly counts for less, so that wrong decisions do not make the filters sure.
+        misfit = dot(error, 0, error).real / max(len(error), 1)
+        strained = count > 0 and misfit > fit.noise[0] * (1 + _STRAIN / math.sqrt(len(error) + 1))
+        noise = misfit if strained else fit.noise[0]
+        trust = _trust(strength / noise, points) if row + grid.segment // 2 >= data[0] * sps else 1.0
         for k in range(links):
             state, updated = states[k, 0], fit.path[k, s]
             signal, slope = room.signals[k, 0][: len(error)], room.signals[k, 1][: len(error)]
             if heard >> k & 1:
-                measure(error, signal, slope, state, fit.noise[0], records[k, s])
-                _update(filters[k], records[k, s])
+                measure(error, signal, slope, state, noise, records[k, s])
+                _update(filters[k], records[k, s], trust)
             _read_state(grid, filters[k], updated)
             if heard >> k & 1:
-                add_scaled(
-                    error, signal, 1 - phasor(updated[AMPLITUDE] / state[AMPLITUDE], updated[PHASE] - state[PHASE])
-                )
-            _predict(filters[k], wander * grid.segment / sps)
+                change = phasor(updated[AMPLITUDE] / state[AMPLITUDE], updated[PHASE] - state[PHASE])
+                add_scaled(error, signal, 1 - change)
+        if strained and trust < _SURE and tries < _RETRIES:
+            _encode(room.decisions[decided:wanted], code, -1.0, streams, data[0] + decided)
+            tries += 1
+            continue
+
+        for k in range(links):
+            _predict(filters[k], wander * trust * trust * grid.segment / sps)
         if len(error):
             mean, variance = moments(error)
             counted += len(error)
@@ -138,6 +154,7 @@ def _track(
             fit.dc[0] += mean * (len(error) / max(counted, data[0] * sps - rows[0]))
             if row >= data[0] * sps:
                 fit.noise[0] = max(noise_sum / counted, LEAST_NOISE)
+        s, tries, decided = s + 1, 0, max(decided, wanted)
     for k in range(links):
         smooth_path(grid, records[k], fit.path[k])
 
@@ -150,11 +167,24 @@ def _without_dc(samples: Samples, first: int, fit: Fit, result: Samples) -> Samp
 
 
 @inner
-def _encode(decisions: Samples, code: Samples, streams: Samples, first: int) -> None:
+def _encode(decisions: Samples, code: Samples, sign: float, streams: Samples, first: int) -> None:
     for k in range(len(code)):
         for tap in range(code.shape[1]):
             if power(code[k, tap]) != 0:
-                add_scaled(streams[k][first + tap : first + tap + len(decisions)], decisions, code[k, tap] + 0j)
+                add_scaled(streams[k][first + tap : first + tap + len(decisions)], decisions, code[k, tap] * sign)
+
+
+@inner
+def _trust(snr: float, points: Samples) -> float:
+    """The share of a phase or delay error that a measurement shows, since wrong decisions hide the rest.
+
+    It is about 1 − a · exp(−a² / 2), where the nearest border between points lies a deviations of the noise away.
+    """
+    least = math.inf
+    for index in range(1, len(points)):
+        least = min(least, power(points[index] - points[0]) + 0.0)
+    squared = max(least * snr / 2, 1.0)
+    return 1 - math.sqrt(squared) * math.exp(-squared / 2)
 
 
 @inner
@@ -179,8 +209,11 @@ def _read_state(grid: Grid, filters: Floats, state: Floats) -> None:
 
 
 @inner
-def _update(filters: Floats, record: Floats) -> None:
+def _update(filters: Floats, record: Floats, trust: float) -> None:
     for quantity in range(4):
+        if quantity != AMPLITUDE:
+            record[quantity] += (record[quantity] - filters[quantity, _LEVEL]) * (1 / trust - 1)
+        record[WEIGHT + quantity] *= trust * trust
         state, weight = filters[quantity], record[WEIGHT + quantity]
         kept = 1 / (1 + weight * state[_LEVEL_VARIANCE])
         step = weight * kept * (record[quantity] - state[_LEVEL])

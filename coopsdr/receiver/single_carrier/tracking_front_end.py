@@ -3,17 +3,23 @@
 import math
 from collections.abc import Sequence
 
-from coopsdr._arrays import Complexes, Samples
+import numpy as np
+
+from coopsdr._arrays import Bits, Complexes, Samples
 from coopsdr.receiver.single_carrier.front_end import SingleCarrierFrontEnd, Window
-from coopsdr.receiver.single_carrier.model import Fit
+from coopsdr.receiver.single_carrier.model import AMPLITUDE, FREQUENCY, PHASE, Fit
 from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
 from coopsdr.receiver.single_carrier.refit import refit
 from coopsdr.receiver.single_carrier.tracker import track
+from coopsdr.waveform.packet import Contents
 
-# Phase variance per symbol. The first suits crystal oscillators and costs under 0.1 dB on a steady link; the
-# second is tried on frames that fail, and follows fast fading and poor oscillators.
+# Phase variance per symbol. The first suits crystal oscillators with room to spare. The second is tried on frames
+# that fail, in shorter segments, and follows fast fading and poor oscillators.
 _STEADY_WANDER, _AGILE_WANDER = 3e-5, 2e-3
+_AGILE_SEGMENT_SYMBOLS = 8
 _TRAINING_FOR_RAYS = 32
+# A link's CFO is taken from this many segments of the data.
+_LEAST_TREND, _MOST_TREND = 4, 32
 # A frame in which noise alone should cause more symbol errors than this cannot pass its CRC, so it gets no refits.
 _HOPELESS_ERRORS = 6
 
@@ -25,13 +31,30 @@ class TrackingFrontEnd(SingleCarrierFrontEnd):
         streams = self._fit_to_training(window, relays, fit, waveform.data_start >= _TRAINING_FOR_RAYS)
         data = (self.lead + waveform.data_start, waveform.data_symbols)
         code, points = waveform.code.take(relays, axis=0), waveform.constellation.points
-        symbols = track(self.grid, window.samples, streams, code, points, data, self.rows, fit, wander)
+        if wander < _AGILE_WANDER:
+            symbols = track(self.grid, window.samples, streams, code, points, data, self.rows, fit, wander)
+        else:
+            grid = self.grid._replace(segment=_AGILE_SEGMENT_SYMBOLS * self.sps)
+            fine = fit._replace(path=fit.path.repeat(self.grid.segment // grid.segment, axis=1))
+            fine.path[:, 0, PHASE] -= fine.path[:, 0, FREQUENCY] * (self.grid.segment - grid.segment) / 2
+            symbols = track(grid, window.samples, streams, code, points, data, self.rows, fine, wander)
+            fit.path[:] = fine.path.reshape(len(relays), self.segments, -1, 4).mean(axis=2)
         return Fit(fit.path, fit.rays, fit.dc, fit.noise, symbols)
 
     def by_product(self, observation: SingleCarrierObservation, detector: str) -> Complexes | None:
         fit = observation.fit
         wanted = detector == "fs-dfe" and self.settings.forward_taps is None
         return fit.symbols if wanted and fit is not None and len(fit.symbols) else None
+
+    def read(self, observation: SingleCarrierObservation, symbols: Complexes) -> tuple[Bits, Contents, Complexes]:
+        """A tracker that starts far from the right phase settles on a turned constellation, which the CRC reveals."""
+        reading = super().read(observation, symbols)
+        if reading[1].crc_ok is False and observation.fit is not None and self.settings.tracker == "kalman":
+            for turn in self.waveform.constellation.turns:
+                bits, contents, _ = super().read(observation, symbols * turn)
+                if contents.crc_ok:
+                    return bits, contents, reading[2]
+        return reading
 
     def refit(
         self, observation: SingleCarrierObservation, symbols: Complexes, attempt: int
@@ -40,12 +63,39 @@ class TrackingFrontEnd(SingleCarrierFrontEnd):
             return None
         if attempt == 1:
             assert observation.fit is not None
-            window = self.window_of(observation)
-            fit = self.follow(window, observation.relays, observation.fit.copy(), _AGILE_WANDER)
+            window, relays = self.window_of(observation), observation.relays
+            fit = self.follow(window, relays, observation.fit.copy(), _AGILE_WANDER)
             # A looser tracker always absorbs a little more noise, so only a clear gain counts.
-            if fit.noise[0] < 0.9 * observation.noise:
-                return self.observe(window, observation.relays, fit)
+            agile = fit.noise[0] < 0.9 * observation.noise
+            fit = fit if agile else observation.fit.copy()
+            if agile or self._bridge_gap(fit, self._unsettled_segments(symbols)):
+                return self.observe(window, relays, fit)
         return super().refit(observation, symbols, attempt)
+
+    def _unsettled_segments(self, symbols: Complexes) -> int:
+        """How many segments pass before ``symbols`` lie about as near to their decisions as they do later on."""
+        errors = np.abs(symbols - self.waveform.constellation.decide(symbols)) ** 2
+        excess = np.cumsum(errors[: 3 * len(errors) // 4] - 1.2 * errors[3 * len(errors) // 4 :].mean())
+        return int(excess.argmax()) * self.sps // self.grid.segment + 2
+
+    def _bridge_gap(self, fit: Fit, doubtful: int) -> bool:
+        """Carry each phase back from the data to the training. Returns whether that changed much.
+
+        A link is unheard from its slot until the data, so the tracker may start at a wrong phase. It then pulls in
+        within the first ``doubtful`` segments, and what follows them gives far better CFOs than the training did.
+        """
+        first = (self.lead + self.waveform.data_start) * self.sps // self.grid.segment
+        settled = first + doubtful
+        last = min(self.rows[1] // self.grid.segment, settled + _MOST_TREND)
+        if not self.waveform.packet.checked or last - settled < _LEAST_TREND:
+            return False
+        phases, before = fit.path[:, :, PHASE], fit.path[:, first, PHASE].copy()
+        trends = (phases[:, last, None] - phases[:, settled, None]) / (last - settled)
+        phases[:, :settled] = phases[:, settled, None] + trends * np.arange(-settled, 0)
+        fit.path[:, :settled, FREQUENCY] = trends / self.grid.segment
+        moved = np.abs(np.exp(1j * (phases[:, first] - before)) - 1) * fit.path[:, first, AMPLITUDE]
+        # The change is set against the noise of one symbol.
+        return bool(np.sum(moved**2) * self.sps > 0.1 * fit.noise[0])
 
     def _fit_to_training(self, window: Window, relays: Sequence[int], fit: Fit, with_rays: bool) -> Samples:
         """Returns the training's streams."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopsdr._arrays import Integers, Samples, inner
-from coopsdr._lanes import LANES, conjugate, lane_sum, load, spread, store
+from coopsdr._lanes import LANES, conjugate, first_lane, lane_sum, larger, load, powers, spread, store
 
 
 @inner
@@ -38,15 +38,24 @@ def dot(left: Samples, shift: int, right: Samples) -> complex:
 @inner
 def moments(values: Samples) -> tuple[complex, float]:
     """The mean and the variance, at any scale."""
-    real = imag = energy = 0.0
-    for value in values:
-        real += value.real
-        imag += value.imag
-        energy += np.float64(value.real) * value.real + np.float64(value.imag) * value.imag
-    share = 1 / len(values)
-    variance = (energy - (real * real + imag * imag) * share) * share
+    share, total, most = 1 / len(values), spread(0j), spread(0j)
+    for n in range(0, len(values), LANES):
+        lanes = load(values, n)
+        total += lanes * share
+        most = larger(most, larger(lanes, lanes * -1.0))
+    mean, size = lane_sum(total), lane_sum(most * (0.5 / LANES))
+    unit = np.float64(size.real) + size.imag
+    if not unit > 1e-37:
+        return mean + 0j, 0.0
+    gain, whole, total = np.float32(1 / unit), len(values) - len(values) % LANES, spread(0j)
+    centre = spread(mean) * gain
+    for n in range(0, whole, LANES):
+        total += powers(load(values, n) * gain - centre)
+    energy = np.float64(lane_sum(total).real)
+    for n in range(whole, len(values)):
+        energy += power(values[n] * gain - first_lane(centre))
     # Less than this is what rounding leaves of a constant.
-    return complex(real * share, imag * share), variance if variance > 1e-13 * energy * share else 0.0
+    return mean + 0j, energy * share * unit * unit if energy * share > 1e-11 else 0.0
 
 
 class Transform(NamedTuple):
