@@ -24,7 +24,8 @@ class Destination(Role):
             if probe.purpose != Purpose.MARKER and probe.sender <= self.plan.settings.relays:
                 delay = self.plan.answer_delay(probe.sender, probe.number) if probe.sender else 0
                 due = arrival + self.plan.local_samples(self.plan.turnaround - delay, cfo)
-                events.append(Ranged(sender=probe.sender, beacon=probe.number, due=due))
+                period = self.plan.local_samples(self.plan.beacon_period, cfo)
+                events.append(Ranged(sender=probe.sender, beacon=probe.number, due=due, period=period))
         return events
 
     def finish(self) -> list[Event]:

@@ -54,6 +54,8 @@ class Ranged(Wire):
     sender: Annotated[int, Field(ge=0, le=MAX_RELAYS)]
     beacon: Count
     due: Position
+    period: Position
+    """From one beacon to the next, in the destination's samples."""
 
 
 class HeardLink(Wire):

@@ -43,7 +43,7 @@ def run_node(name: str, control: Control) -> None:
     finally:
         control.leave()
         radio.close()
-        _log.info("radio muted and closed")
+        _log.info("radio closed")
     control.wait_for_stop()
 
 

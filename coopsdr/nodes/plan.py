@@ -21,6 +21,8 @@ from coopsdr.waveform.slotted import probe_waveform, source_waveform
 
 _USUAL_TURNAROUND_SECONDS = 0.131
 _GUARD_SYMBOLS = 24
+# Probes must be timed right through echoes as long as an OFDM prefix.
+_PROBE_RECEIVER = ReceiverSettings(max_spread_symbols=8)
 
 
 class Plan:
@@ -36,8 +38,9 @@ class Plan:
         self._guard = tails + math.ceil(delays) + _GUARD_SYMBOLS * self.direct.samples_per_symbol
 
     def decoder(self, waveform: Waveform) -> Decoder:
-        """The `receiver` settings are for the relays' frames. The source's frames and probes use the defaults."""
-        return Decoder(waveform, self.settings.receiver if waveform is self.relayed else ReceiverSettings())
+        """The `receiver` settings are for the relays' frames. The source's frames and probes have their own."""
+        own = _PROBE_RECEIVER if waveform is self.probe else ReceiverSettings()
+        return Decoder(waveform, self.settings.receiver if waveform is self.relayed else own)
 
     def warm_up(self, *waveforms: Waveform) -> None:
         for waveform in waveforms:

@@ -25,7 +25,7 @@ class Source(Role):
             if isinstance(command, Send):
                 self._frames.append(command)
             elif isinstance(command, SendBeacons):
-                self._beacons.extend(range(command.first, command.first + command.count))
+                self._beacons = deque(range(command.first, command.first + command.count))
 
     def hear(self, block: Block, first_sample: int) -> list[Event]:
         events: list[Event] = []

@@ -72,7 +72,7 @@ class Terminal:
         if summary.get("relays"):
             self._out.print(_relay_table(summary["relays"]))
         rows = summary.get("detectors") or {f"relays, {summary['detector']}": summary}
-        self._out.print(_score_table(rows | ({"direct": summary["direct"]} if summary.get("direct") else {})))
+        self._out.print(_score_table(rows | ({"source, direct": summary["direct"]} if summary.get("direct") else {})))
         if timing := summary.get("timing"):
             within, count = timing["within_tenth_symbol"], timing["relay_frames"]
             say(f"Timing: {within:,} of {count:,} relay frames within 0.1 symbol (rms {timing['rms_symbols']:.3f})")

@@ -60,7 +60,7 @@ class Conductor:
 
     @property
     def finished(self) -> bool:
-        in_flight = self._last_sent >= self._settled_before()
+        in_flight = self.scorers["frame"].unsettled
         return not in_flight and not (self.feeding and (self._queued or self.transfer.has_more))
 
     def answer(self, node: str, report: Report) -> Grant:
@@ -144,6 +144,7 @@ class Conductor:
     def _slip(self, node: str, relay: int | None) -> None:
         self.slips.add(node, self.now)
         self._mark_slipped(node)
+        self._alignment.spoil_round()
         if relay:
             self._alignment.restart(relay)
         elif node == SOURCE:

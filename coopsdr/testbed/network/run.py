@@ -2,10 +2,9 @@
 
 import logging
 import os
-import signal
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Protocol
 
@@ -22,6 +21,7 @@ from coopsdr.testbed.network.coordinator import Coordinator, Hosting
 from coopsdr.testbed.network.switchboard import Switchboard
 from coopsdr.testbed.recordings import start_recording
 from coopsdr.testbed.records import Record, frame_record, summary_record
+from coopsdr.testbed.signals import on_stop_signals
 from coopsdr.testbed.traffic import StoredTraffic, Traffic
 
 _log = logging.getLogger(__name__)
@@ -98,7 +98,7 @@ class _Run:
 
     def execute(self, hosting: Hosting, send: Path | None) -> Record:
         status, error, file = "done", None, None
-        with _logging_to(self._folder / "coordinator.log"), self._counting_interrupts():
+        with _logging_to(self._folder / "coordinator.log"), on_stop_signals(self._count_interrupt):
             try:
                 with closing(self._children):
                     self._coordinator.launch(hosting, self._folder)
@@ -195,18 +195,9 @@ class _Run:
             radios={node: radio for node, radio in coordinator.radios.items() if node != AIR},
         )
 
-    @contextmanager
-    def _counting_interrupts(self) -> Iterator[None]:
+    def _count_interrupt(self, number: int, frame: object) -> None:
         """After one signal the frames in flight still arrive. After a second the run ends at once."""
-
-        def count(number: int, frame: object) -> None:
-            self._interrupts += 1
-
-        with ExitStack() as stack:
-            for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-                if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
-                    stack.callback(signal.signal, number, signal.signal(number, count))
-            yield
+        self._interrupts += 1
 
 
 def _what_is_missing(file: Record, max_resends: int) -> str:

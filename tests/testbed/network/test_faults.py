@@ -63,7 +63,7 @@ def test_a_killed_coordinator_leaves_no_process_and_a_folder_that_replays(tmp_pa
         run.process.kill()
         wait_until(lambda: not any(map(is_alive, run.family)), seconds=60)
     for node in ("source", "relay-1", "relay-2"):
-        assert "radio muted" in (tmp_path / f"{node}.log").read_text()
+        assert "radio closed" in (tmp_path / f"{node}.log").read_text()
     assert_replays(tmp_path, run.frames())
     coopsdr("report", tmp_path)
 
