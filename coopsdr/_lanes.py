@@ -62,6 +62,11 @@ def larger(left: Lanes, right: Lanes) -> Lanes:
     return np.maximum(left.view(np.float32), right.view(np.float32)).view(np.complex64)
 
 
+def choose(left: Lanes, right: Lanes, if_less: Lanes, otherwise: Lanes) -> Lanes:
+    """By the real parts of ``left`` and ``right``."""
+    return np.where(left.real < right.real, if_less, otherwise)
+
+
 def first_lane(lanes: Lanes) -> complex:
     return lanes[0]
 
@@ -214,6 +219,12 @@ def _powers(builder: Any, lanes: Any) -> Any:
 @_lowers([larger], _TYPE, _TYPE, _TYPE)
 def _larger(builder: Any, left: Any, right: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+
+@_lowers([choose], _TYPE, _TYPE, _TYPE, _TYPE, _TYPE)
+def _choose(builder: Any, left: Any, right: Any, if_less: Any, otherwise: Any) -> Any:
+    less = _shuffle(builder, builder.fcmp_ordered("<", left, right), [part & ~1 for part in _PARTS])
+    return builder.select(less, if_less, otherwise)
 
 
 @_lowers([first_lane], types.complex64, _TYPE)

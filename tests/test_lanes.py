@@ -3,13 +3,13 @@
 import numpy as np
 
 from coopsdr._arrays import in_place
-from coopsdr._lanes import LANES, conjugate, first_lane, gather, lane_sum, larger, load, powers, spread, store
+from coopsdr._lanes import LANES, choose, conjugate, first_lane, gather, lane_sum, larger, load, powers, spread, store
 
 
 def every_operation(values, index, result):
     left, right = load(values, index), gather(values, 4, 0) + spread(2 - 1j)
     mixed = conjugate(left) * right - powers(left) * 0.5 + larger(left, right) * (1 + 2j)
-    store(result, index, mixed)
+    store(result, index, choose(left, spread(0.3j), mixed, right))
     return lane_sum(mixed) + first_lane(left)
 
 
