@@ -36,10 +36,11 @@ class Fits(NamedTuple):
     shares: Floats
     """1 − (the likelihood of noise alone over this fit's) to the power 1 / rows: the share explained, in effect."""
 
-    def arrivals(self) -> Floats:
-        """The delay of each fit's first copy that is within 10 dB of its strongest."""
-        powers = np.abs(self.gains) ** 2
-        return np.where(powers >= 0.1 * powers.max(axis=2, keepdims=True), self.delays, np.inf).min(axis=2)
+    def first_copy(self) -> tuple[Floats, Floats]:
+        """At each place, the delay and CFO of the best fit's first copy that is within 10 dB of its strongest."""
+        powers, places = np.abs(self.gains[:, 0]) ** 2, np.arange(len(self.gains))
+        first = np.where(powers >= 0.1 * powers.max(axis=1, keepdims=True), self.delays[:, 0], np.inf).argmin(axis=1)
+        return self.delays[places, 0, first], self.cfos[places, 0, first]
 
     def select(self, order: Integers) -> "Fits":
         places = np.arange(len(order))[:, None]
@@ -77,24 +78,24 @@ class CopySeparator:
         self._templates = self._look_up(self._delays)[0]
         self._carriers = self._carrier(self._cfos)
 
-    def separate(self, samples: Samples, starts: Integers, cfos: Floats, first: int, kept: int) -> list[Fits]:
-        """The ``kept`` best fits of one copy, of two, and so on, around each start and CFO (in cycles per sample).
+    def separate(self, samples: Samples, starts: Integers, cfos: Floats, others: int, choices: int) -> list[Fits]:
+        """Fits of one copy, of two, and so on, around each start and CFO (in cycles per sample), the best first.
 
-        They grow from the ``first`` best single matches there, or if that is 0 from the start itself.
+        They grow from a copy right there and from the best ``others`` nearby, by ``choices`` for each further copy.
         """
         turned = samples[starts[:, None] + self._samples] * np.exp(-2j * np.pi * np.outer(cfos, self._samples))
         rows = turned.reshape(len(starts), 1, -1, self._merged).mean(axis=3)
         scale = np.sqrt(np.mean(np.abs(rows) ** 2, axis=2, keepdims=True)) + 1e-30
         rows = (rows / scale).astype(np.complex64)
-        none, one = np.zeros((len(starts), 1, 0), np.float32), np.ones((len(starts), 1), np.float32)
-        fits, levels = Fits(none.astype(np.complex64), none, none, one, 0 * one), []
+        zero = np.zeros((len(starts), 1, 1), np.float32)
+        gains = rows @ self._templates[len(self._delays) // 2, :, None].conj() / rows.shape[2]
+        fits, levels = Fits(gains, zero, zero, zero[..., 0] + _FIRST_NOISE, zero[..., 0]), []
+        if others:
+            empty = fits._replace(gains=gains[..., :0], delays=zero[..., :0], cfos=zero[..., :0])
+            fits = Fits._make(map(np.hstack, zip(fits, self._add_copy(rows, empty, others), strict=True)))
         for level in range(self.most_copies):
-            if level or first:
-                fits = self._add_copy(rows, fits, kept if level else first)
-            else:
-                gains = rows @ self._templates[len(self._delays) // 2, :, None].conj() / rows.shape[2]
-                fits = Fits(gains, 0 * one[..., None], 0 * one[..., None], _FIRST_NOISE * one, 0 * one)
-            fits = _best_distinct(self._refine(rows, fits), max(first, kept))
+            fits = self._refine(rows, self._add_copy(rows, fits, choices) if level else fits)
+            fits = _best_distinct(fits, choices if level else 1 + others)
             levels.append(fits._replace(gains=fits.gains * scale))
         return levels
 

@@ -42,6 +42,7 @@ class PlainFrontEnd(TrackingFrontEnd):
         self.lookahead = max(self._search.lookahead, self.window_length)
         self.chunk = max(16384, 2 * waveform.length)
         self._template = waveform.shape(waveform.preamble)[waveform.margin :][: self.training_length - self.sps // 2]
+        self._most_tone_share = max(0.85, 1.2 * _tone_share(self._template))
         noise = np.random.default_rng(0).standard_normal(8192).view(complex) / np.sqrt(2)
         self._error_on_noise = self._decision_error(noise)
 
@@ -54,7 +55,8 @@ class PlainFrontEnd(TrackingFrontEnd):
         if window is None:
             return None
         steady = window.samples - window.samples[self.rows[0] : self.rows[1]].mean()
-        if _stops_early(steady[self.rows[0] : self.rows[1]]):
+        is_tone = _tone_share(steady[self.origin :][: self.training_length]) > self._most_tone_share
+        if is_tone or _stops_early(steady[self.rows[0] : self.rows[1]]):
             return None
         if self._separator:
             fit = self._follow_copies(self._separator, window, steady, mark.cfo)
@@ -76,8 +78,8 @@ class PlainFrontEnd(TrackingFrontEnd):
         """The preamble leaves several readings open, so each is carried through the data, which settles it."""
         followed = [
             self._follow_peaks(window, separator.peaks(fits, index, self.origin, cfo))
-            for fits in separator.separate(steady, np.array([self.origin]), np.array([cfo]), _READINGS, _READINGS)
-            for index, share in enumerate(fits.shares[0])
+            for fits in separator.separate(steady, np.array([self.origin]), np.array([cfo]), 2 * _READINGS, _READINGS)
+            for index, share in enumerate(fits.shares[0, :_READINGS])
             if index == 0 or 1 - share < _PLAUSIBLE * (1 - fits.shares[0, 0])
         ]
         return min(
@@ -98,8 +100,7 @@ class PlainFrontEnd(TrackingFrontEnd):
         overlapped = min(round((max(delays) - min(delays)) / self.sps), len(preamble) // 3)
         preamble, heard = preamble[overlapped:], self._matched_preamble(observation, streams)[overlapped:]
         match = _share(preamble, heard)
-        as_tone = np.abs(np.fft.fft([heard, preamble], 8 * len(heard))).max(axis=1) ** 2 / len(heard)
-        if as_tone[0] > match * np.vdot(heard, heard).real and as_tone[1] < 0.95 * np.vdot(preamble, preamble).real:
+        if _tone_share(heard) > match and _tone_share(preamble) < 0.95:
             return False
         error = self._decision_error(symbols)
         if 1 - match > 3 * error + 0.1:
@@ -136,6 +137,12 @@ def _stops_early(frame: Samples) -> bool:
 def _has_no_faint_copy(fit: Fit) -> bool:
     powers = np.mean(fit.path[:, :, AMPLITUDE] ** 2, axis=1) * np.sum(np.abs(fit.rays) ** 2, axis=1)
     return not powers.min() < _FAINTEST_COPY * powers.max()
+
+
+def _tone_share(heard: Samples) -> float:
+    """The share of the energy that the best steady tone explains."""
+    line = float(np.abs(np.fft.fft(heard, 8 * len(heard))).max())
+    return line**2 / (len(heard) * float(np.vdot(heard, heard).real) + 1e-30)
 
 
 def _share(template: Samples, heard: Samples) -> float:

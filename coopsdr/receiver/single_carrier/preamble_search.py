@@ -21,6 +21,9 @@ _FALSE_MATCH = 1e-6
 # Matches whose scores differ by less are equally good, and the earlier one wins.
 _TIE = 0.12
 _BATCH = 64
+_CONVINCING = 0.9
+# How many other first copies, and how many choices of each further one, are tried around a match.
+_NARROW, _WIDE = (0, 2), (6, 4)
 _LEAST_LEVEL = 0.02
 _EDGE_BONUS = 0.2
 _EDGE_SYMBOLS, _GAP_SYMBOLS = 12, 2
@@ -97,15 +100,25 @@ class PreambleSearch:
         self, separator: CopySeparator, span: Samples, starts: Integers, cfos: Floats, shares: Floats
     ) -> tuple[Integers, Floats, Floats]:
         """The matches that hold once the other copies are fitted too, moved to the first copy's arrival."""
-        together, arrivals = np.empty(len(starts)), starts.copy()
-        for first in range(0, len(starts), _BATCH):
-            batch = slice(first, first + _BATCH)
-            fits = separator.separate(span, starts[batch], cfos[batch], 0, 2)[-1]
-            together[batch] = fits.shares[:, 0]
-            arrivals[batch] += np.rint(fits.arrivals()[:, 0] * self._sps).astype(int)
+        together, arrivals, first_cfos = np.zeros(len(starts)), starts.copy(), cfos.copy()
+
+        def fit(indices: Integers, others: int, choices: int) -> None:
+            for batch in np.array_split(indices, len(indices) // _BATCH + 1) if len(indices) else ():
+                fits = separator.separate(span, starts[batch], cfos[batch], others, choices)[-1]
+                delays, offsets = fits.first_copy()
+                together[batch], first_cfos[batch] = fits.shares[:, 0], cfos[batch] + offsets / self._sps
+                arrivals[batch] = starts[batch] + np.rint(delays * self._sps).astype(int)
+
+        fit(np.arange(len(starts)), *_NARROW)
+        # Copies in opposite phase cancel each other's peaks. Where no frame is plain yet, a wider search finds them.
+        distances = starts[:, None] - arrivals[together > _CONVINCING]
+        unexplained = ~((distances > -6 * self._sps) & (distances < self._waveform.length - 6 * self._sps)).any(axis=1)
+        tops = np.zeros(len(span))
+        tops[starts] = shares
+        fit(np.flatnonzero(unexplained & (shares == maximum_filter1d(tops, 4 * self._sps + 1)[starts])), *_WIDE)
         held = np.maximum(shares, together) > self._threshold
         # Several copies explain most of anything, so what counts is the ratio between the little that matches leave.
-        return arrivals[held], cfos[held], -_EDGE_BONUS * np.log1p(-together[held])
+        return arrivals[held], first_cfos[held], -_EDGE_BONUS * np.log1p(-together[held])
 
     def _matches(self, span: Samples, centres: Floats) -> tuple[Integers, Floats, Floats]:
         """Starts and CFOs where the preamble explains enough of the matched filter's output, with that share."""
