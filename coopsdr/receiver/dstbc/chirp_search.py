@@ -8,9 +8,11 @@ The statistic is Σ_d |Σ_n y[n + d · sps] · y*[n]|² over a sliding window, a
 import numpy as np
 
 from coopsdr._arrays import Floats, Integers, Samples, inner, kernel
+from coopsdr.receiver.single_carrier.repetition import level
 
 _BLOCK_SYMBOLS = 4
 """The window moves in steps of this."""
+_LEVEL_BLOCKS = 4
 # On data the statistic has a mean of 1 for each lag. Passing the threshold only costs time.
 _THRESHOLD_OVER_MEAN = 14.0
 
@@ -30,7 +32,8 @@ class ChirpSearch:
         """The middle of each chirp that may lie from ``begin`` up to ``end``, to a few symbols."""
         first = begin - 2 * self._blocks * self._block
         count = (end - first) // self._block + 2 * self._blocks
-        heights = _statistic(samples[first:], self._unchirp, count, self._sps, self._lags, self._blocks)
+        levelled = level(samples[first : end + self.reach], _LEVEL_BLOCKS * self._block).ravel()
+        heights = _statistic(levelled, self._unchirp, count, self._sps, self._lags, self._blocks)
         middles = first + self._half + self._block * (_peaks(heights, self._blocks) + 1)
         return [middle for middle in middles.tolist() if begin <= middle < end]
 
@@ -50,26 +53,14 @@ def _statistic(samples: Samples, unchirp: Samples, count: int, sps: int, lags: i
     block = _BLOCK_SYMBOLS * sps
     used = count + blocks + 1
     columns = used + lags // _BLOCK_SYMBOLS + 1
-    totals, largest = np.zeros(columns + 1, np.complex128), 1e-37
-    for b in range(columns):
-        running, size = 0j, 0.0
-        for n in range(np.uint64(b * block), np.uint64((b + 1) * block)):
-            running += samples[n]
-            size += np.float64(abs(samples[n].real)) + np.float64(abs(samples[n].imag))
-        totals[b + 1], largest = totals[b] + running, max(largest, size)
-    # Fourth powers of the samples must fit single precision.
-    scale = np.float32(1e3 / largest if largest > 1e-34 else 0)
     # With one block in each column, the loops over lags run along rows and vectorise.
     real, imag = np.empty((block, columns), np.float32), np.empty((block, columns), np.float32)
     energies, adjacent = np.empty(columns), np.empty(columns, np.complex128)
     previous, at = np.complex64(0), 0
     for b in range(columns):
-        first, last = max(b - blocks, 0), min(b + blocks + 1, columns)
-        dc = np.complex64((totals[last] - totals[first]) * (scale / ((last - first) * block)))
         energy, product = np.float32(0), np.complex64(0)
         for i in range(block):
-            sample = samples[np.uint64(b * block + i)]
-            value = np.complex64(complex(sample.real * scale, sample.imag * scale)) - dc
+            value = samples[np.uint64(b * block + i)]
             energy += value.real * value.real + value.imag * value.imag
             product += value * np.conj(previous)
             previous = value

@@ -56,10 +56,13 @@ class DstbcFrontEnd(SingleCarrierFrontEnd):
         if rough is None or estimator is None:
             return None
         shift = round(estimator.paths[0][DELAY])
-        moved = samples[rough.start + shift :][: self.window_length]
-        window = Window(moved * np.float32(1 / rough.scale), rough.scale, rough.start + shift)
-        paths = _moved(estimator.paths, shift, shift)
-        return self._observe(window, paths, *self._fit(paths, self._training.centre, estimator.residual), None)
+        window = self.cut(samples, start + shift)
+        if window is None:
+            return None
+        gain = rough.scale / window.scale
+        paths = _moved(estimator.paths, shift, shift, gain)
+        relays, fit = self._fit(paths, self._training.centre, estimator.residual, gain)
+        return self._observe(window, paths, relays, fit, None)
 
     def refit(self, observation: SingleCarrierObservation, symbols: Complexes, attempt: int) -> DstbcObservation | None:
         """Estimate again with the whole frame as training, which also finds links too weak for the training alone."""
@@ -107,15 +110,16 @@ class DstbcFrontEnd(SingleCarrierFrontEnd):
         spread = _CLOCK_SPREAD if _CLOCK_SPREAD * waveform.symbols > _HARMLESS_DRIFT else 0.0
         return Known(self.place(streams, self._everyone), self._shape(streams), leakage, spans, centre, spread)
 
-    def _fit(self, paths: list[Path], centre: float, residual: Residual) -> tuple[list[int], Fit]:
-        """The relays that were found, and their ``paths``, strongest first, in the shared model's form."""
+    def _fit(self, paths: list[Path], centre: float, residual: Residual, gain: float = 1) -> tuple[list[int], Fit]:
+        """The relays that were found, and their ``paths``, strongest first, in the shared model's form.
+
+        ``gain`` brings the ``residual`` to the paths' scale.
+        """
         firsts = {int(path[RELAY]): path for path in reversed(paths)}
         relays = sorted(firsts)
-        peaks = [
-            Peak(p[DELAY], p[FREQUENCY] / math.tau, _gain(p), centre, p[SIGNIFICANCE])
-            for p in map(firsts.__getitem__, relays)
-        ]
-        fit = self.first_fit(peaks, [0] * len(relays))._replace(dc=residual.dc, noise=residual.noise[:1])
+        peaks = [_peak(firsts[relay], centre) for relay in relays]
+        fit = self.first_fit(peaks, [0] * len(relays))
+        fit.dc[0], fit.noise[0] = gain * residual.dc.item(), gain**2 * residual.noise.item(0)
         for path in paths:
             link, first = relays.index(int(path[RELAY])), firsts[int(path[RELAY])]
             if path is not first:
@@ -140,11 +144,15 @@ def _gain(path: Path) -> complex:
     return complex(path[REAL], path[IMAG])
 
 
-def _moved(paths: list[Path], shift: int, later: float) -> list[Path]:
-    """``paths`` restated for a window that begins ``shift`` samples later, and for a centre that lies ``later``."""
+def _peak(path: Path, centre: float) -> Peak:
+    return Peak(path[DELAY], path[FREQUENCY] / math.tau, _gain(path), centre, path[SIGNIFICANCE])
+
+
+def _moved(paths: list[Path], shift: int, later: float, gain: float = 1) -> list[Path]:
+    """``paths`` for a window that begins ``shift`` samples on and has this ``gain``, and a centre so much ``later``."""
     moved = [path.copy() for path in paths]
     for path in moved:
-        gain = _gain(path) * cmath.exp(1j * path[FREQUENCY] * later)
-        path[REAL], path[IMAG] = gain.real, gain.imag
+        turned = gain * _gain(path) * cmath.exp(1j * path[FREQUENCY] * later)
+        path[REAL], path[IMAG] = turned.real, turned.imag
         path[DELAY] += path[DRIFT] * later - shift
     return moved
