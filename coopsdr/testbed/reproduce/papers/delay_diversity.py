@@ -115,30 +115,32 @@ PAPER = Paper(
             _behind(_THREE, "dfe-wideband, ±0.39", "fs-dfe, ±0.39").named("with 3 relays").near(2.5, 1),
             _behind(_THREE, "dfe-wideband, no CFO", "fs-dfe, no CFO").named("with 3 relays and no CFO"),
             why="Keeping every second sample folds in twice the noise, which is the paper's reason and gives its "
-            "figure without CFO. With CFO the gap is wider: `fs-dfe` gains from copies that lie apart in frequency, and "
-            "sampling once a symbol folds them back onto each other.",
+            "figure without CFO. With CFO the gap is wider, and with three relays too wide: `fs-dfe` gains from "
+            "copies that lie apart in frequency, and sampling once a symbol folds them back onto each other.",
         ),
         Claim(
             "With the paper's estimator and tracker, 2 relays and 2 sequences, PER is 2–3 dB behind true values.",
             _behind_true_values(_ESTIMATED_TWO, "paper's").named("gap at PER 0.03").near(2.5, 1),
             _behind_true_values(_ESTIMATED_TWO, "paper's, sub-blocks of 128").named("with sub-blocks of 128"),
             _behind_true_values(_ESTIMATED_TWO, "default receiver").named("with the default receiver"),
-            why="The gap hangs on the length of the tracker's sub-blocks, which the paper does not give. Each "
-            "sub-block uses the phases of the one before, so an error in a CFO costs more the longer they are. With the "
-            "default of 32 symbols, the paper's method does better than the paper says.",
+            why="The gap hangs on the length of the tracker's sub-blocks, which the paper does not give. Each sub- "
+            "block uses the phases of the one before, so an error in a CFO costs more the longer they are. With "
+            "the default of 32 symbols the paper's method does better than the paper says. With 128 "
+            "(`receiver.sub_block_symbols`) the gaps of claims 4 to 6 all come near the paper's. The default "
+            "receiver has no gap.",
         ),
         Claim(
             "With 3 relays and 2 sequences the gap is about 7 dB.",
             _behind_true_values(_ESTIMATED_THREE, "paper's").named("gap at PER 0.03").near(7, 1.5),
             _behind_true_values(_ESTIMATED_THREE, "paper's, sub-blocks of 128").named("with sub-blocks of 128"),
             _behind_true_values(_ESTIMATED_THREE, "default receiver").named("with the default receiver"),
-            why="As in claim 4.",
+            why="The sub-block length again; see claim 4.",
         ),
         Claim(
             "With 3 relays and 4 sequences it is 2.5 dB.",
             _behind_true_values(_ESTIMATED_THREE, "paper's, 4 sequences").named("gap at PER 0.03").near(2.5, 1),
             _behind_true_values(_ESTIMATED_THREE, "paper's, 128, 4 sequences").named("with sub-blocks of 128"),
-            why="As in claim 4.",
+            why="The sub-block length again; see claim 4.",
         ),
         Claim(
             "`mlse` keeps full diversity with CFOs up to ±0.5.",
