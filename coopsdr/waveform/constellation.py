@@ -2,8 +2,8 @@
 
 import cmath
 import math
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
 from typing import Literal
 
 import numpy as np
@@ -19,6 +19,14 @@ _GRAY_POINTS: dict[Modulation, list[complex]] = {
     "8psk": [np.exp(0.25j * np.pi * step) for step in (0, 1, 3, 2, 7, 6, 4, 5)],
     "16qam": [complex(i, q) for i in _GRAY_LEVELS for q in _GRAY_LEVELS],
 }
+
+
+@cache
+def _slicer() -> Callable[..., None]:
+    """Imported late, because reading a config builds constellations and should not wait for numba."""
+    from coopsdr.waveform.slicer import find_nearest
+
+    return find_nearest
 
 
 class Constellation:
@@ -54,16 +62,9 @@ class Constellation:
 
     def nearest(self, symbols: Complexes) -> Integers:
         """The index of the point nearest to each symbol."""
-        # Reading a config builds constellations, and should not wait for numba.
-        from coopsdr.waveform.slicer import find_nearest
-
-        indices = np.empty(np.size(symbols), np.int32)
-        find_nearest(
-            np.ascontiguousarray(symbols, np.complex64).ravel(),
-            self.points,
-            np.empty(len(indices), np.float32),
-            indices,
-        )
+        flat = np.ascontiguousarray(symbols, np.complex64).ravel()
+        indices = np.empty(len(flat), np.int32)
+        _slicer()(flat, self.points, np.empty(len(flat), np.float32), indices)
         return indices
 
     def decide(self, symbols: Complexes) -> Samples:

@@ -2,12 +2,13 @@
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Samples, in_place
+from coopsdr._arrays import Complexes, Floats, Samples, in_place
 from coopsdr._lanes import LANES, larger, load, spread, store
 from coopsdr.receiver.base import FrontEnd, Link, TrueLink
 from coopsdr.receiver.settings import ReceiverSettings
@@ -29,6 +30,8 @@ _LEAST_LINK_ENERGY = 30.0
 _LEAST_LINK_SHARE = 1e-4
 # What lies beside a frame is held to this many times the frame's level, so that no product of samples overflows.
 _MOST_LEVEL = 1e7
+
+_LinkFields = tuple[int, float, float, float]
 
 
 @dataclass(frozen=True)
@@ -100,17 +103,15 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
         return Window(observation.samples, observation.scale, observation.window_start)
 
     def observe(self, window: Window, relays: Sequence[int], fit: Fit) -> SingleCarrierObservation:
-        channel = Channel(*model.evaluate(self.grid, fit))
-        summary = [_summarise(self.grid, fit, channel.responses, k, self.rows) for k in range(len(relays))]
-        noise = fit.noise.item()
-        strongest = max(link_power for _, _, link_power in summary)
-        least = max(_LEAST_LINK_ENERGY * noise / self.waveform.length, _LEAST_LINK_SHARE * strongest)
+        shapes = np.empty((2, model.most_lags(self.grid, fit)), np.complex64)
         links = [
-            Link(relay + 1, cfo, delay, link_power)
-            for relay, (cfo, delay, link_power) in zip(relays, summary, strict=True)
-            if link_power >= min(least, strongest)
+            _summarise(self.grid, fit.rays, fit.path, k, relay, self.rows, shapes) for k, relay in enumerate(relays)
         ]
-        return self._observation(window, relays, links, channel, fit.dc.item(), noise, fit)
+        noise, strongest = fit.noise.item(), max([link[-1] for link in links])
+        least = min(max(_LEAST_LINK_ENERGY * noise / self.waveform.length, _LEAST_LINK_SHARE * strongest), strongest)
+        channel = partial(model.evaluate, self.grid, Fit(fit.path.copy(), fit.rays.copy(), fit.dc, fit.noise))
+        reported = [link for link in links if link[-1] >= least]
+        return self._observation(window, relays, reported, channel, fit.dc.item(), noise, fit)
 
     def reveal(self, samples: Samples, links: Sequence[TrueLink], noise_power: float) -> SingleCarrierObservation:
         start = round(min(link.delays.min() for link in links))
@@ -130,7 +131,7 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
             turn = cmath.exp(2j * math.pi * link.cfo * window.start)
             carrier[:] = shift(np.ones(self.window_length, np.complex64), link.cfo, turn)
         reports = [
-            Link(link.relay, link.cfo, link.delays.min() - start, float(np.sum(np.abs(response) ** 2)) / self.sps)
+            (link.relay, link.cfo, link.delays.min() - start, float(np.sum(np.abs(response) ** 2)) / self.sps)
             for link, response in zip(links, responses, strict=True)
         ]
         noise = max(noise_power / window.scale**2, LEAST_NOISE)
@@ -141,27 +142,27 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
         self,
         window: Window,
         relays: Sequence[int],
-        links: Sequence[Link],
-        channel: Channel,
+        links: Sequence[_LinkFields],
+        channel: Channel | Callable[[], object],
         dc: complex,
         noise: float,
         fit: Fit | None,
     ) -> SingleCarrierObservation:
         """``links`` come in the window's scale, with delays from its origin."""
-        earliest, gain = round(min(link.delay for link in links)), window.scale**2
+        earliest, gain = round(min([delay for _, _, delay, _ in links])), window.scale**2
         return SingleCarrierObservation(
             waveform=self.waveform,
             settings=self.settings,
             start=window.start + self.origin + earliest,
             length=self.waveform.length,
-            links=tuple(Link(link.relay, link.cfo, link.delay - earliest, link.power * gain) for link in links),
+            links=tuple([Link(relay, cfo, delay - earliest, level * gain) for relay, cfo, delay, level in links]),
             noise_power=noise * gain,
             samples=window.samples,
             scale=window.scale,
             window_start=window.start,
             lead=self.lead,
             relays=tuple(relays),
-            channel=channel,
+            channel=channel,  # type: ignore[arg-type]
             dc=dc,
             noise=noise,
             fit=fit,
@@ -181,9 +182,11 @@ def _normalise(samples: Samples, first: int, rows: tuple[int, int], window: Samp
 
 
 @in_place
-def _summarise(grid: Grid, fit: Fit, responses: Samples, k: int, rows: tuple[int, int]) -> tuple[float, float, float]:
-    """A link's CFO in cycles per sample, the arrival of its first strong ray, and its power."""
-    path, rays = fit.path[k], fit.rays[k]
+def _summarise(
+    grid: Grid, all_rays: Samples, paths: Floats, k: int, relay: int, rows: tuple[int, int], shapes: Samples
+) -> _LinkFields:
+    """Link k's number, its CFO in cycles per sample, the arrival of its first strong ray, and its power."""
+    path, rays = paths[k], all_rays[k]
     first = rows[0] // grid.segment
     last = max((rows[1] - 1) // grid.segment, first + 1)
     moment = inertia = gain = strongest = 0.0
@@ -203,4 +206,5 @@ def _summarise(grid: Grid, fit: Fit, responses: Samples, k: int, rows: tuple[int
             earliest = j
     cfo = moment / inertia / (2 * math.pi * grid.segment)
     delay = path[first, DELAY] + (earliest - centre) * grid.ray_step
-    return cfo, delay, gain * dot(responses[k, first], 0, responses[k, first]).real / grid.sps
+    model.fill_response(grid, rays, 0.0, -(shapes.shape[1] // 2), shapes[0], shapes[1])
+    return relay + 1, cfo, delay, gain * dot(shapes[0], 0, shapes[0]).real / grid.sps

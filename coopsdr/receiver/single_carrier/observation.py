@@ -38,6 +38,21 @@ class BandedSystem(NamedTuple):
         return matrix
 
 
+class _Deferred:
+    """A field that may be given as a function, since most frames pass their CRC before anything reads it."""
+
+    def __get__(self, observation: object, _: type) -> Channel:
+        if observation is None:
+            raise AttributeError("the field has no default")
+        fields = vars(observation)
+        if callable(fields["channel"]):
+            fields["channel"] = Channel(*fields["channel"]())
+        return fields["channel"]
+
+    def __set__(self, observation: object, channel: Channel) -> None:
+        vars(observation)["channel"] = channel
+
+
 @dataclass(frozen=True)
 class SingleCarrierObservation(Observation):
     samples: Samples
@@ -49,26 +64,19 @@ class SingleCarrierObservation(Observation):
     """Symbol periods in the window before the frame's first symbol."""
     relays: tuple[int, ...]
     """The row of the waveform's ``streams`` that each link of ``channel`` carries."""
-    channel: Channel
     dc: complex
     noise: float
     """Variance per sample of ``samples``."""
     fit: Fit | None
     """The parameters behind ``channel``; None with true values."""
+    channel: _Deferred = _Deferred()
 
     def signal(self, streams: Samples) -> Samples:
         """What the window would hold, without DC and noise, had the relays sent the waveform's ``streams``."""
         signal = np.zeros(len(self.samples), np.complex64)
         sps = self.waveform.samples_per_symbol
-        _add_responses(
-            self.channel,
-            streams.take(self.relays, axis=0),
-            self.lead,
-            sps,
-            signal,
-            self.lead * sps + self.channel.begin,
-            sps,
-        )
+        first = self.lead * sps + self.channel.begin
+        _add_responses(self.channel, streams.take(self.relays, axis=0), self.lead, sps, signal, first, sps)
         return signal
 
     @cached_property

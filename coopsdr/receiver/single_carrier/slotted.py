@@ -97,8 +97,8 @@ class SlottedFrontEnd(TrackingFrontEnd):
         first += round(lag * self.sps / 2) - 2 * period
         around = level(samples[first : first + (repeats + 3) * period], period, mark.cfo + shift / period)
         matches = around.dot(self._period_filters[own[slot]]).tolist()
-        best = max(range(4), key=lambda skipped: abs(sum(matches[skipped : skipped + repeats])))
-        return first + best * period - slot * self.waveform.slot_symbols * self.sps
+        runs = [abs(sum(matches[skipped : skipped + repeats])) for skipped in range(4)]
+        return first + runs.index(max(runs)) * period - slot * self.waveform.slot_symbols * self.sps
 
 
 @in_place
