@@ -81,13 +81,24 @@ def _filter_bins(observation: OfdmObservation, cfo: float, taps: int) -> Samples
 
 
 def _banded(observation: OfdmObservation, outputs: Complexes, neighbours: Integers) -> Complexes:
-    """For each column, the MMSE filter that uses only its ``neighbours`` among the rows of ``outputs``."""
-    mixed = outputs @ _columns(observation)
+    """For each column, the MMSE filter over its ``neighbours`` among the rows of ``outputs``.
+
+    The papers, by their count of multiplications, design it from the Q × Q part of the channel around the tone.
+    """
+    mixed, (count, taps) = outputs @ _columns(observation), neighbours.shape
+    square = neighbours[:, :, None], neighbours[:, None]
+    if observation.settings.weigh_tones:
+        signal = (mixed @ mixed.conj().T)[square]
+    else:
+        placed = np.zeros((len(outputs), len(outputs)), complex)
+        placed[:, neighbours[:, (taps - 1) // 2]] = mixed
+        signal = placed[square] @ placed[square].conj().swapaxes(1, 2)
     # Two outputs of M-FFT are the same when two relays' tones collide.
-    noise = observation.lock.noise * (outputs @ outputs.conj().T + 1e-6 * np.eye(len(outputs)))
-    covariance = (mixed @ mixed.conj().T + noise)[neighbours[:, :, None], neighbours[:, None]]
-    wanted = mixed[neighbours, np.arange(len(neighbours))[:, None]]
-    return (np.linalg.solve(covariance, wanted[..., None]).conj().transpose(0, 2, 1) @ outputs[neighbours])[:, 0]
+    noise = observation.lock.noise * (outputs @ outputs.conj().T + 1e-6 * np.eye(len(outputs)))[square]
+    weights = np.linalg.solve(signal + noise, mixed[neighbours, np.arange(count)[:, None], None])
+    filters = np.zeros((count, len(outputs)), complex)
+    np.put_along_axis(filters, neighbours, weights[..., 0].conj(), axis=1)
+    return filters @ outputs
 
 
 def _decode(observation: OfdmObservation, filters: Complexes) -> Samples:

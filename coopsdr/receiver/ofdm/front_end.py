@@ -84,10 +84,9 @@ class OfdmFrontEnd(FrontEnd[_Observation]):
         """The channel, and the slope of the relays' lateness."""
         tones, size, (relays, width) = self.waveform.tones, self.waveform.size, self.waveform.tones.shape
         response, turns = np.zeros((relays, width), np.complex64), np.empty((relays, len(times), width), np.complex64)
+        prior = self._prior.vectors, self._prior.values
         channel = Channel(np.empty(relays), response, turns, np.zeros(relays))
-        drift = _fit_links(
-            received, sent, rows, times, shifts, tones, size, lock.links, lock.noise, *self._prior, *channel
-        )
+        drift = _fit_links(received, sent, rows, times, shifts, tones, size, lock.links, lock.noise, *prior, *channel)
         return channel, drift
 
     def _describe(self, lock: Lock, channel: Channel) -> dict[str, Any]:

@@ -86,5 +86,6 @@ def synthesise(values: Complexes, cfos: Floats, tones: Integers, size: int) -> S
 def carriers(cfos: Floats, tones: Integers, size: int) -> Complexes:
     """The thesis's matrix V: a column of unit norm for each of each relay's tones, as it arrives in a window."""
     n = np.arange(size)[:, None, None]
-    cycles = (tones * n + cfos[:, None] * (n - (size - 1) / 2)) / size
-    return np.exp(2j * np.pi * cycles).reshape(size, -1) / np.sqrt(size)
+    roots = np.exp(2j * np.pi * np.arange(size) / size) / np.sqrt(size)
+    ramps = np.exp(2j * np.pi * cfos[:, None] * (n - (size - 1) / 2) / size)
+    return (roots[tones * n & (size - 1)] * ramps).reshape(size, -1)
