@@ -7,7 +7,9 @@ of the spectrum that fits the training gives the whole subcarriers. The fit also
 import numpy as np
 
 from coopsdr._arrays import Floats, Samples, inner, kernel
-from coopsdr.receiver.ofdm.transforms import cut_windows, fft_rows, phasor, power, ramp
+from coopsdr._lanes import LANES, conjugate, load, store
+from coopsdr.receiver.ofdm.transforms import cut_windows, fft_rows, phasor, ramp
+from coopsdr.receiver.single_carrier.vectors import dot, moments, power
 
 CFO, CFO_VARIANCE, ARRIVAL, HEARD = range(4)
 """The rows of what ``acquire`` finds of each relay: in subcarriers, their square, samples, and 0 or 1."""
@@ -16,6 +18,8 @@ LEAST_NOISE = 1e-8
 """Against the signal's power, so that a perfect recording still has a finite SNR."""
 
 _CANDIDATES = 3
+# Against the mean over a slot's tones. An interferer's tone counts for no more.
+_TONE_LIMIT = 6
 # Radians that the oscillators add between a slot's two symbols.
 _PHASE_JITTER = 0.03
 _FOUND_CFO, _TOTAL, _EXPLAINED, _NOISE, _TONES = range(5)
@@ -24,19 +28,9 @@ _FOUND_CFO, _TOTAL, _EXPLAINED, _NOISE, _TONES = range(5)
 @kernel
 def measure_level(samples: Samples, preamble_length: int) -> tuple[complex, float]:
     """The DC of ``samples`` if it stands out from the mean of a frame's own tones, and the rms of the preamble."""
-    real = imag = energy = 0.0
-    for n in range(len(samples)):
-        i, q = np.float64(samples[n].real), np.float64(samples[n].imag)
-        real += i
-        imag += q
-        energy += i * i + q * q
-    dc = complex(real, imag) / len(samples)
-    if power(dc) * len(samples) < 12 * (energy / len(samples) - power(dc)):
-        dc = 0j
-    energy = 0.0
-    for n in range(preamble_length):
-        energy += (samples[n].real - dc.real) ** 2 + (samples[n].imag - dc.imag) ** 2
-    return dc, np.sqrt(energy / preamble_length)
+    mean, variance = moments(samples)
+    dc = mean if power(mean) * len(samples) > 12 * variance else 0j
+    return dc, np.sqrt(moments(samples[:preamble_length])[1])
 
 
 @kernel
@@ -80,10 +74,11 @@ def acquire(
     noise = LEAST_NOISE
     for k in range(relays):
         noise += found[k, _NOISE] / relays
-    # Averaging a slot's two symbols halves the noise.
-    chance = noise / 2 * (share * size + 4.5 * np.sqrt(share * size))
     together = np.zeros(2 * size, np.float32)
     for k in range(relays):
+        # Averaging a slot's two symbols halves the noise. A CFO far from the leader's is the best of many tries.
+        deviations = 6 if abs(found[k, _FOUND_CFO] - found[leader, _FOUND_CFO]) < 1 else 9
+        chance = noise / 2 * (share * size + deviations * np.sqrt(share * size))
         heard = k == leader or found[k, _EXPLAINED] > max(chance, 1.3 * share * found[k, _TOTAL])
         links[HEARD, k], links[CFO, k] = heard, found[k if heard else leader, _FOUND_CFO]
         if heard:
@@ -100,10 +95,7 @@ def acquire(
 
 @inner
 def _repetition(slot: Samples) -> complex:
-    size, total = len(slot) // 2, np.complex64(0)
-    for n in range(size):
-        total += slot[size + n] * slot[n].conjugate()
-    return complex(total)
+    return dot(slot, 0, slot[len(slot) // 2 :]) + 0j
 
 
 @kernel
@@ -122,22 +114,21 @@ def _examine(slots: Samples, training: Samples, prefix: int, near: float) -> tup
             spectra[k, n] = (slots[k, n] + second) * turns[n] * np.float32(0.5)
             offset += slots[k, n] - second
             noise += power(slots[k, n] - second)
-        found[k, _FOUND_CFO], found[k, _NOISE] = angle / (2 * np.pi), max(noise - power(offset) / size, 0) / (2 * mask)
+        variance, matched = max(noise - power(offset) / size, 0) / (2 * mask), np.sqrt(power(repetition)) / size
+        # The phase was chosen to make the two symbols agree, which in a silent slot hides some of the noise.
+        variance += matched - np.sqrt(max(matched**2 - variance**2 / size, 0))
+        found[k, _FOUND_CFO], found[k, _NOISE] = angle / (2 * np.pi), variance
     fft_rows(spectra, True)
 
     # The phase step from tone to tone hardly depends on the channel, so it picks out the likely shifts.
     for k in range(count):
-        total = fourth = 0.0
-        for t in range(size):
-            steps[k, t] = spectra[k, (t + 1) & mask] * spectra[k, t].conjugate()
-            steps[count + k, t] = training[k, (t + 1) & mask] * training[k, t].conjugate()
-            total += power(spectra[k, t])
-            fourth += np.float64(power(spectra[k, t])) ** 2
-        found[k, _TOTAL], found[k, _TONES] = total, total**2 / (fourth + 1e-100)
+        found[k, _TOTAL], found[k, _TONES] = _limit_tones(spectra[k])
+        _step_across(spectra[k], steps[k])
+        _step_across(training[k], steps[count + k])
     fft_rows(steps, True)
     for k in range(count):
-        for t in range(size):
-            steps[k, t] *= steps[count + k, t].conjugate()
+        for t in range(0, size, LANES):
+            store(steps[k], t, load(steps[k], t) * conjugate(load(steps[count + k], t)))
     fft_rows(steps[:count], False)
 
     shifts, scores = np.empty((count, _CANDIDATES), np.int64), np.empty(size, np.float32)
@@ -145,22 +136,23 @@ def _examine(slots: Samples, training: Samples, prefix: int, near: float) -> tup
     for k in range(count):
         for t in range(size):
             apart = abs(t - size // 2 + found[k, _FOUND_CFO] - near)
-            scores[t] = np.sqrt(power(steps[k, (t - size // 2) & mask])) + (1e20 if apart < 0.99 else 0)
-        unit = np.float32(1 / abs(training[k, 1]))
+            scores[t] = 1e38 if apart < 0.99 else power(steps[k, np.uint64((t - size // 2) & mask)])
         for c in range(_CANDIDATES):
             best = _peak(scores)
             scores[best], shifts[k, c] = -1, best - size // 2
             for t in range(-(size // 2), size // 2):
-                value = spectra[k, (t + shifts[k, c]) & mask] * training[k, t & mask].conjugate() * unit
-                responses[k * _CANDIDATES + c, t & (2 * size - 1)] = value
+                value = (
+                    spectra[k, np.uint64((t + best - size // 2) & mask)] * training[k, np.uint64(t & mask)].conjugate()
+                )
+                responses[k * _CANDIDATES + c, np.uint64(t & (2 * size - 1))] = value
     fft_rows(responses, False)
 
     profiles, profile = np.zeros((count, 2 * size), np.float32), np.empty(2 * size, np.float32)
     for k in range(count):
-        fraction = found[k, _FOUND_CFO]
+        fraction, unit = found[k, _FOUND_CFO], np.float32(1) / power(training[k, 1])
         for c in range(_CANDIDATES):
             for d in range(2 * size):
-                profile[d] = power(responses[k * _CANDIDATES + c, d])
+                profile[d] = power(responses[k * _CANDIDATES + c, d]) * unit
             explained = _most_within(profile, 2 * prefix + 4)
             if explained > found[k, _EXPLAINED]:
                 found[k, _EXPLAINED], found[k, _FOUND_CFO] = explained, fraction + shifts[k, c]
@@ -170,15 +162,34 @@ def _examine(slots: Samples, training: Samples, prefix: int, near: float) -> tup
 
 
 @inner
+def _limit_tones(spectrum: Samples) -> tuple[float, float]:
+    """Turn down any tone that stands out. Returns the energy that is left, and how many equal tones it is like."""
+    most, total, fourth = _TONE_LIMIT * dot(spectrum, 0, spectrum).real / len(spectrum), 0.0, 1e-100
+    for t in range(len(spectrum)):
+        energy = np.float64(power(spectrum[t]))
+        if energy > most:
+            spectrum[t], energy = spectrum[t] * np.sqrt(most / energy), most
+        total, fourth = total + energy, fourth + energy * energy
+    return total, total * total / fourth
+
+
+@inner
+def _step_across(spectrum: Samples, steps: Samples) -> None:
+    for t in range(0, len(spectrum), LANES):
+        store(steps, t, load(spectrum, t + 1) * conjugate(load(spectrum, t)))
+    steps[-1] = spectrum[0] * spectrum[-1].conjugate()
+
+
+@inner
 def _is_training(found: Floats, share: float, size: int) -> bool:
     """Whether a slot repeats, and rays within one prefix explain what repeats far better than the ``share`` of chance.
 
     Chance does better on a signal of few tones, and single-carrier training repeats too.
     """
     total, explained, noise = found[_TOTAL], found[_EXPLAINED], found[_NOISE] * size / 2
-    beyond_chance = min(share + 3.7 * np.sqrt(share * (1 - share) / max(found[_TONES], 1.0)), 0.97)
-    if found[_TONES] < size / 8 or total < 1.4 * noise:
+    if found[_TONES] < size / 5 or total < 1.4 * noise:
         return False
+    beyond_chance = min(share + 3.6 * np.sqrt(share * (1 - share) / (found[_TONES] - size / 8)), 0.9)
     return bool(explained > beyond_chance * total and explained - share * noise > 0.7 * (total - noise))
 
 
@@ -204,8 +215,8 @@ def _most_within(profile: Floats, width: int) -> float:
     for d in range(width):
         total += profile[d]
     for d in range(len(profile)):
-        total += profile[(d + width) & (len(profile) - 1)] - profile[d]
-        most = max(most, total)
+        total += profile[np.uint64((d + width) & (len(profile) - 1))] - profile[d]
+        most = total if total > most else most
     return most
 
 

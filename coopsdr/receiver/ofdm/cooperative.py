@@ -1,13 +1,13 @@
 """The front end for the relays' OFDM frames."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Bits, Complexes, Samples
+from coopsdr._arrays import Complexes, Samples
 from coopsdr.receiver.base import Mark, TrueLink
 from coopsdr.receiver.ofdm.acquisition import ARRIVAL, CFO, HEARD, LEAST_NOISE
 from coopsdr.receiver.ofdm.front_end import OfdmFrontEnd
@@ -31,6 +31,9 @@ class System(NamedTuple):
 
 @dataclass(frozen=True)
 class CooperativeObservation(OfdmObservation):
+    fitted_bits: bytes = b""
+    """The decisions to which the channel was last fitted."""
+
     @property
     def data_gains(self) -> Samples:
         """(data rows, columns)"""
@@ -53,10 +56,13 @@ class CooperativeFrontEnd(OfdmFrontEnd[CooperativeObservation]):
         fields = self._track(samples, lock, self._starts, waveform.pilot_rows, waveform.pilots)
         return CooperativeObservation(waveform, self.settings, length=waveform.length, **fields)
 
-    def refit(self, observation: CooperativeObservation, symbols: Complexes, attempt: int) -> CooperativeObservation:
-        waveform = self.waveform
-        bits: Bits = waveform.demodulate(symbols)
-        return self._refit_to(observation, waveform.grid(waveform.symbols(bits)))
+    def refit(
+        self, observation: CooperativeObservation, symbols: Complexes, attempt: int
+    ) -> CooperativeObservation | None:
+        waveform, bits = self.waveform, self.waveform.demodulate(symbols)
+        if bits.tobytes() == observation.fitted_bits:
+            return None
+        return replace(self._refit_to(observation, waveform.grid(waveform.symbols(bits))), fitted_bits=bits.tobytes())
 
     def reveal(self, samples: Samples, links: Sequence[TrueLink], noise_power: float) -> CooperativeObservation:
         waveform, size = self.waveform, self.waveform.size

@@ -12,8 +12,9 @@ from coopsdr.receiver.ofdm.acquisition import ARRIVAL, CFO, CFO_VARIANCE, HEARD,
 from coopsdr.receiver.ofdm.observation import Channel, Lock, OfdmObservation
 from coopsdr.receiver.ofdm.search import PERIODS_AFTER, PERIODS_BEFORE, find_short_trainings
 from coopsdr.receiver.ofdm.tracking import ResponsePrior, average_across_tones, fit_link
-from coopsdr.receiver.ofdm.transforms import cut_windows, power, shifted_spectra, synthesise
+from coopsdr.receiver.ofdm.transforms import cut_windows, shifted_spectra, synthesise
 from coopsdr.receiver.settings import ReceiverSettings
+from coopsdr.receiver.single_carrier.vectors import power
 from coopsdr.waveform.ofdm.base import Ofdm
 
 # Two crystals 50 ppm apart slip by one sample in this many. Longer frames are fitted in growing parts.
@@ -83,7 +84,7 @@ class OfdmFrontEnd(FrontEnd[_Observation]):
     ) -> tuple[Channel, float]:
         """The channel, and the slope of the relays' lateness."""
         tones, size, (relays, width) = self.waveform.tones, self.waveform.size, self.waveform.tones.shape
-        response, turns = np.zeros((relays, width), np.complex64), np.empty((relays, len(times), width), np.complex64)
+        response, turns = np.zeros((relays, width), np.complex64), np.zeros((relays, len(times), width), np.complex64)
         prior = self._prior.vectors, self._prior.values
         channel = Channel(np.empty(relays), response, turns, np.zeros(relays))
         drift = _fit_links(received, sent, rows, times, shifts, tones, size, lock.links, lock.noise, *prior, *channel)
@@ -119,10 +120,6 @@ def _fit_links(
 ) -> float:
     """Fill the fields of a ``Channel``. Returns the relays' mean clock drift, weighted by their power."""
     relays, width = tones.shape
-    for k in range(relays):
-        for b in range(len(times)):
-            for i in range(width):
-                turns[k, b, i] = 1
     drifts, total = 0.0, 1e-100
     for k in range(relays):
         cfos[k] = links[CFO, k]

@@ -3,15 +3,14 @@
 That is z = Vᴴr. A relay's own tones are then free of one another, and only the other relays' leak in, through VᴴV.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from coopsdr._arrays import Complexes, Floats, Integers, Samples, inner, kernel
-from coopsdr.receiver.ofdm.lanes import LANES, add_multiple, clear, copy, put, rotate, take
+from coopsdr._lanes import LANES, conjugate, lane_sum, load, powers, spread, store
 from coopsdr.receiver.ofdm.observation import OfdmObservation
-from coopsdr.receiver.ofdm.sphere import Sphere, decode_lanes, new_sphere
-from coopsdr.receiver.ofdm.transforms import fft_rows, power, ramp, shifted_spectra
+from coopsdr.receiver.ofdm.sphere import decode_lanes, new_sphere, prepare
+from coopsdr.receiver.ofdm.transforms import fft_rows, ramp, shifted_spectra
+from coopsdr.receiver.single_carrier.vectors import clear, power
 
 # A decision is sure if every other is less likely by this many nats.
 _SURE = 10
@@ -43,15 +42,6 @@ def _detect(observation: OfdmObservation, sweeps: int) -> Samples:
     return symbols
 
 
-class _Sheets(NamedTuple):
-    """One row per column of V."""
-
-    heard: Floats
-    turns: Floats
-    sent: Floats
-    """What the decisions say was sent, turned as it arrived. Its last row is spare."""
-
-
 @kernel
 def _decode_rows(
     windows: Samples,
@@ -67,53 +57,72 @@ def _decode_rows(
     sweeps: int,
     symbols: Samples,
 ) -> None:
+    """A *group* is one row per lane. Its values are kept column by column, so that lanes can load them."""
     (relays, width), n = tones.shape, len(rotation)
-    columns, gamma = relays * width, n // relays
-    blocks, room = width // gamma, np.zeros((3 * columns + 1, 2 * LANES), np.float32)
-    sheets, doubtful = (
-        _Sheets(room[:columns], room[columns : 2 * columns], room[2 * columns :]),
-        np.empty(blocks, np.bool_),
-    )
+    columns, gamma, groups = relays * width, n // relays, -(-len(data_rows) // LANES)
+    blocks, middle = width // gamma, (width // gamma - 1) // 2
+    heard, turned = _by_columns(windows, data_rows, tones, cfos, turns)
+    sent, doubtful = np.empty(heard.shape, np.complex64), np.empty((blocks, groups), np.bool_)
     leakage, sphere = _leakage(cfos, tones, response, windows.shape[1]), new_sphere(n, points)
-    for first in range(0, len(data_rows), LANES):
-        lanes = min(len(data_rows) - first, LANES)
-        rows = np.empty((relays, lanes), np.int64)
-        for k in range(relays):
-            for lane in range(lanes):
-                rows[k, lane] = data_rows[first + lane]
-        spectra = shifted_spectra(windows, rows, cfos, tones)
-        for k in range(relays):
-            for i in range(width):
-                for lane in range(lanes):
-                    put(sheets.heard, k * width + i, lane, spectra[k, lane, i])
-                    put(sheets.turns, k * width + i, lane, turns[k, np.uint64(rows[k, lane]), i])
-        # The blocks from low up to high have been decided.
-        middle = (blocks - 1) // 2
-        low, high = middle, middle
-        for step in range(max(sweeps, 1) * blocks):
-            place = step % blocks
-            block = middle + ((place + 1) // 2 if place % 2 else -(place // 2))
-            if step >= blocks and not doubtful[block]:
+    own, matching = np.empty(n, np.int64), np.empty((n, n), np.complex64)
+    # Each relay's tones from low up to high have been decided.
+    low = high = middle * gamma
+    for step in range(max(sweeps, 1) * blocks):
+        place, again = step % blocks, step >= blocks
+        block = middle + ((place + 1) // 2 if place % 2 else -(place // 2))
+        ready = False
+        for group in range(groups):
+            if again and not doubtful[block, group]:
                 continue
-            _match(sphere, sheets, leakage, response, rotation, block, low * gamma, high * gamma, noise, weigh)
-            doubtful[block] = decode_lanes(sphere, lanes) < _SURE
+            if not ready:
+                _weigh(sphere.gram, matching, own, leakage, response, rotation, block, low, high, noise, weigh)
+                prepare(sphere)
+                ready = True
+            _match(sphere.matched, matching, own, leakage, heard[group], turned[group], sent[group], low, high)
+            lanes = min(len(data_rows) - group * LANES, LANES)
+            doubtful[block, group] = decode_lanes(sphere, lanes) < _SURE
             for m in range(n):
+                at = group * LANES * columns + block * n + m
                 for lane in range(lanes):
-                    symbols[np.uint64((first + lane) * columns + block * n + m)] = take(sphere.estimates, m, lane)
-            if sweeps:
-                low, high = min(low, block), max(high, block + 1)
-                for m in range(n):
-                    column = m // gamma * width + block * gamma + m % gamma
-                    clear(sheets.sent, column)
-                    for c in range(n):
-                        add_multiple(sheets.sent, column, rotation[m, c], sphere.decisions, c)
-                    rotate(sheets.sent, column, sheets.turns, column, 1)
+                    symbols[np.uint64(at + lane * columns)] = sphere.estimates[np.uint64(m * LANES + lane)]
+                value = spread(0j)
+                for c in range(n):
+                    value += load(sphere.decisions, c * LANES) * np.complex64(rotation[m, c])
+                store(sent[group], own[m] * LANES, value * load(turned[group], own[m] * LANES))
+        if sweeps:
+            low, high = min(low, block * gamma), max(high, (block + 1) * gamma)
+
+
+@kernel
+def _by_columns(
+    windows: Samples, data_rows: Integers, tones: Integers, cfos: Floats, turns: Samples
+) -> tuple[Samples, Samples]:
+    """z and the turns, each as (groups, columns · LANES). The last row fills the last group."""
+    (relays, width), groups = tones.shape, -(-len(data_rows) // LANES)
+    rows = np.empty((relays, groups * LANES), np.int64)
+    for k in range(relays):
+        for b in range(groups * LANES):
+            rows[k, b] = data_rows[min(b, len(data_rows) - 1)]
+    spectra = shifted_spectra(windows, rows, cfos, tones)
+    heard, turned = (
+        np.empty((groups, tones.size * LANES), np.complex64),
+        np.empty((groups, tones.size * LANES), np.complex64),
+    )
+    for k in range(relays):
+        for b in range(groups * LANES):
+            group, at = np.uint64(b // LANES), k * width * LANES + b % LANES
+            row = np.uint64(rows[k, b])
+            for i in range(width):
+                heard[group, np.uint64(at + i * LANES)] = spectra[k, b, i]
+                turned[group, np.uint64(at + i * LANES)] = turns[k, row, i]
+    return heard, turned
 
 
 @inner
-def _match(
-    sphere: Sphere,
-    sheets: _Sheets,
+def _weigh(
+    gram: Complexes,
+    matching: Samples,
+    own: Integers,
     leakage: Samples,
     response: Samples,
     rotation: Complexes,
@@ -123,43 +132,67 @@ def _match(
     noise: float,
     weigh: bool,
 ) -> None:
-    """Give ``block`` to the sphere, with each relay's tones from ``low`` up to ``high`` cancelled."""
-    (relays, width), n, sent = response.shape, len(rotation), sheets.sent
-    gamma, spare = n // relays, len(sent) - 1
+    """Fill the block's ``own`` columns, ``gram`` and ``matching`` filter, taking what is undecided as noise."""
+    (relays, width), n = response.shape, len(rotation)
+    gamma = n // relays
     for r in range(n):
-        clear(sphere.matched, r)
         for c in range(n):
-            sphere.gram[r, c] = 0
+            gram[r, c] = 0
     for k in range(relays):
         for g in range(gamma):
-            m, column, gain = k * gamma + g, k * width + block * gamma + g, response[k, block * gamma + g]
-            leaking = np.float32(0)
-            copy(sent, spare, sheets.heard, column)
+            m, gain, leaking = k * gamma + g, response[k, block * gamma + g], spread(0j)
+            own[m] = k * width + block * gamma + g
             for other in range(relays):
-                for i in range(width if other != k else 0):
-                    if low <= i < high:
-                        add_multiple(sent, spare, -complex(leakage[column, other, i]), sent, other * width + i)
-                    else:
-                        leaking += power(leakage[column, other, i])
-            rotate(sent, spare, sheets.turns, column, -1)
-            precision = 1 / (noise + leaking if weigh else noise)
+                leaks = leakage[own[m], other]
+                for i in range(0, low if other != k else 0, LANES):
+                    leaking += powers(load(leaks[:low], i))
+                for i in range(high, width if other != k else 0, LANES):
+                    leaking += powers(load(leaks, i))
+            precision = 1 / (noise + lane_sum(leaking).real if weigh else noise)
             for r in range(n):
-                add_multiple(sphere.matched, r, (rotation[m, r] * gain).conjugate() * precision, sent, spare)
+                matching[r, m] = (rotation[m, r] * gain).conjugate() * precision
                 weight = rotation[m, r].conjugate() * (power(gain) * precision)
                 for c in range(n):
-                    sphere.gram[r, c] += weight * rotation[m, c]
+                    gram[r, c] += weight * rotation[m, c]
+
+
+@inner
+def _match(
+    matched: Samples,
+    matching: Samples,
+    own: Integers,
+    leakage: Samples,
+    heard: Samples,
+    turns: Samples,
+    sent: Samples,
+    low: int,
+    high: int,
+) -> None:
+    """One group's ``matched`` outputs, once what the other relays ``sent`` on the decided tones is cancelled."""
+    n, (_, relays, width) = len(own), leakage.shape
+    clear(matched)
+    for m in range(n):
+        column = np.uint64(own[m])
+        value = load(heard, own[m] * LANES)
+        for other in range(relays):
+            if not other * width <= own[m] < (other + 1) * width:
+                for i in range(low, high):
+                    value -= load(sent, (other * width + i) * LANES) * leakage[column, other, np.uint64(i)]
+        value = value * conjugate(load(turns, own[m] * LANES))
+        for r in range(n):
+            store(matched, r * LANES, load(matched, r * LANES) + value * matching[r, m])
 
 
 @kernel
 def _leakage(cfos: Floats, tones: Integers, response: Samples, size: int) -> Samples:
     """VᴴV · diag(response) between different relays, as (column, relay, that relay's tone)."""
     relays, width = tones.shape
-    spectra = np.empty((relays * relays, size), np.complex64)
+    spectra, scale = np.empty((relays * relays, size), np.complex64), np.float32(1 / np.sqrt(size))
     for k in range(relays):
         for other in range(relays):
             turns = ramp(cfos[other] - cfos[k], size)
             for n in range(size):
-                spectra[k * relays + other, n] = turns[n] * np.float32(size**-0.5)
+                spectra[k * relays + other, n] = turns[n] * scale
     fft_rows(spectra, True)
     leakage = np.empty((relays * width, relays, width), np.complex64)
     for k in range(relays):

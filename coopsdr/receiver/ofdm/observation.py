@@ -26,7 +26,7 @@ class Lock(NamedTuple):
 
 
 class Channel(NamedTuple):
-    """Every link through one frame. A relay that is not heard has a response of zero."""
+    """Every link through one frame. A relay that is not heard has zeros for its response and turns."""
 
     cfos: Floats
     """(relays,), in subcarriers."""

@@ -27,8 +27,9 @@ def find_short_trainings(samples: Samples, begin: int, end: int, period: int) ->
     strength, power = np.zeros(blocks), np.zeros(blocks)
     for p in range(blocks - SHORT_PERIODS + 1):
         total = once = twice = 0j
-        energy = 0.0
+        energy, weakest = 0.0, energies[p]
         for b in range(p, p + SHORT_PERIODS - 2):
+            weakest = energies[b] if energies[b] < weakest else weakest
             total += sums[0, b]
             once += sums[1, b]
             twice += sums[2, b]
@@ -42,7 +43,8 @@ def find_short_trainings(samples: Samples, begin: int, end: int, period: int) ->
         power[p] = energy * (1 + 1e-9) - (whole.real**2 + whole.imag**2) / (SHORT_PERIODS * period) + 1e-200
         squares = (once.real**2 + once.imag**2) / (SHORT_PERIODS - 1) ** 2
         squares += (twice.real**2 + twice.imag**2) / (SHORT_PERIODS - 2) ** 2
-        strength[p] = squares * SHORT_PERIODS**2 / (2 * power[p])
+        # The step from the zeros before a recording to its DC would look like a signal.
+        strength[p] = squares * SHORT_PERIODS**2 / (2 * power[p]) if weakest else 0
     starts, found = np.empty(count, np.int64), 0
     for p in range(PERIODS_BEFORE, PERIODS_BEFORE + count):
         peak = strength[p] > _THRESHOLD * power[p]
@@ -51,7 +53,9 @@ def find_short_trainings(samples: Samples, begin: int, end: int, period: int) ->
             peak = strength[later] * power[later] < 0.25 * strength[p] * power[p]
             peak |= strength[later] * power[p] < 0.25 * strength[p] * power[later]
             for step in range(1, _RIVALS + 1):
-                peak &= strength[p - step] < strength[p] >= strength[p + step]
+                peak &= strength[p] >= strength[p + step]
+                # The end of a far stronger signal is no rival.
+                peak &= strength[p] > strength[p - step] or power[p - step] > 8 * power[p]
         if peak:
             starts[found] = first + p * period
             found += 1

@@ -10,32 +10,32 @@ from typing import NamedTuple
 import numpy as np
 
 from coopsdr._arrays import Complexes, Floats, Integers, Samples, inner, kernel
-from coopsdr.receiver.ofdm.lanes import LANES, add_multiple, clear, copy, put, take
-from coopsdr.receiver.ofdm.transforms import power
+from coopsdr._lanes import LANES, choose, load, powers, spread, store
+from coopsdr.receiver.single_carrier.vectors import power
 
-MOST_STEPS = 1 << 19
-"""The whole tree of a block of 16 bits is smaller. A larger block keeps the best point found by then."""
-
-# The rows of ``distances``. The first holds the second nearest too, where a sheet has its imaginary parts.
-_NEAREST, _TOTAL, _BOUND = range(3)
+# The whole tree of a block of 16 bits has fewer steps than this. A larger block keeps the best point found by then,
+# and one that carries more bits than its channel can, which no search would get right, gives up much sooner.
+_EXACT_BITS, _MOST_STEPS, _HOPELESS_STEPS = 16, 1 << 18, 1 << 10
 
 
 class Sphere(NamedTuple):
-    """A block in each lane of its sheets. Fill ``gram`` and ``matched``, and ``decode_lanes`` fills the rest."""
+    """Decodes one block per lane. ``prepare`` reads ``gram``, and then ``decode_lanes`` reads ``matched``."""
 
     points: Samples
     gram: Complexes
-    matched: Floats
-    decisions: Floats
-    estimates: Floats
+    matched: Samples
+    """Symbol i of each lane lies at i · LANES + lane, here and in the next three. Each has one more place for working."""
+    decisions: Samples
+    estimates: Samples
     """Each symbol's matched-filter output once the decisions on all others are cancelled. No change of one symbol
     improves on the best point, so an estimate lies nearest to its own decision."""
+    centres: Samples
     upper: Complexes
     diagonal: Floats
     extras: Floats
     """λ·(the largest |s|² − |s|²) for each point: the metric's last term, made positive so that it can be pruned."""
-    centres: Floats
-    distances: Floats
+    weights: Samples
+    """(3, n, n): U, and the coefficients that give the centres and the estimates, in single precision."""
     costs: Floats
     path: Integers
 
@@ -55,80 +55,50 @@ def _decode_all(grams: Complexes, matched: Samples, points: Samples, estimates: 
     blocks, n, count = matched.shape
     sphere = new_sphere(n, points)
     for block in range(blocks):
+        for i in range(n):
+            for j in range(n):
+                sphere.gram[i, j] = grams[block, i, j]
+        prepare(sphere)
         for first in range(0, count, LANES):
-            lanes = min(count - first, LANES)
             for i in range(n):
-                for j in range(n):
-                    sphere.gram[i, j] = grams[block, i, j]
-                for lane in range(lanes):
-                    put(sphere.matched, i, lane, matched[block, i, first + lane])
-            decode_lanes(sphere, lanes)
+                store(sphere.matched, i * LANES, load(matched[block, i], first))
+            decode_lanes(sphere, min(count - first, LANES))
             for i in range(n):
-                for lane in range(lanes):
-                    estimates[block, i, first + lane] = take(sphere.estimates, i, lane)
+                store(estimates[block, i], first, load(sphere.estimates, i * LANES))
 
 
 @kernel
 def new_sphere(n: int, points: Samples) -> Sphere:
-    sheets = np.zeros((4 * n + 3, 2 * LANES), np.float32)
+    lanes, squares = np.empty((4, (n + 1) * LANES), np.complex64), np.empty((2, n, n), np.complex128)
+    diagonal, extras, costs = np.empty(n), np.empty(len(points)), np.empty((n, len(points)))
+    weights, path = np.empty((3, n, n), np.complex64), np.empty(n, np.int64)
     return Sphere(
-        points,
-        np.empty((n, n), np.complex128),
-        sheets[:n],
-        sheets[n : 2 * n],
-        sheets[2 * n : 3 * n],
-        np.empty((n, n), np.complex128),
-        np.empty(n),
-        np.empty(len(points)),
-        sheets[3 * n : 4 * n],
-        sheets[4 * n :],
-        np.empty((n, len(points))),
-        np.empty(n, np.int64),
+        points, squares[0], lanes[0], lanes[1], lanes[2], lanes[3], squares[1], diagonal, extras, weights, costs, path
     )
 
 
 @inner
-def decode_lanes(sphere: Sphere, lanes: int) -> float:
-    """Returns a lower bound, in nats, on how far the runner-up lies behind the decision in any lane."""
-    n, centres, estimates = len(sphere.gram), sphere.centres, sphere.estimates
-    _factor(sphere)
+def prepare(sphere: Sphere) -> None:
+    gram, upper, diagonal, points, weights = sphere.gram, sphere.upper, sphere.diagonal, sphere.points, sphere.weights
+    n, loading, largest = len(gram), 1.0, 0.0
     for i in range(n):
-        clear(centres, i)
-        add_multiple(centres, i, complex(1 / sphere.diagonal[i]), sphere.matched, i)
-        for j in range(i):
-            weight = sphere.upper[j, i].conjugate() * (sphere.diagonal[j] / sphere.diagonal[i])
-            add_multiple(centres, i, -weight, centres, j)
-    _descend(sphere)
-    least = np.inf
-    for lane in range(lanes):
-        margin = sphere.distances[_BOUND, lane] - sphere.distances[_TOTAL, lane]
-        least = min(least, margin)
-        if margin < 0:
-            _search(sphere, lane)
-    for i in range(n):
-        scale = 1 / (sphere.gram[i, i].real + 1e-9)
-        clear(estimates, i)
-        add_multiple(estimates, i, complex(scale), sphere.matched, i)
-        for j in range(n):
-            if j != i:
-                add_multiple(estimates, i, -sphere.gram[i, j] * scale, sphere.decisions, j)
-    return least
-
-
-@inner
-def _factor(sphere: Sphere) -> None:
-    gram, upper, diagonal, points = sphere.gram, sphere.upper, sphere.diagonal, sphere.points
-    loading, largest = 1.0, 0.0
-    for i in range(len(gram)):
         loading += 1e-7 * gram[i, i].real
-    for i in range(len(gram)):
-        for j in range(i, len(gram)):
+    for i in range(n):
+        pivot = gram[i, i].real + loading
+        for k in range(i):
+            pivot -= power(upper[k, i]) * diagonal[k]
+        diagonal[i] = max(pivot, loading)
+        inverse, scale = 1 / diagonal[i], 1 / (gram[i, i].real + 1e-9)
+        for j in range(i + 1, n):
             value = gram[i, j]
             for k in range(i):
                 value -= upper[k, i].conjugate() * upper[k, j] * diagonal[k]
-            if j == i:
-                diagonal[i] = max(value.real + loading, loading)
-            upper[i, j] = value * (1 / diagonal[i])
+            upper[i, j] = weights[0, i, j] = value * inverse
+        for j in range(i):
+            weights[1, i, j] = upper[j, i].conjugate() * (diagonal[j] * inverse)
+        for j in range(n):
+            weights[2, i, j] = gram[i, j] * scale
+        weights[1, i, i], weights[2, i, i] = inverse, scale
     for q in range(len(points)):
         largest = max(largest, power(points[q]))
     for q in range(len(points)):
@@ -136,47 +106,65 @@ def _factor(sphere: Sphere) -> None:
 
 
 @inner
-def _descend(sphere: Sphere) -> None:
-    """Take the nearest point at each level, in all lanes at once.
+def decode_lanes(sphere: Sphere, lanes: int) -> float:
+    """Returns a lower bound, in nats, on how far the runner-up lies behind the decision in any of ``lanes``."""
+    n, weights, matched, centres, decisions = (
+        len(sphere.gram),
+        sphere.weights,
+        sphere.matched,
+        sphere.centres,
+        sphere.decisions,
+    )
+    for i in range(n):
+        centre = load(matched, i * LANES) * weights[1, i, i].real
+        for j in range(i):
+            centre -= load(centres, j * LANES) * weights[1, i, j]
+        store(centres, i * LANES, centre)
 
-    Every other path leaves this one at some level, and has by then cost at least as much as the second nearest point
-    there. So a lane whose total is below that bound needs no search, and most are.
-    """
-    n, decisions, centre, distances = len(sphere.gram), sphere.decisions, sphere.estimates, sphere.distances
-    for lane in range(LANES):
-        distances[_TOTAL, lane], distances[_BOUND, lane] = 0, np.inf
+    # Take the nearest point at each level. Any other path leaves this one at some level, and has by then cost at least
+    # as much as the second nearest point there. So a lane whose total is below that bound needs no search.
+    total, bound = spread(0j), spread(np.inf + 0j)
     for level in range(n - 1, -1, -1):
-        copy(centre, 0, sphere.centres, level)
+        centre = load(centres, level * LANES)
         for j in range(level + 1, n):
-            add_multiple(centre, 0, -sphere.upper[level, j], decisions, j)
-        for lane in range(LANES):
-            distances[_NEAREST, lane], distances[_NEAREST, LANES + lane] = np.inf, np.inf
-        weight = np.float32(sphere.diagonal[level])
+            centre -= load(decisions, j * LANES) * weights[0, level, j]
+        nearest, second, decision = spread(np.inf + 0j), spread(np.inf + 0j), spread(sphere.points[0])
         for q in range(len(sphere.points)):
-            real, imag, extra = sphere.points[q].real, sphere.points[q].imag, np.float32(sphere.extras[q])
-            for lane in range(LANES):
-                off_real, off_imag = centre[0, lane] - real, centre[0, LANES + lane] - imag
-                cost, nearest = weight * (off_real * off_real + off_imag * off_imag) + extra, distances[_NEAREST, lane]
-                second, closer = distances[_NEAREST, LANES + lane], cost < nearest
-                distances[_NEAREST, lane] = cost if closer else nearest
-                distances[_NEAREST, LANES + lane] = nearest if closer else cost if cost < second else second
-                old_real, old_imag = decisions[level, lane], decisions[level, LANES + lane]
-                decisions[level, lane] = real if closer else old_real
-                decisions[level, LANES + lane] = imag if closer else old_imag
-        for lane in range(LANES):
-            other, bound = distances[_TOTAL, lane] + distances[_NEAREST, LANES + lane], distances[_BOUND, lane]
-            distances[_BOUND, lane] = other if other < bound else bound
-            distances[_TOTAL, lane] += distances[_NEAREST, lane]
+            point = spread(sphere.points[q])
+            cost = powers(centre - point) * np.float32(sphere.diagonal[level]) + spread(sphere.extras[q] + 0j)
+            second = choose(cost, nearest, nearest, choose(cost, second, cost, second))
+            decision, nearest = choose(cost, nearest, point, decision), choose(cost, nearest, cost, nearest)
+        store(decisions, level * LANES, decision)
+        bound, total = choose(total + second, bound, total + second, bound), total + nearest
+    store(centres, n * LANES, total)
+    store(matched, n * LANES, bound - total)
+    least = np.inf
+    for lane in range(lanes):
+        margin = matched[n * LANES + lane].real
+        least = min(least, margin)
+        if margin < 0:
+            _search(sphere, lane, np.float64(centres[n * LANES + lane].real))
+
+    for i in range(n):
+        estimate = load(matched, i * LANES) * weights[2, i, i].real
+        for j in range(n):
+            if j != i:
+                estimate -= load(decisions, j * LANES) * weights[2, i, j]
+        store(sphere.estimates, i * LANES, estimate)
+    return least
 
 
 @inner
-def _search(sphere: Sphere, lane: int) -> None:
-    """Look for a path that beats the lane's decisions, depth first and nearest first."""
+def _search(sphere: Sphere, lane: int, least: float) -> None:
+    """Look for a path that costs less than the lane's decisions do, depth first and nearest first."""
     n, points, costs, path = len(sphere.gram), sphere.points, sphere.costs, sphere.path
-    level, above, least, descending = n - 1, 0.0, np.float64(sphere.distances[_TOTAL, lane]), True
-    for _ in range(MOST_STEPS):
+    blocks, capacity = 1.0, 1.0
+    for i in range(n):
+        blocks, capacity = blocks * len(points), capacity * sphere.diagonal[i]
+    level, above, descending = n - 1, 0.0, True
+    for _ in range(_HOPELESS_STEPS if blocks > max(capacity, 2.0**_EXACT_BITS) else _MOST_STEPS):
         if descending:
-            centre = take(sphere.centres, level, lane) + 0j
+            centre = sphere.centres[level * LANES + lane] + 0j
             for j in range(level + 1, n):
                 centre -= sphere.upper[level, j] * points[path[j]]
             for q in range(len(points)):
@@ -191,7 +179,7 @@ def _search(sphere: Sphere, lane: int) -> None:
             if level == 0:
                 least = above
                 for i in range(n):
-                    put(sphere.decisions, i, lane, points[path[i]])
+                    sphere.decisions[i * LANES + lane] = points[path[i]]
         level += -1 if descending else 1
         if level == n:
             return

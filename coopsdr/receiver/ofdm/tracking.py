@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from coopsdr._arrays import Floats, Integers, Samples, inner, kernel
-from coopsdr.receiver.ofdm.transforms import phasor, power
+from coopsdr._lanes import LANES, load, store
+from coopsdr.receiver.ofdm.transforms import phasor
+from coopsdr.receiver.single_carrier.vectors import add_scaled, clear, dot, power
 
 # Variances that are added per sample to a track's value, and to its rate. The phase may wander by 2° per row.
 _PHASE_WANDER, _PHASE_SWAY = 1.5e-5, 1e-12
@@ -133,31 +135,35 @@ def average_across_tones(response: Samples, error: float, vectors: Samples, valu
     total = outside = 0.0
     unexpected = 0
     for m in range(width):
-        part = np.complex64(0)
-        for i in range(width):
-            part += vectors[m, i].conjugate() * response[i]
-        parts[m] = part
+        parts[m] = part = dot(vectors[m], 0, response)
         total += power(part)
         if values[m] < _NEGLIGIBLE:
             outside += power(part)
             unexpected += 1
     level, floor = max(total / width - error, error / width), max(outside / max(unexpected, 1) - 2 * error, 0.0)
-    for i in range(width):
-        response[i] = 0
+    clear(response)
     for m in range(width):
         variance = values[m] * level + floor
-        part = parts[m] * np.float32(variance / (variance + error))
-        for i in range(width):
-            response[i] += vectors[m, i] * part
+        add_scaled(response, vectors[m], parts[m] * np.float32(variance / (variance + error)))
 
 
 @inner
 def _fill_turns(turns: Samples, tones: Integers, centre: float, phase: float, shift: float, lateness: float) -> None:
     """``shift`` and ``lateness`` are in radians per tone. What lateness does at the centre is part of ``phase``."""
-    slope, phase = shift - lateness, phase + lateness * centre
-    step, turn = phasor(slope), 0j
-    for i in range(len(tones)):
-        turn = turn * step if i and tones[i] == tones[i - 1] + 1 else phasor(phase + slope * tones[i])
+    slope = shift - lateness
+    step, turn = phasor(slope), phasor(phase + lateness * centre + slope * tones[0])
+    if tones[-1] - tones[0] == len(tones) - 1 and len(tones) >= LANES:
+        stride = 1 + 0j
+        for i in range(LANES):
+            turns[i], stride = turn * stride, stride * step
+        lanes = load(turns, 0)
+        for i in range(LANES, len(tones), LANES):
+            lanes = lanes * np.complex64(stride)
+            store(turns, i, lanes)
+        return
+    turns[0] = turn
+    for i in range(1, len(tones)):
+        turn *= step if tones[i] == tones[i - 1] + 1 else phasor(slope * (tones[i] - tones[i - 1]))
         turns[i] = turn
 
 

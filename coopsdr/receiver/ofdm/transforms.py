@@ -1,12 +1,11 @@
 """From samples to windows to tones. FFTs are unitary, and a CFO is in subcarriers, with zero phase mid-window."""
 
-from typing import Any
-
 import numpy as np
 import rocket_fft
 import scipy.fft
 
 from coopsdr._arrays import Complexes, Floats, Integers, Samples, inner, kernel
+from coopsdr._lanes import LANES, load, store
 
 # Against a preamble of unit power. It keeps every later sum of squares finite in single precision.
 _LARGEST = 1e4
@@ -22,11 +21,6 @@ def fft_rows(rows: Samples, forward: bool) -> None:
 @inner
 def phasor(angle: float) -> complex:
     return complex(np.cos(angle), np.sin(angle))
-
-
-@inner
-def power(value: Any) -> float:
-    return value.real * value.real + value.imag * value.imag
 
 
 @kernel
@@ -62,8 +56,8 @@ def shifted_spectra(windows: Samples, rows: Integers, cfos: Floats, tones: Integ
         turns = ramp(-cfos[k], size)
         for b in range(count):
             window, spectrum = windows[rows[k, b]], spectra[k * count + b]
-            for n in range(size):
-                spectrum[n] = window[n] * turns[n]
+            for n in range(0, size, LANES):
+                store(spectrum, n, load(window, n) * load(turns, n))
     fft_rows(spectra, True)
     kept = np.empty((relays, count, tones.shape[1]), np.complex64)
     for k in range(relays):

@@ -63,7 +63,9 @@ def test_data_has_unit_power_and_training_at_most_a_fifth_of_the_energy(frame):
     assert data.sum() > 0.8 * powers.sum()
 
 
-@pytest.mark.parametrize(("scheme", "digest"), [("space-frequency", "9e120ae6be6e16de"), ("alamouti-ofdm", "2076d8107aea4d2b")])
+@pytest.mark.parametrize(
+    ("scheme", "digest"), [("space-frequency", "9e120ae6be6e16de"), ("alamouti-ofdm", "2076d8107aea4d2b")]
+)
 def test_the_frame_on_the_air_never_changes(scheme, digest):
     # Signs of sums over many samples do not depend on the last bits of an FFT.
     sums = sent(frame_of(scheme=scheme)).astype(complex).view(float).reshape(2, -1, 5) @ [1, 0.7, 0.5, 0.3, 0.2]
