@@ -114,7 +114,10 @@ def _examine(slots: Samples, training: Samples, prefix: int, near: float) -> tup
             spectra[k, n] = (slots[k, n] + second) * turns[n] * np.float32(0.5)
             offset += slots[k, n] - second
             noise += power(slots[k, n] - second)
-        variance, matched = max(noise - power(offset) / size, 0) / (2 * mask), np.sqrt(power(repetition)) / size
+        variance, matched = (
+            max(noise - power(complex(offset)) / size, 0) / (2 * mask),
+            np.sqrt(power(repetition)) / size,
+        )
         # The phase was chosen to make the two symbols agree, which in a silent slot hides some of the noise.
         variance += matched - np.sqrt(max(matched**2 - variance**2 / size, 0))
         found[k, _FOUND_CFO], found[k, _NOISE] = angle / (2 * np.pi), variance
@@ -166,7 +169,7 @@ def _limit_tones(spectrum: Samples) -> tuple[float, float]:
     """Turn down any tone that stands out. Returns the energy that is left, and how many equal tones it is like."""
     most, total, fourth = _TONE_LIMIT * dot(spectrum, 0, spectrum).real / len(spectrum), 0.0, 1e-100
     for t in range(len(spectrum)):
-        energy = np.float64(power(spectrum[t]))
+        energy = power(spectrum[t] + 0j)
         if energy > most:
             spectrum[t], energy = spectrum[t] * np.sqrt(most / energy), most
         total, fourth = total + energy, fourth + energy * energy

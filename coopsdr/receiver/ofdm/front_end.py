@@ -83,12 +83,14 @@ class OfdmFrontEnd(FrontEnd[_Observation]):
         self, received: Samples, sent: Samples, rows: Integers, times: Integers, shifts: Integers, lock: Lock
     ) -> tuple[Channel, float]:
         """The channel, and the slope of the relays' lateness."""
-        tones, size, (relays, width) = self.waveform.tones, self.waveform.size, self.waveform.tones.shape
+        tones, (relays, width) = self.waveform.tones, self.waveform.tones.shape
+        cfos, powers = np.empty(relays), np.zeros(relays)
         response, turns = np.zeros((relays, width), np.complex64), np.zeros((relays, len(times), width), np.complex64)
-        prior = self._prior.vectors, self._prior.values
-        channel = Channel(np.empty(relays), response, turns, np.zeros(relays))
-        drift = _fit_links(received, sent, rows, times, shifts, tones, size, lock.links, lock.noise, *prior, *channel)
-        return channel, drift
+        drift = _fit_links(
+            received, sent, rows, times, shifts, tones, self.waveform.size, lock.links, lock.noise,
+            self._prior.vectors, self._prior.values, cfos, response, turns, powers,
+        )  # fmt: skip
+        return Channel(cfos, response, turns, powers), drift
 
     def _describe(self, lock: Lock, channel: Channel) -> dict[str, Any]:
         size, unit, found = self.waveform.size, lock.scale**-2, lock.links.tolist()

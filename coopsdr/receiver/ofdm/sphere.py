@@ -24,7 +24,7 @@ class Sphere(NamedTuple):
     points: Samples
     gram: Complexes
     matched: Samples
-    """Symbol i of each lane lies at i · LANES + lane, here and in the next three. Each has one more place for working."""
+    """Symbol i of each lane lies at i · LANES + lane, here and in the next three. Place n is working space."""
     decisions: Samples
     estimates: Samples
     """Each symbol's matched-filter output once the decisions on all others are cancelled. No change of one symbol

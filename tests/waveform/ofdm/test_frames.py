@@ -27,7 +27,7 @@ def test_rotation_is_the_papers_for_powers_of_two(n):
 
 @pytest.mark.parametrize("n", [2, 3, 4, 5, 6])
 def test_rotation_is_unitary_and_every_coordinate_tells_qpsk_blocks_apart(n):
-    differences = np.array([block for block in product(np.add.outer([0, 1, -1], [0, 1j, -1j]).ravel(), repeat=n)])[1:]
+    differences = np.array(list(product(np.add.outer([0, 1, -1], [0, 1j, -1j]).ravel(), repeat=n)))[1:]
     assert np.allclose(rotation(n) @ rotation(n).conj().T, np.eye(n))
     assert np.abs(differences @ rotation(n).T).min() > 1e-6
 
