@@ -155,3 +155,16 @@ def test_a_radio_that_goes_silent_is_given_up(caplog):
             with pytest.raises(RunError, match=f"lost the Pluto at {cable.uri}"):
                 exchange(radio, [SILENCE] * 20)
         assert "unplug it to be sure" in caplog.text
+
+
+@pytest.mark.parametrize("rate, block, buffers", [(521e3, 1024, 3), (61.44e6, 100_002, 5)])
+def test_the_streams_line_up_at_the_ends_of_the_ranges(rate, block, buffers):
+    changes = {"radio.sample_rate": rate, "radio.buffer_samples": block, "radio.buffers": buffers}
+    blocks = np.zeros((buffers + 2, block), np.complex64)
+    blocks[0, :40] = CLICK[:40]
+    with plutos(FLAWLESS | changes) as (_, settings), closing(PlutoRadio(settings, NODE, Duties())) as radio:
+        for samples in blocks[:buffers]:
+            radio.write(samples)
+        heard = exchange(radio, blocks[buffers:])
+    assert not any(each.lost for each in heard)
+    assert 20 < np.abs(np.concatenate([each.samples for each in heard])).argmax() < block
