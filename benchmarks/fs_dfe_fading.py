@@ -1,6 +1,6 @@
 """How far `fs-dfe` with nothing known lies from itself with true values, and from the matched-filter bound.
 
-    python benchmarks/fs_dfe_fading.py [--relays 2 3] [--frames 8000] [--delay 0.1] [--set KEY=VALUE]
+    python benchmarks/fs_dfe_fading.py [--relays 2 3] [--frames 4000] [--delay 0.1] [--set KEY=VALUE]
 
 Simulated flat Rayleigh fading, with CFOs within ±0.39 of the symbol rate. The relays' total power is independent of
 how they share it, so each frame gets a total Es/N0 from an even spread and is weighted by how likely that is at a
@@ -53,7 +53,7 @@ def gaps(lost, weights, below):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--relays", type=int, nargs="+", default=[2, 3])
-    parser.add_argument("--frames", type=int, default=8000)
+    parser.add_argument("--frames", type=int, default=4000)
     parser.add_argument("--delay", type=float, default=0.1, help="relays arrive within ± this many symbols")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="change the config")
     options = parser.parse_args()

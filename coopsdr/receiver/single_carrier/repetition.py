@@ -54,8 +54,9 @@ def find_slots(samples: Samples, begin: int, end: int, sps: int, repeats: int) -
     Slots up to a period before ``begin`` are reported too, lest one on the boundary be lost by both searches.
     """
     period = CHIPS * sps
-    first, periods = begin - 2 * period, 3 - (begin - end) // period
-    levelled = level(samples[first : first + (periods + repeats) * period], period)
+    first = begin - 2 * period
+    levelled = level(samples[first : end + (repeats + 2) * period - 1], period)
+    periods = len(levelled) - repeats
     sums = np.zeros(((periods + repeats - 1) * _STEPS + 1, 3), np.complex128)
     found = np.empty((periods * _STEPS, 2))
     count = _find_peaks(levelled.ravel(), sps, (repeats - 1) * _STEPS, sums, np.empty(len(found)), found)

@@ -61,16 +61,17 @@ class TrackingFrontEnd(SingleCarrierFrontEnd):
     ) -> SingleCarrierObservation | None:
         if attempt == 0 and self._is_hopeless(observation):
             return None
-        if attempt == 1:
-            assert observation.fit is not None
-            window, relays = self.window_of(observation), observation.relays
-            fit = self.follow(window, relays, observation.fit.copy(), _AGILE_WANDER)
-            # A looser tracker always absorbs a little more noise, so only a clear gain counts.
-            agile = fit.noise[0] < 0.9 * observation.noise
-            fit = fit if agile else observation.fit.copy()
-            if agile or self._bridge_gap(fit, self._unsettled_segments(symbols)):
-                return self.observe(window, relays, fit)
+        if attempt == 1 and (fit := self._retrack(observation) or self._bridge_gap(observation, symbols)):
+            return self.observe(self.window_of(observation), observation.relays, fit)
         return super().refit(observation, symbols, attempt)
+
+    def _retrack(self, observation: SingleCarrierObservation) -> Fit | None:
+        """The agile tracker's fit, if it is clearly better. A looser tracker always absorbs a little more noise."""
+        assert observation.fit is not None
+        if self._from_training(observation).noise[0] > 0.95 * observation.noise:
+            return None
+        fit = self.follow(self.window_of(observation), observation.relays, observation.fit.copy(), _AGILE_WANDER)
+        return fit if fit.noise[0] < 0.9 * observation.noise else None
 
     def _unsettled_segments(self, symbols: Complexes) -> int:
         """How many segments pass before ``symbols`` lie about as near to their decisions as they do later on."""
@@ -78,24 +79,27 @@ class TrackingFrontEnd(SingleCarrierFrontEnd):
         excess = np.cumsum(errors[: 3 * len(errors) // 4] - 1.2 * errors[3 * len(errors) // 4 :].mean())
         return int(excess.argmax()) * self.sps // self.grid.segment + 2
 
-    def _bridge_gap(self, fit: Fit, doubtful: int) -> bool:
-        """Carry each phase back from the data to the training. Returns whether that changed much.
+    def _bridge_gap(self, observation: SingleCarrierObservation, symbols: Complexes) -> Fit | None:
+        """Carry each phase back from the data to the training. Returns None unless that changes much.
 
         A link is unheard from its slot until the data, so the tracker may start at a wrong phase. It then pulls in
-        within the first ``doubtful`` segments, and what follows them gives far better CFOs than the training did.
+        over some segments, and what follows them gives far better CFOs than the training did.
         """
-        first = (self.lead + self.waveform.data_start) * self.sps // self.grid.segment
-        settled = first + doubtful
+        if not self.waveform.packet.checked:
+            return None
+        assert observation.fit is not None
+        fit, first = observation.fit.copy(), (self.lead + self.waveform.data_start) * self.sps // self.grid.segment
+        settled = first + self._unsettled_segments(symbols)
         last = min(self.rows[1] // self.grid.segment, settled + _MOST_TREND)
-        if not self.waveform.packet.checked or last - settled < _LEAST_TREND:
-            return False
+        if last - settled < _LEAST_TREND:
+            return None
         phases, before = fit.path[:, :, PHASE], fit.path[:, first, PHASE].copy()
         trends = (phases[:, last, None] - phases[:, settled, None]) / (last - settled)
         phases[:, :settled] = phases[:, settled, None] + trends * np.arange(-settled, 0)
         fit.path[:, :settled, FREQUENCY] = trends / self.grid.segment
         moved = np.abs(np.exp(1j * (phases[:, first] - before)) - 1) * fit.path[:, first, AMPLITUDE]
         # The change is set against the noise of one symbol.
-        return bool(np.sum(moved**2) * self.sps > 0.1 * fit.noise[0])
+        return fit if np.sum(moved**2) * self.sps > 0.1 * fit.noise[0] else None
 
     def _fit_to_training(self, window: Window, relays: Sequence[int], fit: Fit, with_rays: bool) -> Samples:
         """Returns the training's streams."""
@@ -104,14 +108,18 @@ class TrackingFrontEnd(SingleCarrierFrontEnd):
         refit(self.grid, window.samples, streams, fit, self.rows[0], end, with_rays)
         return streams
 
+    def _from_training(self, observation: SingleCarrierObservation) -> Fit:
+        assert observation.fit is not None
+        fit = observation.fit.copy()
+        self._fit_to_training(self.window_of(observation), observation.relays, fit, False)
+        return fit
+
     def _is_hopeless(self, observation: SingleCarrierObservation) -> bool:
         if not self.waveform.packet.checked or self._least_errors(observation) < _HOPELESS_ERRORS:
             return False
         # A tracker that lost its links makes any frame look weak, so the training has the last word.
-        assert observation.fit is not None
-        window, fit = self.window_of(observation), observation.fit.copy()
-        self._fit_to_training(window, observation.relays, fit, False)
-        return self._least_errors(self.observe(window, observation.relays, fit)) >= _HOPELESS_ERRORS
+        trained = self.observe(self.window_of(observation), observation.relays, self._from_training(observation))
+        return self._least_errors(trained) >= _HOPELESS_ERRORS
 
     def _least_errors(self, observation: SingleCarrierObservation) -> float:
         """The symbol errors to expect without interference, if each point had only its nearest neighbour."""

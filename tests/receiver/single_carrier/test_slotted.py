@@ -134,3 +134,18 @@ def test_the_source_and_the_relays_are_not_taken_for_each_other():
 
 def test_ten_million_samples_of_noise_give_no_frame():
     assert not decode(decoder_of(waveform_of()), complex_normal(np.random.default_rng(7), 10**7))
+
+
+@pytest.mark.parametrize("relays", [1, 2, 4, 8])
+@pytest.mark.parametrize("modulation", ["bpsk", "16qam"])
+def test_noiseless_frames_decode_back_to_back_from_any_of_the_relays(relays, modulation):
+    decoder = decoder_of(waveform := waveform_of(relays, modulation=modulation))
+    senders = [range(1, relays + 1), [1], [relays], range(1, relays + 1, 2)]
+    samples = np.zeros(len(senders) * waveform.length + 2 * waveform.margin, np.complex64)
+    for number, group in enumerate(senders):
+        frame = sum(waveform.modulate(waveform.packet.pack(number, b""), relay) for relay in group)
+        samples[number * waveform.length :][: len(frame)] += frame
+    frames = decode(decoder, samples)
+    assert [(frame.contents.crc_ok, frame.contents.sequence) for frame in frames] == [(True, n) for n in range(4)]
+    assert [[link.relay for link in frame.links] for frame in frames] == [list(group) for group in senders]
+    assert [frame.start for frame in frames] == [waveform.margin + n * waveform.length for n in range(4)]
