@@ -15,8 +15,9 @@ import tempfile
 import time
 from pathlib import Path
 
-SETTINGS = ["radio.backend=virtual-pluto", "air.pace=clock", "air.snr_db=35", "air.fading=none", "frames=700"]
+SETTINGS = ["radio.backend=virtual-pluto", "air.pace=clock", "air.snr_db=35", "air.fading=none", "frames=400"]
 STOP_SECONDS = 0.3
+FRAMES_BEFORE = 100
 
 
 def main():
@@ -28,7 +29,7 @@ def main():
             for record in map(json.loads, run.stdout):
                 if record["type"] == "frame" and record["crc_ok"] and len(record["links"]) == 2:
                     frames.append((time.monotonic(), record["start_sample"]))
-                if len(frames) == 100 and not stopped:
+                if len(frames) == FRAMES_BEFORE and not stopped:
                     log = (Path(folder) / "coordinator.log").read_text()
                     relay = int(re.search(r"started relay-1 as process (\d+)", log)[1])
                     os.kill(relay, signal.SIGSTOP)
@@ -37,7 +38,8 @@ def main():
                     stopped = time.monotonic()
     summary = record
     print({key: summary[key] for key in ("status", "frames_sent", "slipped", "frame_errors", "slips", "timing")})
-    slip = max(each["sample"] for each in summary["slips"])
+    before = frames[FRAMES_BEFORE - 1][1]
+    slip = min(each["sample"] for each in summary["slips"] if each["node"] == "relay-1" and each["sample"] > before)
     seconds, sample = next(frame for frame in frames if frame[1] > slip)
     print(f"both relays heard again {seconds - stopped:.2f} s after the stop, {sample - slip} samples after the slip")
 
