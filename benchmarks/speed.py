@@ -21,11 +21,10 @@ from liquid import Liquid
 from workload import Workload, least_seconds
 
 from coopsdr.testbed.air.randomness import complex_normal
-from coopsdr.testbed.shipped import shipped_configs
 
 SNR_DB = 25
 IDLE_SAMPLES = 2_000_000
-IDLE_CONFIGS = ("delay-diversity", "convolutive", "alamouti", "dstbc", "space-frequency", "wifi")
+IDLE_CONFIGS = ("delay-diversity", "convolutive", "alamouti", "dstbc", "space-frequency", "alamouti-ofdm", "wifi")
 
 
 def beside_liquid(kind, workload, count, generator):
@@ -57,13 +56,16 @@ def idle(workload, count, generator):
 
 
 _SINGLE_CARRIER, _OFDM = partial(beside_liquid, "flexframe"), partial(beside_liquid, "ofdmflexframe")
+_IDLE = (idle, "ofdmflexframesync", 1 / 3, 1)
 ROWS = {
     # Config, changes to it, how the row is set up, the peer's name, and the least and the aimed-for ratio.
     "delay-diversity": ("delay-diversity", [], _SINGLE_CARRIER, "flexframesync", 1.5, 4),
     "dstbc": ("dstbc", [], _SINGLE_CARRIER, "flexframesync", 0.5, 1),
     "dstbc-dense": ("dstbc", ["frame.code=dense"], beside_numpy, "numpy solve", 5, 10),
     "space-frequency": ("space-frequency", [], _OFDM, "ofdmflexframesync", 0.4, 1.6),
-} | {f"idle:{config}": (config, [], idle, "ofdmflexframesync", 1 / 3, 1) for config in IDLE_CONFIGS}
+    **{f"idle:{config}": (config, [], *_IDLE) for config in IDLE_CONFIGS},
+    "idle:plain": ("delay-diversity", ["relays=1", "frame.scheme=plain"], *_IDLE),
+}
 
 
 def main():
@@ -78,7 +80,7 @@ def main():
         parser.error(f"there is no row {unknown.pop()}")
     print("| Case | MS/s | Peer | Peer's MS/s | Ratio | At least | Aim | Good frames, ours and the peer's |")
     print("|---|---|---|---|---|---|---|---|")
-    for name in options.rows or [name for name, row in ROWS.items() if row[0] in shipped_configs()]:
+    for name in options.rows or ROWS:
         config, changes, set_up, peer, least, aim = ROWS[name]
         workload = Workload(config, changes + options.set)
         ours, our_samples, theirs, their_samples = set_up(workload, options.frames, np.random.default_rng(1))

@@ -1,7 +1,6 @@
 """Simulated recordings for the speed benchmarks, and the timing of receivers on them."""
 
 import time
-from dataclasses import replace
 
 import numpy as np
 
@@ -33,7 +32,6 @@ class Workload:
             # In OFDM the unit is a whole symbol, and relays line up far better than that.
             arrivals = room + generator.uniform(-0.25, 0.25, relays) * self.experiment.frame.samples_per_symbol
             links = draw_links(self.experiment.air, cfos, arrivals, generator)
-            links = [replace(link, relay=min(link.relay, waveform.relays)) for link in links]
             bits = waveform.packet.pack(number, generator.bytes(waveform.packet.payload_bytes))
             frame = superpose(waveform, bits, links, 0.0, waveform.length + 2 * room, generator)
             samples[number * waveform.length :][: len(frame)] += frame
