@@ -36,11 +36,13 @@ _SIGNIFICANT = 16.0
 # Until the others are found they count as noise, so each of many equal relays is at first hardly significant.
 _PROMISING = 7.0
 _SURE, _SURE_IF_WHITE = 1500.0, 400.0
+# A step or a move that gains less than the first is not worth making, except for the last fit's.
 _ROUGH, _FINE = 2.0, 0.05
 
 # A path this far below the strongest is a flaw of the radios or of the model, and would cost time for nothing.
 _LEAST_SHARE = 2e-4
 _MOST_RAYS, _MOST_REPAIRS, _SLIDES = 6, 4, 2
+# Chirps that are fewer symbols apart than this can be mistaken for each other.
 _TANGLED_SYMBOLS = 2.2
 # The share of a residual that may lie within a signal's band by chance.
 _MOST_COLOUR = 0.2

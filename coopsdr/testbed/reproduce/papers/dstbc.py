@@ -136,6 +136,7 @@ PAPER = Paper(
                 for relays, study, most in ((2, _DEFAULT_TWO, 1), (4, _DEFAULT_FOUR, 1.5))
                 for per in (0.1, 0.01)
             ),
+            why="The gap can come out below zero, because with refits a frame that fails its CRC is detected again.",
         ),
         Claim(
             "Not in the paper: `ep` is within about 0.5 dB of the matched-filter bound.",
