@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from coopsdr.testbed.reproduce.evidence import Evidence
@@ -23,6 +23,9 @@ class Claim:
         """``why`` is what was found about the reason for the outcome. Its figures belong in measures, not in it."""
         self.text, self.why = text, why
         self.checks = [check if isinstance(check, Check) else check.between(-math.inf, math.inf) for check in checks]
+        names = [name for study in self.studies for name in study.curves]
+        if len(set(names)) < len(names):
+            self.checks = [replace(check, measure=_with_study(check.measure)) for check in self.checks]
 
     @property
     def studies(self) -> list[Study]:
@@ -79,6 +82,12 @@ class Judgement:
     def verdict(self) -> Verdict:
         verdicts = {finding.verdict for finding in self.findings}
         return next(verdict for verdict in (Verdict.FAILS, Verdict.OPEN, Verdict.HOLDS) if verdict in verdicts)
+
+
+def _with_study(measure: Measure) -> Measure:
+    if measure.self_explaining or not measure.studies:
+        return measure
+    return measure.named(f"in {measure.studies[0].name}, {measure.label}")
 
 
 def _amount(value: float, unit: str) -> str:

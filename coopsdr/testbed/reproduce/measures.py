@@ -33,6 +33,8 @@ class Measure:
     unit: str
     studies: tuple[Study, ...]
     span: Callable[[Evidence], _Span]
+    self_explaining: bool = False
+    """Whether the label needs no study's name before it in a claim that draws on several."""
 
     def estimate(self, evidence: Evidence) -> Estimate:
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -44,7 +46,7 @@ class Measure:
         return Estimate(float(least[0]) if known else None, low, high)
 
     def named(self, label: str) -> "Measure":
-        return replace(self, label=label)
+        return replace(self, label=label, self_explaining=True)
 
     def __sub__(self, other: "Measure") -> "Measure":
         def span(evidence: Evidence) -> _Span:
@@ -91,7 +93,8 @@ def snr_at(curve: Curve, at: float) -> Measure:
 
 def gap(curve: Curve, reference: Curve, at: float) -> Measure:
     """How many more decibels ``curve`` needs than ``reference`` for the rate ``at``."""
-    return (snr_at(curve, at) - snr_at(reference, at)).named(f"{curve} behind {reference} at {_level(curve, at)}")
+    label = f"{curve} behind {reference} at {_level(curve, at)}"
+    return replace(snr_at(curve, at) - snr_at(reference, at), label=label)
 
 
 def rate(curve: Curve, snr_db: float) -> Measure:
@@ -150,7 +153,7 @@ def full_diversity(curve: Curve, from_db: float, to_db: float) -> Check:
 
 def slope_lost(curve: Curve, from_db: float, to_db: float) -> Measure:
     lost = slope(curve.bound, from_db, to_db) - slope(curve, from_db, to_db)
-    return lost.named(f"slope that {curve} lacks of the bound's, from {from_db:g} to {to_db:g} dB")
+    return replace(lost, label=f"slope that {curve} lacks of the bound's, from {from_db:g} to {to_db:g} dB")
 
 
 def _exact(label: str, unit: str, curves: Sequence[Curve], values: Callable[[Evidence], Floats]) -> Measure:
