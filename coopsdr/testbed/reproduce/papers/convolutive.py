@@ -78,6 +78,9 @@ PAPER = Paper(
             floors(_THREE["recursive-mmse"], 23, 33),
             slope(_TWO["recursive-mmse"], 33, 43),
             slope(_TWO["block-mmse"], 33, 43),
+            why="The curve flattens gradually and has no knee, and its slope passes the limit for a floor at about "
+            "this Es/N0. Unequal CFOs sweep the channel through spectral nulls, which hold even the block equaliser to "
+            "a slope near a half. A filter of 21 taps falls further below that as Es/N0 grows.",
         ),
         Claim(
             "The DFE does not floor.",
@@ -88,10 +91,13 @@ PAPER = Paper(
             "`recursive-dfe` is within 0.3 dB of `block-dfe`.",
             gap(_TWO["recursive-dfe"], _TWO[_SAME_ORDER], at=1e-3).named("with 2 relays at BER 1e-3").below(0.3),
             gap(_THREE["recursive-dfe"], _THREE[_SAME_ORDER], at=1e-3).named("with 3 relays").below(0.3),
+            gap(_TWO["recursive-dfe"], _TWO[_SAME_ORDER], at=1e-2).named("with 2 relays at BER 1e-2"),
+            gap(_THREE["recursive-dfe"], _THREE[_SAME_ORDER], at=1e-2).named("with 3 relays at BER 1e-2"),
             gap(_TWO["recursive-dfe"], _TWO["block-dfe"], at=1e-3),
             why="The paper's block DFE decides the last symbol first and the recursive one the first, so they fail on "
             "different frames and their gap is noisy. The verdict uses the block DFE run forwards, which is `fs-dfe`. "
-            "The code and the delays are symmetric in time, so both orders have the same mean error rate.",
+            "The code and the delays are symmetric in time, so both orders have the same mean error rate. "
+            "At a BER of 1e-3 a few long bursts of errors set the interval.",
         ),
         Claim(
             "A shift common to all CFOs changes nothing.",
