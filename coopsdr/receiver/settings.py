@@ -28,5 +28,5 @@ class ReceiverSettings(Settings):
     """Single carrier: the length of an equaliser's forward filter, in symbols. By default 21 for `recursive-mmse`,
     10 for `recursive-dfe`, and the whole frame for `fs-dfe` and its baselines."""
     weigh_tones: bool = True
-    """OFDM: weigh each filtered tone by its own noise and interference. `false` treats them as white, as the papers
-    do."""
+    """OFDM: weigh each tone by all the noise and interference on it. `false` gives the papers' forms: filtered tones
+    count as white, and a Q-tap filter knows only of the Q tones that it spans."""

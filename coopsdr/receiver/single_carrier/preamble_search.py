@@ -69,16 +69,16 @@ class PreambleSearch:
         return sorted(found)
 
     def _dc_levels(self, span: Complexes) -> list[complex]:
-        """The mean, and the mean inside bursts if that differs, as it does when a transmitter leaks only at rest.
-
-        Zeros are where a stream or a recording has ended, and hold no DC.
+        """What the DC may be, where these differ: the mean; the mean inside bursts, for a transmitter that leaks only
+        at rest; and none, for data that repeats one symbol. Zeros are where a recording has ended, and hold no DC.
         """
-        overall = complex(span[span != 0].mean())
         pieces = span[: len(span) - len(span) % (8 * self._sps)].reshape(-1, 8 * self._sps)
         powers = pieces.var(axis=1) + 1e-300
-        in_bursts = complex(np.average(pieces.mean(axis=1), weights=powers))
-        differs = abs(in_bursts - overall) ** 2 > 0.02 * np.average(powers, weights=powers)
-        return [overall, in_bursts] if differs else [overall]
+        levels, burst_power = [complex(span[span != 0].mean())], np.average(powers, weights=powers)
+        for level in (complex(np.average(pieces.mean(axis=1), weights=powers)), 0j):
+            if all(abs(level - other) ** 2 > 0.02 * burst_power for other in levels):
+                levels.append(level)
+        return levels
 
     def _candidates(self, span: Complexes, centres: Floats) -> tuple[Integers, Floats, Floats]:
         scaled = (span / np.abs(span).max()).astype(np.complex64)

@@ -74,6 +74,15 @@ def test_bursts_that_overdrive_the_adc_decode(modulation):
     assert_decoded(decode(decoder_of(waveform), clipped), starts, payloads)
 
 
+@pytest.mark.parametrize("gap_symbols", [0, 40])
+def test_a_payload_padded_with_zeros_is_not_taken_for_dc(gap_symbols):
+    waveform, generator = barker_frame(), np.random.default_rng(9)
+    payloads = generator.integers(0, 2, (3, 160), np.uint8)
+    payloads[:, 40:] = 0
+    samples, starts = on_air(waveform, payloads, generator, gap_symbols, links=((0, 0),))
+    assert_decoded(decode(decoder_of(waveform), samples), starts, payloads)
+
+
 def test_a_burst_that_is_cut_short_is_dropped_and_the_next_one_decodes():
     waveform, generator = barker_frame(), np.random.default_rng(3)
     payloads = generator.integers(0, 2, (2, 160), np.uint8)
