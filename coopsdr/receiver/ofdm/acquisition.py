@@ -26,25 +26,29 @@ _FOUND_CFO, _TOTAL, _EXPLAINED, _NOISE, _TONES = range(5)
 
 
 @kernel
-def measure_level(samples: Samples, preamble_length: int) -> tuple[complex, float]:
-    """The DC of ``samples`` if it stands out from the mean of a frame's own tones, and the rms of the preamble."""
+def measure_dc(samples: Samples) -> complex:
+    """The mean of ``samples`` if it stands out from that of a frame's own tones, and otherwise 0."""
     mean, variance = moments(samples)
-    dc = mean if power(mean) * len(samples) > 12 * variance else 0j
-    return dc, np.sqrt(moments(samples[:preamble_length])[1])
+    return mean if power(mean) * len(samples) > 12 * variance else 0j
 
 
 @kernel
 def acquire(
-    samples: Samples, slots_start: int, dc: complex, scale: float, training: Samples, prefix: int, links: Floats
-) -> tuple[int, float]:
-    """Fill ``links``, given roughly where the first slot starts. Returns the origin, and the noise or 0 for no frame.
+    samples: Samples, start: int, length: int, short_length: int, training: Samples, prefix: int, links: Floats
+) -> tuple[int, complex, float, float]:
+    """Fill ``links`` for a frame at roughly ``start``. Returns the rest of its ``Lock``, or zeros for no frame.
 
-    All rays arrive within a prefix after the *origin*. It counts from the guess, and arrivals count from it.
+    All rays arrive within a prefix after the *origin*, and arrivals count from it. DC is measured over ``length``.
     """
     relays, size = training.shape
+    frame = samples[start : start + length]
+    dc, variance = measure_dc(frame), moments(frame[: short_length + 2 * relays * (size + prefix)])[1]
+    if variance == 0:
+        return 0, 0j, 0.0, 0.0
+    scale = 1 / np.sqrt(variance)
     starts = np.empty(relays, np.int64)
     for k in range(relays):
-        starts[k] = slots_start + prefix + 2 * k * (size + prefix)
+        starts[k] = start + short_length + prefix + 2 * k * (size + prefix)
     slots = cut_windows(samples, starts, 2 * size, dc, scale)
     leader, most = 0, 0.0
     for k in range(relays):
@@ -52,7 +56,7 @@ def acquire(
         if repeated > most:
             leader, most = k, repeated
     if most == 0:
-        return 0, 0.0
+        return 0, 0j, 0.0, 0.0
     first, profiles = _examine(slots[leader : leader + 1], training[leader : leader + 1], prefix, np.inf)
     # Cut again with the strongest ray in the middle of the double prefix, so that every other ray is inside it.
     late = _unwrap(_peak(profiles[0]), size, prefix) // 2 - prefix
@@ -69,7 +73,7 @@ def acquire(
     )
     share = (prefix + 2) / size
     if not _is_training(found[leader], share, size):
-        return 0, 0.0
+        return 0, 0j, 0.0, 0.0
 
     noise = LEAST_NOISE
     for k in range(relays):
@@ -90,7 +94,7 @@ def acquire(
     begin = _place_prefix(together, prefix)
     for k in range(relays):
         links[ARRIVAL, k] -= begin
-    return late + begin - prefix, noise
+    return start + late + begin - prefix, dc, scale, noise
 
 
 @inner

@@ -8,18 +8,19 @@ import numpy as np
 
 from coopsdr._arrays import Floats, Integers, Samples, kernel
 from coopsdr.receiver.base import FrontEnd, Link, Mark
-from coopsdr.receiver.ofdm.acquisition import ARRIVAL, CFO, CFO_VARIANCE, HEARD, acquire, measure_level
+from coopsdr.receiver.ofdm.acquisition import ARRIVAL, CFO, CFO_VARIANCE, HEARD, acquire
 from coopsdr.receiver.ofdm.observation import Channel, Lock, OfdmObservation
 from coopsdr.receiver.ofdm.search import PERIODS_AFTER, PERIODS_BEFORE, find_short_trainings
 from coopsdr.receiver.ofdm.tracking import ResponsePrior, average_across_tones, fit_link
 from coopsdr.receiver.ofdm.transforms import cut_windows, shifted_spectra, synthesise
 from coopsdr.receiver.settings import ReceiverSettings
-from coopsdr.receiver.single_carrier.vectors import power
+from coopsdr.receiver.single_carrier.vectors import add_scaled, power
 from coopsdr.waveform.ofdm.base import Ofdm
 
 # Two crystals 50 ppm apart slip by one sample in this many. Longer frames are fitted in growing parts.
 _STEADY_SAMPLES = 20_000
 _MOST_DRIFT = 5e-4
+_NOTHING = np.zeros((0, 0, 0), np.complex64)
 
 _Observation = TypeVar("_Observation", bound=OfdmObservation)
 
@@ -45,26 +46,21 @@ class OfdmFrontEnd(FrontEnd[_Observation]):
     def _lock(self, samples: Samples, mark: Mark, length: int) -> Lock | None:
         """Read the preamble at ``mark``. DC is measured over ``length`` samples."""
         waveform, start = self.waveform, mark.position - self._mark_offset
-        dc, rms = measure_level(samples[start : start + length], waveform.preamble_length)
-        if rms == 0:
-            return None
         links = np.zeros((4, waveform.relays))
-        slots_start = start + waveform.short_length
-        late, noise = acquire(samples, slots_start, dc, 1 / rms, waveform.long_training, waveform.prefix, links)
-        return Lock(start + late, dc, 1 / rms, noise, links) if noise else None
+        found = acquire(samples, start, length, waveform.short_length, waveform.long_training, waveform.prefix, links)
+        lock = Lock(*found, links)
+        return lock if lock.noise else None
 
     def _track(self, samples: Samples, lock: Lock, starts: Integers, rows: Integers, sent: Samples) -> dict[str, Any]:
         """The fields of the observation whose windows are due at ``starts``. Relay k ``sent[k]`` in its ``rows[k]``."""
-        waveform, shifts, reach = self.waveform, np.zeros(len(starts), np.int64), _STEADY_SAMPLES
-        times, cfos = starts, lock.links[CFO]
+        times, shifts, reach = starts, np.zeros(len(starts), np.int64), _STEADY_SAMPLES
         while True:
-            windows = cut_windows(samples, lock.origin + times, waveform.size, lock.dc, lock.scale)
-            received = shifted_spectra(windows, rows, cfos, waveform.tones)
+            windows = cut_windows(samples, lock.origin + times, self.waveform.size, lock.dc, lock.scale)
             if starts[-1] <= reach:
-                channel = self._fit(received, sent, rows, times, shifts, lock)[0]
-                return {"windows": windows, "times": times, "shifts": shifts, **self._describe(lock, channel)}
+                channel = self._fit(windows, _NOTHING, sent, rows, times, shifts, lock)[0]
+                return self._describe(lock, channel) | {"windows": windows, "times": times, "shifts": shifts}
             near = sent * ((starts[rows] <= reach) | (rows == rows[:, :1]))[..., None]
-            drift = self._fit(received, near, rows, times, shifts, lock)[1]
+            drift = self._fit(windows, _NOTHING, near, rows, times, shifts, lock)[1]
             shifts = np.rint(np.clip(drift, -_MOST_DRIFT, _MOST_DRIFT) * (starts - starts[0])).astype(np.int64)
             times, reach = starts + shifts, 4 * reach
 
@@ -75,19 +71,25 @@ class OfdmFrontEnd(FrontEnd[_Observation]):
         residual = observation.windows - synthesise(expected, cfos, tones, self.waveform.size)
         dc = residual.mean()
         rows = np.tile(np.arange(len(residual)), (len(tones), 1))
-        received = expected + shifted_spectra(residual - dc, rows, cfos, tones)
-        channel = self._fit(received, sent, rows, observation.times, observation.shifts, lock)[0]
+        channel = self._fit(residual - dc, expected, sent, rows, observation.times, observation.shifts, lock)[0]
         return replace(observation, windows=observation.windows - dc, **self._describe(lock, channel))
 
     def _fit(
-        self, received: Samples, sent: Samples, rows: Integers, times: Integers, shifts: Integers, lock: Lock
+        self,
+        windows: Samples,
+        removed: Samples,
+        sent: Samples,
+        rows: Integers,
+        times: Integers,
+        shifts: Integers,
+        lock: Lock,
     ) -> tuple[Channel, float]:
-        """The channel, and the slope of the relays' lateness."""
+        """The channel, and the slope of the relays' lateness. ``removed`` has been taken out of the ``windows``."""
         tones, (relays, width) = self.waveform.tones, self.waveform.tones.shape
         cfos, powers = np.empty(relays), np.zeros(relays)
         response, turns = np.zeros((relays, width), np.complex64), np.zeros((relays, len(times), width), np.complex64)
         drift = _fit_links(
-            received, sent, rows, times, shifts, tones, self.waveform.size, lock.links, lock.noise,
+            windows, removed, sent, rows, times, shifts, tones, lock.links, lock.noise,
             self._prior.vectors, self._prior.values, cfos, response, turns, powers,
         )  # fmt: skip
         return Channel(cfos, response, turns, powers), drift
@@ -104,13 +106,13 @@ class OfdmFrontEnd(FrontEnd[_Observation]):
 
 @kernel
 def _fit_links(
-    received: Samples,
+    windows: Samples,
+    removed: Samples,
     sent: Samples,
     rows: Integers,
     times: Integers,
     shifts: Integers,
     tones: Integers,
-    size: int,
     links: Floats,
     noise: float,
     vectors: Samples,
@@ -121,7 +123,11 @@ def _fit_links(
     powers: Floats,
 ) -> float:
     """Fill the fields of a ``Channel``. Returns the relays' mean clock drift, weighted by their power."""
-    relays, width = tones.shape
+    (relays, width), size = tones.shape, windows.shape[1]
+    received = shifted_spectra(windows, rows, links[CFO], tones)
+    for k in range(len(removed)):
+        for b in range(len(times)):
+            add_scaled(received[k, b], removed[k, b], 1 + 0j)
     drifts, total = 0.0, 1e-100
     for k in range(relays):
         cfos[k] = links[CFO, k]

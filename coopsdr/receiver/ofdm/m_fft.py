@@ -9,8 +9,8 @@ from coopsdr._arrays import Complexes, Floats, Integers, Samples, inner, kernel
 from coopsdr._lanes import LANES, conjugate, lane_sum, load, powers, spread, store
 from coopsdr.receiver.ofdm.observation import OfdmObservation
 from coopsdr.receiver.ofdm.sphere import decode_lanes, new_sphere, prepare
-from coopsdr.receiver.ofdm.transforms import fft_rows, ramp, shifted_spectra
-from coopsdr.receiver.single_carrier.vectors import clear, power
+from coopsdr.receiver.ofdm.transforms import fft_rows, ramp
+from coopsdr.receiver.single_carrier.vectors import Transform, clear, plan_transform, power, transform
 
 # A decision is sure if every other is less likely by this many nats.
 _SURE = 10
@@ -35,9 +35,11 @@ def _detect(observation: OfdmObservation, sweeps: int) -> Samples:
     """``sweeps`` counts the passes that cancel."""
     waveform, (cfos, response, turns, _) = observation.waveform, observation.channel
     symbols = np.empty(len(waveform.data_rows) * waveform.tones.size, np.complex64)
+    twiddles, places = plan_transform(waveform.size)
     _decode_rows(
         observation.windows, waveform.data_rows, waveform.tones, cfos, response, turns, observation.lock.noise,
-        waveform.rotation, waveform.constellation.points, observation.settings.weigh_tones, sweeps, symbols,
+        waveform.rotation, waveform.constellation.points, observation.settings.weigh_tones, sweeps,
+        twiddles, places, symbols,
     )  # fmt: skip
     return symbols
 
@@ -55,13 +57,15 @@ def _decode_rows(
     points: Samples,
     weigh: bool,
     sweeps: int,
+    twiddles: Samples,
+    places: Integers,
     symbols: Samples,
 ) -> None:
     """A *group* is one row per lane. Its values are kept column by column, so that lanes can load them."""
     (relays, width), n = tones.shape, len(rotation)
     columns, gamma, groups = relays * width, n // relays, -(-len(data_rows) // LANES)
     blocks, middle = width // gamma, (width // gamma - 1) // 2
-    heard, turned = _by_columns(windows, data_rows, tones, cfos, turns)
+    heard, turned = _by_columns(windows, data_rows, tones, cfos, turns, Transform(twiddles, places))
     sent, doubtful = np.empty(heard.shape, np.complex64), np.empty((blocks, groups), np.bool_)
     leakage, sphere = _leakage(cfos, tones, response, windows.shape[1]), new_sphere(n, points)
     own, matching = np.empty(n, np.int64), np.empty((n, n), np.complex64)
@@ -95,26 +99,29 @@ def _decode_rows(
 
 @kernel
 def _by_columns(
-    windows: Samples, data_rows: Integers, tones: Integers, cfos: Floats, turns: Samples
+    windows: Samples, data_rows: Integers, tones: Integers, cfos: Floats, turns: Samples, plan: Transform
 ) -> tuple[Samples, Samples]:
     """z and the turns, each as (groups, columns · LANES). The last row fills the last group."""
-    (relays, width), groups = tones.shape, -(-len(data_rows) // LANES)
-    rows = np.empty((relays, groups * LANES), np.int64)
-    for k in range(relays):
-        for b in range(groups * LANES):
-            rows[k, b] = data_rows[min(b, len(data_rows) - 1)]
-    spectra = shifted_spectra(windows, rows, cfos, tones)
-    heard, turned = (
-        np.empty((groups, tones.size * LANES), np.complex64),
-        np.empty((groups, tones.size * LANES), np.complex64),
-    )
-    for k in range(relays):
-        for b in range(groups * LANES):
-            group, at = np.uint64(b // LANES), k * width * LANES + b % LANES
-            row = np.uint64(rows[k, b])
+    (relays, width), size, groups = tones.shape, windows.shape[1], -(-len(data_rows) // LANES)
+    both = np.empty((2, groups, tones.size * LANES), np.complex64)
+    samples, spectra = np.empty((groups, size * LANES), np.complex64), np.empty(size * LANES, np.complex64)
+    heard, turned, scale = both[0], both[1], np.float32(1 / np.sqrt(size))
+    for b in range(groups * LANES):
+        group, lane, row = np.uint64(b // LANES), b % LANES, np.uint64(data_rows[min(b, len(data_rows) - 1)])
+        for n in range(size):
+            samples[group, np.uint64(n * LANES + lane)] = windows[row, n]
+        for k in range(relays):
             for i in range(width):
-                heard[group, np.uint64(at + i * LANES)] = spectra[k, b, i]
-                turned[group, np.uint64(at + i * LANES)] = turns[k, row, i]
+                turned[group, np.uint64((k * width + i) * LANES + lane)] = turns[k, row, i]
+    for k in range(relays):
+        shift = ramp(-cfos[k], size)
+        for group in range(groups):
+            given, kept = samples[group], heard[group]
+            for n in range(size):
+                store(spectra, n * LANES, load(given, n * LANES) * shift[n])
+            transform(plan, spectra)
+            for i in range(width):
+                store(kept, (k * width + i) * LANES, load(spectra, plan.places[tones[k, i]]) * scale)
     return heard, turned
 
 

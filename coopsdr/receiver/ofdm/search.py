@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Floats, Integers, Samples, kernel
+from coopsdr._arrays import Complexes, Floats, Integers, Samples, inner, kernel
+from coopsdr._lanes import LANES, conjugate, lane_sum, load, powers, spread
+from coopsdr.receiver.single_carrier.vectors import power
 from coopsdr.waveform.ofdm.base import SHORT_PERIODS
 
 # The mean squared correlation coefficient. Noise exceeds it once in a million periods.
@@ -23,8 +25,9 @@ def find_short_trainings(samples: Samples, begin: int, end: int, period: int) ->
     count = -(-(end - begin) // period)
     blocks = PERIODS_BEFORE + count + PERIODS_AFTER - 3
     first = begin - PERIODS_BEFORE * period
-    sums, energies = _sum_periods(samples[first : first + (blocks + 2) * period], period)
-    strength, power = np.zeros(blocks), np.zeros(blocks)
+    sums, energies = np.empty((3, blocks), np.complex128), np.empty(blocks)
+    _sum_periods(samples[first:], period, sums, energies)
+    strength, level = np.zeros(blocks), np.zeros(blocks)
     for p in range(blocks - SHORT_PERIODS + 1):
         total = once = twice = 0j
         energy, weakest = 0.0, energies[p]
@@ -40,52 +43,48 @@ def find_short_trainings(samples: Samples, begin: int, end: int, period: int) ->
         # Covariances, so that DC does not count.
         once += sums[1, last - 1] - (whole - sums[0, p]) * shorter.conjugate() * (1 / ((SHORT_PERIODS - 1) * period))
         twice -= (whole - sums[0, p] - sums[0, p + 1]) * total.conjugate() * (1 / ((SHORT_PERIODS - 2) * period))
-        power[p] = energy * (1 + 1e-9) - (whole.real**2 + whole.imag**2) / (SHORT_PERIODS * period) + 1e-200
-        squares = (once.real**2 + once.imag**2) / (SHORT_PERIODS - 1) ** 2
-        squares += (twice.real**2 + twice.imag**2) / (SHORT_PERIODS - 2) ** 2
+        level[p] = energy * (1 + 1e-6) - power(whole) / (SHORT_PERIODS * period) + 1e-200
+        squares = power(once) / (SHORT_PERIODS - 1) ** 2
+        squares += power(twice) / (SHORT_PERIODS - 2) ** 2
         # The step from the zeros before a recording to its DC would look like a signal.
-        strength[p] = squares * SHORT_PERIODS**2 / (2 * power[p]) if weakest else 0
+        strength[p] = squares * SHORT_PERIODS**2 / (2 * level[p]) if weakest else 0
     starts, found = np.empty(count, np.int64), 0
     for p in range(PERIODS_BEFORE, PERIODS_BEFORE + count):
-        peak = strength[p] > _THRESHOLD * power[p]
+        peak = strength[p] > _THRESHOLD * level[p]
         if peak:
             later = p + SHORT_PERIODS
-            peak = strength[later] * power[later] < 0.25 * strength[p] * power[p]
-            peak |= strength[later] * power[p] < 0.25 * strength[p] * power[later]
+            peak = strength[later] * level[later] < 0.25 * strength[p] * level[p]
+            peak |= strength[later] * level[p] < 0.25 * strength[p] * level[later]
             for step in range(1, _RIVALS + 1):
                 peak &= strength[p] >= strength[p + step]
                 # The end of a far stronger signal is no rival.
-                peak &= strength[p] > strength[p - step] or power[p - step] > 8 * power[p]
+                peak &= strength[p] > strength[p - step] or level[p - step] > 8 * level[p]
         if peak:
             starts[found] = first + p * period
             found += 1
     return starts[:found]
 
 
-@kernel
-def _sum_periods(samples: Samples, period: int) -> tuple[Complexes, Floats]:
-    """Per period, the sums of x[n], x[n + period]·x*[n] and x[n + 2·period]·x*[n], and of |x[n]|².
-
-    Double precision holds the square of any finite sample.
-    """
-    real, imag = np.empty(len(samples)), np.empty(len(samples))
-    for n in range(len(samples)):
-        real[n], imag[n] = samples[n].real, samples[n].imag
-    blocks = len(samples) // period - 2
-    sums, energies = np.empty((3, blocks), np.complex128), np.empty(blocks)
-    lag = np.uint64(period)
-    for b in range(blocks):
-        total_i = total_q = once_i = once_q = twice_i = twice_q = energy = 0.0
-        first = np.uint64(b * period)
-        for n in range(first, first + lag):
-            i, q = real[n], imag[n]
-            total_i += i
-            total_q += q
-            energy += i * i + q * q
-            once_i += real[n + lag] * i + imag[n + lag] * q
-            once_q += imag[n + lag] * i - real[n + lag] * q
-            twice_i += real[n + lag + lag] * i + imag[n + lag + lag] * q
-            twice_q += imag[n + lag + lag] * i - real[n + lag + lag] * q
-        sums[0, b], sums[1, b] = complex(total_i, total_q), complex(once_i, once_q)
-        sums[2, b], energies[b] = complex(twice_i, twice_q), energy
-    return sums, energies
+@inner
+def _sum_periods(samples: Samples, period: int, sums: Complexes, energies: Floats) -> None:
+    """Per period, the ``sums`` of x[n], x[n + period]·x*[n] and x[n + 2·period]·x*[n], and the sum of |x[n]|²."""
+    for b in range(len(energies)):
+        total = once = twice = squares = spread(0j)
+        for n in range(b * period, (b + 1) * period, LANES):
+            values = load(samples, n)
+            total += values
+            once += load(samples, n + period) * conjugate(values)
+            twice += load(samples, n + 2 * period) * conjugate(values)
+            squares += powers(values)
+        sums[0, b], sums[1, b], sums[2, b] = lane_sum(total), lane_sum(once), lane_sum(twice)
+        energies[b] = lane_sum(squares).real
+        if energies[b] > 1e-30 and energies[b] ** 2 + power(sums[1, b]) + power(sums[2, b]) < 1e60:
+            continue
+        # Double precision holds the square of any finite sample.
+        sums[0, b] = sums[1, b] = sums[2, b] = energies[b] = 0
+        for n in range(b * period, (b + 1) * period):
+            value = samples[n] + 0j
+            sums[0, b] += value
+            sums[1, b] += samples[n + period] * value.conjugate()
+            sums[2, b] += samples[n + 2 * period] * value.conjugate()
+            energies[b] += power(value)

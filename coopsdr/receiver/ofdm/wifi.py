@@ -11,7 +11,7 @@ from coopsdr._arrays import Bits, Complexes, Floats, Samples
 from coopsdr._errors import InputError
 from coopsdr.receiver.base import Mark, TrueLink
 from coopsdr.receiver.ofdm import wifi_bits
-from coopsdr.receiver.ofdm.acquisition import measure_level
+from coopsdr.receiver.ofdm.acquisition import measure_dc
 from coopsdr.receiver.ofdm.front_end import OfdmFrontEnd
 from coopsdr.receiver.ofdm.observation import Channel, Lock, OfdmObservation
 from coopsdr.receiver.ofdm.transforms import shifted_spectra
@@ -50,7 +50,7 @@ class WifiFrontEnd(OfdmFrontEnd[WifiObservation]):
         rate, length_bytes = signal
         rows = 1 + rate.rows(length_bytes)
         length = waveform.preamble_length + rows * waveform.row_length
-        lock = lock._replace(dc=measure_level(samples[lock.origin :][:length], waveform.preamble_length)[0])
+        lock = lock._replace(dc=measure_dc(samples[lock.origin :][:length]))
         fields = self._track_rows(samples, lock, rows)
         return WifiObservation(waveform, self.settings, length=length, rate=rate, length_bytes=length_bytes, **fields)
 
