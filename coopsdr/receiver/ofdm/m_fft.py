@@ -107,12 +107,12 @@ def _by_columns(
     samples, spectra = np.empty((groups, size * LANES), np.complex64), np.empty(size * LANES, np.complex64)
     heard, turned, scale = both[0], both[1], np.float32(1 / np.sqrt(size))
     for b in range(groups * LANES):
-        group, lane, row = np.uint64(b // LANES), b % LANES, np.uint64(data_rows[min(b, len(data_rows) - 1)])
+        own, lane, row = np.uint64(b // LANES), b % LANES, np.uint64(data_rows[min(b, len(data_rows) - 1)])
         for n in range(size):
-            samples[group, np.uint64(n * LANES + lane)] = windows[row, n]
+            samples[own, np.uint64(n * LANES + lane)] = windows[row, n]
         for k in range(relays):
             for i in range(width):
-                turned[group, np.uint64((k * width + i) * LANES + lane)] = turns[k, row, i]
+                turned[own, np.uint64((k * width + i) * LANES + lane)] = turns[k, row, i]
     for k in range(relays):
         shift = ramp(-cfos[k], size)
         for group in range(groups):
