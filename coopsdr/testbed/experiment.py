@@ -23,7 +23,7 @@ class Experiment(NetworkSettings):
     """Decides the payloads, and everything that is random in the air."""
     frames: int = Field(200, ge=1, le=10**9)
     """How many frames to send. With `--send` the file decides."""
-    max_resends: int = Field(12, ge=0, le=1000)
+    max_resends: int = Field(24, ge=0, le=1000)
     """With `--send`, how often a lost frame is sent again."""
     air: AirSettings = AirSettings()
     sweep: SweepSettings = SweepSettings()
