@@ -72,7 +72,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(ROWS))
     parser.add_argument("--frames", type=int, default=200)
-    parser.add_argument("--rounds", type=int, default=5, help="the fastest counts")
+    parser.add_argument("--rounds", type=int, default=15, help="the fastest counts")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="change the config")
     parser.add_argument("--profile", action="store_true")
     options = parser.parse_args()
