@@ -4,13 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coopsdr._arrays import Samples
+from coopsdr._arrays import Complexes, Samples
 from coopsdr.receiver.single_carrier import model
-from coopsdr.receiver.single_carrier.detectors.alamouti import STATES, pair_system
-from coopsdr.receiver.single_carrier.detectors.sequence import likeliest
+from coopsdr.receiver.single_carrier.detectors.alamouti import pair_system, search
 from coopsdr.receiver.single_carrier.front_end import Window
 from coopsdr.receiver.single_carrier.model import Fit
-from coopsdr.receiver.single_carrier.observation import Channel
+from coopsdr.receiver.single_carrier.observation import Channel, SingleCarrierObservation
 from coopsdr.receiver.single_carrier.refit import refit
 from coopsdr.receiver.single_carrier.slotted import SlottedFrontEnd
 from coopsdr.waveform.alamouti import encode
@@ -30,28 +29,34 @@ class AlamoutiFrontEnd(SlottedFrontEnd):
         end = first + 2 * self.waveform.pairs
         longest = _LONGEST_STRETCH if wander * _LONGEST_STRETCH < _TOLERABLE_VARIANCE else _SHORTEST_STRETCH
         stretch = min(2 * _SHORTEST_STRETCH, longest)
+        estimates = np.empty(end - first, np.complex64)
         while decided < end:
             wanted = range(decided, min(decided + stretch, end))
             periods = range(max(wanted.start - _OVERLAP, first), min(wanted.stop + _OVERLAP, end))
             symbols = self._decide(window, relays, fit, periods)[wanted.start - periods.start :]
-            streams[:, wanted.start : periods.stop] = encode(symbols)[list(relays)]
+            estimates[wanted.start - first : periods.stop - first] = symbols
+            streams[:, wanted.start : periods.stop] = encode(self.waveform.constellation.decide(symbols))[list(relays)]
             decided, stretch = wanted.stop, min(2 * stretch, longest)
             self._refit_around(window, streams, fit, wanted, stretch + _OVERLAP)
-        return fit
+        return fit._replace(symbols=estimates[: self.waveform.data_symbols])
+
+    def by_product(self, observation: SingleCarrierObservation, detector: str) -> Complexes | None:
+        fit = observation.fit
+        return fit.symbols if detector == "ml" and fit is not None and len(fit.symbols) else None
 
     def _segments(self, first_period: int, end_period: int) -> slice:
         """The segments that symbols in these periods reach into."""
         symbols = self.grid.segment // self.sps
         return slice(max((first_period - self.lead) // symbols, 0), (end_period + self.lead) // symbols + 1)
 
-    def _decide(self, window: Window, relays: Sequence[int], fit: Fit, periods: range) -> Samples:
+    def _decide(self, window: Window, relays: Sequence[int], fit: Fit, periods: range) -> Complexes:
         segments = self._segments(periods.start, periods.stop)
         channel = Channel(*model.evaluate(self.grid, fit._replace(path=fit.path[:, segments].copy())))
         row = segments.start * self.grid.segment
         received = window.samples[row : row + channel.carriers.shape[1]] - fit.dc[0]
         local = range(periods.start - row // self.sps, periods.stop - row // self.sps)
         system = pair_system(received, channel, tuple(relays), local, self.sps, float(fit.noise[0]))
-        return likeliest(system, self.waveform.constellation.points, STATES)
+        return search(system, self.waveform.constellation.points)
 
     def _refit_around(self, window: Window, streams: Samples, fit: Fit, decided: range, ahead: int) -> None:
         """Fit the links to the latest decisions and those before them, and extend their paths ``ahead`` symbols."""

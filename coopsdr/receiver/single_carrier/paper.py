@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from coopsdr._arrays import Complexes, Samples
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.receiver.single_carrier import fs_dfe
 from coopsdr.receiver.single_carrier.ambiguity import Peak
 from coopsdr.receiver.single_carrier.front_end import Window
-from coopsdr.receiver.single_carrier.link_columns import link_columns
 from coopsdr.receiver.single_carrier.model import AMPLITUDE, DELAY, FREQUENCY, PHASE, Fit
 from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
 from coopsdr.receiver.single_carrier.refit import LEAST_NOISE
@@ -119,8 +119,10 @@ def _coded_columns(observation: SingleCarrierObservation) -> Samples:
     """(links, data symbols, rows): each link's share of the ``columns`` of the observation's ``system``."""
     waveform, sps = observation.waveform, observation.waveform.samples_per_symbol
     code, count = waveform.code[list(observation.relays)], waveform.data_symbols
-    first = observation.lead + waveform.data_start
-    plain = link_columns(observation.channel, range(first, first + count + code.shape[1] - 1), sps)
+    carriers, responses, begin = observation.channel
+    rows = (observation.lead + waveform.data_start + np.arange(count + code.shape[1] - 1)) * sps
+    segments = rows * responses.shape[1] // carriers.shape[1]
+    plain = sliding_window_view(carriers, responses.shape[2], axis=1)[:, rows + begin] * responses[:, segments]
     columns = np.zeros((len(code), count, plain.shape[2] + (code.shape[1] - 1) * sps), np.complex64)
     for link, tap in zip(*np.nonzero(code), strict=True):
         columns[link, :, tap * sps : tap * sps + plain.shape[2]] += code[link, tap] * plain[link, tap : tap + count]

@@ -6,14 +6,13 @@ where relays that arrive apart leak into the neighbouring pairs, the same three 
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Samples
+from coopsdr._arrays import Complexes, Integers, Samples, kernel
 from coopsdr.receiver.single_carrier.detectors.real_system import RealSystem, linear_mmse
 from coopsdr.receiver.single_carrier.detectors.sequence import likeliest
-from coopsdr.receiver.single_carrier.link_columns import link_columns
 from coopsdr.receiver.single_carrier.observation import Channel, SingleCarrierObservation
 
-STATES = 16
-"""Of the search behind `ml`: a whole pair of QPSK symbols."""
+# A whole pair of QPSK symbols.
+_STATES = 16
 
 
 def conventional(observation: SingleCarrierObservation) -> Complexes:
@@ -27,8 +26,13 @@ def mmse(observation: SingleCarrierObservation) -> Complexes:
 
 
 def ml(observation: SingleCarrierObservation) -> Complexes:
-    system, waveform = _system(observation), observation.waveform
-    return system.cancel(likeliest(system, waveform.constellation.points, STATES))[: waveform.data_symbols]
+    waveform = observation.waveform
+    return search(_system(observation), waveform.constellation.points)[: waveform.data_symbols]
+
+
+def search(system: RealSystem, points: Samples) -> Complexes:
+    """Estimates around the likeliest symbols."""
+    return system.cancel(likeliest(system, points, _STATES))
 
 
 def _system(observation: SingleCarrierObservation) -> RealSystem:
@@ -44,11 +48,27 @@ def pair_system(
     received: Samples, channel: Channel, relays: tuple[int, ...], periods: range, sps: int, noise: float
 ) -> RealSystem:
     """The model of the pairs that were sent in these symbol ``periods`` of a window."""
-    lags = channel.responses.shape[2]
-    # By relay, and by the symbol's place in its pair.
-    parts = np.zeros((2, 2, len(periods) // 2, lags + sps), np.complex64)
-    for relay, columns in zip(relays, link_columns(channel, periods, sps), strict=True):
-        parts[relay, 0, :, :lags], parts[relay, 1, :, sps:] = columns[::2], columns[1::2]
-    (first, second), (third, fourth) = parts
-    columns = np.stack([first + fourth, 1j * (first - fourth), third - second, 1j * (third + second)], axis=1)
+    columns = _pair_columns(channel, np.array(relays), periods.start, len(periods) // 2, sps)
     return RealSystem.of_blocks(received[periods.start * sps + channel.begin :], columns, 2 * sps, noise)
+
+
+@kernel
+def _pair_columns(channel: Channel, relays: Integers, first_period: int, pairs: int, sps: int) -> Samples:
+    """(pairs, 4, rows): what Re s₁, Im s₁, Re s₂ and Im s₂ put into the samples."""
+    links, segments, lags = channel.responses.shape
+    segment = channel.carriers.shape[1] // segments
+    columns = np.zeros((pairs, 4, lags + sps), np.complex64)
+    for link in range(links):
+        for m in range(2 * pairs):
+            row, second = (first_period + m) * sps, m % 2
+            carrier, response = channel.carriers[link, row + channel.begin :], channel.responses[link, row // segment]
+            # Relay 1 sends s₁ and then −s₂*, and relay 2 sends s₂ and then s₁*.
+            symbol = relays[link] ^ second
+            sign = np.float32(-1 if second and symbol else 1)
+            turn = np.complex64(-1j if second else 1j)
+            real, imag = columns[m // 2, 2 * symbol, second * sps :], columns[m // 2, 2 * symbol + 1, second * sps :]
+            for lag in range(np.uint64(lags)):
+                value = sign * carrier[lag] * response[lag]
+                real[lag] += value
+                imag[lag] += turn * value
+    return columns
