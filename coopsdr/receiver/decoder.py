@@ -65,8 +65,8 @@ class Decoder:
         began = self._clock()
         detect = self._detectors[name]
         ready = self.front_end.by_product(observation, name)
-        # Beside other detectors it runs in any case, or its time would look like nothing.
-        if ready is not None and len(self._detectors) > 1 and self._clock is not float:
+        # A detector that is being timed runs in any case, or its time would look like nothing.
+        if ready is not None and self._clock is not float:
             detect(observation)
         symbols = detect(observation) if ready is None else ready
         bits, contents, decisions = self.front_end.read(observation, symbols)

@@ -10,7 +10,7 @@ Record = dict[str, Any]
 
 def frame_record(frame: Heard, bit_errors: int | None) -> Record:
     """``bit_errors`` is None if it is not known what was sent."""
-    links = [link.model_dump() for link in frame.links]
+    links = [dict(vars(link)) for link in frame.links]
     return {
         "type": frame.kind,
         "start_sample": frame.start_sample,

@@ -26,7 +26,8 @@ class Panel(Decoder):
         for name in names:
             check_detector(waveform, name)
         super().__init__(waveform, settings, names[:1])
-        self.members = {name: Decoder(waveform, settings, [name], time.process_time) for name in dict.fromkeys(names)}
+        clock = time.process_time if len(set(names)) > 1 or ALL in wanted else float
+        self.members = {name: Decoder(waveform, settings, [name], clock) for name in dict.fromkeys(names)}
 
     def decode(self, observation: Observation, offset: int = 0, refit: bool = True) -> list[Frame]:
         frames = []

@@ -83,4 +83,4 @@ class Score:
             attempts = self._last_attempt + 1 if self._stored.attempts is None else self._stored.attempts
             self._skip_to(min(attempts, self._last_attempt + self._most_attempts))
             counts = self._scorer.tally.as_json()
-        return counts | {"seconds_per_frame": self._seconds / self.found if self.found else None}
+        return counts | {"seconds_per_frame": self._seconds / self.found if self._seconds else None}
