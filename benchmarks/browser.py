@@ -1,6 +1,6 @@
 """Opens reports in headless Chromium, and fails if one writes to the console or asks the network for anything.
 
-    python benchmarks/browser.py runs/first sweeps/first
+    python -m benchmarks.browser runs/first sweeps/first
 
 Each folder also gets `screenshot.png`. A page that does both wrongs goes first, to prove that they would be seen.
 """

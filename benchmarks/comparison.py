@@ -1,13 +1,9 @@
 """Draws the README's figure: an ordinary receiver against ours, on the same simulated relays.
 
-    python benchmarks/comparison.py
+    python -m benchmarks.comparison
 
 It writes docs/images/comparison.png, prints the error rates, and takes about two minutes of CPU.
 """
-
-import os
-
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import tempfile
 from pathlib import Path

@@ -1,6 +1,6 @@
 """How far `fs-dfe` with nothing known lies from itself with true values, and from the matched-filter bound.
 
-    python benchmarks/fs_dfe_fading.py [--relays 2 3] [--frames 4000] [--delay 0.1] [--set KEY=VALUE]
+    python -m benchmarks.fs_dfe_fading [--relays 2 3] [--frames 4000] [--delay 0.1] [--set KEY=VALUE]
 
 Simulated flat Rayleigh fading, with CFOs within ±0.39 of the symbol rate. The relays' total power is independent of
 how they share it, so each frame gets a total Es/N0 from an even spread and is weighted by how likely that is at a
@@ -12,11 +12,11 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import stats
-from workload import Workload
 
+from benchmarks.workload import Workload
 from coopsdr.receiver.stream import Stream
-from coopsdr.testbed.air.hop import draw_links, noise_power, superpose
 from coopsdr.testbed.sweep.bound import bound
+from tests.hop import draw_links, noise_power, superpose
 
 CFO = 0.39
 # Every QPSK frame below this range counts as lost. Above it lies under 1 % of the frames at any PER that is reported.

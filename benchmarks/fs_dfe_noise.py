@@ -1,6 +1,6 @@
 """One transmitter in plain noise against the closed-form QPSK curve, and false starts on noise alone.
 
-    python benchmarks/fs_dfe_noise.py [--frames 500] [--samples 1e8]
+    python -m benchmarks.fs_dfe_noise [--frames 500] [--samples 1e8]
 
 All samples are simulated. A frame that is not found counts with half its bits wrong.
 """
@@ -9,11 +9,11 @@ import argparse
 
 import numpy as np
 from scipy.special import erfcinv
-from workload import BLOCK, Workload
 
+from benchmarks.workload import BLOCK, Workload
 from coopsdr.receiver.stream import Stream
-from coopsdr.testbed.air.hop import draw_links, noise_power, superpose
 from coopsdr.testbed.air.randomness import complex_normal
+from tests.hop import draw_links, noise_power, superpose
 
 SNRS_DB = (4, 7, 10)
 

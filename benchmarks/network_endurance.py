@@ -1,6 +1,6 @@
 """A long run of the default network: is every frame accounted for, is memory flat, and does it keep real time?
 
-    python benchmarks/network_endurance.py [FRAMES] [--set KEY=VALUE]...
+    python -m benchmarks.network_endurance [FRAMES] [--set KEY=VALUE]...
 
 The default of 100,000 frames takes about ten minutes and 2 GB of temporary disk space.
 """

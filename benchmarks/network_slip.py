@@ -1,6 +1,8 @@
-"""How soon a relay that was stopped for 300 ms is back in line, with the air paced by the clock.
+"""Stops a relay for 300 ms while virtual Plutos are paced by the clock, and times its way back into line.
 
-Run it on an idle machine: python benchmarks/network_slip.py [--set KEY=VALUE]...
+python -m benchmarks.network_slip [KEY=VALUE]...
+
+It needs a machine that keeps up with the clock. The links do not fade, so any frame error is the slip's doing.
 """
 
 import json
@@ -13,35 +15,33 @@ import tempfile
 import time
 from pathlib import Path
 
-_STALL_SECONDS = 0.3
+SETTINGS = ["radio.backend=virtual-pluto", "air.pace=clock", "air.snr_db=35", "air.fading=none", "frames=400"]
+STOP_SECONDS = 0.3
+FRAMES_BEFORE = 100
 
 
-def main() -> None:
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        settings = ["air.pace=clock", "air.fading=none", "air.snr_db=30", "frames=1000"]
-        options = [word for setting in settings for word in ("--set", setting)] + sys.argv[1:]
-        command = [sys.executable, "-m", "coopsdr", "run", "--json", "--out", scratch, *options]
-        lines = []
-        with subprocess.Popen(command, stdout=subprocess.PIPE) as run:
-            for line in run.stdout or ():
-                lines.append(json.loads(line))
-                if len(lines) == 200:
-                    found = re.search(r"relay-1 as process (\d+)", (folder / "coordinator.log").read_text())
-                    assert found
-                    os.kill(int(found[1]), signal.SIGSTOP)
-                    time.sleep(_STALL_SECONDS)
-                    os.kill(int(found[1]), signal.SIGCONT)
-        rate = json.loads((folder / "destination.sigmf-meta").read_text())["global"]["core:sample_rate"]
-    *frames, summary = lines
-    print(f"{summary['slipped']} of {summary['frames_sent']} frames slipped, {summary['frame_errors']} errors")
-    print(f"timing: {summary['timing']}")
-    for slip in summary["slips"]:
-        after = [f["start_sample"] for f in frames if len(f["links"]) == 2 and f["start_sample"] > slip["sample"]]
-        if after:
-            print(
-                f"both relays are heard again {(after[0] - slip['sample']) / rate:.2f} s after {slip['node']} slipped"
-            )
+def main():
+    frames, stopped = [], None
+    with tempfile.TemporaryDirectory() as folder:
+        settings = [f"--set={each}" for each in (*SETTINGS, *sys.argv[1:])]
+        words = [sys.executable, "-m", "coopsdr", "run", "--json", "--out", folder, *settings]
+        with subprocess.Popen(words, stdout=subprocess.PIPE) as run:
+            for record in map(json.loads, run.stdout):
+                if record["type"] == "frame" and record["crc_ok"] and len(record["links"]) == 2:
+                    frames.append((time.monotonic(), record["start_sample"]))
+                if len(frames) == FRAMES_BEFORE and not stopped:
+                    log = (Path(folder) / "coordinator.log").read_text()
+                    relay = int(re.search(r"started relay-1 as process (\d+)", log)[1])
+                    os.kill(relay, signal.SIGSTOP)
+                    time.sleep(STOP_SECONDS)
+                    os.kill(relay, signal.SIGCONT)
+                    stopped = time.monotonic()
+    summary = record
+    print({key: summary[key] for key in ("status", "frames_sent", "slipped", "frame_errors", "slips", "timing")})
+    before = frames[FRAMES_BEFORE - 1][1]
+    slip = min(each["sample"] for each in summary["slips"] if each["node"] == "relay-1" and each["sample"] > before)
+    seconds, sample = next(frame for frame in frames if frame[1] > slip)
+    print(f"both relays heard again {seconds - stopped:.2f} s after the stop, {sample - slip} samples after the slip")
 
 
 if __name__ == "__main__":

@@ -1,13 +1,10 @@
 """PER of `space-frequency` with nothing known in advance, and with true values, on the same simulated frames.
 
-python benchmarks/ofdm_accuracy.py [CASE ...] [--frames 2000] [--snr 14 17 20] [--set KEY=VALUE]
+python -m benchmarks.ofdm_accuracy [CASE ...] [--frames 2000] [--snr 14 17 20] [--set KEY=VALUE]
 """
 
 import argparse
-import os
 from dataclasses import replace
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 

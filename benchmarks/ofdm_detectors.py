@@ -1,22 +1,19 @@
 """Symbol error rates of the space-frequency detectors with true values, in the papers' setting (simulated).
 
-    python benchmarks/ofdm_detectors.py [--fades 8000]
+    python -m benchmarks.ofdm_detectors [--fades 8000]
 
 Two relays, 64 tones, Γ = 2, QPSK, two equal Rayleigh rays 10 samples apart, and CFOs drawn within the given range.
 """
 
 import argparse
-import os
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.settings import ReceiverSettings
-from coopsdr.testbed.air.hop import draw_links, noise_power, superpose
 from coopsdr.testbed.air.settings import Propagation, Ray
 from coopsdr.waveform.ofdm.space_frequency import SpaceFrequencySettings
+from tests.hop import draw_links, noise_power, superpose
 
 RAYS = Propagation(rays=(Ray(), Ray(delay_samples=10)))
 POINTS = [(0.2, 12), (0.2, 18), (0.4, 18)]

@@ -1,7 +1,7 @@
 """Replays a simulated recording and one ten times as long, in each format, and compares CPU time and peak memory.
 
-    python benchmarks/replay_scaling.py                               # 320 MB of cf32 at most
-    python benchmarks/replay_scaling.py --samples 5e8 --formats cf32  # 4 GB
+    python -m benchmarks.replay_scaling                               # 320 MB of cf32 at most
+    python -m benchmarks.replay_scaling --samples 5e8 --formats cf32  # 4 GB
 
 The files go in the temporary folder, one at a time. The exit status is 1 if a format misses a target.
 """

@@ -1,20 +1,16 @@
 """CPU time per data symbol against the frame's length and the number of relays.
 
-    python benchmarks/scaling.py
+    python -m benchmarks.scaling
 
 Simulated QPSK frames, back to back at 25 dB without fading. A detector's time includes building its channel matrix.
 """
-
-import os
-
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from workload import Workload, least_seconds
 
+from benchmarks.workload import Workload, least_seconds
 from coopsdr.receiver.registry import load_detector
 
 SYMBOLS = 32768

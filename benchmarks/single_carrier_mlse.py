@@ -1,6 +1,6 @@
 """How far `mlse` and `fs-dfe`, with nothing known in advance, are from the matched-filter bound at a PER of 3 %.
 
-    python benchmarks/single_carrier_mlse.py [FRAMES] [KEY=VALUE]...
+    python -m benchmarks.single_carrier_mlse [FRAMES] [KEY=VALUE]...
 
 Two relays of `delay-diversity` in flat Rayleigh fading, in line, with CFOs within ±0.39 and ideal radios, all
 simulated. Half the frames are sent at 14 dB for their deep fades and half at 20 dB, and each is weighted by

@@ -1,6 +1,6 @@
 """Millions of samples per CPU second of the whole receiver, for each single-carrier detector and for `plain`.
 
-    python benchmarks/single_carrier_speed.py
+    python -m benchmarks.single_carrier_speed
 
 The frames are simulated, back to back at 25 dB with CFOs within ±0.1. Frames that fail their CRC are refitted, so a
 detector that fails often is also slow.
@@ -9,8 +9,8 @@ detector that fails often is also slow.
 import time
 
 import numpy as np
-from workload import Workload
 
+from benchmarks.workload import Workload
 from coopsdr.receiver.registry import detector_names
 from coopsdr.receiver.stream import Stream
 from coopsdr.receiver.warm_up import warm_up

@@ -1,6 +1,6 @@
 """The bit error rates of `block-mmse` and `block-dfe` in the paper's symbol-spaced model, with true values.
 
-    python benchmarks/single_carrier_table.py [FADES]
+    python -m benchmarks.single_carrier_table [FADES]
 
 Two relays of `convolutive`, blocks of 80 QPSK symbols, delays of 0 to 3 symbols and flat Rayleigh fading, simulated.
 """

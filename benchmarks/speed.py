@@ -1,15 +1,11 @@
 """Times each scheme's whole receiver beside liquid-dsp's, by CPU time on one core.
 
-    python benchmarks/speed.py                    every row
-    python benchmarks/speed.py dstbc idle:dstbc   some rows
-    python benchmarks/speed.py dstbc --profile    where a row's time goes
+    python -m benchmarks.speed                    every row
+    python -m benchmarks.speed dstbc idle:dstbc   some rows
+    python -m benchmarks.speed dstbc --profile    where a row's time goes
 
 It needs liquid-dsp (Debian's libliquid-dev). All samples are simulated.
 """
-
-import os
-
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import argparse
 import cProfile
@@ -17,9 +13,9 @@ import pstats
 from functools import partial
 
 import numpy as np
-from liquid import Liquid
-from workload import Workload, least_seconds
 
+from benchmarks.liquid import Liquid
+from benchmarks.workload import Workload, least_seconds
 from coopsdr.testbed.air.randomness import complex_normal
 
 SNR_DB = 25

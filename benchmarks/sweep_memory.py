@@ -1,6 +1,6 @@
 """The memory of a sweep and of its worker as the frames go by. It takes about two minutes.
 
-    python benchmarks/sweep_memory.py [FRAMES]
+    python -m benchmarks.sweep_memory [FRAMES]
 
 Frames are short, so that there are many. All samples are simulated.
 """

@@ -1,6 +1,6 @@
 """How much faster two workers sweep than one, by the wall clock. It takes about two minutes and needs two idle cores.
 
-    python benchmarks/sweep_workers.py [FRAMES_PER_POINT]
+    python -m benchmarks.sweep_workers [FRAMES_PER_POINT]
 
 It times the whole command, with start-up and the report, and also the time from the first block to the last. All
 samples are simulated.

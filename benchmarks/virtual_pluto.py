@@ -1,6 +1,6 @@
 """Compares runs through the `pluto` back end, on virtual Plutos in lockstep, with runs on `sim`.
 
-python benchmarks/virtual_pluto.py [--frames N] [CONFIG]...
+python -m benchmarks.virtual_pluto [--frames N] [CONFIG]...
 """
 
 import argparse

@@ -6,9 +6,9 @@ import numpy as np
 
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.stream import Stream
-from coopsdr.testbed.air.hop import draw_links, noise_power, superpose
 from coopsdr.testbed.air.randomness import complex_normal
 from coopsdr.testbed.config import load_experiment
+from tests.hop import draw_links, noise_power, superpose
 
 BLOCK = 32768
 """Samples handed to a receiver at a time."""

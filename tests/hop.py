@@ -4,10 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from coopsdr.receiver.base import TrueLink
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.receiver.stream import Stream
-from coopsdr.testbed.air.hop import draw_links, noise_power, superpose
+from coopsdr.testbed.air.fading import Fading
+from coopsdr.testbed.air.propagation import add_ray
+from coopsdr.testbed.air.randomness import complex_normal
 from coopsdr.testbed.air.settings import Propagation
 from coopsdr.testbed.config import build_experiment
 
@@ -24,6 +27,30 @@ def decode(decoder, samples):
     """Every frame that the streaming receiver finds."""
     stream = Stream(decoder)
     return stream.push(samples) + stream.flush()
+
+
+def draw_links(settings, cfos, arrivals, generator):
+    """One link per relay, with a mean power of 1 together. CFOs are in cycles per sample and arrivals in samples."""
+    links = []
+    for relay, (cfo, arrival) in enumerate(zip(cfos, arrivals, strict=True), 1):
+        fading = Fading(settings, generator)
+        links.append(TrueLink(relay, cfo, arrival + fading.delays_samples, fading.draw() / len(cfos) ** 0.5))
+    return links
+
+
+def noise_power(waveform, snr_db):
+    """The variance per sample that gives links of unit power this Es/N0."""
+    return waveform.symbol_energy * 10 ** (-snr_db / 10)
+
+
+def superpose(waveform, bits, links, noise, count, generator):
+    """``count`` samples of noise with every link's copy of the frame in them."""
+    total = complex_normal(generator, count, noise)
+    for link in links:
+        sent = waveform.modulate(bits, link.relay)
+        for delay, gain in zip(link.delays, link.gains, strict=True):
+            add_ray(total, sent, waveform.margin - delay, 1.0, link.cfo, gain)
+    return total
 
 
 @dataclass

@@ -7,12 +7,11 @@ import pytest
 
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.stream import Stream
-from coopsdr.testbed.air.hop import draw_links, noise_power, superpose
 from coopsdr.testbed.air.randomness import complex_normal
 from coopsdr.testbed.air.settings import Propagation
 from coopsdr.testbed.config import load_experiment
 from coopsdr.testbed.shipped import shipped_configs
-from tests.hop import decode
+from tests.hop import decode, draw_links, noise_power, superpose
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -5,8 +5,8 @@ import numpy as np
 from coopsdr._arrays import Floats, Samples, kernel
 from coopsdr.receiver.single_carrier.vectors import power
 
-# White noise correlates with itself by more than this many standard deviations once in 200,000 stretches.
-_DEVIATIONS = 3.5
+# White noise correlates with itself by more than this many standard deviations once in 50 million stretches.
+_DEVIATIONS = 4.2
 
 
 def occupied_bands(samples: Samples, frame_length: int, sps: int) -> Floats:

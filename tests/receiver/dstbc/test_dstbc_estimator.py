@@ -3,8 +3,7 @@ import pytest
 
 from coopsdr.receiver.base import TrueLink
 from coopsdr.receiver.dstbc.bound import cramer_rao_bound
-from coopsdr.testbed.air.hop import superpose
-from tests.hop import decoder_of, trial, waveform_of
+from tests.hop import decoder_of, superpose, trial, waveform_of
 from tests.receiver.dstbc.accuracy import WRONG_PEAK, errors_over_bound
 
 

@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 
 from coopsdr.receiver.registry import detector_names
-from coopsdr.testbed.air.hop import draw_links, noise_power, superpose
 from coopsdr.testbed.air.settings import Propagation
 from coopsdr.testbed.intervals import Bursts
-from tests.hop import Trial, decoder_of, waveform_of
+from tests.hop import Trial, decoder_of, draw_links, noise_power, superpose, waveform_of
 
 
 def papers_frame(relays=2, **frame):

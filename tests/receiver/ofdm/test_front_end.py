@@ -8,13 +8,13 @@ import pytest
 from coopsdr.receiver.base import TrueLink
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.stream import Stream
-from coopsdr.testbed.air.hop import Hop, noise_power, superpose
+from coopsdr.testbed.air.hop import Hop
 from coopsdr.testbed.air.randomness import complex_normal
 from coopsdr.testbed.config import load_experiment
 from coopsdr.testbed.intervals import proportion_interval
 from coopsdr.waveform.mixer import shift
 from coopsdr.waveform.slotted import probe_waveform, source_waveform
-from tests.hop import decode, decoder_of, trial, waveform_of
+from tests.hop import decode, decoder_of, noise_power, superpose, trial, waveform_of
 
 TWO_RAYS = [{"delay_samples": 0}, {"delay_samples": 10}]
 WAVEFORM = waveform_of(scheme="space-frequency")

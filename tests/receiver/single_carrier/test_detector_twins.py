@@ -11,11 +11,10 @@ from coopsdr.receiver.single_carrier.detectors import serial
 from coopsdr.receiver.single_carrier.detectors.real_system import RealSystem
 from coopsdr.receiver.single_carrier.detectors.sequence import likeliest
 from coopsdr.receiver.single_carrier.observation import BandedSystem
-from coopsdr.testbed.air.hop import superpose
 from coopsdr.testbed.air.randomness import complex_normal
 from coopsdr.waveform.constellation import Constellation
 from coopsdr.waveform.pulse import sample_pulse
-from tests.hop import decoder_of, waveform_of
+from tests.hop import decoder_of, superpose, waveform_of
 
 QPSK = Constellation.named("qpsk")
 GAINS = np.array([0.7 - 0.2j, -0.3 + 0.6j, 0.4 + 0.3j])

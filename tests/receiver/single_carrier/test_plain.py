@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 from coopsdr.receiver.stream import Stream
-from coopsdr.testbed.air.hop import noise_power
 from coopsdr.testbed.air.propagation import add_ray
 from coopsdr.testbed.air.randomness import complex_normal
-from tests.hop import decode, decoder_of, trial, waveform_of
+from tests.hop import decode, decoder_of, noise_power, trial, waveform_of
 
 BARKER = "1111100110101"
 SHORT = {"preamble_bits": "000001100101000001100101", "payload_bits": 256}

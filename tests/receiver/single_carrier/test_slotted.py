@@ -7,13 +7,13 @@ import pytest
 from scipy.special import erfc
 
 from coopsdr.receiver.base import TrueLink
-from coopsdr.testbed.air.hop import Hop, noise_power, superpose
+from coopsdr.testbed.air.hop import Hop
 from coopsdr.testbed.air.randomness import complex_normal
 from coopsdr.testbed.config import build_experiment
 from coopsdr.testbed.intervals import proportion_interval
 from coopsdr.testbed.sweep.bound import bound
 from coopsdr.waveform.slotted import source_waveform
-from tests.hop import decode, decoder_of, trial, waveform_of
+from tests.hop import decode, decoder_of, noise_power, superpose, trial, waveform_of
 
 THREE_RAYS = [{}, {"delay_samples": 1.3, "power_db": -2}, {"delay_samples": 5.5, "power_db": -4}]
 CASES = {
