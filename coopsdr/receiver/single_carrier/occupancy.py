@@ -7,11 +7,12 @@ from coopsdr.receiver.single_carrier.vectors import power
 
 # White noise correlates with itself by more than this many standard deviations once in 50 million stretches.
 _DEVIATIONS = 4.2
+_SHORTEST_PIECE_SYMBOLS = 20
 
 
 def occupied_bands(samples: Samples, frame_length: int, sps: int) -> Floats:
     """The centre frequency, in cycles per sample, of each stretch of three quarters of a frame that is not white."""
-    return _coloured_stretches(samples, max(frame_length // 4, 2), max(1, sps // 4))
+    return _coloured_stretches(samples, max(frame_length // 4, _SHORTEST_PIECE_SYMBOLS * sps), max(1, sps // 4))
 
 
 @kernel
@@ -19,6 +20,8 @@ def _coloured_stretches(samples: Samples, piece: int, lag: int) -> Floats:
     count = (len(samples) - lag) // piece
     # Per piece and without its mean: the energy, and the correlations at ``lag`` and with the next sample.
     moments = np.empty((count, 3), np.complex128)
+    # Zeros behind a stream's end are no evidence, and would make the little noise before them look coloured.
+    heard = np.zeros(count)
     for index in range(count):
         first = np.uint64(index * piece)
         total, lagged, adjacent, energy = 0j, 0j, 0j, 0.0
@@ -27,6 +30,7 @@ def _coloured_stretches(samples: Samples, piece: int, lag: int) -> Floats:
         for n in range(first, first + np.uint64(piece)):
             value = samples[n] - level
             total += value
+            heard[index] += samples[n] != 0
             energy += power(value)
             lagged += np.conj(value) * (samples[n + np.uint64(lag)] - level)
             adjacent += np.conj(value) * (samples[n + np.uint64(1)] - level)
@@ -36,7 +40,10 @@ def _coloured_stretches(samples: Samples, piece: int, lag: int) -> Floats:
     for index in range(count - 2):
         spread = (moments[index, 0] + moments[index + 1, 0] + moments[index + 2, 0]).real
         lagged = moments[index, 1] + moments[index + 1, 1] + moments[index + 2, 1]
-        if spread > 0 and abs(lagged) * np.sqrt(3 * piece) > _DEVIATIONS * spread:
+        if (
+            spread > 0
+            and abs(lagged) * np.sqrt(heard[index] + heard[index + 1] + heard[index + 2]) > _DEVIATIONS * spread
+        ):
             adjacent = moments[index, 2] + moments[index + 1, 2] + moments[index + 2, 2]
             fine = np.angle(lagged) / (2 * np.pi)
             centres[found] = (fine + np.rint(np.angle(adjacent) / (2 * np.pi) * lag - fine)) / lag

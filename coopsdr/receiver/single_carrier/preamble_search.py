@@ -49,7 +49,7 @@ class PreambleSearch:
     def find(self, samples: Samples, begin: int, end: int) -> list[tuple[int, float]]:
         """The start and CFO of each frame that may begin from ``begin`` up to ``end``."""
         length = self._waveform.length
-        centres = occupied_bands(samples[begin : end + length], length, self._sps)
+        centres = occupied_bands(samples[begin : end + length + self._edge], length, self._sps)
         if len(centres) == 0:
             return []
         first = begin - self.history
