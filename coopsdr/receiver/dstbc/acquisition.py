@@ -8,6 +8,7 @@ import numpy as np
 
 from coopsdr._arrays import Integers, Samples, in_place
 from coopsdr.receiver.dstbc.estimator import Chirp, Estimator
+from coopsdr.receiver.dstbc.path_search import plan_search
 from coopsdr.receiver.dstbc.paths import DELAY, RELAY, SIGNIFICANCE, Known, strength
 from coopsdr.receiver.single_carrier.model import Grid
 from coopsdr.receiver.single_carrier.vectors import power
@@ -26,7 +27,7 @@ _MOST_RESTARTS, _WARY_TRUST = 12, 0.3
 class Acquisition:
     def __init__(self, grid: Grid, layout: Layout, training: Known, origin: int, reach: int) -> None:
         """The frame belongs at ``origin`` of its window, and its paths within ``reach`` samples of the strongest."""
-        self._estimator, self._reach = partial(Estimator, grid, training, reach=reach), reach
+        self._estimator, self._reach = partial(Estimator, grid, training, plan_search(training, reach)), reach
         sps, places = grid.sps, np.concatenate(layout.bursts)
         self._sps, self._chirp_samples = sps, layout.chirp_symbols * sps
         self._doubt = self._chirp_samples // 3
@@ -37,11 +38,12 @@ class Acquisition:
 
     def estimate(self, samples: Samples) -> Estimator | None:
         """The finished estimator of the frame in the window ``samples``, or None if there is none."""
-        best = self._estimator(samples, chirp=self._chirp)
+        best = self._estimator(samples, self._chirp).run(
+            _quietest_delay(samples, self._guards, self._doubt), 2 * self._sps
+        )
         evidence = partial(self._evidence, samples, best.first_noise)
-        best.run(_quietest_delay(samples, self._guards, self._doubt), 2 * self._sps)
         if all(path[SIGNIFICANCE] < _WELL_PLACED for path in best.paths):
-            best = max(best, self._estimator(samples, chirp=self._chirp).run(0, self._doubt), key=evidence)
+            best = max(best, self._estimator(samples, self._chirp).run(0, self._doubt), key=evidence)
         tried: set[tuple[float, ...]] = set()
         while len(tried) < _MOST_RESTARTS and self._misfits(best) and evidence(best) > 0:
             # Seek some relays again, now with the others cancelled and with less trust in the chirp.
@@ -50,8 +52,8 @@ class Acquisition:
                 break
             tried.add(group)
             kept = [path for path in best.paths if path[RELAY] not in group]
-            other = self._estimator(samples, chirp=self._chirp._replace(trust=_WARY_TRUST), paths=kept)
-            best = max(best, other.run(round(best.paths[0][DELAY]), self._reach), key=evidence)
+            other = self._estimator(samples, self._chirp._replace(trust=_WARY_TRUST))
+            best = max(best, other.run(round(best.paths[0][DELAY]), self._reach, kept), key=evidence)
         is_frame = evidence(best) > _SURE_FRAME and abs(best.paths[0][DELAY]) <= self._chirp_samples // 2
         return best if is_frame else None
 

@@ -12,15 +12,17 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from coopsdr._arrays import Samples
-from coopsdr.receiver.dstbc.path_search import strongest_path
+from coopsdr._arrays import Floats, Samples
+from coopsdr.receiver.dstbc.path_search import PROMISING, SIGNIFICANT, Search, grow, propose
 from coopsdr.receiver.dstbc.paths import (
     COLUMNS,
     DELAY,
+    FINE,
     FREQUENCY,
     IMAG,
     REAL,
     RELAY,
+    ROUGH,
     SIGNIFICANCE,
     Known,
     Path,
@@ -31,16 +33,8 @@ from coopsdr.receiver.dstbc.paths import (
 from coopsdr.receiver.dstbc.retuning import retune, retune_pair
 from coopsdr.receiver.single_carrier.model import Grid
 
-# Significances, in nats. Noise gives a path that passes the first in about one search of 200.
-_SIGNIFICANT = 16.0
-# Until the others are found they count as noise, so each of many equal relays is at first hardly significant.
-_PROMISING = 7.0
+# Significances, in nats.
 _SURE, _SURE_IF_WHITE = 1500.0, 400.0
-# A step or a move that gains less than the first is not worth making, except for the last fit's.
-_ROUGH, _FINE = 2.0, 0.05
-
-# A path this far below the strongest is a flaw of the radios or of the model, and would cost time for nothing.
-_LEAST_SHARE = 2e-4
 _MOST_RAYS, _MOST_REPAIRS, _SLIDES = 6, 4, 2
 # Chirps that are fewer symbols apart than this can be mistaken for each other.
 _TANGLED_SYMBOLS = 2.2
@@ -62,16 +56,10 @@ class Chirp(NamedTuple):
 class Estimator:
     """The estimation of one frame. ``paths`` and ``residual`` hold its state, and in the end its result."""
 
-    def __init__(
-        self, grid: Grid, known: Known, samples: Samples, reach: int, chirp: Chirp | None, paths: Sequence[Path] = ()
-    ) -> None:
-        """``samples`` is the frame's window at about unit power, and ``paths`` is a first guess.
-
-        Paths lie within ``reach`` samples of the strongest. Give ``chirp`` if it is much of what is ``known``.
-        """
-        self._grid, self._known, self._samples, self._reach, self._chirp = grid, known, samples, reach, chirp
-        self._relays = len(known.symbols)
-        self._lobe = 4 / (known.spans.item(1) - known.spans.item(0))
+    def __init__(self, grid: Grid, known: Known, search: Search, samples: Samples, chirp: Chirp | None) -> None:
+        """``samples`` is the frame's window at about unit power. Give ``chirp`` if it is much of what is ``known``."""
+        self._grid, self._known, self._search, self._samples, self._chirp = grid, known, search, samples, chirp
+        self._relays, self._trust = len(known.symbols), chirp.trust if chirp else 1.0
         self._repaired = self._is_fine = self._is_white = False
         self.residual = Residual(
             np.empty_like(samples), np.empty(len(samples), np.float32), np.zeros(1, np.complex64), np.array([1.0, 1.0])
@@ -79,22 +67,33 @@ class Estimator:
         self.is_disputed = False
         """Whether a significant path was turned down, because its relay already had one at another frequency."""
         self.paths: list[Path] = []
-        self._climb(paths)
-        self.first_noise: float = self.residual.noise.item(0)
+        self.first_noise = 1.0
+        """What the first guess left."""
 
-    def run(self, middle: int, doubt: int) -> Self:
-        """Without a first guess, the strongest path is sought within ``doubt`` samples of the delay ``middle``."""
+    def run(self, middle: int, doubt: int, guess: Sequence[Path] = ()) -> Self:
+        """Without a first ``guess``, the strongest path is sought within ``doubt`` samples of the delay ``middle``."""
         # Asking only the relays not yet found is quick, but one of them may take the chirp of another's second ray.
-        is_wary = self._chirp is not None and self._chirp.trust < 1
-        for _ in range(int(not self.paths) if is_wary else self._relays - len(self._found())):
-            path = self._candidate(self._found().keys(), middle, doubt)
-            if path is None:
-                break
-            self._add(path)
-        self._reconsider()
-        self._prune(_SIGNIFICANT)
+        most = int(not guess) if self._trust < 1 else self._relays - len({path[RELAY] for path in guess})
+        paths, self.first_noise = grow(
+            self._grid,
+            self._known,
+            self._search,
+            self._samples,
+            self.residual,
+            _table(guess),
+            most,
+            middle,
+            doubt,
+            self._trust,
+        )
+        self._take(paths, len(guess) < len(paths) == self._relays)
+        if len(paths) > len(guess):
+            self._prune(PROMISING)
+        if not self._is_settled():
+            self._reconsider()
+        self._prune(SIGNIFICANT)
         if not self._is_fine:
-            self._climb(self.paths, _FINE)
+            self._climb(self.paths, FINE)
         self.paths.sort(key=strength, reverse=True)
         return self
 
@@ -102,6 +101,10 @@ class Estimator:
         """The frequency of a path's chirp at one moment."""
         assert self._chirp is not None
         return path[FREQUENCY] + self._chirp.sweep * (self._chirp.leads[int(path[RELAY])] - path[DELAY])
+
+    def _is_settled(self) -> bool:
+        """Whether every relay has a path that is sure, and they leave only noise."""
+        return self._is_white and all(map(self.is_sure, self.paths)) and len(self._found()) == self._relays
 
     def _reconsider(self) -> None:
         """Repair the paths, and let any relay claim what they leave: as a further ray, or as its rightful chirp."""
@@ -112,7 +115,7 @@ class Estimator:
             is_explained = len(found) == self._relays and self._is_white and any(map(self.is_sure, self.paths))
             if not found or is_explained or len(self.paths) - len(found) >= _MOST_RAYS:
                 return
-            path = self._candidate(barred, 0, 0)
+            path = self._candidate(barred)
             if path is None:
                 return
             if path[RELAY] not in found:
@@ -133,39 +136,37 @@ class Estimator:
             found.setdefault(path[RELAY], index)
         return found
 
-    def _climb(self, paths: Sequence[Path], enough: float = _ROUGH, tied: bool = True) -> None:
-        fitted = np.array(paths) if paths else np.empty((0, COLUMNS))
+    def _climb(self, paths: Sequence[Path], enough: float = ROUGH, tied: bool = True) -> None:
+        fitted = _table(paths)
         climb(self._grid, self._known, self._samples, fitted, self.residual, tied, enough)
-        self.paths, self._is_fine = fitted.tolist(), enough == _FINE
+        self._take(fitted, enough == FINE)
+
+    def _take(self, fitted: Floats, is_fine: bool) -> None:
+        self.paths, self._is_fine = fitted.tolist(), is_fine
         noise, crowded = self.residual.noise.tolist()
         self._is_white = crowded - noise < _MOST_COLOUR * (self._grid.sps - 1) * noise
 
-    def _candidate(self, barred: Container[float], middle: int, doubt: int) -> Path | None:
+    def _candidate(self, barred: Container[float]) -> Path | None:
         """The path that would explain most, if that is enough."""
-        relays = [relay for relay in range(self._relays) if relay not in barred]
-        if not relays:
+        wanted, path = np.array([relay not in barred for relay in range(self._relays)], np.uint8), np.empty(COLUMNS)
+        if not wanted.any():
             return None
-        least_strength = 0.0
-        if self.paths:
-            strongest = max(self.paths, key=strength)
-            middle, doubt, least_strength = round(strongest[DELAY]), self._reach, _LEAST_SHARE * strength(strongest)
-        trust = self._chirp.trust if self._chirp else 1.0
-        found = strongest_path(self._grid, self._known, self.residual, relays, middle, doubt, trust)
-        gained = retune(self._grid, self._known, found, self.residual, self._lobe, 0)
-        path, least = found.tolist(), _SIGNIFICANT if len(self._found()) == self._relays else _PROMISING
-        return path if gained > least and strength(path) > least_strength else None
+        gained = propose(
+            self._grid, self._known, self._search, self.residual, _table(self.paths), wanted, 0, 0, self._trust, path
+        )
+        return path.tolist() if gained > (SIGNIFICANT if len(self._found()) == self._relays else PROMISING) else None
 
     def _add(self, path: Path) -> None:
         self._repaired = False
-        self._climb([*self.paths, path], _FINE if len(self.paths) + 1 == self._relays else _ROUGH)
-        self._prune(_PROMISING)
+        self._climb([*self.paths, path], FINE if len(self.paths) + 1 == self._relays else ROUGH)
+        self._prune(PROMISING)
 
     def _add_ray(self, path: Path, frequency: float) -> bool:
         """Add ``path`` as one more ray of its relay, if it is about as good at that relay's ``frequency``."""
         ray = np.array(path)
         ray[[REAL, IMAG, FREQUENCY]] = 0, 0, frequency
         gained = retune(self._grid, self._known, ray, self.residual, 0.0, 0)
-        if gained < _SIGNIFICANT or strength(ray.tolist()) < 0.5 * strength(path):
+        if gained < SIGNIFICANT or strength(ray.tolist()) < 0.5 * strength(path):
             return False
         self._add(ray.tolist())
         return True
@@ -179,7 +180,7 @@ class Estimator:
             self._repaired = False
             self._climb([*(other for other in others if other[RELAY] != path[RELAY]), claimant])
         else:
-            self.is_disputed |= claimant[SIGNIFICANCE] > _SIGNIFICANT
+            self.is_disputed |= claimant[SIGNIFICANCE] > SIGNIFICANT
             self._climb(before)
 
     def _prune(self, least: float) -> None:
@@ -200,7 +201,7 @@ class Estimator:
 
     def _retune(self, index: int) -> bool:
         path = np.array(self.paths[index])
-        if not retune(self._grid, self._known, path, self.residual, self._lobe, _SLIDES) > _ROUGH:
+        if not retune(self._grid, self._known, path, self.residual, self._search.lobe, _SLIDES) > ROUGH:
             return False
         self.paths[index] = path.tolist()
         self._climb(self.paths)
@@ -214,8 +215,12 @@ class Estimator:
         if abs(self.tone(self.paths[first]) - self.tone(self.paths[second])) > width:
             return False
         pair = np.array([self.paths[first], self.paths[second]])
-        if not retune_pair(self._grid, self._known, pair, self.residual, width) > _ROUGH:
+        if not retune_pair(self._grid, self._known, pair, self.residual, width) > ROUGH:
             return False
         self.paths[first], self.paths[second] = pair.tolist()
         self._climb(self.paths)
         return True
+
+
+def _table(paths: Sequence[Path]) -> Floats:
+    return np.array(paths) if paths else np.empty((0, COLUMNS))

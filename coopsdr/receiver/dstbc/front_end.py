@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Sequence
+from operator import itemgetter
 
 import numpy as np
 
@@ -12,14 +13,29 @@ from coopsdr.receiver.dstbc.acquisition import Acquisition
 from coopsdr.receiver.dstbc.chirp_search import ChirpSearch
 from coopsdr.receiver.dstbc.estimator import Estimator
 from coopsdr.receiver.dstbc.observation import DstbcObservation
-from coopsdr.receiver.dstbc.paths import DELAY, DRIFT, FREQUENCY, IMAG, REAL, RELAY, SIGNIFICANCE, Known, Path, Residual
+from coopsdr.receiver.dstbc.path_search import LEAST_SHARE, plan_search
+from coopsdr.receiver.dstbc.paths import (
+    DELAY,
+    DRIFT,
+    FREQUENCY,
+    IMAG,
+    REAL,
+    RELAY,
+    SIGNIFICANCE,
+    Known,
+    Path,
+    Residual,
+    gain_of,
+    steady_channel,
+    strength,
+)
 from coopsdr.receiver.dstbc.soft_decisions import soft_decisions
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.receiver.single_carrier import model
 from coopsdr.receiver.single_carrier.ambiguity import Peak
 from coopsdr.receiver.single_carrier.front_end import SingleCarrierFrontEnd, Window
 from coopsdr.receiver.single_carrier.model import Fit
-from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
+from coopsdr.receiver.single_carrier.observation import Channel, SingleCarrierObservation
 from coopsdr.receiver.single_carrier.refit import refit
 from coopsdr.waveform.dstbc import Dstbc
 
@@ -45,6 +61,8 @@ class DstbcFrontEnd(SingleCarrierFrontEnd):
         self._acquisition = Acquisition(self.grid, layout, self._training, self.origin, self._reach)
         pieces = np.array_split(np.arange(waveform.symbols), -(-waveform.symbols // 64))
         self._whole = self._known(waveform.training, layout.data[:0], [range(p[0], p[-1] + 1) for p in pieces])
+        self._whole_search = plan_search(self._whole, self._reach)
+        self._pulse_power = float(np.sum(self.grid.pulse[:: model.FINENESS] ** 2)) / sps
 
     def search(self, samples: Samples, begin: int, end: int) -> list[Mark]:
         return [Mark(position) for position in self._search.find(samples, begin, end)]
@@ -61,8 +79,12 @@ class DstbcFrontEnd(SingleCarrierFrontEnd):
             return None
         gain = rough.scale / window.scale
         paths = _moved(estimator.paths, shift, shift, gain)
-        relays, fit = self._fit(paths, self._training.centre, estimator.residual, gain)
-        return self._observe(window, paths, relays, fit, None)
+        centre, residual = self._training.centre, estimator.residual
+        if self._are_plain(paths):
+            found = self._observe_plain(window, paths, gain * residual.dc.item(), gain**2 * residual.noise.item(0))
+        else:
+            found = self.observe(window, *self._fit(paths, centre, residual, gain))
+        return DstbcObservation(**vars(found), paths=paths, centre=centre)
 
     def refit(self, observation: SingleCarrierObservation, symbols: Complexes, attempt: int) -> DstbcObservation | None:
         """Estimate again with the whole frame as training, which also finds links too weak for the training alone."""
@@ -72,21 +94,35 @@ class DstbcFrontEnd(SingleCarrierFrontEnd):
             return None
         streams = self.waveform.streams(decisions)
         known = self._whole._replace(symbols=self.place(streams, self._everyone), shaped=self._shape(streams))
-        guess = _moved(observation.paths, 0, known.centre - self._training.centre if before is None else 0)
-        estimator = Estimator(self.grid, known, observation.samples, self._reach, None, guess).run(0, self._reach)
+        guess = _moved(observation.paths, 0, known.centre - observation.centre)
+        estimator = Estimator(self.grid, known, self._whole_search, observation.samples, None).run(
+            0, self._reach, guess
+        )
         if not estimator.paths:
             return None
         relays, fit = self._fit(estimator.paths, known.centre, estimator.residual)
         refit(self.grid, observation.samples, known.symbols[relays], fit, *self.rows, False)
-        return self._observe(self.window_of(observation), estimator.paths, relays, fit, decisions)
+        found = self.observe(self.window_of(observation), relays, fit)
+        return DstbcObservation(**vars(found), paths=estimator.paths, centre=known.centre, decisions=decisions)
 
     def reveal(self, samples: Samples, links: Sequence[TrueLink], noise_power: float) -> DstbcObservation:
         return DstbcObservation(**vars(super().reveal(samples, links, noise_power)))
 
-    def _observe(
-        self, window: Window, paths: list[Path], relays: list[int], fit: Fit, decisions: Samples | None
-    ) -> DstbcObservation:
-        return DstbcObservation(**vars(self.observe(window, relays, fit)), paths=paths, decisions=decisions)
+    def _are_plain(self, paths: list[Path]) -> bool:
+        """Whether each of ``paths``, strongest first, is a whole link: steady, in range and worth reporting."""
+        links = {path[RELAY] for path in paths if not path[DRIFT] and abs(path[DELAY]) <= self.grid.max_delay}
+        return len(links) == len(paths) and strength(paths[-1]) > LEAST_SHARE * strength(paths[0])
+
+    def _observe_plain(self, window: Window, paths: list[Path], dc: complex, noise: float) -> SingleCarrierObservation:
+        """Most frames' links are plain, and need not go through the shared model's segments and rays."""
+        paths = sorted(paths, key=itemgetter(RELAY))
+        relays = [int(path[RELAY]) for path in paths]
+        links = [
+            (int(path[RELAY]) + 1, path[FREQUENCY] / math.tau, path[DELAY], strength(path) * self._pulse_power)
+            for path in paths
+        ]
+        channel = Channel(*steady_channel(self.grid, np.array(paths), self._training.centre, self.window_length))
+        return self._observation(window, relays, links, channel, dc, noise, None)
 
     def _shape(self, streams: Samples) -> Samples:
         shaped = np.zeros((len(streams), self.window_length), np.complex64)
@@ -123,7 +159,7 @@ class DstbcFrontEnd(SingleCarrierFrontEnd):
         for path in paths:
             link, first = relays.index(int(path[RELAY])), firsts[int(path[RELAY])]
             if path is not first:
-                fit.rays[link] += _gain(path) / _gain(first) * self._as_rays(path[DELAY] - first[DELAY])
+                fit.rays[link] += gain_of(path) / gain_of(first) * self._as_rays(path[DELAY] - first[DELAY])
             elif path[DRIFT]:
                 delays = path[DELAY] + path[DRIFT] * ((np.arange(self.segments) + 0.5) * self.grid.segment - centre)
                 fit.path[link, :, model.DELAY] = delays.clip(-self.grid.max_delay, self.grid.max_delay)
@@ -140,19 +176,15 @@ class DstbcFrontEnd(SingleCarrierFrontEnd):
         return np.linalg.solve(products[:, :-1] + 1e-4 * grid.sps * np.eye(len(places)), products[:, -1])
 
 
-def _gain(path: Path) -> complex:
-    return complex(path[REAL], path[IMAG])
-
-
 def _peak(path: Path, centre: float) -> Peak:
-    return Peak(path[DELAY], path[FREQUENCY] / math.tau, _gain(path), centre, path[SIGNIFICANCE])
+    return Peak(path[DELAY], path[FREQUENCY] / math.tau, gain_of(path), centre, path[SIGNIFICANCE])
 
 
 def _moved(paths: list[Path], shift: int, later: float, gain: float = 1) -> list[Path]:
     """``paths`` for a window that begins ``shift`` samples on and has this ``gain``, and a centre so much ``later``."""
     moved = [path.copy() for path in paths]
     for path in moved:
-        turned = gain * _gain(path) * cmath.exp(1j * path[FREQUENCY] * later)
+        turned = gain * gain_of(path) * cmath.exp(1j * path[FREQUENCY] * later)
         path[REAL], path[IMAG] = turned.real, turned.imag
         path[DELAY] += path[DRIFT] * later - shift
     return moved

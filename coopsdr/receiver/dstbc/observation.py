@@ -7,9 +7,8 @@ import numpy as np
 
 from coopsdr._arrays import Samples
 from coopsdr.receiver.base import TrueLink
-from coopsdr.receiver.dstbc.paths import DRIFT, Path
-from coopsdr.receiver.dstbc.system import BlockSystem, Links, encode, send, to_planes
-from coopsdr.receiver.single_carrier.model import AMPLITUDE, DELAY, FREQUENCY, PHASE
+from coopsdr.receiver.dstbc.paths import DELAY, DRIFT, FREQUENCY, RELAY, Path, gain_of
+from coopsdr.receiver.dstbc.system import BlockSystem, Links, encode, send, take_out_training
 from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
 from coopsdr.waveform.keystream import random_uniform
 
@@ -20,21 +19,23 @@ _STEADY_SYMBOLS = 168
 @dataclass(frozen=True)
 class DstbcObservation(SingleCarrierObservation):
     paths: list[Path] | None = None
-    """The joint estimator's result, in the window; None with true values."""
+    """The joint estimator's result, in the window and strongest first; None with true values."""
+    centre: float = 0.0
+    """The sample of the window at which the ``paths`` have their gains."""
     decisions: Samples | None = None
     """The soft decisions on which the estimates rest; None if they rest on the training alone."""
 
     @property
     def steady_links(self) -> list[TrueLink]:
         """The estimate of each link's strongest ray, in the window's time and scale."""
-        assert self.fit is not None
-        sps, links = self.waveform.samples_per_symbol, []
-        middle = self.fit.path.shape[1] // 2
-        time = (middle + 0.5) * len(self.samples) / self.fit.path.shape[1]
-        for relay, state in zip(self.relays, self.fit.path[:, middle], strict=True):
-            gain = state[AMPLITUDE] * np.exp(1j * (state[PHASE] - state[FREQUENCY] * time))
-            arrival = self.lead * sps + state[DELAY]
-            links.append(TrueLink(relay + 1, state[FREQUENCY] / (2 * np.pi), np.array([arrival]), np.array([gain])))
+        assert self.paths is not None
+        origin, links = self.lead * self.waveform.samples_per_symbol, []
+        for relay in self.relays:
+            path = next(path for path in self.paths if path[RELAY] == relay)
+            gain = gain_of(path) * np.exp(-1j * path[FREQUENCY] * self.centre)
+            links.append(
+                TrueLink(relay + 1, path[FREQUENCY] / (2 * np.pi), np.array([origin + path[DELAY]]), np.array([gain]))
+            )
         return links
 
     @cached_property
@@ -44,16 +45,17 @@ class DstbcObservation(SingleCarrierObservation):
         carriers, responses, begin = self.channel
         frame = (self.lead, self.lead + waveform.symbols)
         if self.decisions is None and not any(path[DRIFT] for path in self.paths or ()):
-            edges, responses = np.array(frame), responses[:, :1].copy()
+            edges, responses = np.array(frame), np.ascontiguousarray(responses[:, :1])
         else:
             edges = np.append(np.arange(*frame, _STEADY_SYMBOLS), frame[1])
             middles = (edges[:-1] + edges[1:]) // 2
             responses = responses.take(middles * sps * responses.shape[1] // len(self.samples), axis=1)
-        shared = (to_planes(carriers, sps), responses, edges, begin)
-        planes = to_planes(self.samples, sps)
-        planes -= send(Links(*shared, np.arange(*frame)), waveform.training.take(relays, axis=0))
-        planes -= self.dc
-        links, code = Links(*shared, waveform.layout.data + self.lead), waveform.code.of(relays)
+        training = waveform.training.take(relays, axis=0)
+        carriers, planes = take_out_training(self.samples, self.dc, training, carriers, responses, edges, begin, sps)
+        links, code = (
+            Links(carriers, responses, edges, begin, waveform.layout.data + self.lead),
+            waveform.code.of(relays),
+        )
         if waveform.code_kind == "none":
             # Uncoded links interfere coherently, so their energies do not add.
             probe = np.exp(2j * np.pi * random_uniform("dstbc/probe", waveform.data_symbols)).astype(np.complex64)

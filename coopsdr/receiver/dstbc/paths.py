@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from coopsdr._arrays import Floats, Integers, Samples, inner, kernel
-from coopsdr._lanes import LANES
+from coopsdr._lanes import LANES, load, spread, store
 from coopsdr.receiver.dstbc.chirp_search import crowding
 from coopsdr.receiver.single_carrier import model
 from coopsdr.receiver.single_carrier.model import Grid
-from coopsdr.receiver.single_carrier.vectors import power
+from coopsdr.receiver.single_carrier.vectors import add_scaled, clear, dot, power
 from coopsdr.waveform.mixer import fill_rotation
 
 # The columns of a path. Frequency is in radians per sample. The first five are fitted; the significance
@@ -24,8 +24,14 @@ from coopsdr.waveform.mixer import fill_rotation
 REAL, IMAG, DELAY, FREQUENCY, DRIFT, RELAY, SIGNIFICANCE = range(7)
 COLUMNS, _FITTED = 7, 5
 _LEAST_NOISE = 1e-7
+# In nats: a step or a move that gains less than the first is not worth making, except for the last fit's.
+ROUGH, FINE = 2.0, 0.05
 
 Path = list[float]
+
+
+def gain_of(path: Path) -> complex:
+    return complex(path[REAL], path[IMAG])
 
 
 def strength(path: Path) -> float:
@@ -90,6 +96,22 @@ def synthesise(grid: Grid, known: Known, path: Floats, rows: Integers, signal: S
         at = end
 
 
+@kernel
+def steady_channel(grid: Grid, paths: Floats, centre: float, length: int) -> tuple[Samples, Samples, int]:
+    """The fields of the ``Channel`` in a window of this ``length``, with one link for each path and no drift."""
+    begin, end = 1 << 30, -(1 << 30)
+    for p in range(len(paths)):
+        begin = min(begin, math.floor(paths[p, DELAY]) + 1 - grid.reach)
+        end = max(end, math.ceil(paths[p, DELAY]) + grid.reach)
+    carriers, ray = np.empty((len(paths), length), np.complex64), np.empty(1, np.complex64)
+    responses, unused = np.empty((len(paths), 1, end - begin), np.complex64), np.empty(end - begin, np.complex64)
+    for p in range(len(paths)):
+        ray[0] = complex(paths[p, REAL], paths[p, IMAG])
+        model.fill_response(grid, ray, paths[p, DELAY], begin, responses[p, 0], unused)
+        fill_rotation(carriers[p], 1.0, -paths[p, FREQUENCY] * centre, paths[p, FREQUENCY])
+    return carriers, responses, begin
+
+
 @inner
 def _weigh(known: Known, paths: Floats, noise: float, weights: Floats) -> None:
     for n in range(len(weights)):
@@ -134,15 +156,19 @@ def climb(
         for n in range(rows[s, 0], rows[s, 1]):
             places[count] = n
             count += 1
+    times, roots = np.empty(count, np.complex64), np.empty(count, np.complex64)
+    for n in range(count):
+        times[n] = places[n] - known.centre
     leaders = np.arange(len(paths))
     for p in range(len(paths) if tied else 0):
         for q in range(p - 1, -1, -1):
             if paths[q, RELAY] == paths[p, RELAY]:
                 leaders[p] = q
     signals, slopes = np.empty((len(paths), count), np.complex64), np.empty((len(paths), count), np.complex64)
-    # The rows of the Jacobian, and the error behind them, each times the root of the weights.
-    jacobian = np.empty((size + 1, count), np.complex64)
-    flat, error = jacobian.view(np.float32), jacobian[size]
+    # The rows of the Jacobian, and the error behind them, each times the root of the weights. Zeros pad them to
+    # whole rounds of the vectorised products, whose remainders would take longer than all the rest.
+    jacobian = np.zeros((size + 1, -(-count // (4 * LANES)) * 4 * LANES), np.complex64)
+    flat, error = jacobian.view(np.float32), jacobian[size][:count]
     gram, right = np.empty((size, size)), np.empty(size)
     extent = known.spans[-1, 1] - known.spans[0, 0]
     for step in range(12):
@@ -151,17 +177,15 @@ def climb(
         for p in range(len(paths)):
             paths[p, FREQUENCY], paths[p, DRIFT] = paths[leaders[p], FREQUENCY], paths[leaders[p], DRIFT]
             synthesise(grid, known, paths[p], rows, signals[p], slopes[p])
-            gain = np.complex64(complex(paths[p, REAL], paths[p, IMAG]))
-            for n in range(count):
-                error[n] -= gain * signals[p, n]
-        _take_stock(grid, known, samples, paths, places[:count], error, residual)
+            add_scaled(error, signals[p], -complex(paths[p, REAL], paths[p, IMAG]))
+        _take_stock(grid, known, samples, paths, places[:count], error, roots, residual)
         noise = residual.noise[0]
-        _linearise(known, paths, leaders, places[:count], signals, slopes, residual.weights, jacobian)
+        _linearise(known, paths, leaders, times, roots, signals, slopes, jacobian)
         for i in range(size):
             idle = i % _FITTED == DRIFT and known.drift_spread == 0
             for j in range(i, size + 1):
                 total = np.float32(0)
-                for n in range(0 if idle else 2 * count):
+                for n in range(0 if idle else flat.shape[1]):
                     total += flat[i, n] * flat[j, n]
                 if j == size:
                     right[i] = total
@@ -190,9 +214,19 @@ def climb(
 
 @inner
 def _take_stock(
-    grid: Grid, known: Known, samples: Samples, paths: Floats, places: Integers, error: Samples, residual: Residual
+    grid: Grid,
+    known: Known,
+    samples: Samples,
+    paths: Floats,
+    places: Integers,
+    error: Samples,
+    roots: Samples,
+    residual: Residual,
 ) -> None:
-    """Fit DC and noise to the ``error`` at ``places``, take the DC out of it, and fill in ``residual``."""
+    """Fit DC and noise to the ``error`` at ``places``, and fill in ``residual``.
+
+    ``roots`` gets the roots of the weights there, and the error loses its DC and is multiplied by them.
+    """
     weights = residual.weights
     for _ in range(2):
         _weigh(known, paths, residual.noise[0], weights)
@@ -205,16 +239,13 @@ def _take_stock(
         residual.dc[0] = mean / total
         residual.noise[0] = max(energy / max(total - 2 * len(paths) - 1, total / 2), _LEAST_NOISE)
     dc = residual.dc[0]
-    for n in range(len(samples)):
-        residual.samples[n] = samples[n] - dc
-    neighbours, energy, previous = 0j, 1e-30, 0j
+    for n in range(0, len(samples), LANES):
+        store(residual.samples, n, load(samples, n) - spread(dc))
     for n in range(len(error)):
-        error[n] -= dc
-        residual.samples[places[n]] = error[n]
-        value = error[n] * np.sqrt(weights[places[n]])
-        neighbours += value * np.conj(previous)
-        energy += power(value)
-        previous = value
+        root = np.sqrt(weights[places[n]])
+        residual.samples[places[n]] = value = error[n] - dc
+        roots[n], error[n] = root, complex(value.real * root, value.imag * root)
+    neighbours, energy = dot(error, 1, error) + 0j, dot(error, 0, error).real + 1e-30
     chance = 1 / len(error) if len(error) else 0.0
     residual.noise[1] = residual.noise[0] * crowding(np.sqrt(max(power(neighbours) / energy**2 - chance, 0)), grid.sps)
 
@@ -224,27 +255,27 @@ def _linearise(
     known: Known,
     paths: Floats,
     leaders: Integers,
-    places: Integers,
+    times: Samples,
+    roots: Samples,
     signals: Samples,
     slopes: Samples,
-    weights: Floats,
     jacobian: Samples,
 ) -> None:
-    """Fill the rows of ``jacobian`` with the model's derivatives, and weigh its last, which holds the error."""
-    for n in range(len(places)):
-        root, time = np.sqrt(weights[places[n]]), np.float32(places[n] - known.centre)
-        jacobian[-1, n] *= root
-        for p in range(len(paths)):
-            gain = np.complex64(complex(paths[p, REAL], paths[p, IMAG]))
-            own, shared = np.uint64(_FITTED * p), np.uint64(_FITTED * leaders[p])
-            signal, slope = signals[p, n] * root, slopes[p, n] * root * gain
-            turned = np.complex64(complex(-signal.imag, signal.real))
-            jacobian[own, n], jacobian[own + np.uint64(IMAG), n] = signal, turned
-            jacobian[own + np.uint64(DELAY), n] = slope
-            jacobian[own + np.uint64(FREQUENCY), n] = jacobian[own + np.uint64(DRIFT), n] = 0
-            jacobian[shared + np.uint64(FREQUENCY), n] += turned * gain * time
+    """Fill the rows of ``jacobian`` with the model's derivatives, times the ``roots`` of the weights."""
+    for p in range(len(paths)):
+        gain = spread(complex(paths[p, REAL], paths[p, IMAG]))
+        own, shared = jacobian[_FITTED * p :], jacobian[_FITTED * leaders[p] :]
+        clear(own[FREQUENCY])
+        clear(own[DRIFT])
+        for n in range(0, len(times), LANES):
+            root, time = load(roots, n), load(times, n)
+            signal, slope = load(signals[p], n) * root, load(slopes[p], n) * root * gain
+            store(own[REAL], n, signal)
+            store(own[IMAG], n, signal * spread(1j))
+            store(own[DELAY], n, slope)
+            store(shared[FREQUENCY], n, load(shared[FREQUENCY], n) + signal * spread(1j) * gain * time)
             if known.drift_spread > 0:
-                jacobian[shared + np.uint64(DRIFT), n] += slope * time
+                store(shared[DRIFT], n, load(shared[DRIFT], n) + slope * time)
 
 
 @kernel

@@ -11,7 +11,7 @@ import numpy as np
 from rocket_fft import c2c
 
 from coopsdr._arrays import Integers, Samples, inner, kernel
-from coopsdr._lanes import LANES, conjugate, load, spread, store
+from coopsdr._lanes import LANES, Lanes, conjugate, load, spread, store
 from coopsdr.receiver.single_carrier.vectors import clear
 from coopsdr.waveform.dstbc_code import BlockCode
 
@@ -135,7 +135,7 @@ def send(links: Links, coded: Samples) -> Samples:
     planes, stream = np.zeros((sps, periods), np.complex64), np.zeros(periods, np.complex64)
     for k in range(len(coded)):
         for m in range(coded.shape[1]):
-            stream[links.places[m]] = coded[k, m]
+            stream[np.uint64(links.places[m])] = coded[k, m]
         for s in range(len(links.edges) - 1):
             symbols = stream[links.edges[s] : links.edges[s + 1]]
             for lag in range(sps):
@@ -143,6 +143,31 @@ def send(links: Links, coded: Samples) -> Samples:
                 first = links.edges[s] + ahead
                 _spread_out(symbols, links.responses[k, s, lag::sps], links.carriers[k, i, first:], planes[i, first:])
     return planes
+
+
+@kernel
+def take_out_training(
+    samples: Samples,
+    dc: complex,
+    training: Samples,
+    carriers: Samples,
+    responses: Samples,
+    edges: Integers,
+    begin: int,
+    sps: int,
+) -> tuple[Samples, Samples]:
+    """As planes: the ``carriers``, and the ``samples`` without DC and the ``training`` between the ``edges``."""
+    periods = len(samples) // sps
+    turns = np.empty((len(carriers), sps, periods), np.complex64)
+    for k in range(len(carriers)):
+        for i in range(sps):
+            for m in range(periods):
+                turns[k, i, m] = carriers[k, np.uint64(m * sps + i)]
+    planes = send(Links(turns, responses, edges, begin, np.arange(edges[0], edges[-1])), training)
+    for i in range(sps):
+        for m in range(periods):
+            planes[i, m] = samples[np.uint64(m * sps + i)] - np.complex64(dc) - planes[i, m]
+    return turns, planes
 
 
 @kernel
@@ -162,27 +187,34 @@ def match(links: Links, planes: Samples) -> Samples:
                 symbols = stream[links.edges[s] : links.edges[s + 1]]
                 _collect(steady[links.edges[s] + ahead :], links.responses[k, s, lag::sps], symbols)
         for m in range(coded.shape[1]):
-            coded[k, m] = stream[links.places[m]]
+            coded[k, m] = stream[np.uint64(links.places[m])]
     return coded
 
 
 @inner
 def _spread_out(symbols: Samples, taps: Samples, carrier: Samples, plane: Samples) -> None:
     """plane[m] += carrier[m] · Σ_q taps[q] · symbols[m − q]."""
-    for m in range(0, len(symbols) + len(taps) - 1, LANES):
-        real = imag = spread(0j)
-        for q in range(len(taps)):
-            values = load(symbols, m - q)
-            real, imag = real + values * taps[q].real, imag + values * taps[q].imag
-        store(plane, m, load(plane, m) + load(carrier, m) * (real + imag * 1j))
+    for m in range(0, len(symbols) + len(taps) - 1, 2 * LANES):
+        first, second = _filter(symbols, m, -1, taps, 1j)
+        store(plane, m, load(plane, m) + load(carrier, m) * first)
+        store(plane, m + LANES, load(plane, m + LANES) + load(carrier, m + LANES) * second)
 
 
 @inner
 def _collect(plane: Samples, taps: Samples, symbols: Samples) -> None:
     """symbols[m] += Σ_q conj(taps[q]) · plane[m + q]."""
-    for m in range(0, len(symbols), LANES):
-        real = imag = spread(0j)
-        for q in range(len(taps)):
-            values = load(plane, m + q)
-            real, imag = real + values * taps[q].real, imag + values * taps[q].imag
-        store(symbols, m, load(symbols, m) + real - imag * 1j)
+    for m in range(0, len(symbols), 2 * LANES):
+        first, second = _filter(plane, m, 1, taps, -1j)
+        store(symbols, m, load(symbols, m) + first)
+        store(symbols, m + LANES, load(symbols, m + LANES) + second)
+
+
+@inner
+def _filter(values: Samples, m: int, step: int, taps: Samples, unit: complex) -> tuple[Lanes, Lanes]:
+    """Σ_q (Re taps[q] + unit · Im taps[q]) · values[m + step · q], for two sets of lanes so that no sum waits."""
+    real = imag = next_real = next_imag = spread(0j)
+    for q in range(len(taps)):
+        first, second = load(values, m + step * q), load(values, m + step * q + LANES)
+        real, imag = real + first * taps[q].real, imag + first * taps[q].imag
+        next_real, next_imag = next_real + second * taps[q].real, next_imag + second * taps[q].imag
+    return real + imag * unit, next_real + next_imag * unit
