@@ -275,7 +275,7 @@ def _linearise(
             store(own[DELAY], n, slope)
             store(shared[FREQUENCY], n, load(shared[FREQUENCY], n) + signal * spread(1j) * gain * time)
             if known.drift_spread > 0:
-                store(shared[DRIFT], n, load(shared[DRIFT], n) + slope * time)
+                store(shared[DRIFT], n, load(shared[DRIFT], n) + slope * time)  # type: ignore[arg-type]
 
 
 @kernel
