@@ -8,7 +8,7 @@ import numpy as np
 
 from coopsdr._arrays import Floats, Samples, inner, kernel
 from coopsdr._lanes import LANES, conjugate, load, store
-from coopsdr.receiver.ofdm.transforms import cut_windows, fft_rows, phasor, ramp
+from coopsdr.receiver.ofdm.transforms import cut_windows, fft_room, fft_rows, phasor, ramp
 from coopsdr.receiver.single_carrier.vectors import dot, moments, power
 
 CFO, CFO_VARIANCE, ARRIVAL, HEARD = range(4)
@@ -48,8 +48,8 @@ def acquire(
     scale = 1 / np.sqrt(variance)
     starts = np.empty(relays, np.int64)
     for k in range(relays):
-        starts[k] = start + short_length + prefix + 2 * k * (size + prefix)
-    slots = cut_windows(samples, starts, 2 * size, dc, scale)
+        starts[k] = short_length + prefix + 2 * k * (size + prefix)
+    slots = cut_windows(samples, start, starts, 2 * size, dc, scale)
     leader, most = 0, 0.0
     for k in range(relays):
         repeated = power(_repetition(slots[k]))
@@ -64,13 +64,10 @@ def acquire(
         # A whole symbol's delay looks like none, but of two such places only one repeats from end to end.
         other, both = late - size if late > 0 else late + size, np.empty(2, np.int64)
         both[0], both[1] = starts[leader] + late, starts[leader] + other
-        slots = cut_windows(samples, both, 2 * size, dc, scale)
+        slots = cut_windows(samples, start, both, 2 * size, dc, scale)
         late = other if power(_repetition(slots[1])) > power(_repetition(slots[0])) else late
-    for k in range(relays):
-        starts[k] += late
-    found, profiles = _examine(
-        cut_windows(samples, starts, 2 * size, dc, scale), training, prefix, first[0, _FOUND_CFO]
-    )
+    slots = cut_windows(samples, start + late, starts, 2 * size, dc, scale)
+    found, profiles = _examine(slots, training, prefix, first[0, _FOUND_CFO])
     share = (prefix + 2) / size
     if not _is_training(found[leader], share, size):
         return 0, 0j, 0.0, 0.0
@@ -106,7 +103,7 @@ def _repetition(slot: Samples) -> complex:
 def _examine(slots: Samples, training: Samples, prefix: int, near: float) -> tuple[Floats, Floats]:
     """Each slot's measures, and its energy per half sample of delay. CFOs ``near`` the given one are always tried."""
     count, size = training.shape
-    mask, found = size - 1, np.zeros((count, 5))
+    mask, found, room = size - 1, np.zeros((count, 5)), np.zeros(fft_room(2 * size), np.complex64)
     spectra, steps = np.empty((count, size), np.complex64), np.empty((2 * count, size), np.complex64)
     for k in range(count):
         repetition = _repetition(slots[k])
@@ -125,18 +122,18 @@ def _examine(slots: Samples, training: Samples, prefix: int, near: float) -> tup
         # The phase was chosen to make the two symbols agree, which in a silent slot hides some of the noise.
         variance += matched - np.sqrt(max(matched**2 - variance**2 / size, 0))
         found[k, _FOUND_CFO], found[k, _NOISE] = angle / (2 * np.pi), variance
-    fft_rows(spectra, True)
+    fft_rows(spectra, True, room)
 
     # The phase step from tone to tone hardly depends on the channel, so it picks out the likely shifts.
     for k in range(count):
         found[k, _TOTAL], found[k, _TONES] = _limit_tones(spectra[k])
         _step_across(spectra[k], steps[k])
         _step_across(training[k], steps[count + k])
-    fft_rows(steps, True)
+    fft_rows(steps, True, room)
     for k in range(count):
         for t in range(0, size, LANES):
             store(steps[k], t, load(steps[k], t) * conjugate(load(steps[count + k], t)))
-    fft_rows(steps[:count], False)
+    fft_rows(steps[:count], False, room)
 
     shifts, scores = np.empty((count, _CANDIDATES), np.int64), np.empty(size, np.float32)
     responses = np.zeros((count * _CANDIDATES, 2 * size), np.complex64)
@@ -152,7 +149,7 @@ def _examine(slots: Samples, training: Samples, prefix: int, near: float) -> tup
                     spectra[k, np.uint64((t + best - size // 2) & mask)] * training[k, np.uint64(t & mask)].conjugate()
                 )
                 responses[k * _CANDIDATES + c, np.uint64(t & (2 * size - 1))] = value
-    fft_rows(responses, False)
+    fft_rows(responses, False, room)
 
     profiles, profile = np.zeros((count, 2 * size), np.float32), np.empty(2 * size, np.float32)
     for k in range(count):

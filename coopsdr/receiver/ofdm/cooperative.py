@@ -87,7 +87,7 @@ class CooperativeFrontEnd(OfdmFrontEnd[CooperativeObservation]):
             waveform,
             self.settings,
             length=waveform.length,
-            windows=cut_windows(samples, origin + self._starts, size, lock.dc, scale),
+            windows=cut_windows(samples, origin, self._starts, size, lock.dc, scale),
             times=self._starts,
             shifts=np.zeros_like(self._starts),
             **self._describe(lock, channel),

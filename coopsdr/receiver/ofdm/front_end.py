@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -48,17 +49,18 @@ class OfdmFrontEnd(FrontEnd[_Observation]):
         waveform, start = self.waveform, mark.position - self._mark_offset
         links = np.zeros((4, waveform.relays))
         found = acquire(samples, start, length, waveform.short_length, waveform.long_training, waveform.prefix, links)
-        lock = Lock(*found, links)
-        return lock if lock.noise else None
+        return Lock(*found, links) if found[-1] else None
 
     def _track(self, samples: Samples, lock: Lock, starts: Integers, rows: Integers, sent: Samples) -> dict[str, Any]:
         """The fields of the observation whose windows are due at ``starts``. Relay k ``sent[k]`` in its ``rows[k]``."""
         times, shifts, reach = starts, np.zeros(len(starts), np.int64), _STEADY_SAMPLES
         while True:
-            windows = cut_windows(samples, lock.origin + times, self.waveform.size, lock.dc, lock.scale)
-            if starts[-1] <= reach:
+            windows = cut_windows(samples, lock.origin, times, self.waveform.size, lock.dc, lock.scale)
+            if starts.item(-1) <= reach:
                 channel = self._fit(windows, _NOTHING, sent, rows, times, shifts, lock)[0]
-                return self._describe(lock, channel) | {"windows": windows, "times": times, "shifts": shifts}
+                fields = self._describe(lock, channel)
+                fields["windows"], fields["times"], fields["shifts"] = windows, times, shifts
+                return fields
             near = sent * ((starts[rows] <= reach) | (rows == rows[:, :1]))[..., None]
             drift = self._fit(windows, _NOTHING, near, rows, times, shifts, lock)[1]
             shifts = np.rint(np.clip(drift, -_MOST_DRIFT, _MOST_DRIFT) * (starts - starts[0])).astype(np.int64)
@@ -96,12 +98,18 @@ class OfdmFrontEnd(FrontEnd[_Observation]):
 
     def _describe(self, lock: Lock, channel: Channel) -> dict[str, Any]:
         size, unit, found = self.waveform.size, lock.scale**-2, lock.links.tolist()
-        cfos, powers, arrivals = channel.cfos.tolist(), channel.powers.tolist(), found[ARRIVAL]
-        heard = [k for k, is_heard in enumerate(found[HEARD]) if is_heard]
-        first = round(min([arrivals[k] for k in heard]))
-        links = tuple([Link(k + 1, cfos[k] / size, arrivals[k] - first, powers[k] * unit) for k in heard])
+        arrivals, heard, links = found[ARRIVAL], found[HEARD], []
+        first = round(min(compress(arrivals, heard)))
+        for k in compress(range(len(heard)), heard):
+            links.append(Link(k + 1, channel.cfos.item(k) / size, arrivals[k] - first, channel.powers.item(k) * unit))
         noise = lock.noise * unit
-        return {"start": lock.origin + first, "links": links, "noise_power": noise, "lock": lock, "channel": channel}
+        return {
+            "start": lock.origin + first,
+            "links": tuple(links),
+            "noise_power": noise,
+            "lock": lock,
+            "channel": channel,
+        }
 
 
 @kernel

@@ -9,8 +9,8 @@ from coopsdr._arrays import Complexes, Floats, Integers, Samples, inner, kernel
 from coopsdr._lanes import LANES, conjugate, lane_sum, load, powers, spread, store
 from coopsdr.receiver.ofdm.observation import OfdmObservation
 from coopsdr.receiver.ofdm.sphere import decode_lanes, new_sphere, prepare
-from coopsdr.receiver.ofdm.transforms import fft_rows, ramp
-from coopsdr.receiver.single_carrier.vectors import Transform, clear, plan_transform, power, transform
+from coopsdr.receiver.ofdm.transforms import fft_room, fft_rows, plan_for, ramp
+from coopsdr.receiver.single_carrier.vectors import clear, power, transform
 
 # A decision is sure if every other is less likely by this many nats.
 _SURE = 10
@@ -35,11 +35,9 @@ def _detect(observation: OfdmObservation, sweeps: int) -> Samples:
     """``sweeps`` counts the passes that cancel."""
     waveform, (cfos, response, turns, _) = observation.waveform, observation.channel
     symbols = np.empty(len(waveform.data_rows) * waveform.tones.size, np.complex64)
-    twiddles, places = plan_transform(waveform.size)
     _decode_rows(
         observation.windows, waveform.data_rows, waveform.tones, cfos, response, turns, observation.lock.noise,
-        waveform.rotation, waveform.constellation.points, observation.settings.weigh_tones, sweeps,
-        twiddles, places, symbols,
+        waveform.rotation, waveform.constellation.points, observation.settings.weigh_tones, sweeps, symbols,
     )  # fmt: skip
     return symbols
 
@@ -57,15 +55,13 @@ def _decode_rows(
     points: Samples,
     weigh: bool,
     sweeps: int,
-    twiddles: Samples,
-    places: Integers,
     symbols: Samples,
 ) -> None:
     """A *group* is one row per lane. Its values are kept column by column, so that lanes can load them."""
     (relays, width), n = tones.shape, len(rotation)
     columns, gamma, groups = relays * width, n // relays, -(-len(data_rows) // LANES)
     blocks, middle = width // gamma, (width // gamma - 1) // 2
-    heard, turned = _by_columns(windows, data_rows, tones, cfos, turns, Transform(twiddles, places))
+    heard, turned = _by_columns(windows, data_rows, tones, cfos, turns)
     sent, doubtful = np.empty(heard.shape, np.complex64), np.empty((blocks, groups), np.bool_)
     leakage, sphere = _leakage(cfos, tones, response, windows.shape[1]), new_sphere(n, points)
     own, matching = np.empty(n, np.int64), np.empty((n, n), np.complex64)
@@ -99,13 +95,13 @@ def _decode_rows(
 
 @kernel
 def _by_columns(
-    windows: Samples, data_rows: Integers, tones: Integers, cfos: Floats, turns: Samples, plan: Transform
+    windows: Samples, data_rows: Integers, tones: Integers, cfos: Floats, turns: Samples
 ) -> tuple[Samples, Samples]:
     """z and the turns, each as (groups, columns · LANES). The last row fills the last group."""
     (relays, width), size, groups = tones.shape, windows.shape[1], -(-len(data_rows) // LANES)
     both = np.empty((2, groups, tones.size * LANES), np.complex64)
     samples, spectra = np.empty((groups, size * LANES), np.complex64), np.empty(size * LANES, np.complex64)
-    heard, turned, scale = both[0], both[1], np.float32(1 / np.sqrt(size))
+    heard, turned, plan, scale = both[0], both[1], plan_for(size), np.float32(1 / np.sqrt(size))
     for b in range(groups * LANES):
         own, lane, row = np.uint64(b // LANES), b % LANES, np.uint64(data_rows[min(b, len(data_rows) - 1)])
         for n in range(size):
@@ -200,7 +196,7 @@ def _leakage(cfos: Floats, tones: Integers, response: Samples, size: int) -> Sam
             turns = ramp(cfos[other] - cfos[k], size)
             for n in range(size):
                 spectra[k * relays + other, n] = turns[n] * scale
-    fft_rows(spectra, True)
+    fft_rows(spectra, True, np.zeros(fft_room(size), np.complex64))
     leakage = np.empty((relays * width, relays, width), np.complex64)
     for k in range(relays):
         for other in range(relays):

@@ -1,21 +1,49 @@
 """From samples to windows to tones. FFTs are unitary, and a CFO is in subcarriers, with zero phase mid-window."""
 
 import numpy as np
-import rocket_fft
 import scipy.fft
 
 from coopsdr._arrays import Complexes, Floats, Integers, Samples, inner, kernel
-from coopsdr._lanes import LANES, load, store
+from coopsdr._lanes import LANES, gather, load, store, to_alignment
+from coopsdr.receiver.single_carrier.vectors import Transform, plan_transform, transform
 
 # Against a preamble of unit power. It keeps every later sum of squares finite in single precision.
 _LARGEST = 1e4
-_ALONG_ROWS = np.ones(1, np.uint64)
+# The tables for every size up to twice the most tones, end to end, so that those for a size begin at size − 1.
+_TWIDDLES, _PLACES = (np.concatenate(tables) for tables in zip(*(plan_transform(2**n) for n in range(10)), strict=True))
 
 
 @inner
-def fft_rows(rows: Samples, forward: bool) -> None:
-    """Transform each row in place."""
-    rocket_fft.c2c(rows, rows, _ALONG_ROWS, forward, 1 / np.sqrt(rows.shape[1]), 1)
+def plan_for(size: int) -> Transform:
+    return Transform(_TWIDDLES[size - 1 : 2 * size - 1], _PLACES[size - 1 : 2 * size - 1])
+
+
+@inner
+def fft_room(size: int) -> int:
+    return (2 * size + 1) * LANES
+
+
+@inner
+def fft_rows(rows: Samples, forward: bool, room: Samples) -> None:
+    """Transform each row in place, one per lane. ``room`` is working space of ``fft_room`` values, zeros at first.
+
+    On so few and so short rows a library spends longer setting up than transforming.
+    """
+    count, size = rows.shape
+    plan, scale, step = plan_for(size), np.float32(1 / np.sqrt(size)), 1 if forward else -1
+    lanes = room[to_alignment(room) :]
+    ordered = lanes[size * LANES :]
+    for first in range(0, count, LANES):
+        for row in range(first, min(first + LANES, count)):
+            for n in range(size):
+                lanes[np.uint64(n * LANES + row - first)] = rows[np.uint64(row), n]
+        transform(plan, lanes)
+        for t in range(size):
+            store(ordered, t * LANES, load(lanes, plan.places[np.uint64(step * t & (size - 1))]) * scale)
+        for row in range(first, min(first + LANES, count)):
+            spectrum = rows[row]
+            for t in range(0, size, LANES):
+                store(spectrum, t, gather(ordered, t * LANES + row - first, LANES))
 
 
 @inner
@@ -36,11 +64,11 @@ def ramp(cfo: float, size: int) -> Samples:
 
 
 @kernel
-def cut_windows(samples: Samples, starts: Integers, size: int, dc: complex, scale: float) -> Samples:
-    """(len(starts), size): ``scale · (samples − dc)`` from each start on."""
+def cut_windows(samples: Samples, origin: int, starts: Integers, size: int, dc: complex, scale: float) -> Samples:
+    """(len(starts), size): ``scale · (samples − dc)`` from each start on. ``starts`` count from ``origin``."""
     windows = np.empty((len(starts), size), np.complex64)
     for b in range(len(starts)):
-        window, given = windows[b], samples[starts[b] : starts[b] + size]
+        window, given = windows[b], samples[origin + starts[b] :][:size]
         for n in range(size):
             i, q = (given[n].real - dc.real) * scale, (given[n].imag - dc.imag) * scale
             window[n] = complex(min(max(i, -_LARGEST), _LARGEST), min(max(q, -_LARGEST), _LARGEST))
@@ -58,7 +86,7 @@ def shifted_spectra(windows: Samples, rows: Integers, cfos: Floats, tones: Integ
             window, spectrum = windows[rows[k, b]], spectra[k * count + b]
             for n in range(0, size, LANES):
                 store(spectrum, n, load(window, n) * load(turns, n))
-    fft_rows(spectra, True)
+    fft_rows(spectra, True, np.zeros(fft_room(size), np.complex64))
     kept = np.empty((relays, count, tones.shape[1]), np.complex64)
     for k in range(relays):
         for b in range(count):
