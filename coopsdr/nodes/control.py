@@ -108,7 +108,10 @@ def joined(node: str, address: Address, keys: Keys | None, patience: float | Non
         control.leave()
         known = isinstance(error, InputError | RunError)
         reason = str(error) if known else "interrupted" if isinstance(error, KeyboardInterrupt) else repr(error)
-        control.send(Failed(reason=reason, bad_input=isinstance(error, InputError)))
+        # A socket whose key was refused has no peer left, and would wait for ever.
+        control.socket.sndtimeo = 0
+        with suppress(zmq.Again):
+            control.send(Failed(reason=reason, bad_input=isinstance(error, InputError)))
         control.wait_for_stop()
         raise
     finally:

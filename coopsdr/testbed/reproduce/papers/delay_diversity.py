@@ -123,8 +123,8 @@ PAPER = Paper(
             _behind_true_values(_ESTIMATED_TWO, "paper's").named("gap at PER 0.03").near(2.5, 1),
             _behind_true_values(_ESTIMATED_TWO, "paper's, sub-blocks of 128").named("with sub-blocks of 128"),
             _behind_true_values(_ESTIMATED_TWO, "default receiver").named("with the default receiver"),
-            why="The gap hangs on the length of the tracker's sub-blocks, which the paper does not give. Each sub- "
-            "block uses the phases of the one before, so an error in a CFO costs more the longer they are. With "
+            why="The gap hangs on the length of the tracker's sub-blocks, which the paper does not give. Each "
+            "sub-block uses the phases of the one before, so an error in a CFO costs more the longer they are. With "
             "the default of 32 symbols the paper's method does better than the paper says. With 128 "
             "(`receiver.sub_block_symbols`) the gaps of claims 4 to 6 all come near the paper's. The default "
             "receiver has no gap.",
