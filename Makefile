@@ -7,7 +7,7 @@ run: .venv/installed
 	$(BIN)/coopsdr run
 
 test: .venv/installed
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/installed
 	$(BIN)/ruff check .

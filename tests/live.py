@@ -73,6 +73,7 @@ def started(words, **options):
 
 
 @contextmanager
-def running(folder, *words, settings=ENDLESS, prefix=(), **options):
+def running(folder, *words, settings=ENDLESS, prefix=(), report=False, **options):
+    words = words if report else (*words, "--no-report")
     with started([*prefix, *command("run", "--out", folder, *words, settings=settings)], **options) as process:
         yield LiveRun(process, folder)

@@ -7,7 +7,12 @@ import pytest
 import coopsdr
 from tests.documents import ROOT, examples, finished_run
 
-PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))] if examples(page)]
+# The script in lab.md needs radios. testbed/virtual_pluto/test_clients.py runs it.
+PAGES = [
+    page
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+    if examples(page) and page.name != "lab.md"
+]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -15,6 +15,7 @@ def command(
     send: Send = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="The run folder. By default a new one in runs/.")] = None,
     as_json: Json = False,
+    no_report: Annotated[bool, Option("--no-report", help="Leave report.html for `coopsdr report`.")] = False,
     listen: Annotated[str, Option(metavar="HOST:PORT", help="Where nodes join. Port 0 is any.")] = "127.0.0.1:0",
     remote: Annotated[
         list[str] | None, Option(metavar="NODE", help="Wait for this node to be started by hand. May repeat.")
@@ -39,6 +40,6 @@ def command(
         with Terminal(as_json) as terminal:
             folder, summary = run_network(experiment, terminal, out, send, hosting, children)
     terminal.summary(summary, folder)
-    if summary["status"] != "refused":
+    if summary["status"] != "refused" and not no_report:
         terminal.report(folder)
     raise Exit(_EXIT_STATUS[summary["status"]])

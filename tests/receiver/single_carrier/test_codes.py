@@ -109,5 +109,5 @@ def test_block_equalisers_have_the_reference_error_rates(cfo, expected):
 def test_the_shipped_config_delivers_a_file(config, tmp_path):
     content = np.random.default_rng(0).bytes(3000)
     (tmp_path / "file").write_bytes(content)
-    coopsdr("run", config, "--send", tmp_path / "file", "--out", tmp_path / "run")
+    coopsdr("run", config, "--no-report", "--send", tmp_path / "file", "--out", tmp_path / "run")
     assert (tmp_path / "run" / "received" / "file").read_bytes() == content

@@ -48,7 +48,7 @@ def test_losing_a_node_that_is_needed_ends_the_run_and_names_it(tmp_path, node, 
 
 
 def test_ctrl_c_ends_with_a_summary_and_a_report(tmp_path):
-    with running(tmp_path) as run:
+    with running(tmp_path, report=True) as run:
         run.more_frames(5)
         run.process.send_signal(signal.SIGINT)
         summary, _ = run.end(130)
@@ -88,7 +88,7 @@ def test_a_taken_port_is_named_and_no_folder_is_made(tmp_path):
 
 
 def test_two_runs_at_once_do_not_collide(tmp_path):
-    words = command("run", settings={"frames": 10})
+    words = command("run", "--no-report", settings={"frames": 10})
     with started(words, cwd=tmp_path) as first, started(words, cwd=tmp_path) as second:
         assert first.wait(300) == second.wait(300) == 0
     one, other = ((folder / "frames.jsonl").read_text() for folder in (tmp_path / "runs").iterdir())

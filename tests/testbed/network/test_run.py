@@ -25,7 +25,7 @@ def default_run(tmp_path_factory):
         (here / f"{name}.py").write_text("raise SystemExit('shadowed')")
     sent = a_file(here, 40_000)
     crystals = {"air.radios.source.ppm": 25, "air.radios.relay-1.ppm": -25, "air.radios.relay-2.ppm": 25}
-    words, settings = ("run", "--send", sent), crystals | {"air.radios.destination.ppm": -25}
+    words, settings = ("run", "--no-report", "--send", sent), crystals | {"air.radios.destination.ppm": -25}
     frames, summary = records(*words, "--out", "run", settings=settings, cwd=here)
     return here / "run", sent, frames, summary, lambda out: coopsdr(*words, "--out", out, settings=settings)
 
@@ -75,7 +75,7 @@ def test_a_run_folder_is_never_overwritten(default_run):
 
 def test_a_relay_that_hears_nothing_sends_nothing(tmp_path):
     settings = {"frames": 20, "relays": 3, "air.snr_db": 30, "air.links.source.relay-1.snr_db": -100}
-    frames, summary = records("run", "--out", tmp_path, settings=settings)
+    frames, summary = records("run", "--no-report", "--out", tmp_path, settings=settings)
     assert [relay["forwarded"] > 0 for relay in summary["relays"]] == [False, True, True]
     assert summary["frames_ok"] >= 19
     assert {link["relay"] for frame in frames for link in frame["links"]} == {2, 3}
@@ -83,7 +83,9 @@ def test_a_relay_that_hears_nothing_sends_nothing(tmp_path):
 
 def test_a_file_that_cannot_get_through_fails_and_says_what_is_missing(tmp_path):
     settings = {"air.snr_db": 3, "air.fading": "none", "max_resends": 1}
-    done = coopsdr("run", "--send", a_file(tmp_path, 600), "--out", tmp_path / "run", settings=settings, status=1)
+    done = coopsdr(
+        "run", "--no-report", "--send", a_file(tmp_path, 600), "--out", tmp_path / "run", settings=settings, status=1
+    )
     assert "600 of 600 bytes are missing (0–599)" in done.stderr
     assert json.loads((tmp_path / "run" / "summary.json").read_text())["frames_sent"] == 6
     assert not (tmp_path / "run" / "received" / "letter.bin").exists()
@@ -91,18 +93,20 @@ def test_a_file_that_cannot_get_through_fails_and_says_what_is_missing(tmp_path)
 
 def test_locked_carriers_land_on_their_deliberate_offsets(tmp_path):
     settings = {"frames": 20, "relay.carrier": "locked", "relay.offsets": "[0.1, -0.1]", "air.snr_db": 30}
-    first, second = records("run", "--out", tmp_path, settings=settings)[1]["relays"]
+    first, second = records("run", "--no-report", "--out", tmp_path, settings=settings)[1]["relays"]
     assert first["cfo_hz"] - second["cfo_hz"] == pytest.approx(100_000, abs=50)
 
 
 @pytest.mark.parametrize("deaf", ["air.radios.relay-2.self_leakage_db", "air.self_leakage_db"])
 def test_timing_advance_alone_lines_up_relays_that_cannot_hear_themselves(tmp_path, deaf):
-    _, summary = records("run", "--out", tmp_path, settings={"frames": 20, "air.snr_db": 30, deaf: "null"})
+    _, summary = records(
+        "run", "--no-report", "--out", tmp_path, settings={"frames": 20, "air.snr_db": 30, deaf: "null"}
+    )
     assert summary["relays"][1]["heard_itself"] is False
     assert summary["timing"]["within_tenth_symbol"] == summary["timing"]["relay_frames"] >= 38
 
 
 def test_drifting_crystals_stay_in_line(tmp_path):
     drifts = {"air.radios.relay-1.drift_ppm_per_minute": 600, "air.radios.relay-2.drift_ppm_per_minute": -10}
-    _, summary = records("run", "--out", tmp_path, settings={"frames": 60, "air.snr_db": 30} | drifts)
+    _, summary = records("run", "--no-report", "--out", tmp_path, settings={"frames": 60, "air.snr_db": 30} | drifts)
     assert summary["timing"]["within_tenth_symbol"] == summary["timing"]["relay_frames"] >= 115
