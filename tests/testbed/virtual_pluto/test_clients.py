@@ -2,6 +2,7 @@
 
 import signal
 import subprocess
+import sys
 from contextlib import contextmanager
 
 import adi
@@ -10,6 +11,7 @@ import pytest
 from pytest import approx
 
 from tests.cli import command
+from tests.documents import ROOT, examples
 from tests.plutos import FLAWLESS, peak_hz, plutos, power_db, tone
 
 CRYSTALS = {"air.radios.source.ppm": 12, "air.radios.relay-1.ppm": -8}
@@ -121,3 +123,12 @@ def test_the_transmit_core_makes_its_own_tones():
         assert peak_hz(fresh(listener)) == approx(5e4, abs=20)
         sender.disable_dds()
         assert power_db(fresh(listener)) < -70
+
+
+def test_the_script_in_the_lab_manual_hears_its_tone():
+    (script,) = examples(ROOT / "docs" / "lab.md")
+    with plutos(FLAWLESS | CRYSTALS) as (_, settings):
+        uris = [settings.nodes[node].uri for node in ("source", "relay-1")]
+        done = subprocess.run([sys.executable, "-c", script, *uris], capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr
+    assert float(done.stdout.split()[-1]) == approx(1e5 + 20e-6 * 2.4e9, abs=20)
