@@ -33,7 +33,9 @@ class SingleCarrier(Waveform):
         self.relays, self.symbols = training.shape
         self.length = self.symbols * samples_per_symbol
         self.margin = pulse.span * samples_per_symbol
-        self._taps = sample_pulse(pulse, samples_per_symbol).astype(np.float32)
+        taps = np.pad(sample_pulse(pulse, samples_per_symbol), (0, samples_per_symbol - 1))
+        self._phases = taps.reshape(-1, samples_per_symbol)[::-1].astype(np.complex64)
+        """Each symbol period is the last ``len(_phases)`` symbols times this."""
 
     @abstractmethod
     def streams(self, data: Complexes) -> Samples:
@@ -44,10 +46,11 @@ class SingleCarrier(Waveform):
 
     def shape(self, stream: Complexes) -> Samples:
         """Pulse-shape ``stream``. Its first symbol peaks at index ``margin``."""
-        impulses = np.zeros(len(stream) * self.samples_per_symbol, np.complex64)
-        impulses[:: self.samples_per_symbol] = stream
-        shaped = np.convolve(impulses.real, self._taps) + 1j * np.convolve(impulses.imag, self._taps)
-        return shaped.astype(np.complex64, copy=False)
+        memory = len(self._phases) - 1
+        padded = np.zeros(len(stream) + 2 * memory, np.complex64)
+        padded[memory:-memory] = stream
+        recent = np.array([padded[lag : lag + len(stream) + memory] for lag in range(memory + 1)])
+        return (recent.T @ self._phases).ravel()
 
 
 class FilterCoded(SingleCarrier):
