@@ -1,4 +1,4 @@
-"""The joint estimator's errors beside the Cramér-Rao bound, for the tests and for benchmarks/dstbc_bound.py."""
+"""The joint estimator's errors beside the Cramér-Rao bound, for the tests and for benchmarks.dstbc_bound."""
 
 import numpy as np
 

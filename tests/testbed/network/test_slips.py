@@ -27,7 +27,8 @@ def test_a_stalled_node_reports_its_slip_and_the_frames_it_touched_are_no_errors
         time.sleep(1.5)
         run.node(node).resume()
         run.logged(f"{node} lost samples")
-        run.more_frames(25, lambda frame: frame["crc_ok"] and len(frame["links"]) == 2)
+        # The source goes on sending after a slip, so it takes more frames to get past those that it touched.
+        run.more_frames(70 if node == "source" else 10, lambda frame: frame["crc_ok"] and len(frame["links"]) == 2)
         run.process.send_signal(signal.SIGINT)
         summary, _ = run.end(130)
     assert node in {slip["node"] for slip in summary["slips"]}
