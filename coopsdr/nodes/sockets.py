@@ -14,7 +14,7 @@ from zmq.auth.thread import ThreadAuthenticator
 from coopsdr._errors import InputError, RunError
 
 MOST_MESSAGE_BYTES = 32 * 2**20
-SILENCE_SECONDS = 5
+SILENCE_SECONDS = 3
 """A peer that has answered no heartbeat for this long is disconnected."""
 
 _COORDINATOR, _NODE = "coordinator", "node"
@@ -101,7 +101,7 @@ def _new_socket(
     socket.hwm = 0
     socket.linger = 1000
     socket.maxmsgsize = MOST_MESSAGE_BYTES
-    socket.heartbeat_ivl = 1000
+    socket.heartbeat_ivl = 250
     socket.heartbeat_timeout = 1000 * SILENCE_SECONDS
     return socket
 

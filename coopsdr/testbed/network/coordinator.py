@@ -25,6 +25,7 @@ from coopsdr.testbed.plugins import loaded_plugins
 _log = logging.getLogger(__name__)
 
 _CHECK_SECONDS = 0.2
+_JOIN_SECONDS = 30
 # Heartbeats come from ZeroMQ's own thread, so they go on while a node's work hangs. This catches that.
 _STALL_SECONDS = 120
 
@@ -74,7 +75,7 @@ class Coordinator:
         for node in [*([AIR] if self._experiment.simulated else []), *reversed(self._nodes)]:
             if node not in hosting.remote:
                 # The air listens on the address by which it reaches the coordinator.
-                options = ["--coordinator", str(address if node == AIR else local), "--wait", str(SILENCE_SECONDS)]
+                options = ["--coordinator", str(address if node == AIR else local), "--wait", str(_JOIN_SECONDS)]
                 self._children.start(node, logs / f"{node}.log", [*options, *keys, *plugins])
         if hosting.remote:
             self._on_notice(f"waiting for {', '.join(hosting.remote)}: coopsdr node NAME {self._rejoin_options}")
