@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -6,6 +7,22 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 CAPTURES = Path(__file__).absolute().parents[2] / "shared" / "captures"
+
+
+# Without libiio these cannot even be imported. In CI they stay, and fail.
+HAS_LIBIIO = bool(shutil.which("iio_info") or os.environ.get("CI"))
+collect_ignore = [] if HAS_LIBIIO else ["nodes/radios", "testbed/doctor", "testbed/virtual_pluto"]
+
+
+def pytest_terminal_summary(terminalreporter):
+    if not HAS_LIBIIO:
+        terminalreporter.write_line("The Pluto tests were left out. For them: sudo apt install libiio0 libiio-utils")
+
+
+@pytest.fixture
+def libiio():
+    if not HAS_LIBIIO:
+        pytest.skip("libiio is not installed")
 
 
 @pytest.fixture(scope="session")

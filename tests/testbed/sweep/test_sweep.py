@@ -128,7 +128,7 @@ def test_a_newer_or_damaged_folder_is_named(tmp_path, name, old, new, message):
         read_sweep(tmp_path)
 
 
-def test_a_gain_that_no_pluto_has_is_refused_before_the_first_run(tmp_path):
+def test_a_gain_that_no_pluto_has_is_refused_before_the_first_run(tmp_path, libiio):
     with pytest.raises(InputError, match="tx_gain_db"):
         small_sweep(tmp_path, {"radio.tx_gain_db": [-30, 20]}, {"radio.backend": "virtual-pluto"})
     assert not any(tmp_path.iterdir())
