@@ -6,6 +6,7 @@ from typing import ClassVar
 from pydantic import Field
 
 from coopsdr._arrays import Bits, Complexes, Samples
+from coopsdr._errors import InputError
 from coopsdr._settings import Settings
 from coopsdr.waveform.constellation import Constellation, Modulation
 from coopsdr.waveform.packet import Packet
@@ -39,6 +40,10 @@ class Waveform(ABC):
     """Es of a unit-power signal, in samples: noise of variance N0 per sample gives Es/N0 = power · this / N0."""
     samples_per_symbol: int
     """The papers' unit of time: delays are in these, and CFOs in cycles per this many samples."""
+
+    def check_transmits(self) -> None:
+        if self.receive_only:
+            raise InputError(f"frame.scheme: {self.scheme} can only be replayed")
 
     @abstractmethod
     def modulate(self, bits: Bits, relay: int) -> Samples:

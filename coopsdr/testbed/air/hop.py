@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from coopsdr._arrays import Bits, Samples
-from coopsdr._errors import InputError
 from coopsdr.nodes.names import DESTINATION, SOURCE, relay_name
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.radios.base import QUANTISATION_NOISE, dequantise, quantise
@@ -64,8 +63,7 @@ class Hop:
     def __init__(self, experiment: Experiment) -> None:
         plan = Plan(experiment)
         self.waveform = plan.relayed
-        if self.waveform.receive_only:
-            raise InputError(f"frame.scheme: {experiment.frame.scheme} can only be replayed")
+        self.waveform.check_transmits()
         budget, radio = Budget(experiment.air, plan, experiment.seed), experiment.radio
         self._experiment = experiment
         self._ideal = experiment.sweep.ideal_radios

@@ -3,7 +3,6 @@ from typing import Annotated
 
 from typer import Option
 
-from coopsdr._errors import InputError
 from coopsdr.testbed.commands import Assignments, Config, Plugins, Send
 
 
@@ -24,8 +23,7 @@ def command(
     load_plugins(plugins)
     experiment = load_experiment(config, assignments or [])
     waveform = experiment.frame.waveform(experiment.relays)
-    if waveform.receive_only:
-        raise InputError(f"frame.scheme: {experiment.frame.scheme} can only be replayed")
+    waveform.check_transmits()
     traffic = Traffic.planned(experiment, waveform.packet, send)
     export_relays(experiment, traffic, claim_folder(out, experiment))
     print(f"Wrote {traffic.frames} frames for each of {experiment.relays} relays to {out}")

@@ -52,8 +52,7 @@ def run_network(
     Raises InputError or RunError only before there is a folder. Must be called from the main thread.
     """
     hosting, plan, nodes = hosting or Hosting(), Plan(experiment), node_names(experiment.relays)
-    if plan.relayed.receive_only:
-        raise InputError(f"frame.scheme: {experiment.frame.scheme} can only be replayed")
+    plan.relayed.check_transmits()
     if send and not plan.relayed.packet.checked:
         raise InputError(f"--send: {experiment.frame.scheme} frames have no CRC to show a loss; choose another scheme")
     if unknown := [node for node in hosting.remote if node not in nodes]:

@@ -93,8 +93,7 @@ def expand(experiment: Experiment) -> Grid:
         columns = {key: _column(tree, key, value) for key, value in swept.items()} | ({CURVE: curve} if curves else {})
         del tree["receiver"], tree["sweep"]["parameters"]
         points.setdefault(json.dumps(tree), Point(len(points))).rows.append(Row(number, columns, own))
-    if experiment.frame.waveform(experiment.relays).receive_only:
-        raise InputError(f"frame.scheme: {experiment.frame.scheme} can only be replayed")
+    experiment.frame.waveform(experiment.relays).check_transmits()
     rows = [row for point in points.values() for row in point.rows]
     live = _is_live(experiment, rows)
     unused = [] if live else [key for key in over if any(f"{key}.".startswith(f"{name}.") for name in _LIVE_ALONE)]
