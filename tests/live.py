@@ -4,7 +4,8 @@ import json
 import re
 import subprocess
 import time
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 
 import psutil
 
@@ -13,10 +14,10 @@ from tests.cli import command
 ENDLESS = {"frames": 10**6, "air.snr_db": 35}
 
 
-def wait_until(condition, seconds=300):
+def wait_until(condition, seconds=180, explain=str):
     deadline = time.monotonic() + seconds
     while not (value := condition()):
-        assert time.monotonic() < deadline, "gave up waiting"
+        assert time.monotonic() < deadline, f"gave up waiting. {explain()}"
         time.sleep(0.02)
     return value
 
@@ -27,16 +28,26 @@ def is_alive(process):
     return False
 
 
+@contextmanager
+def frozen(process):
+    process.suspend()
+    try:
+        yield
+    finally:
+        process.resume()
+
+
 class LiveRun:
-    def __init__(self, process, folder):
-        self.process, self.folder = process, folder
+    def __init__(self, process, folder, clean_up):
+        self.process, self.folder, self._clean_up = process, folder, clean_up
         self.family = []
 
     def _read(self, name):
         return (self.folder / name).read_text() if (self.folder / name).exists() else ""
 
     def logged(self, pattern, log="coordinator"):
-        return wait_until(lambda: re.search(pattern, self._read(f"{log}.log")))
+        read = partial(self._read, f"{log}.log")
+        return wait_until(lambda: re.search(pattern, read()), explain=read)
 
     @property
     def address(self):
@@ -44,6 +55,9 @@ class LiveRun:
 
     def node(self, name):
         return psutil.Process(int(self.logged(rf"started {name} as process (\d+)")[1]))
+
+    def join(self, name):
+        return self._clean_up.enter_context(started(command("node", name, "--coordinator", self.address)))
 
     def frames(self):
         lines = map(json.loads, self._read("frames.jsonl").split("\n")[:-1])
@@ -75,5 +89,6 @@ def started(words, **options):
 @contextmanager
 def running(folder, *words, settings=ENDLESS, prefix=(), report=False, **options):
     words = words if report else (*words, "--no-report")
-    with started([*prefix, *command("run", "--out", folder, *words, settings=settings)], **options) as process:
-        yield LiveRun(process, folder)
+    words = [*prefix, *command("run", "--out", folder, *words, settings=settings)]
+    with started(words, **options) as process, ExitStack() as clean_up:
+        yield LiveRun(process, folder, clean_up)

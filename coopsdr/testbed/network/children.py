@@ -3,10 +3,12 @@
 import json
 import logging
 import os
+import select
 import signal
 import subprocess
 import sys
-from collections.abc import Sequence
+import time
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -36,6 +38,7 @@ class Children:
         self._awaited: set[str] = set()
         self._running: dict[str, int] = {}
         self._ended: dict[str, str] = {}
+        self._dismissed: set[str] = set()
 
     def __contains__(self, node: str) -> bool:
         self._catch_up()
@@ -54,14 +57,24 @@ class Children:
         if launcher_is_gone and self._awaited:
             raise RunError("the nodes could not be started; `coopsdr doctor` checks the installation")
         ended, self._ended = self._ended, {}
-        return ended
+        return {node: how for node, how in ended.items() if node not in self._dismissed}
+
+    def wait_for(self, nodes: Collection[str], seconds: float) -> None:
+        """Return once none of ``nodes`` is running, or after ``seconds``."""
+        deadline = time.monotonic() + seconds
+        while any(node in self for node in nodes) and (left := deadline - time.monotonic()) > 0:
+            select.select([self._news], [], [], left)
 
     def dismiss(self, node: str) -> None:
-        """Ask a process to mute its radio and go, even one that is frozen."""
+        """Ask a process to mute its radio and go, even one that is frozen.
+
+        Its end is not reported, because by then another process may have taken its name.
+        """
         if node in self:
             with suppress(ProcessLookupError):
                 os.kill(self._running[node], signal.SIGTERM)
                 os.kill(self._running[node], signal.SIGCONT)
+        self._dismissed.add(node)
 
     def close(self) -> None:
         assert self._launcher.stdin is not None

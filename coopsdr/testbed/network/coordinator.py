@@ -25,6 +25,7 @@ from coopsdr.testbed.plugins import loaded_plugins
 _log = logging.getLogger(__name__)
 
 _CHECK_SECONDS = 0.2
+_EXIT_SECONDS = 0.5
 _JOIN_SECONDS = 30
 # Heartbeats come from ZeroMQ's own thread, so they go on while a node's work hangs. This catches that.
 _STALL_SECONDS = 120
@@ -104,8 +105,7 @@ class Coordinator:
             ):
                 self.step()
         self._switchboard.send(AIR, Stop())
-        while AIR in self._children and time.monotonic() < deadline:
-            time.sleep(0.01)
+        self._children.wait_for([AIR], deadline - time.monotonic())
 
     def _take(self, node: str, message: Message, samples: bytes) -> None:
         match message:
@@ -118,6 +118,7 @@ class Coordinator:
                     self._turns.append(message.node)
             case messages.Hello():
                 if node in self._configured:
+                    self._children.dismiss(node)
                     self._forget(node, "was replaced")
                 self._gone.discard(node)
                 self._configure()
@@ -195,7 +196,8 @@ class Coordinator:
     def _check_health(self) -> None:
         troubles = dict.fromkeys(self._switchboard.unreachable(), "has stopped answering") | self._children.ended()
         if troubles:
-            # A node's last words, which may still be on their way, say more than its silence.
+            # A node's exit status and last words, which may still be on their way, say more than its silence.
+            self._children.wait_for(troubles, _EXIT_SECONDS)
             for node, message, samples in self._switchboard.receive(_CHECK_SECONDS):
                 self._take(node, message, samples)
             self._answer_reports()

@@ -8,7 +8,7 @@ import zmq
 from coopsdr.nodes import messages
 from coopsdr.nodes.sockets import MOST_MESSAGE_BYTES
 from tests.cli import command, coopsdr, records
-from tests.live import ENDLESS, is_alive, running, started, wait_until
+from tests.live import ENDLESS, frozen, is_alive, running, started, wait_until
 
 
 def relays_of(frame):
@@ -24,16 +24,31 @@ def test_a_killed_relay_is_missed_and_rejoins(tmp_path):
     with running(tmp_path) as run:
         run.more_frames(5)
         run.node("relay-1").kill()
-        run.logged("relay-1 was killed by SIGKILL; going on without it")
+        run.logged("relay-1 .*; going on without it")
         run.more_frames(5, lambda frame: frame["crc_ok"] and relays_of(frame) == {2})
-        with started(command("node", "relay-1", "--coordinator", run.address)) as relay:
-            run.logged("relay-1 has rejoined")
-            run.more_frames(5, lambda frame: frame["crc_ok"] and relays_of(frame) == {1, 2})
-            run.process.send_signal(signal.SIGINT)
-            summary, _ = run.end(130)
-            assert relay.wait(30) == 0
+        relay = run.join("relay-1")
+        run.logged("relay-1 has rejoined")
+        run.more_frames(5, lambda frame: frame["crc_ok"] and relays_of(frame) == {1, 2})
+        run.process.send_signal(signal.SIGINT)
+        summary, _ = run.end(130)
+        assert relay.wait(30) == 0
     assert summary["relays_lost"] == ["relay-1"]
     assert summary["timing"]["within_tenth_symbol"] == summary["timing"]["relay_frames"]
+
+
+def test_late_news_of_a_relays_end_does_not_drop_its_successor(tmp_path):
+    with running(tmp_path) as run:
+        run.more_frames(1)
+        first = run.node("relay-1")
+        with frozen(first.parent()):
+            first.kill()
+            run.logged("relay-1 has stopped answering; going on without it")
+            run.join("relay-1")
+            run.logged("relay-1 has rejoined")
+        wait_until(lambda: not first.is_running())
+        run.more_frames(150)
+        run.process.send_signal(signal.SIGINT)
+        assert run.end(130)[0]["relays_lost"] == ["relay-1"]
 
 
 @pytest.mark.parametrize("node", ["source", "destination", "air"])
