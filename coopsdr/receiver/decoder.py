@@ -48,7 +48,7 @@ class Decoder:
         waveform: Waveform,
         settings: ReceiverSettings,
         detectors: Sequence[str] = (),
-        clock: Callable[[], float] = float,
+        clock: Callable[[], float] | None = None,
     ) -> None:
         self.waveform = waveform
         self.front_end: FrontEnd[Any] = load_front_end(waveform, settings)
@@ -62,11 +62,11 @@ class Decoder:
         return [self._decode(name, observation, offset, self._refits if refit else 0) for name in self._detectors]
 
     def _decode(self, name: str, observation: Observation, offset: int, refits: int) -> Frame:
-        began = self._clock()
+        began = self._clock() if self._clock else 0.0
         detect = self._detectors[name]
         ready = self.front_end.by_product(observation, name)
         # A detector that is being timed runs in any case, or its time would look like nothing.
-        if ready is not None and self._clock is not float:
+        if ready is not None and self._clock:
             detect(observation)
         symbols = detect(observation) if ready is None else ready
         bits, contents, decisions = self.front_end.read(observation, symbols)
@@ -93,5 +93,5 @@ class Decoder:
             snr_db=decibels(energy / observation.noise_power),
             evm_db=decibels(float(np.vdot(error, error).real) / len(error)),
             symbols=symbols,
-            seconds=self._clock() - began,
+            seconds=self._clock() - began if self._clock else 0.0,
         )

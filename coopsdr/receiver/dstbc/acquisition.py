@@ -11,7 +11,7 @@ from coopsdr.receiver.dstbc.estimator import Chirp, Estimator
 from coopsdr.receiver.dstbc.path_search import plan_search
 from coopsdr.receiver.dstbc.paths import DELAY, RELAY, SIGNIFICANCE, Known, strength
 from coopsdr.receiver.single_carrier.model import Grid
-from coopsdr.receiver.single_carrier.vectors import power
+from coopsdr.receiver.vectors import power
 from coopsdr.waveform.dstbc_layout import GUARD_SYMBOLS, Layout
 
 # In nats: the evidence that a frame needs, beyond what each path of a search through noise would find.

@@ -22,8 +22,9 @@ from coopsdr.receiver.dstbc.paths import (
     climb,
 )
 from coopsdr.receiver.dstbc.retuning import retune
+from coopsdr.receiver.lane_fft import Transform, plan_transform, transform
 from coopsdr.receiver.single_carrier.model import Grid
-from coopsdr.receiver.single_carrier.vectors import Transform, clear, plan_transform, transform
+from coopsdr.receiver.vectors import clear
 
 # Significances, in nats. Noise gives a path that passes the first in about one search of 200. Until the others are
 # found they count as noise, so each of many equal relays at first reaches only the second.

@@ -12,7 +12,7 @@ from rocket_fft import c2c
 
 from coopsdr._arrays import Integers, Samples, inner, kernel
 from coopsdr._lanes import LANES, Lanes, conjugate, load, spread, store
-from coopsdr.receiver.single_carrier.vectors import clear
+from coopsdr.receiver.vectors import clear
 from coopsdr.waveform.dstbc_code import BlockCode
 
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from coopsdr._arrays import Floats, Samples, inner, kernel
 from coopsdr._lanes import LANES, conjugate, load, store
-from coopsdr.receiver.ofdm.transforms import cut_windows, fft_room, fft_rows, phasor, ramp
-from coopsdr.receiver.single_carrier.vectors import dot, moments, power
+from coopsdr.receiver.ofdm.transforms import cut_windows, fft_room, fft_rows, ramp
+from coopsdr.receiver.vectors import dot, moments, power
+from coopsdr.waveform.mixer import phasor
 
 CFO, CFO_VARIANCE, ARRIVAL, HEARD = range(4)
 """The rows of what ``acquire`` finds of each relay: in subcarriers, their square, samples, and 0 or 1."""
@@ -108,7 +109,7 @@ def _examine(slots: Samples, training: Samples, prefix: int, near: float) -> tup
     for k in range(count):
         repetition = _repetition(slots[k])
         angle = np.arctan2(repetition.imag, repetition.real)
-        back, turns = np.complex64(phasor(-angle)), ramp(-angle / (2 * np.pi), size)
+        back, turns = np.complex64(phasor(1.0, -angle)), ramp(-angle / (2 * np.pi), size)
         offset, noise = np.complex64(0), np.float32(0)
         for n in range(size):
             second = slots[k, size + n] * back

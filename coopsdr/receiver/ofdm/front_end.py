@@ -15,7 +15,7 @@ from coopsdr.receiver.ofdm.search import PERIODS_AFTER, PERIODS_BEFORE, find_sho
 from coopsdr.receiver.ofdm.tracking import ResponsePrior, average_across_tones, fit_link
 from coopsdr.receiver.ofdm.transforms import cut_windows, shifted_spectra, synthesise
 from coopsdr.receiver.settings import ReceiverSettings
-from coopsdr.receiver.single_carrier.vectors import add_scaled, power
+from coopsdr.receiver.vectors import add_scaled, power
 from coopsdr.waveform.ofdm.base import Ofdm
 
 # Two crystals 50 ppm apart slip by one sample in this many. Longer frames are fitted in growing parts.

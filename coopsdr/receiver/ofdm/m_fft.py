@@ -7,10 +7,11 @@ import numpy as np
 
 from coopsdr._arrays import Complexes, Floats, Integers, Samples, inner, kernel
 from coopsdr._lanes import LANES, conjugate, lane_sum, load, powers, spread, store
+from coopsdr.receiver.lane_fft import transform
 from coopsdr.receiver.ofdm.observation import OfdmObservation
 from coopsdr.receiver.ofdm.sphere import decode_lanes, new_sphere, prepare
 from coopsdr.receiver.ofdm.transforms import fft_room, fft_rows, plan_for, ramp
-from coopsdr.receiver.single_carrier.vectors import clear, power, transform
+from coopsdr.receiver.vectors import clear, power
 
 # A decision is sure if every other is less likely by this many nats.
 _SURE = 10

@@ -11,8 +11,8 @@ import numpy as np
 
 from coopsdr._arrays import Floats, Integers, Samples, inner, kernel
 from coopsdr._lanes import LANES, load, store
-from coopsdr.receiver.ofdm.transforms import phasor
-from coopsdr.receiver.single_carrier.vectors import add_scaled, clear, dot, power
+from coopsdr.receiver.vectors import add_scaled, clear, dot, power
+from coopsdr.waveform.mixer import phasor
 
 # Variances that are added per sample to a track's value, and to its rate. The phase may wander by 2° per row.
 _PHASE_WANDER, _PHASE_SWAY = 1.5e-5, 1e-12
@@ -100,7 +100,7 @@ def fit_link(
                 _correct(carrier, b, error, noise / energy)
                 spread -= moment**2 / energy
                 if spread > 1e-3 * energy:
-                    tilt = (tilted * phasor(-error)).imag / spread
+                    tilt = (tilted * phasor(1.0, -error)).imag / spread
                     _correct(clock, b, -tilt / to_radians, noise / (spread * to_radians**2))
         _fill_turns(turn, tones, centre, carrier[b, 0], to_radians * shifts[b], to_radians * clock[b, 0])
         for i in range(width):
@@ -151,7 +151,7 @@ def average_across_tones(response: Samples, error: float, vectors: Samples, valu
 def _fill_turns(turns: Samples, tones: Integers, centre: float, phase: float, shift: float, lateness: float) -> None:
     """``shift`` and ``lateness`` are in radians per tone. What lateness does at the centre is part of ``phase``."""
     slope = shift - lateness
-    step, turn = phasor(slope), phasor(phase + lateness * centre + slope * tones[0])
+    step, turn = phasor(1.0, slope), phasor(1.0, phase + lateness * centre + slope * tones[0])
     if tones[-1] - tones[0] == len(tones) - 1 and len(tones) >= LANES:
         stride = 1 + 0j
         for i in range(LANES):
@@ -163,7 +163,7 @@ def _fill_turns(turns: Samples, tones: Integers, centre: float, phase: float, sh
         return
     turns[0] = turn
     for i in range(1, len(tones)):
-        turn *= step if tones[i] == tones[i - 1] + 1 else phasor(slope * (tones[i] - tones[i - 1]))
+        turn *= step if tones[i] == tones[i - 1] + 1 else phasor(1.0, slope * (tones[i] - tones[i - 1]))
         turns[i] = turn
 
 

@@ -5,7 +5,8 @@ import scipy.fft
 
 from coopsdr._arrays import Complexes, Floats, Integers, Samples, inner, kernel
 from coopsdr._lanes import LANES, gather, load, store, to_alignment
-from coopsdr.receiver.single_carrier.vectors import Transform, plan_transform, transform
+from coopsdr.receiver.lane_fft import Transform, plan_transform, transform
+from coopsdr.waveform.mixer import phasor
 
 # Against a preamble of unit power. It keeps every later sum of squares finite in single precision.
 _LARGEST = 1e4
@@ -46,16 +47,11 @@ def fft_rows(rows: Samples, forward: bool, room: Samples) -> None:
                 store(spectrum, t, gather(ordered, t * LANES + row - first, LANES))
 
 
-@inner
-def phasor(angle: float) -> complex:
-    return complex(np.cos(angle), np.sin(angle))
-
-
 @kernel
 def ramp(cfo: float, size: int) -> Samples:
     """exp(j2π · cfo · (n − (size − 1)/2) / size) over one window."""
     turns = np.empty(size, np.complex64)
-    turn = phasor(np.pi * cfo / size)
+    turn = phasor(1.0, np.pi * cfo / size)
     step = turn * turn
     for n in range(size // 2):
         turns[size // 2 + n], turns[size // 2 - 1 - n] = turn, turn.conjugate()

@@ -7,15 +7,8 @@ import numpy as np
 
 from coopsdr._arrays import Samples, in_place, inner
 from coopsdr._lanes import LANES, gather, larger, load, powers, spread, store, to_alignment
-from coopsdr.receiver.single_carrier.vectors import (
-    Transform,
-    clear,
-    dot,
-    moments,
-    plan_transform,
-    power,
-    transform,
-)
+from coopsdr.receiver.lane_fft import Transform, plan_transform, transform
+from coopsdr.receiver.vectors import clear, dot, moments, power
 from coopsdr.waveform.mixer import fill_rotation
 
 

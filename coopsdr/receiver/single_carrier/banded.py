@@ -16,7 +16,7 @@ import numpy as np
 
 from coopsdr._arrays import Floats, Samples, inner
 from coopsdr._lanes import LANES, Lanes, first_lane, gather, load, spread, store
-from coopsdr.receiver.single_carrier.vectors import power
+from coopsdr.receiver.vectors import power
 
 # In single precision the factorisation needs this much on the diagonal, as a share of a column's energy.
 _LEAST_LOADING = 2e-5

@@ -18,7 +18,7 @@ from coopsdr.receiver.single_carrier.model import AMPLITUDE, DELAY, FREQUENCY, P
 from coopsdr.receiver.single_carrier.observation import Channel, SingleCarrierObservation
 from coopsdr.receiver.single_carrier.refit import LEAST_NOISE, refit
 from coopsdr.receiver.single_carrier.smoothing import LEAST_AMPLITUDE
-from coopsdr.receiver.single_carrier.vectors import dot, moments, power
+from coopsdr.receiver.vectors import dot, moments, power
 from coopsdr.waveform.mixer import shift
 from coopsdr.waveform.pulse import sample_pulse
 from coopsdr.waveform.single_carrier import SingleCarrier

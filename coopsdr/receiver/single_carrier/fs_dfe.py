@@ -8,9 +8,8 @@ import numpy as np
 
 from coopsdr._arrays import Samples, in_place
 from coopsdr.receiver.single_carrier.banded import Factors, empty_factors, factorise, feed_back
-from coopsdr.receiver.single_carrier.banded import nearest as nearest
 from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
-from coopsdr.receiver.single_carrier.vectors import dot
+from coopsdr.receiver.vectors import dot
 
 # H is skewed this many columns at a time, so that it stays in the processor's cache.
 _RUN = 128

@@ -14,8 +14,7 @@ import numpy as np
 
 from coopsdr._arrays import Floats, Samples, in_place, inner
 from coopsdr._lanes import LANES, load, spread, store
-from coopsdr.receiver.single_carrier.vectors import clear
-from coopsdr.receiver.single_carrier.vectors import power as power
+from coopsdr.receiver.vectors import clear, power
 from coopsdr.waveform.mixer import fill_rotation
 
 FINENESS = 64

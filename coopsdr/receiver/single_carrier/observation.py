@@ -10,7 +10,7 @@ from coopsdr._arrays import Samples, in_place
 from coopsdr._lanes import LANES, load, store
 from coopsdr.receiver.base import Observation
 from coopsdr.receiver.single_carrier.model import Fit
-from coopsdr.receiver.single_carrier.vectors import power
+from coopsdr.receiver.vectors import power
 
 
 class Channel(NamedTuple):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from coopsdr._arrays import Floats, Samples, kernel
-from coopsdr.receiver.single_carrier.vectors import power
+from coopsdr.receiver.vectors import power
 
 # White noise correlates with itself by more than this many standard deviations once in 50 million stretches.
 _DEVIATIONS = 4.2

@@ -3,7 +3,7 @@
 import numpy as np
 
 from coopsdr._arrays import Complexes, Samples, inner
-from coopsdr.receiver.single_carrier.vectors import dot, power
+from coopsdr.receiver.vectors import dot, power
 from coopsdr.waveform.mixer import phasor
 
 # A ray is kept if it explains this many times the noise variance, and this share of its link's energy.

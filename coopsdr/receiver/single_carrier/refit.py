@@ -18,7 +18,7 @@ from coopsdr.receiver.single_carrier.model import (
 )
 from coopsdr.receiver.single_carrier.rays import empty_equations, fit_rays
 from coopsdr.receiver.single_carrier.smoothing import RECORD, measure, smooth_path
-from coopsdr.receiver.single_carrier.vectors import add_scaled, clear, moments
+from coopsdr.receiver.vectors import add_scaled, clear, moments
 
 LEAST_NOISE = 1e-9
 """The floor of a noise estimate, in a window of about unit power."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from coopsdr._arrays import Complexes, Floats, Samples, in_place
 from coopsdr._lanes import LANES, conjugate, gather, lane_sum, load, powers, spread, store
-from coopsdr.receiver.single_carrier.vectors import moments, power
+from coopsdr.receiver.vectors import moments, power
 from coopsdr.waveform.mixer import fill_rotation
 from coopsdr.waveform.slotted import CHIPS
 

@@ -8,7 +8,7 @@ from coopsdr._arrays import Samples, inner
 from coopsdr._lanes import LANES, load, store
 from coopsdr.receiver.single_carrier.banded import Factors, empty_factors, factorise, feed_back
 from coopsdr.receiver.single_carrier.model import Fit, Grid, most_lags
-from coopsdr.receiver.single_carrier.vectors import clear, dot, power
+from coopsdr.receiver.vectors import clear, dot, power
 
 LOOKAHEAD_SYMBOLS = 4
 

@@ -12,12 +12,13 @@ import numpy as np
 from coopsdr._arrays import Complexes, Floats, Samples, in_place
 from coopsdr._lanes import LANES, load, powers, spread, store, to_alignment
 from coopsdr.receiver.base import Mark
+from coopsdr.receiver.lane_fft import Transform, plan_transform, transform
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.receiver.single_carrier.ambiguity import Peak, find_peak
 from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
 from coopsdr.receiver.single_carrier.repetition import find_slots, level
 from coopsdr.receiver.single_carrier.tracking_front_end import TrackingFrontEnd
-from coopsdr.receiver.single_carrier.vectors import Transform, clear, plan_transform, power, transform
+from coopsdr.receiver.vectors import clear, power
 from coopsdr.waveform.slotted import CHIPS, SEQUENCES, Slotted
 
 # The chance that noise or data at one delay and CFO passes for a slot, and for one more relay of a frame.

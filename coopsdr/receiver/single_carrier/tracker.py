@@ -26,7 +26,7 @@ from coopsdr.receiver.single_carrier.model import (
 from coopsdr.receiver.single_carrier.refit import LEAST_NOISE
 from coopsdr.receiver.single_carrier.segment_dfe import LOOKAHEAD_SYMBOLS, Room, decide, make_room
 from coopsdr.receiver.single_carrier.smoothing import CLOCK_SPREAD, RECORD, WEIGHT, confine, measure, smooth_path
-from coopsdr.receiver.single_carrier.vectors import add_scaled, dot, moments, power
+from coopsdr.receiver.vectors import add_scaled, dot, moments, power
 from coopsdr.waveform.mixer import phasor
 
 # A filter's state: a level, its rise per segment, and their covariance.

@@ -19,14 +19,15 @@ class Panel(Decoder):
     def __init__(self, waveform: Waveform, settings: ReceiverSettings, wanted: Sequence[str]) -> None:
         """With `all` among ``wanted``, or none, the config's own detector comes first."""
         names = [word.strip().lower() for entry in wanted for word in entry.split(",")]
-        self.refusals = refusals(waveform) if ALL in names else {}
-        if ALL in names or not names:
-            every = detector_names(waveform) if names else []
+        wants_all = ALL in names
+        self.refusals = refusals(waveform) if wants_all else {}
+        if wants_all or not names:
+            every = detector_names(waveform) if wants_all else []
             names = [settings.detector or waveform.default_detector, *every, *(name for name in names if name != ALL)]
         for name in names:
             check_detector(waveform, name)
         super().__init__(waveform, settings, names[:1])
-        clock = time.process_time if len(set(names)) > 1 or ALL in wanted else float
+        clock = time.process_time if len(set(names)) > 1 or wants_all else None
         self.members = {name: Decoder(waveform, settings, [name], clock) for name in dict.fromkeys(names)}
 
     def decode(self, observation: Observation, offset: int = 0, refit: bool = True) -> list[Frame]:

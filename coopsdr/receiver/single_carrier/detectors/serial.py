@@ -10,7 +10,7 @@ import numpy as np
 from coopsdr._arrays import Complexes, Samples, inner, kernel
 from coopsdr.receiver.single_carrier.banded import nearest
 from coopsdr.receiver.single_carrier.observation import BandedSystem
-from coopsdr.receiver.single_carrier.vectors import power
+from coopsdr.receiver.vectors import power
 
 # A symbol arrives in the period where its column has gathered this share of its energy.
 _ARRIVAL = 0.01
