@@ -19,9 +19,9 @@ from coopsdr.receiver.stream import Stream
 from coopsdr.testbed.air.hop import Hop
 from coopsdr.testbed.config import load_experiment
 from coopsdr.testbed.experiment import Experiment
-from coopsdr.testbed.folders import FRAMES, SUMMARY
+from coopsdr.testbed.folders import FRAMES, SUMMARY, read_folder_config
 from coopsdr.testbed.plugins import load_plugins
-from coopsdr.testbed.report.run_folder import read_folder_config, read_summary
+from coopsdr.testbed.report.run_folder import read_summary
 from coopsdr.testbed.report.tape import open_run_recording
 from coopsdr.testbed.sweep.run import run_sweep
 

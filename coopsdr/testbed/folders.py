@@ -2,11 +2,12 @@
 
 import itertools
 import json
+import os
 import time
 from pathlib import Path
 
 from coopsdr._errors import InputError
-from coopsdr.testbed.config import as_yaml
+from coopsdr.testbed.config import as_yaml, load_experiment
 from coopsdr.testbed.experiment import Experiment
 from coopsdr.testbed.records import Record
 
@@ -34,6 +35,17 @@ def claim_folder(folder: Path | None, experiment: Experiment, parent: str = "run
     raise InputError(f"{folder} already exists and is not empty; name a new folder with --out")
 
 
+def read_folder_config(folder: Path) -> Experiment:
+    """A detector from a plugin that is not loaded is left out, so that results can be read without its code."""
+    if not (path := folder / CONFIG).is_file():
+        reason = f"holds no {CONFIG}" if folder.is_dir() else "is not a folder"
+        raise InputError(f"{folder} {reason}; name the folder that a run, a replay or a sweep wrote")
+    try:
+        return load_experiment(path)
+    except InputError:
+        return load_experiment(path, ["receiver.detector=null"])
+
+
 class FrameLog:
     """`frames.jsonl`. It only ever holds whole lines, even after a full disk."""
 
@@ -54,9 +66,15 @@ class FrameLog:
 
 
 def write_summary(folder: Path, summary: Record) -> None:
-    draft = folder / f"{SUMMARY}.part"
+    replace_file(folder / SUMMARY, json.dumps(summary, indent=1) + "\n")
+
+
+def replace_file(path: Path, text: str) -> None:
+    """A reader, a crash or a full disk finds either the old file or the new one."""
+    draft = path.with_name(f"{path.name}.{os.getpid()}.part")
     try:
-        draft.write_text(json.dumps(summary, indent=1) + "\n")
-        draft.replace(folder / SUMMARY)
+        # The text may hold a file's name, which need not be valid Unicode.
+        draft.write_bytes(text.encode(errors="replace"))
+        draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

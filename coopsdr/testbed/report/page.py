@@ -1,7 +1,6 @@
 """What a report is made of, and how that becomes one HTML file with nothing to fetch and nothing to run."""
 
 import base64
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.resources import files
@@ -11,7 +10,7 @@ from jinja2 import Environment, StrictUndefined
 from matplotlib.figure import Figure
 
 from coopsdr import __version__
-from coopsdr.testbed.folders import CONFIG
+from coopsdr.testbed.folders import CONFIG, replace_file
 from coopsdr.testbed.report.style import save_figure
 
 REPORT, FIGURES = "report.html", "figures"
@@ -82,10 +81,5 @@ def write_page(page: Page, folder: Path) -> Path:
     template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
     config, name = (folder / CONFIG).read_text("utf-8", errors="replace"), folder.resolve().name
     html = template.render(page=page, name=name, config=config, embed=embed, figures=FIGURES, version=__version__)
-    draft = folder / f"{REPORT}.{os.getpid()}.part"
-    try:
-        # A file's name need not be valid Unicode.
-        draft.write_text(html, "utf-8", errors="replace")
-        return draft.replace(folder / REPORT)
-    finally:
-        draft.unlink(missing_ok=True)
+    replace_file(folder / REPORT, html)
+    return folder / REPORT

@@ -10,9 +10,8 @@ from typing import BinaryIO, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from coopsdr._errors import InputError
-from coopsdr.testbed.config import load_experiment
 from coopsdr.testbed.experiment import FORMAT_VERSION, Experiment
-from coopsdr.testbed.folders import CONFIG, FRAMES, SUMMARY
+from coopsdr.testbed.folders import FRAMES, SUMMARY, read_folder_config
 
 _MOST_LOG_BYTES = 4 * 2**20
 _LEAST_STRETCH_BYTES = 4096
@@ -171,17 +170,6 @@ def read_run_folder(folder: Path) -> RunFolder:
     if summary and summary.sample_rate and (ratio := experiment.radio.sample_rate / summary.sample_rate) != 1:
         frames = [frame.model_copy(update={"start_sample": round(ratio * frame.start_sample)}) for frame in frames]
     return RunFolder(folder, experiment, summary, frames, size <= _MOST_LOG_BYTES)
-
-
-def read_folder_config(folder: Path) -> Experiment:
-    """A detector from a plugin that is not loaded is left out, so that results can be read without its code."""
-    if not (path := folder / CONFIG).is_file():
-        reason = f"holds no {CONFIG}" if folder.is_dir() else "is not a folder"
-        raise InputError(f"{folder} {reason}; name the folder that a run, a replay or a sweep wrote")
-    try:
-        return load_experiment(path)
-    except InputError:
-        return load_experiment(path, ["receiver.detector=null"])
 
 
 def read_summary(folder: Path) -> Summary | None:

@@ -12,11 +12,10 @@ import yaml
 
 from coopsdr._errors import InputError
 from coopsdr.testbed.experiment import Experiment
-from coopsdr.testbed.folders import CONFIG
-from coopsdr.testbed.report.run_folder import read_folder_config
+from coopsdr.testbed.folders import CONFIG, read_folder_config, replace_file
 from coopsdr.testbed.sweep.blocks import Block
 from coopsdr.testbed.sweep.points import plain, sweep_tree
-from coopsdr.testbed.sweep.results import HEADER, Header, is_sweep, read_header, replace_file
+from coopsdr.testbed.sweep.results import HEADER, Header, is_sweep, read_header
 
 TRIALS = "trials.jsonl"
 

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from coopsdr._errors import InputError
 from coopsdr.testbed.experiment import Experiment
-from coopsdr.testbed.report.run_folder import read_folder_config
+from coopsdr.testbed.folders import read_folder_config, replace_file
 from coopsdr.testbed.sweep.points import CURVE, plain
 
 RESULTS, HEADER = "results.csv", "sweep.json"
@@ -86,16 +86,6 @@ def write_results(folder: Path, rows: Sequence[dict[str, Any]], keys: Sequence[s
             for name, value in row.items()
         )
     replace_file(folder / RESULTS, text.getvalue())
-
-
-def replace_file(path: Path, text: str) -> None:
-    """A reader, a crash or a full disk finds either the old file or the new one."""
-    draft = path.with_name(f"{path.name}.part")
-    try:
-        draft.write_bytes(text.encode())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _guard(value: Any) -> Any:
