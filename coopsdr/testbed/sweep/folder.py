@@ -23,8 +23,8 @@ _ELSEWHERE = "or name a new folder with --out"
 
 
 def default_folder(experiment: Experiment, header: Header) -> Path:
-    """Named after the config, so that the same command resumes and another does not collide."""
-    digest = hashlib.sha256(json.dumps(_identity(experiment, header)).encode()).hexdigest()
+    """Named after the config and the release, so that the same command resumes and another does not collide."""
+    digest = hashlib.sha256(json.dumps([header.coopsdr, _identity(experiment, header)]).encode()).hexdigest()
     return Path("sweeps", f"{experiment.frame.scheme}-{digest[:8]}")
 
 
@@ -103,13 +103,12 @@ def _check_same(folder: Path, experiment: Experiment, header: Header) -> None:
 
 
 def _identity(experiment: Experiment, header: Header) -> dict[str, Any]:
-    """Everything that decides the results, under dotted names."""
+    """All that the user chose and that decides the results, under dotted names."""
     identity = dict(_flatten(sweep_tree(experiment)))
     del identity["sweep.workers"]
     identity["the order of sweep.over"] = plain(list(experiment.sweep.over))
     identity["the order of sweep.curves"] = plain(list(experiment.sweep.curves))
-    identity |= {f"the plugin {name}": f"sha256:{digest[:12]}" for name, digest in header.plugins.items()}
-    return identity | {"the version of coopsdr": header.coopsdr}
+    return identity | {f"the plugin {name}": f"sha256:{digest[:12]}" for name, digest in header.plugins.items()}
 
 
 def _flatten(tree: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

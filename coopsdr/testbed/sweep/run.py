@@ -20,7 +20,7 @@ from coopsdr.testbed.sweep.folder import TRIALS, Journal, default_folder, open_f
 from coopsdr.testbed.sweep.live import RunWatcher, check_points, live_blocks
 from coopsdr.testbed.sweep.points import Grid, expand
 from coopsdr.testbed.sweep.progress import Pace, Watcher
-from coopsdr.testbed.sweep.results import Header, Sweep, read_sweep, write_results
+from coopsdr.testbed.sweep.results import Header, Sweep, read_header, read_sweep, write_results
 from coopsdr.testbed.sweep.tally import Tally
 
 _SAVE_SECONDS = 1.0
@@ -55,6 +55,11 @@ def run_sweep(
         journal = stack.enter_context(open_folder(folder, experiment, header))
         for warning in grid.warnings:
             watcher.notice(f"warning: {warning}")
+        if (began_with := read_header(folder).coopsdr) != header.coopsdr:
+            watcher.notice(
+                f"warning: the frames already in {folder} were counted by coopsdr {began_with}, and are kept; "
+                f"to count them with {header.coopsdr}, name a new folder with --out"
+            )
         tallies = _recover(folder, grid, journal)
         watcher.begin(folder, sum(tally.trials for tally in tallies), all(tally.stopped for tally in tallies))
         pace = Pace(tallies)

@@ -74,6 +74,17 @@ def test_a_changed_config_is_refused_by_name_and_changes_nothing(tmp_path, chang
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
+def test_a_later_release_resumes_with_a_warning(tmp_path, monkeypatch):
+    with pytest.raises(KeyboardInterrupt):
+        small_sweep(tmp_path, OVER, TRUE_VALUES, watcher=Interrupter())
+    header = tmp_path / "sweep.json"
+    header.write_text(json.dumps(json.loads(header.read_text()) | {"coopsdr": "0.0.1"}))
+    notices = []
+    monkeypatch.setattr(Watcher, "notice", lambda _, text: notices.append(text))
+    assert small_sweep(tmp_path, OVER, TRUE_VALUES).complete
+    assert len(notices) == 1 and "coopsdr 0.0.1" in notices[0]
+
+
 def test_without_a_folder_each_config_gets_its_own_and_finds_it_again(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     folders = [small_sweep(None, {"seed": [seed]}, {"sweep.max_frames": 1}).folder for seed in (1, 2, 1)]
