@@ -1,6 +1,7 @@
 """A node's connection to the coordinator."""
 
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ from coopsdr.nodes.sockets import Address, Keys, new_client
 _Expected = TypeVar("_Expected", bound=Message)
 
 _FAREWELL_SECONDS = 0.5
+_INSIST_SECONDS = 0.1
 
 
 class Stopped(Exception):
@@ -28,17 +30,20 @@ class Stopped(Exception):
 class Control:
     """Must be made in the main thread, which it interrupts with a RunError when the coordinator is gone."""
 
-    def __init__(self, node: str, address: Address, keys: Keys | None, patience: float | None) -> None:
-        """``patience`` is how many seconds to wait for a coordinator to appear. None waits for ever."""
+    def __init__(self, address: Address, keys: Keys | None) -> None:
         self.address, self.keys = address, keys
         self.socket = new_client(address, keys)
         self._trouble = "stopped by a signal"
         self._leaving = False
-        for number in (signal.SIGTERM, signal.SIGHUP):
+        self.interruption: RunError | None = None
+
+    def join(self, node: str, patience: float | None) -> None:
+        """``patience`` is how many seconds to wait for a coordinator to appear. None waits for ever."""
+        for number in (signal.SIGALRM, signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, self._interrupt)
         monitor = self.socket.get_monitor_socket(zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED)
         threading.Thread(target=self._watch, args=(monitor, patience), daemon=True).start()
-        self.socket.connect(str(address))
+        self.socket.connect(str(self.address))
         self.send(Hello(node=node))
 
     def send(self, message: Message, samples: bytes = b"") -> None:
@@ -74,11 +79,14 @@ class Control:
     def leave(self) -> None:
         """Let no signal interrupt the clean-up that follows."""
         self._leaving = True
+        signal.signal(signal.SIGALRM, signal.SIG_IGN)
 
     def _interrupt(self, number: int, frame: FrameType | None) -> None:
-        if not self._leaving:
-            self._leaving = True
-            raise RunError(self._trouble)
+        """A library may swallow the error, as some do while they are imported, so it comes again until ``leave``."""
+        signal.setitimer(signal.ITIMER_REAL, _INSIST_SECONDS, _INSIST_SECONDS)
+        if not self._leaving and sys.exception() is None:
+            self.interruption = RunError(self._trouble)
+            raise self.interruption
 
     def _watch(self, monitor: zmq.Socket[bytes], patience: float | None) -> None:
         with monitor:
@@ -93,19 +101,22 @@ class Control:
             else:
                 recv_monitor_message(monitor)
                 self._trouble = "the coordinator is gone"
-        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+        signal.setitimer(signal.ITIMER_REAL, 1e-6, _INSIST_SECONDS)
 
 
 @contextmanager
 def joined(node: str, address: Address, keys: Keys | None, patience: float | None) -> Iterator[Control]:
     """Join a coordinator for the length of the block, and tell it why if the block fails."""
-    control = Control(node, address, keys, patience)
+    control = Control(address, keys)
     try:
+        control.join(node, patience)
         yield control
     except Stopped:
         pass
-    except BaseException as error:
+    except BaseException as raised:
         control.leave()
+        # A library may have wrapped the interruption in an error of its own.
+        error = control.interruption or raised
         known = isinstance(error, InputError | RunError)
         reason = str(error) if known else "interrupted" if isinstance(error, KeyboardInterrupt) else repr(error)
         # A socket whose key was refused has no peer left, and would wait for ever.
@@ -113,7 +124,7 @@ def joined(node: str, address: Address, keys: Keys | None, patience: float | Non
         with suppress(zmq.Again):
             control.send(Failed(reason=reason, bad_input=isinstance(error, InputError)))
         control.wait_for_stop()
-        raise
+        raise error from error.__cause__
     finally:
         control.leave()
         control.socket.close()
