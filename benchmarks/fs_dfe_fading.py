@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
+from benchmarks.one_symbol_bound import chance_of_loss
 from benchmarks.workload import Workload
 from coopsdr.receiver.stream import Stream
 from coopsdr.testbed.sweep.bound import bound
@@ -26,7 +27,7 @@ RATES = (0.1, 0.03, 0.01)
 
 
 def losses(workload, total_db, delay, generator):
-    """Whether one frame is lost with estimated values, and with true ones."""
+    """Whether one frame is lost with estimated values and with true ones, and its symbols' own bound."""
     waveform, decoder = workload.waveform, workload.decoder
     unit, start = waveform.samples_per_symbol, decoder.front_end.history + 100 + generator.random()
     cfos, delays = generator.uniform(-1, 1, (2, waveform.relays)) * [[CFO / unit], [delay * unit]]
@@ -40,14 +41,16 @@ def losses(workload, total_db, delay, generator):
     samples = superpose(waveform, bits, links, noise, int(start) + decoder.front_end.lookahead, generator)
     stream = Stream(decoder)
     estimated = stream.push(samples) + stream.flush()
-    true = decoder.decode(decoder.front_end.reveal(samples, links, noise), refit=False)
-    return [not any(np.array_equal(frame.bits, bits) for frame in frames) for frames in (estimated, true)]
+    observation = decoder.front_end.reveal(samples, links, noise)
+    true = decoder.decode(observation, refit=False)
+    lost = [not any(np.array_equal(frame.bits, bits) for frame in frames) for frames in (estimated, true)]
+    return [*lost, chance_of_loss(observation)]
 
 
 def gaps(lost, weights, below):
     """The mean Es/N0 that estimated values need for each of ``RATES``, and how much less the other curves need."""
     needed = np.array([np.interp(-np.log(RATES), -np.log(below + weights @ curve), MEANS_DB) for curve in lost.T])
-    return np.array([needed[0], needed[0] - needed[1], needed[0] - needed[2]]).T
+    return np.array([needed[0], *(needed[0] - needed[1:])]).T
 
 
 def main():
@@ -57,7 +60,8 @@ def main():
     parser.add_argument("--delay", type=float, default=0.1, help="relays arrive within ± this many symbols")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="change the config")
     options = parser.parse_args()
-    print("| Relays | PER | Es/N0, dB | Behind true values, dB | Behind the bound, dB |\n|---|---|---|---|---|")
+    print("| Relays | PER | Es/N0, dB | Behind true values | Behind each symbol's bound | Behind the powers' bound |")
+    print("|---|---|---|---|---|---|")
     for relays in options.relays:
         workload, generator = Workload("delay-diversity", [f"relays={relays}", *options.set]), np.random.default_rng(1)
         # Errors are likeliest low in the range, so more of the frames go there.

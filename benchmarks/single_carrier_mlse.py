@@ -11,6 +11,7 @@ import sys
 
 import numpy as np
 
+from benchmarks.one_symbol_bound import chance_of_loss
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.stream import Stream
 from coopsdr.testbed.air.hop import Hop
@@ -19,30 +20,32 @@ from coopsdr.testbed.sweep.bound import bound
 
 SENT_DB = np.array([14, 20])
 SNRS_DB = np.arange(16, 26, 0.25)
+BOUNDS = ["on the sum of the powers", "on each symbol as it arrived"]
 DETECTORS = ["mlse", "fs-dfe"]
 CHANNEL = ["sweep.cfo=0.39", "sweep.ideal_radios=true"]
 
 
 def trials(snr_db, numbers, assignments):
-    """Per frame: its Es/N0 after fading, the bound's chance of losing it, and whether each detector did."""
+    """Per frame: its Es/N0 after fading, each bound's chance of losing it, and whether each detector did."""
     experiment = load_experiment("delay-diversity", [*CHANNEL, *assignments, f"air.snr_db={snr_db}"])
     hop = Hop(experiment)
     packet, decoder = hop.waveform.packet, Decoder(hop.waveform, experiment.receiver, DETECTORS)
     for number in numbers:
         bits = packet.pack(number, np.random.default_rng(number).bytes(packet.payload_bytes))
         heard, stream = hop.send(bits, number), Stream(decoder)
+        observation = decoder.front_end.reveal(heard.samples, heard.links, heard.noise_power)
         if experiment.sweep.parameters == "true":
-            observation = decoder.front_end.reveal(heard.samples, heard.links, heard.noise_power)
             frames = decoder.decode(observation, refit=False)
         else:
             frames = stream.push(heard.samples) + stream.flush()
         right = {frame.detector for frame in frames if np.array_equal(frame.bits, bits)}
         least = bound(hop.waveform.constellation, len(bits), np.array([heard.snr_db]))["per"][0]
-        yield 10 ** ((snr_db + heard.fade_db) / 10), least, *(name not in right for name in DETECTORS)
+        lost = [name not in right for name in DETECTORS]
+        yield 10 ** ((snr_db + heard.fade_db) / 10), least, chance_of_loss(observation), *lost
 
 
 def crossings(rows):
-    """The Es/N0 at which the bound and each detector fall to 3 %."""
+    """The Es/N0 at which each bound and each detector fall to 3 %."""
 
     def density(means_db):
         means = 10 ** (means_db[:, None] / 10)
@@ -57,10 +60,11 @@ def main(frames="6000", *assignments):
     rows = np.array([row for sent in zip(SENT_DB, halves, strict=True) for row in trials(*sent, assignments)])
     generator = np.random.default_rng(0)
     measured, resampled = crossings(rows), np.array([crossings(generator.choice(rows, len(rows))) for _ in range(400)])
-    print(f"{len(rows)} frames; the bound reaches a PER of 3 % at {measured[0]:.1f} dB")
-    for column, name in enumerate(DETECTORS, 1):
-        low, high = np.quantile(resampled[:, column] - resampled[:, 0], [0.025, 0.975])
-        print(f"{name:8} {measured[column] - measured[0]:.2f} dB behind it (95 %: {low:.2f} to {high:.2f})")
+    for reference, kind in enumerate(BOUNDS):
+        print(f"{len(rows)} frames; the bound {kind} reaches a PER of 3 % at {measured[reference]:.1f} dB")
+        for column, name in enumerate(DETECTORS, len(BOUNDS)):
+            low, high = np.quantile(resampled[:, column] - resampled[:, reference], [0.025, 0.975])
+            print(f"  {name:8} {measured[column] - measured[reference]:.2f} dB behind (95 %: {low:.2f} to {high:.2f})")
 
 
 if __name__ == "__main__":
