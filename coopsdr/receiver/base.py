@@ -18,8 +18,7 @@ class Mark(NamedTuple):
     cfo: float = 0.0
 
 
-@dataclass(frozen=True)
-class Link:
+class Link(NamedTuple):
     """What was estimated of one relay's link."""
 
     relay: int
@@ -57,6 +56,15 @@ class Observation:
     links: tuple[Link, ...]
     noise_power: float
     """Per sample, in the units of the stream."""
+
+
+class Reading(NamedTuple):
+    """A frame's bits, and what they say."""
+
+    bits: Bits
+    contents: Contents
+    error_power: float
+    """The mean squared distance from a detector's symbols to the points that were decided."""
 
 
 Detector = Callable[[Any], Complexes]
@@ -101,9 +109,7 @@ class FrontEnd(ABC, Generic[_Observation]):
         """A reading by ``detector``, made on the way to ``observation``. It stands only if it passes the CRC."""
         return None
 
-    def read(self, observation: _Observation, symbols: Complexes) -> tuple[Bits, Contents, Complexes]:
-        """The frame's bits, what they say, and the constellation point decided for each of ``symbols``."""
-        constellation, packet = self.waveform.constellation, self.waveform.packet
-        indices = constellation.nearest(symbols)
-        bits = constellation.bits_of(indices)[: packet.bit_count]
-        return bits, packet.unpack(bits), constellation.points.take(indices)
+    def read(self, observation: _Observation, symbols: Complexes) -> Reading:
+        packet = self.waveform.packet
+        bits, error = self.waveform.constellation.read(symbols)
+        return Reading(bits[: packet.bit_count], packet.unpack(bits), error)

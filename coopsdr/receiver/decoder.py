@@ -2,10 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from coopsdr._arrays import Bits, Complexes
 from coopsdr.receiver.base import FrontEnd, Link, Observation
@@ -15,8 +12,7 @@ from coopsdr.waveform.base import Waveform
 from coopsdr.waveform.packet import Contents
 
 
-@dataclass(frozen=True)
-class Frame:
+class Frame(NamedTuple):
     """One detector's reading of one frame."""
 
     start: int
@@ -69,7 +65,7 @@ class Decoder:
         if ready is not None and self._clock:
             detect(observation)
         symbols = detect(observation) if ready is None else ready
-        bits, contents, decisions = self.front_end.read(observation, symbols)
+        bits, contents, error_power = self.front_end.read(observation, symbols)
         for attempt in range(max(refits, ready is not None)):
             if contents.crc_ok:
                 break
@@ -77,10 +73,9 @@ class Decoder:
             if better is not None or symbols is ready:
                 observation = better or observation
                 symbols = detect(observation)
-                bits, contents, decisions = self.front_end.read(observation, symbols)
+                bits, contents, error_power = self.front_end.read(observation, symbols)
             if better is None:
                 break
-        error = symbols - decisions
         energy = sum(link.power for link in observation.links) * self.waveform.symbol_energy
         return Frame(
             start=observation.start + offset,
@@ -91,7 +86,7 @@ class Decoder:
             links=observation.links,
             noise_power=observation.noise_power,
             snr_db=decibels(energy / observation.noise_power),
-            evm_db=decibels(float(np.vdot(error, error).real) / len(error)),
+            evm_db=decibels(error_power),
             symbols=symbols,
             seconds=self._clock() - began if self._clock else 0.0,
         )

@@ -45,8 +45,8 @@ class Stream:
         block = self._buffer[self._held.stop :][: len(samples)]
         with np.errstate(over="ignore", invalid="ignore"):
             block[:] = samples
-        if not np.isfinite(block.view(np.float32)).all():
-            block[~np.isfinite(block)] = 0
+            if not np.isfinite(np.vdot(block, block)):
+                block[~np.isfinite(block)] = 0
         self._held = range(self._held.start, self._held.stop + len(block))
 
     def _advance(self, last_chunk_start: int) -> list[Frame]:

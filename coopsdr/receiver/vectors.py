@@ -24,6 +24,13 @@ def add_scaled(values: Samples, added: Samples, factor: complex) -> None:
 
 
 @inner
+def subtract(result: Samples, values: Samples, first: int, level: complex) -> None:
+    """result[n] = values[first + n] − level."""
+    for n in range(0, len(result), LANES):
+        store(result, n, load(values, first + n) - spread(level))
+
+
+@inner
 def dot(left: Samples, shift: int, right: Samples) -> complex:
     """Σ conj(left[n + shift]) · right[n]."""
     total = spread(0j)

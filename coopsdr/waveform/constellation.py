@@ -2,8 +2,10 @@
 
 import cmath
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache, cached_property
+from importlib import import_module
+from types import ModuleType
 from typing import Literal
 
 import numpy as np
@@ -22,11 +24,9 @@ _GRAY_POINTS: dict[Modulation, list[complex]] = {
 
 
 @cache
-def _slicer() -> Callable[..., None]:
+def _slicer() -> ModuleType:
     """Imported late, because reading a config builds constellations and should not wait for numba."""
-    from coopsdr.waveform.slicer import find_nearest
-
-    return find_nearest
+    return import_module(f"{__package__}.slicer")
 
 
 class Constellation:
@@ -38,7 +38,6 @@ class Constellation:
         self.points: Samples = (given / np.sqrt(np.mean(np.abs(given) ** 2))).astype(np.complex64)
         self.bits_per_symbol = len(given).bit_length() - 1
         self._weights = 1 << np.arange(self.bits_per_symbol)[::-1]
-        self.labels: Bits = (np.arange(len(given))[:, None] & self._weights > 0).astype(np.uint8)
         self.least_distance = float(np.sort(np.abs(self.points[:, None] - self.points))[:, 1].min())
 
     @cached_property
@@ -62,16 +61,14 @@ class Constellation:
 
     def nearest(self, symbols: Complexes) -> Integers:
         """The index of the point nearest to each symbol."""
-        flat = np.ascontiguousarray(symbols, np.complex64).ravel()
-        indices = np.empty(len(flat), np.int32)
-        _slicer()(flat, self.points, np.empty(len(flat), np.float32), indices)
-        return indices
+        return _slicer().find_nearest(np.asarray(symbols, np.complex64).ravel(), self.points)[0]
 
     def decide(self, symbols: Complexes) -> Samples:
         return self.points.take(self.nearest(symbols))
 
     def demodulate(self, symbols: Complexes) -> Bits:
-        return self.bits_of(self.nearest(symbols))
+        return self.read(symbols)[0]
 
-    def bits_of(self, indices: Integers) -> Bits:
-        return self.labels.take(indices, axis=0).ravel()
+    def read(self, symbols: Complexes) -> tuple[Bits, float]:
+        """The bits of the nearest points, and the mean squared distance to them."""
+        return _slicer().read_bits(np.asarray(symbols, np.complex64).ravel(), self.points, self.bits_per_symbol)

@@ -1,8 +1,7 @@
 """The bits of a frame, and the user's data inside them."""
 
 import zlib
-from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,8 +9,7 @@ from coopsdr._arrays import Bits
 from coopsdr.waveform.keystream import random_bytes
 
 
-@dataclass(frozen=True)
-class Contents:
+class Contents(NamedTuple):
     """What a frame says. Nothing in it can be trusted when ``crc_ok`` is false; it is None without a CRC."""
 
     payload: bytes

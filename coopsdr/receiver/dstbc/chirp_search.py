@@ -32,7 +32,7 @@ class ChirpSearch:
         """The middle of each chirp that may lie from ``begin`` up to ``end``, to a few symbols."""
         first = begin - 2 * self._blocks * self._block
         count = (end - first) // self._block + 2 * self._blocks
-        levelled = level(samples[first : end + self.reach], _LEVEL_BLOCKS * self._block).ravel()
+        levelled = level(samples[first : end + self.reach], _LEVEL_BLOCKS * self._block, 0.0).ravel()
         heights = _statistic(levelled, self._unchirp, count, self._sps, self._lags, self._blocks)
         middles = first + self._half + self._block * (_peaks(heights, self._blocks) + 1)
         return [middle for middle in middles.tolist() if begin <= middle < end]

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from coopsdr._arrays import Bits, Complexes, Floats, Samples
+from coopsdr._arrays import Complexes, Floats, Samples
 from coopsdr._errors import InputError
-from coopsdr.receiver.base import Mark, TrueLink
+from coopsdr.receiver.base import Mark, Reading, TrueLink
 from coopsdr.receiver.ofdm import wifi_bits
 from coopsdr.receiver.ofdm.acquisition import measure_dc
 from coopsdr.receiver.ofdm.front_end import OfdmFrontEnd
@@ -54,7 +54,7 @@ class WifiFrontEnd(OfdmFrontEnd[WifiObservation]):
         fields = self._track_rows(samples, lock, rows)
         return WifiObservation(waveform, self.settings, length=length, rate=rate, length_bytes=length_bytes, **fields)
 
-    def read(self, observation: WifiObservation, symbols: Complexes) -> tuple[Bits, Contents, Complexes]:
+    def read(self, observation: WifiObservation, symbols: Complexes) -> Reading:
         count = SERVICE_BITS + 8 * observation.length_bytes
         tones, weights = symbols.reshape(-1, DATA_TONES), self._weights(observation.channel)
         bits = wifi_bits.decode(tones, weights, observation.rate, count + TAIL_BITS)
@@ -62,7 +62,8 @@ class WifiFrontEnd(OfdmFrontEnd[WifiObservation]):
         clear = bits[7:count] ^ np.resize(scrambler(bits[:7]), count - 7)
         psdu = np.packbits(clear[SERVICE_BITS - 7 :], bitorder="little")
         fcs_ok = zlib.crc32(psdu[:-_FCS_BYTES].tobytes()) == int.from_bytes(psdu[-_FCS_BYTES:].tobytes(), "little")
-        return np.unpackbits(psdu), Contents(psdu.tobytes(), None, fcs_ok), wifi_bits.decide(symbols, observation.rate)
+        error_power = float(np.mean(np.abs(symbols - wifi_bits.decide(symbols, observation.rate)) ** 2))
+        return Reading(np.unpackbits(psdu), Contents(psdu.tobytes(), None, fcs_ok), error_power)
 
     def refit(self, observation: WifiObservation, symbols: Complexes, attempt: int) -> WifiObservation:
         waveform, windows = self.waveform, observation.windows

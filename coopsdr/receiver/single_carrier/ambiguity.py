@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Samples, in_place, inner
+from coopsdr._arrays import Samples, inner, kernel
 from coopsdr._lanes import LANES, gather, larger, load, powers, spread, store, to_alignment
 from coopsdr.receiver.lane_fft import Transform, plan_transform, transform
-from coopsdr.receiver.vectors import clear, dot, moments, power
+from coopsdr.receiver.vectors import clear, dot, moments, power, subtract
 from coopsdr.waveform.mixer import fill_rotation
 
 
@@ -34,34 +34,34 @@ def find_peak(
     plan = plan_transform(2 * len(template))
     size = len(plan.places)
     bins = (0, size) if cfo_range is None else (math.floor(cfo_range[0] * size), math.ceil(cfo_range[1] * size) + 1)
-    span = np.asarray(samples[positions.start : positions[-1] + len(template)], np.complex64)
-    padded = np.zeros((len(positions) + LANES) * positions.step + len(template), np.complex64)
-    padded[: len(span)] = span
-    work = np.empty((size + 2) * LANES, np.complex64)
-    offset, between, cfo, gain, significance = _search(
-        padded, len(span) if without_dc else 0, template, len(positions), positions.step, bins, plan, work
-    )
-    first = positions.start + offset
-    return Peak(first + between * positions.step, cfo, gain, first + len(template) / 2, significance)
+    return Peak(*_find(samples, template, positions.start, len(positions), positions.step, bins, without_dc, plan))
 
 
-@in_place
-def _search(
-    span: Samples,
-    centred: int,
+@kernel
+def _find(
+    samples: Samples,
     template: Samples,
+    start: int,
     delays: int,
     step: int,
     bins: tuple[int, int],
+    without_dc: bool,
     plan: Transform,
-    work: Samples,
+) -> tuple[float, float, complex, float, float]:
+    span = samples[start : start + (delays - 1) * step + len(template)]
+    padded = np.zeros((delays + LANES) * step + len(template), np.complex64)
+    subtract(padded[: len(span)], span, 0, moments(span)[0] if without_dc else 0j)
+    work = np.empty((len(plan.places) + 2) * LANES, np.complex64)
+    offset, between, cfo, gain, significance = _search(padded, template, delays, step, bins, plan, work)
+    return start + offset + between * step, cfo, gain, start + offset + len(template) / 2, significance
+
+
+@inner
+def _search(
+    span: Samples, template: Samples, delays: int, step: int, bins: tuple[int, int], plan: Transform, work: Samples
 ) -> tuple[int, float, float, complex, float]:
-    """Each lane takes one delay. The mean of the first ``centred`` samples is taken out of them."""
+    """Each lane takes one delay."""
     size, length, work = len(plan.places), len(template), work[to_alignment(work) :]
-    if centred:
-        mean = spread(moments(span[:centred])[0])
-        for n in range(0, centred, LANES):
-            store(span[:centred], n, load(span, n) - mean)
     row, cfo, most = 0, 0.0, -1.0
     for first in range(0, delays, LANES):
         for n in range(length):

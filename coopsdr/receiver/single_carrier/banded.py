@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Floats, Samples, inner
+from coopsdr._arrays import Floats, Samples, inner, kernel
 from coopsdr._lanes import LANES, Lanes, first_lane, gather, load, spread, store
 from coopsdr.receiver.vectors import power
 
@@ -31,6 +31,7 @@ class Factors(NamedTuple):
     """The factor on each symbol's output, after feedback, that makes it unbiased."""
 
 
+@kernel
 def empty_factors(symbols: int, width: int) -> Factors:
     stride = width + LANES
     taps = np.zeros((symbols + 1) * stride, np.complex64)

@@ -3,12 +3,12 @@
 import cmath
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Floats, Samples, in_place
+from coopsdr._arrays import Complexes, Floats, Samples, in_place, kernel
 from coopsdr._lanes import LANES, larger, load, spread, store
 from coopsdr.receiver.base import FrontEnd, Link, TrueLink
 from coopsdr.receiver.settings import ReceiverSettings
@@ -34,8 +34,7 @@ _MOST_LEVEL = 1e7
 _LinkFields = tuple[int, float, float, float]
 
 
-@dataclass(frozen=True)
-class Window:
+class Window(NamedTuple):
     """A frame with room around it, divided by ``scale``. It begins at ``start`` among the front end's samples."""
 
     samples: Samples
@@ -57,10 +56,6 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
         self.window_length = self.segments * self.grid.segment
         self.rows = (self.origin, self.origin + waveform.length - sps)
         """The part of the window that holds this frame and nothing of its neighbours."""
-        # A state at the window's first sample, times this, is the path of a steady link.
-        steady = np.eye(4)[:, None].repeat(self.segments, axis=1)
-        steady[FREQUENCY, :, PHASE] = (np.arange(self.segments) + 0.5) * self.grid.segment
-        self._steady = steady.reshape(4, -1)
 
     def cut(self, samples: Samples, start: int) -> Window | None:
         """The window of a frame at ``start``, or None if it holds nothing."""
@@ -82,9 +77,7 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
             delay = min(max(peak.position - position, -self.grid.max_delay), self.grid.max_delay)
             phase = cmath.phase(peak.gain) - frequency * peak.centre
             states.append((phase, frequency, max(abs(peak.gain), LEAST_AMPLITUDE), delay))
-        path = np.array(states).dot(self._steady).reshape(len(states), self.segments, 4)
-        rays = np.zeros((len(peaks), 2 * self.side_rays + 1), np.complex64)
-        rays[:, self.side_rays] = 1
+        path, rays = _steady_links(np.array(states), self.segments, self.grid.segment, self.side_rays)
         return Fit(path, rays, np.zeros(1, np.complex64), np.array([1.0]))
 
     def refit(
@@ -109,7 +102,7 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
         ]
         noise, strongest = fit.noise.item(), max([link[-1] for link in links])
         least = min(max(_LEAST_LINK_ENERGY * noise / self.waveform.length, _LEAST_LINK_SHARE * strongest), strongest)
-        channel = partial(model.evaluate, self.grid, Fit(fit.path.copy(), fit.rays.copy(), fit.dc, fit.noise))
+        channel = partial(model.evaluate, self.grid, fit.copy())
         reported = [link for link in links if link[-1] >= least]
         return self._observation(window, relays, reported, channel, fit.dc.item(), noise, fit)
 
@@ -179,6 +172,19 @@ def _normalise(samples: Samples, first: int, rows: tuple[int, int], window: Samp
     for n in range(0, len(window), LANES):
         store(window, n, larger(larger(load(samples, first + n) * -gain, floor) * -1.0, floor))
     return scale
+
+
+@kernel
+def _steady_links(states: Floats, segments: int, segment: int, side_rays: int) -> tuple[Floats, Samples]:
+    """The paths and rays of single-ray links that have these ``states`` at the window's first sample."""
+    paths, rays = np.empty((len(states), segments, 4)), np.zeros((len(states), 2 * side_rays + 1), np.complex64)
+    for k in range(len(states)):
+        rays[k, side_rays] = 1
+        for s in range(segments):
+            for quantity in range(4):
+                paths[k, s, quantity] = states[k, quantity]
+            paths[k, s, PHASE] += states[k, FREQUENCY] * (s + 0.5) * segment
+    return paths, rays
 
 
 @in_place

@@ -58,6 +58,7 @@ class Fit(NamedTuple):
         return Fit(self.path.copy(), self.rays.copy(), self.dc.copy(), self.noise.copy())
 
 
+@inner
 def most_lags(grid: Grid, fit: Fit) -> int:
     """A bound on the count of samples over which the links' responses reach together, whatever their delays."""
     return 2 * (grid.reach + math.ceil(grid.max_delay)) + (fit.rays.shape[1] - 1) * grid.ray_step

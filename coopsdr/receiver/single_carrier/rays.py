@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Samples, inner
+from coopsdr._arrays import Complexes, Samples, inner, kernel
 from coopsdr.receiver.vectors import dot, power
 from coopsdr.waveform.mixer import phasor
 
@@ -11,6 +11,7 @@ _SIGNIFICANCE = 10.0
 _LEAST_SHARE = 2e-4
 
 
+@kernel
 def empty_equations(rays: int) -> Complexes:
     """Room for the normal equations: the Gram matrix, the right-hand side, and a column that marks the chosen rays."""
     return np.empty((rays, rays + 2), np.complex128)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Floats, Samples, in_place, inner
-from coopsdr._lanes import LANES, load, spread, store
+from coopsdr._arrays import Complexes, Floats, Samples, inner, kernel
+from coopsdr._lanes import LANES
 from coopsdr.receiver.single_carrier.model import (
     DELAY,
     FREQUENCY,
@@ -18,12 +18,13 @@ from coopsdr.receiver.single_carrier.model import (
 )
 from coopsdr.receiver.single_carrier.rays import empty_equations, fit_rays
 from coopsdr.receiver.single_carrier.smoothing import RECORD, measure, smooth_path
-from coopsdr.receiver.vectors import add_scaled, clear, moments
+from coopsdr.receiver.vectors import add_scaled, clear, moments, subtract
 
 LEAST_NOISE = 1e-9
 """The floor of a noise estimate, in a window of about unit power."""
 
 
+@kernel
 def refit(grid: Grid, samples: Samples, streams: Samples, fit: Fit, begin: int, end: int, with_rays: bool) -> None:
     """Improve ``fit`` in place, one link after another, on the samples from ``begin`` up to ``end``.
 
@@ -31,16 +32,18 @@ def refit(grid: Grid, samples: Samples, streams: Samples, fit: Fit, begin: int, 
     """
     links, segments, _ = fit.path.shape
     rays = fit.rays.shape[1]
-    residual = samples[begin:end] - fit.dc[0]
+    residual = np.empty(len(samples[begin:end]), np.complex64)
+    subtract(residual, samples, begin, fit.dc[0])
     signals = np.empty((links + 1, 2, len(residual)), np.complex64)
     shapes = np.empty((3, max(most_lags(grid, fit) + 2 * LANES, grid.segment)), np.complex64)
     centre_ray = np.zeros(rays if with_rays and rays > 1 else 0, np.complex64)
-    centre_ray[rays // 2 : rays // 2 + 1] = 1
+    if len(centre_ray):
+        centre_ray[rays // 2] = 1
     record = np.zeros((segments, RECORD))
     _refit(grid, residual, begin, streams, fit, centre_ray, signals, shapes, record, empty_equations(rays))
 
 
-@in_place
+@inner
 def _refit(
     grid: Grid,
     residual: Samples,
@@ -104,7 +107,6 @@ def _link_signal(
 @inner
 def _fit_dc_and_noise(residual: Samples, fit: Fit) -> None:
     mean, variance = moments(residual)
-    for n in range(0, len(residual), LANES):
-        store(residual, n, load(residual, n) - spread(mean))
+    subtract(residual, residual, 0, mean)
     fit.dc[0] += mean
     fit.noise[0] = max(variance, LEAST_NOISE)

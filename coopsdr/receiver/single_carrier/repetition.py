@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Floats, Samples, in_place
+from coopsdr._arrays import Complexes, Floats, Samples, in_place, inner, kernel
 from coopsdr._lanes import LANES, conjugate, gather, lane_sum, load, powers, spread, store
 from coopsdr.receiver.vectors import moments, power
 from coopsdr.waveform.mixer import fill_rotation
@@ -20,14 +20,15 @@ _THRESHOLD = 9.0
 _STEPS = CHIPS // LANES
 
 
-def level(samples: Samples, period: int, cfo: float = 0.0) -> Samples:
+@kernel
+def level(samples: Samples, period: int, cfo: float) -> Samples:
     """Whole periods of ``samples`` without their DC and ``cfo``, each at unit power, so that no burst hides another."""
     levelled = np.empty((len(samples) // period, period), np.complex64)
     _level(samples, cfo, np.empty((len(levelled), 3)), levelled)
     return levelled
 
 
-@in_place
+@inner
 def _level(samples: Samples, cfo: float, notes: Floats, levelled: Samples) -> None:
     periods, period = levelled.shape
     # The quietest periods show the DC best.
@@ -55,7 +56,7 @@ def find_slots(samples: Samples, begin: int, end: int, sps: int, repeats: int) -
     """
     period = CHIPS * sps
     first = begin - 2 * period
-    levelled = level(samples[first : end + (repeats + 2) * period - 1], period)
+    levelled = level(samples[first : end + (repeats + 2) * period - 1], period, 0.0)
     periods = len(levelled) - repeats
     sums = np.zeros(((periods + repeats - 1) * _STEPS + 1, 3), np.complex128)
     found = np.empty((periods * _STEPS, 2))

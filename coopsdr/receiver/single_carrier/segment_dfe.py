@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Samples, inner
+from coopsdr._arrays import Samples, inner, kernel
 from coopsdr._lanes import LANES, load, store
 from coopsdr.receiver.single_carrier.banded import Factors, empty_factors, factorise, feed_back
 from coopsdr.receiver.single_carrier.model import Fit, Grid, most_lags
@@ -31,6 +31,7 @@ class Room(NamedTuple):
     decisions: Samples
 
 
+@kernel
 def make_room(grid: Grid, fit: Fit, taps: int, data_symbols: int) -> Room:
     links, lags = len(fit.path), most_lags(grid, fit)
     width = lags // grid.sps + taps

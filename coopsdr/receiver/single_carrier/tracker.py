@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from coopsdr._arrays import Floats, Samples, in_place, inner
-from coopsdr._lanes import LANES, load, spread, store
+from coopsdr._arrays import Floats, Samples, inner, kernel
+from coopsdr._lanes import LANES
 from coopsdr.receiver.single_carrier.model import (
     AMPLITUDE,
     DELAY,
@@ -26,7 +26,7 @@ from coopsdr.receiver.single_carrier.model import (
 from coopsdr.receiver.single_carrier.refit import LEAST_NOISE
 from coopsdr.receiver.single_carrier.segment_dfe import LOOKAHEAD_SYMBOLS, Room, decide, make_room
 from coopsdr.receiver.single_carrier.smoothing import CLOCK_SPREAD, RECORD, WEIGHT, confine, measure, smooth_path
-from coopsdr.receiver.vectors import add_scaled, dot, moments, power
+from coopsdr.receiver.vectors import add_scaled, dot, moments, power, subtract
 from coopsdr.waveform.mixer import phasor
 
 # A filter's state: a level, its rise per segment, and their covariance.
@@ -36,6 +36,7 @@ _LEVEL, _RISE, _LEVEL_VARIANCE, _COVARIANCE, _RISE_VARIANCE = range(5)
 _STRAIN, _SURE, _RETRIES = 4.0, 0.999, 3
 
 
+@kernel
 def track(
     grid: Grid,
     samples: Samples,
@@ -60,7 +61,7 @@ def track(
     return room.estimates
 
 
-@in_place
+@inner
 def _track(
     grid: Grid,
     samples: Samples,
@@ -103,7 +104,8 @@ def _track(
                 fill_response(grid, fit.rays[k], states[k, 0, DELAY], begin - LANES, response, slope)
                 fill_carrier(grid, states[k, 0], origin - row, carrier)
         if count:
-            received = _without_dc(samples, top, fit, room.received[:count])
+            received = room.received[:count]
+            subtract(received, samples, top, fit.dc[0])
             for k in range(links if decided * sps < lags else 0):
                 signal, slope, carrier = (
                     room.signals[k, 0][:count],
@@ -117,7 +119,8 @@ def _track(
             _encode(room.decisions[decided:wanted], code, 1.0, streams, data[0] + decided)
 
         first = max(row, rows[0])
-        error = _without_dc(samples, first, fit, room.received[: max(min(rows[1], row + grid.segment) - first, 0)])
+        error = room.received[: max(min(rows[1], row + grid.segment) - first, 0)]
+        subtract(error, samples, first, fit.dc[0])
         heard = 0
         for k in range(links):
             if len(error) and sounds(streams[k], sps, row - end + 1, row + grid.segment - 1 - begin):
@@ -157,13 +160,6 @@ def _track(
         s, tries, decided = s + 1, 0, max(decided, wanted)
     for k in range(links):
         smooth_path(grid, records[k], fit.path[k])
-
-
-@inner
-def _without_dc(samples: Samples, first: int, fit: Fit, result: Samples) -> Samples:
-    for n in range(0, len(result), LANES):
-        store(result, n, load(samples, first + n) - spread(fit.dc[0]))
-    return result
 
 
 @inner

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coopsdr._arrays import Bits, Complexes, Samples
+from coopsdr._arrays import Complexes, Samples
+from coopsdr.receiver.base import Reading
 from coopsdr.receiver.single_carrier.front_end import SingleCarrierFrontEnd, Window
 from coopsdr.receiver.single_carrier.model import AMPLITUDE, FREQUENCY, PHASE, Fit
 from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
 from coopsdr.receiver.single_carrier.refit import refit
 from coopsdr.receiver.single_carrier.tracker import track
-from coopsdr.waveform.packet import Contents
 
 # Phase variance per symbol. The first suits crystal oscillators with room to spare. The second is tried on frames
 # that fail, in shorter segments, and follows fast fading and poor oscillators.
@@ -46,14 +46,13 @@ class TrackingFrontEnd(SingleCarrierFrontEnd):
         wanted = detector == "fs-dfe" and self.settings.forward_taps is None
         return fit.symbols if wanted and fit is not None and len(fit.symbols) else None
 
-    def read(self, observation: SingleCarrierObservation, symbols: Complexes) -> tuple[Bits, Contents, Complexes]:
+    def read(self, observation: SingleCarrierObservation, symbols: Complexes) -> Reading:
         """A tracker that starts far from the right phase settles on a turned constellation, which the CRC reveals."""
         reading = super().read(observation, symbols)
-        if reading[1].crc_ok is False and observation.fit is not None and self.settings.tracker == "kalman":
+        if reading.contents.crc_ok is False and observation.fit is not None and self.settings.tracker == "kalman":
             for turn in self.waveform.constellation.turns:
-                bits, contents, _ = super().read(observation, symbols * turn)
-                if contents.crc_ok:
-                    return bits, contents, reading[2]
+                if (turned := super().read(observation, symbols * turn)).contents.crc_ok:
+                    return turned
         return reading
 
     def refit(

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
@@ -45,7 +45,7 @@ class SoftDecoder(Decoder):
 
     def decode(self, observation: Observation, offset: int = 0, refit: bool = True) -> list[Frame]:
         frames = super().decode(observation, offset, refit)
-        return [replace(frame, symbols=self._soften(observation, frame.symbols)) for frame in frames]
+        return [frame._replace(symbols=self._soften(observation, frame.symbols)) for frame in frames]
 
     def _soften(self, observation: Observation, symbols: Complexes) -> Complexes:
         if not are_decisions(symbols, self.waveform.constellation.points):
