@@ -8,6 +8,7 @@ The statistic is Σ_d |Σ_n y[n + d · sps] · y*[n]|² over a sliding window, a
 import numpy as np
 
 from coopsdr._arrays import Floats, Integers, Samples, inner, kernel
+from coopsdr._lanes import LANES, conjugate, gather, load, powers, spread, store
 from coopsdr.receiver.single_carrier.repetition import level
 
 _BLOCK_SYMBOLS = 4
@@ -15,6 +16,7 @@ _BLOCK_SYMBOLS = 4
 _LEVEL_BLOCKS = 4
 # On data the statistic has a mean of 1 for each lag. Passing the threshold only costs time.
 _THRESHOLD_OVER_MEAN = 14.0
+_LEAST_CROWDING = 1.6
 
 
 class ChirpSearch:
@@ -22,8 +24,9 @@ class ChirpSearch:
         self._sps, self._block = sps, _BLOCK_SYMBOLS * sps
         self._lags = chirp_symbols // 3
         self._blocks = (chirp_symbols - self._lags // 2) // _BLOCK_SYMBOLS
-        self._period = chirp_symbols * sps**2
-        self._unchirp = np.exp(-1j * np.pi * np.arange(self._period) ** 2 / self._period).astype(np.complex64)
+        period = chirp_symbols * sps**2
+        times = np.arange(period + LANES * self._block) % period
+        self._unchirp = np.exp(-1j * np.pi * times**2 / period).astype(np.complex64).reshape(-1, self._block).T.copy()
         self._half = chirp_symbols * sps // 2
         self.reach = 4 * chirp_symbols * sps
         """Samples read on either side of the positions searched."""
@@ -33,7 +36,9 @@ class ChirpSearch:
         first = begin - 2 * self._blocks * self._block
         count = (end - first) // self._block + 2 * self._blocks
         levelled = level(samples[first : end + self.reach], _LEVEL_BLOCKS * self._block, 0.0).ravel()
-        heights = _statistic(levelled, self._unchirp, count, self._sps, self._lags, self._blocks)
+        tones, energies, adjacent = _by_blocks(levelled, self._unchirp)
+        correlations = _correlate(tones, count, self._sps, self._lags, self._blocks)
+        heights = _over_threshold(correlations, energies, adjacent, self._sps, self._lags, self._blocks)
         middles = first + self._half + self._block * (_peaks(heights, self._blocks) + 1)
         return [middle for middle in middles.tolist() if begin <= middle < end]
 
@@ -48,55 +53,68 @@ def crowding(neighbours: float, sps: int) -> float:
 
 
 @kernel
-def _statistic(samples: Samples, unchirp: Samples, count: int, sps: int, lags: int, blocks: int) -> Floats:
-    """The statistic over its threshold, for a chirp that starts at each of the first ``count`` blocks."""
-    block = _BLOCK_SYMBOLS * sps
-    used = count + blocks + 1
-    columns = used + lags // _BLOCK_SYMBOLS + 1
-    # With one block in each column, the loops over lags run along rows and vectorise.
-    real, imag = np.empty((block, columns), np.float32), np.empty((block, columns), np.float32)
-    energies, adjacent = np.empty(columns), np.empty(columns, np.complex128)
-    previous, at = np.complex64(0), 0
-    for b in range(columns):
-        energy, product = np.float32(0), np.complex64(0)
+def _by_blocks(samples: Samples, unchirp: Samples) -> tuple[Samples, Samples, Samples]:
+    """y with one block in each column, so that each lane takes a block. Also each block's energy, and its correlation
+    with the samples one later. ``unchirp`` is laid out like y, and holds one period and ``LANES`` blocks more."""
+    block, period = len(unchirp), unchirp.shape[1] - LANES
+    count = (len(samples) - 1) // block // LANES * LANES
+    tones = np.empty((block, count), np.complex64)
+    energies, adjacent = np.empty(count, np.complex64), np.empty(count, np.complex64)
+    for b in range(0, count, LANES):
+        energy = product = spread(0j)
+        value, at = gather(samples, b * block, block), b % period
         for i in range(block):
-            value = samples[np.uint64(b * block + i)]
-            energy += value.real * value.real + value.imag * value.imag
-            product += value * np.conj(previous)
-            previous = value
-            value *= unchirp[np.uint64(at + i)]
-            real[i, b], imag[i, b] = value.real, value.imag
-        energies[b], adjacent[b] = energy, product
-        at = (at + block) % len(unchirp)
-    heights = np.zeros(count, np.float32)
-    sums, windows = np.empty((2, used), np.float32), np.empty((2, count), np.float32)
+            store(tones[i], b, value * load(unchirp[i], at))
+            following = gather(samples, b * block + i + 1, block)
+            energy, product, value = energy + powers(value), product + following * conjugate(value), following
+        store(energies, b, energy)
+        store(adjacent, b, product)
+    return tones, energies, adjacent
+
+
+@kernel
+def _correlate(tones: Samples, count: int, sps: int, lags: int, blocks: int) -> Samples:
+    """The statistic for a chirp that starts at each of the first ``count`` blocks."""
+    (block, columns), values = tones.shape, tones.reshape(-1)
+    places = np.empty(block + lags * sps, np.int64)
+    for i in range(len(places)):
+        places[i] = i % block * columns + i // block
+    sums, statistic = np.empty(count + blocks, np.complex64), np.zeros(count, np.complex64)
     for lag in range(1, lags + 1):
-        sums[:] = 0
-        windows[:] = 0
-        for i in range(block):
-            j, ahead = (i + lag * sps) % block, np.uint64((i + lag * sps) // block)
-            for b in range(np.uint64(used)):
-                sums[0, b] += real[j, b + ahead] * real[i, b] + imag[j, b + ahead] * imag[i, b]
-                sums[1, b] += imag[j, b + ahead] * real[i, b] - real[j, b + ahead] * imag[i, b]
+        later = places[lag * sps :]
+        for b in range(0, len(sums), LANES):
+            total = spread(0j)
+            for i in range(block):
+                total += load(values, later[i] + b) * conjugate(load(values, places[i] + b))
+            store(sums, b, total)
         # Short lags skip the chirp's first block, which keeps the windows of all lags centred on it.
         skipped = 1 if 2 * lag <= lags else 0
-        for later in range(np.uint64(skipped), np.uint64(skipped + blocks)):
-            for b in range(np.uint64(count)):
-                windows[0, b] += sums[0, b + later]
-                windows[1, b] += sums[1, b + later]
-        for b in range(count):
-            heights[b] += windows[0, b] * windows[0, b] + windows[1, b] * windows[1, b]
-    # Energy is taken as far as any lag reads, and squared by block, so that a signal's edges pass no more than it does.
-    spanned = blocks + lags // _BLOCK_SYMBOLS
-    for b in range(count):
-        total, squares, neighbours = 1e-12, 1e-24, 0j
-        for later in range(np.uint64(b), np.uint64(b + spanned)):
-            total += energies[later]
-            squares += energies[later] ** 2
-            neighbours += adjacent[later]
-        crowd = max(crowding(np.sqrt(neighbours.real**2 + neighbours.imag**2) / total, sps), 1.6)
-        on_data = squares / spanned * blocks * crowd / block
-        heights[b] /= on_data * (lags + _THRESHOLD_OVER_MEAN * np.sqrt(lags / 16))
+        for b in range(0, count, LANES):
+            total = spread(0j)
+            for n in range(b + skipped, b + skipped + blocks):
+                total += load(sums, n)
+            store(statistic, b, load(statistic, b) + powers(total))
+    return statistic
+
+
+@kernel
+def _over_threshold(
+    statistic: Samples, energies: Samples, adjacent: Samples, sps: int, lags: int, blocks: int
+) -> Floats:
+    """Energy is taken as far as any lag reads, and squared by block, so that a signal's edges pass no more than it."""
+    spanned, heights = blocks + lags // _BLOCK_SYMBOLS, np.empty(len(statistic), np.float32)
+    margin = blocks / spanned / (_BLOCK_SYMBOLS * sps) * (lags + _THRESHOLD_OVER_MEAN * np.sqrt(lags / 16))
+    squares = np.empty_like(statistic)
+    for b in range(0, len(squares), LANES):
+        total = spread(0j)
+        for n in range(b, b + spanned):
+            total += powers(load(energies, n))
+        store(squares, b, total)
+    for b in range(len(heights)):
+        heights[b] = statistic[b].real / (margin * _LEAST_CROWDING * squares[b].real + 1e-24)
+        if heights[b] > 1:
+            neighbours = abs(adjacent[b : b + spanned].sum()) / energies[b : b + spanned].sum().real
+            heights[b] *= min(_LEAST_CROWDING / crowding(neighbours, sps), 1.0)
     return heights
 
 

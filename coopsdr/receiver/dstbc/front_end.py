@@ -8,7 +8,7 @@ from operator import itemgetter
 import numpy as np
 
 from coopsdr._arrays import Complexes, Floats, Integers, Samples
-from coopsdr.receiver.base import Mark, TrueLink
+from coopsdr.receiver.base import Mark
 from coopsdr.receiver.dstbc.acquisition import Acquisition
 from coopsdr.receiver.dstbc.chirp_search import ChirpSearch
 from coopsdr.receiver.dstbc.estimator import Estimator
@@ -47,6 +47,8 @@ _LEAST_NEWS = 0.005
 
 
 class DstbcFrontEnd(SingleCarrierFrontEnd):
+    observation_type = DstbcObservation
+
     def __init__(self, waveform: Dstbc, settings: ReceiverSettings) -> None:
         super().__init__(waveform, settings)
         layout, sps = waveform.layout, self.sps
@@ -67,7 +69,7 @@ class DstbcFrontEnd(SingleCarrierFrontEnd):
     def search(self, samples: Samples, begin: int, end: int) -> list[Mark]:
         return [Mark(position) for position in self._search.find(samples, begin, end)]
 
-    def estimate(self, samples: Samples, mark: Mark) -> DstbcObservation | None:
+    def estimate(self, samples: Samples, mark: Mark) -> SingleCarrierObservation | None:
         start = mark.position - self.training_length // 2
         rough = self.cut(samples, start)
         estimator = None if rough is None else self._acquisition.estimate(rough.samples)
@@ -81,12 +83,12 @@ class DstbcFrontEnd(SingleCarrierFrontEnd):
         paths = _moved(estimator.paths, shift, shift, gain)
         centre, residual = self._training.centre, estimator.residual
         if self._are_plain(paths):
-            found = self._observe_plain(window, paths, gain * residual.dc.item(), gain**2 * residual.noise.item(0))
-        else:
-            found = self.observe(window, *self._fit(paths, centre, residual, gain))
-        return DstbcObservation(**vars(found), paths=paths, centre=centre)
+            return self._observe_plain(window, paths, gain * residual.dc.item(), gain**2 * residual.noise.item(0))
+        return self.observe(window, *self._fit(paths, centre, residual, gain), paths=paths, centre=centre)
 
-    def refit(self, observation: SingleCarrierObservation, symbols: Complexes, attempt: int) -> DstbcObservation | None:
+    def refit(
+        self, observation: SingleCarrierObservation, symbols: Complexes, attempt: int
+    ) -> SingleCarrierObservation | None:
         """Estimate again with the whole frame as training, which also finds links too weak for the training alone."""
         assert isinstance(observation, DstbcObservation) and observation.paths is not None
         decisions, before = soft_decisions(symbols, self.waveform.constellation.points), observation.decisions
@@ -102,11 +104,8 @@ class DstbcFrontEnd(SingleCarrierFrontEnd):
             return None
         relays, fit = self._fit(estimator.paths, known.centre, estimator.residual)
         refit(self.grid, observation.samples, known.symbols[relays], fit, *self.rows, False)
-        found = self.observe(self.window_of(observation), relays, fit)
-        return DstbcObservation(**vars(found), paths=estimator.paths, centre=known.centre, decisions=decisions)
-
-    def reveal(self, samples: Samples, links: Sequence[TrueLink], noise_power: float) -> DstbcObservation:
-        return DstbcObservation(**vars(super().reveal(samples, links, noise_power)))
+        window = self.window_of(observation)
+        return self.observe(window, relays, fit, paths=estimator.paths, centre=known.centre, decisions=decisions)
 
     def _are_plain(self, paths: list[Path]) -> bool:
         """Whether each of ``paths``, strongest first, is a whole link: steady, in range and worth reporting."""
@@ -115,14 +114,14 @@ class DstbcFrontEnd(SingleCarrierFrontEnd):
 
     def _observe_plain(self, window: Window, paths: list[Path], dc: complex, noise: float) -> SingleCarrierObservation:
         """Most frames' links are plain, and need not go through the shared model's segments and rays."""
-        paths = sorted(paths, key=itemgetter(RELAY))
-        relays = [int(path[RELAY]) for path in paths]
+        by_relay, centre = sorted(paths, key=itemgetter(RELAY)), self._training.centre
+        relays = [int(path[RELAY]) for path in by_relay]
         links = [
             (int(path[RELAY]) + 1, path[FREQUENCY] / math.tau, path[DELAY], strength(path) * self._pulse_power)
-            for path in paths
+            for path in by_relay
         ]
-        channel = Channel(*steady_channel(self.grid, np.array(paths), self._training.centre, self.window_length))
-        return self._observation(window, relays, links, channel, dc, noise, None)
+        channel = Channel(*steady_channel(self.grid, np.array(by_relay), centre, self.window_length))
+        return self._observation(window, relays, links, channel, dc, noise, None, paths=paths, centre=centre)
 
     def _shape(self, streams: Samples) -> Samples:
         shaped = np.zeros((len(streams), self.window_length), np.complex64)

@@ -4,7 +4,7 @@ import cmath
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,6 +43,8 @@ class Window(NamedTuple):
 
 
 class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
+    observation_type = SingleCarrierObservation
+
     def __init__(self, waveform: SingleCarrier, settings: ReceiverSettings, segment_symbols: int = 32) -> None:
         super().__init__(waveform, settings)
         sps = self.sps = waveform.samples_per_symbol
@@ -95,7 +97,8 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
     def window_of(observation: SingleCarrierObservation) -> Window:
         return Window(observation.samples, observation.scale, observation.window_start)
 
-    def observe(self, window: Window, relays: Sequence[int], fit: Fit) -> SingleCarrierObservation:
+    def observe(self, window: Window, relays: Sequence[int], fit: Fit, **more: Any) -> SingleCarrierObservation:
+        """``more`` are the fields that the ``observation_type`` adds."""
         shapes = np.empty((2, model.most_lags(self.grid, fit)), np.complex64)
         links = [
             _summarise(self.grid, fit.rays, fit.path, k, relay, self.rows, shapes) for k, relay in enumerate(relays)
@@ -104,7 +107,7 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
         least = min(max(_LEAST_LINK_ENERGY * noise / self.waveform.length, _LEAST_LINK_SHARE * strongest), strongest)
         channel = partial(model.evaluate, self.grid, fit.copy())
         reported = [link for link in links if link[-1] >= least]
-        return self._observation(window, relays, reported, channel, fit.dc.item(), noise, fit)
+        return self._observation(window, relays, reported, channel, fit.dc.item(), noise, fit, **more)
 
     def reveal(self, samples: Samples, links: Sequence[TrueLink], noise_power: float) -> SingleCarrierObservation:
         start = round(min(link.delays.min() for link in links))
@@ -140,10 +143,11 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
         dc: complex,
         noise: float,
         fit: Fit | None,
+        **more: Any,
     ) -> SingleCarrierObservation:
         """``links`` come in the window's scale, with delays from its origin."""
         earliest, gain = round(min([delay for _, _, delay, _ in links])), window.scale**2
-        return SingleCarrierObservation(
+        return self.observation_type(
             waveform=self.waveform,
             settings=self.settings,
             start=window.start + self.origin + earliest,
@@ -159,6 +163,7 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
             dc=dc,
             noise=noise,
             fit=fit,
+            **more,
         )
 
 
