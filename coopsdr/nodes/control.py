@@ -15,7 +15,7 @@ from zmq.utils.monitor import recv_monitor_message
 from coopsdr._errors import InputError, RunError
 from coopsdr.nodes import messages
 from coopsdr.nodes.messages import Failed, Hello, Message, MessageError, Ping, Refused, Stop
-from coopsdr.nodes.sockets import Address, Keys, new_client
+from coopsdr.nodes.sockets import Address, Keys, has_message, new_client
 
 _Expected = TypeVar("_Expected", bound=Message)
 
@@ -51,7 +51,7 @@ class Control:
 
     def receive(self, wait: bool = True) -> Message | None:
         """The next message, or None if there is none and ``wait`` is false."""
-        while wait or self.socket.poll(0):
+        while wait or has_message(self.socket):
             try:
                 message, _ = messages.decode(self.socket.recv_multipart())
             except MessageError as error:

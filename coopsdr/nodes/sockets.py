@@ -17,6 +17,7 @@ MOST_MESSAGE_BYTES = 32 * 2**20
 SILENCE_SECONDS = 3
 """A peer that has answered no heartbeat for this long is disconnected."""
 
+_READABLE = (zmq.POLLIN, zmq.POLLIN | zmq.POLLOUT)
 _COORDINATOR, _NODE = "coordinator", "node"
 
 
@@ -104,6 +105,11 @@ def _new_socket(
     socket.heartbeat_ivl = 250
     socket.heartbeat_timeout = 1000 * SILENCE_SECONDS
     return socket
+
+
+def has_message(socket: zmq.Socket[bytes]) -> bool:
+    """``poll(0)`` builds a poller on every call, and the nodes ask a thousand times a second."""
+    return socket.getsockopt(zmq.EVENTS) in _READABLE
 
 
 def new_client(address: Address, keys: Keys | None) -> zmq.Socket[bytes]:

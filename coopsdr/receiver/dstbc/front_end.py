@@ -76,7 +76,7 @@ class DstbcFrontEnd(SingleCarrierFrontEnd):
         if rough is None or estimator is None:
             return None
         shift = round(estimator.paths[0][DELAY])
-        window = self.cut(samples, start + shift)
+        window = self.cut(samples, start + shift) if shift else rough
         if window is None:
             return None
         gain = rough.scale / window.scale

@@ -10,7 +10,7 @@ from coopsdr.nodes.control import Control
 from coopsdr.nodes.messages import Aired, Detach, Ready
 from coopsdr.nodes.radios.base import Duties, dequantise
 from coopsdr.nodes.radios.sim import BLOCK, LOST, OPEN
-from coopsdr.nodes.sockets import Address, Listener
+from coopsdr.nodes.sockets import Address, Listener, has_message
 from coopsdr.testbed.air.medium import Medium
 from coopsdr.testbed.air.streams import Streams
 from coopsdr.testbed.experiment import Experiment
@@ -42,11 +42,12 @@ class SimServer:
         try:
             self._control.send(Ready(description={"port": self._listener.address.port}))
             while True:
-                poller.poll(self._advance())
+                if (milliseconds := self._advance()) != 0:
+                    poller.poll(milliseconds)
                 while message := self._control.receive(wait=False):
                     if isinstance(message, Detach):
                         self._detach(message.node)
-                while self._listener.socket.poll(0):
+                while has_message(self._listener.socket):
                     self._take(*self._listener.socket.recv_multipart())
         finally:
             self._listener.close()

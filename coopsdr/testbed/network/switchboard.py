@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 
 from coopsdr.nodes import messages
 from coopsdr.nodes.messages import Hello, Message, MessageError, Ping, Refused
-from coopsdr.nodes.sockets import Address, Keys, Listener
+from coopsdr.nodes.sockets import Address, Keys, Listener, has_message
 
 _log = logging.getLogger(__name__)
 
@@ -27,8 +27,9 @@ class Switchboard:
 
     def receive(self, seconds: float) -> Iterator[tuple[str, Message, bytes]]:
         """What has come from the nodes, after waiting up to ``seconds`` for the first of it."""
-        for count in range(_MOST_AT_ONCE):
-            if not self._listener.socket.poll(0 if count else round(1000 * seconds)):
+        self._listener.socket.poll(round(1000 * seconds))
+        for _ in range(_MOST_AT_ONCE):
+            if not has_message(self._listener.socket):
                 return
             peer, *parts = self._listener.socket.recv_multipart()
             node = next((name for name, known in self._peers.items() if known == peer), None)
