@@ -13,7 +13,7 @@ def heard(sequence, wrong_bits=0, payload=None):
     bits[:wrong_bits] ^= 1
     contents = PACKET.unpack(bits)
     unused = {"start_sample": 0, "sample_count": 0, "detector": "", "snr_db": 0, "evm_db": 0, "seconds": 0}
-    return Heard(kind="frame", **vars(contents), bits=np.packbits(bits).tobytes(), links=[], **unused)
+    return Heard(kind="frame", **contents._asdict(), bits=np.packbits(bits).tobytes(), links=[], **unused)
 
 
 def tally(attempts, frames):
