@@ -41,6 +41,9 @@ class Control:
         """``patience`` is how many seconds to wait for a coordinator to appear. None waits for ever."""
         for number in (signal.SIGALRM, signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, self._interrupt)
+        # Python prints an error that is raised inside a finaliser, and drops it. An interruption comes again anyway.
+        show = sys.unraisablehook
+        sys.unraisablehook = lambda dropped: None if isinstance(dropped.exc_value, RunError) else show(dropped)
         monitor = self.socket.get_monitor_socket(zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED)
         threading.Thread(target=self._watch, args=(monitor, patience), daemon=True).start()
         self.socket.connect(str(self.address))

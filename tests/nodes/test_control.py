@@ -5,7 +5,7 @@ import sys
 import pytest
 
 NODE = """
-import os, signal, sys, time
+import os, signal, sys, time, weakref
 from contextlib import suppress
 from coopsdr.nodes.control import joined
 from coopsdr.nodes.sockets import Address
@@ -25,7 +25,11 @@ with joined("source", Address.parse(sys.argv[1]), None, {patience}):
 
 @pytest.mark.parametrize(
     ("patience", "trouble", "reason"),
-    [(1, "", "no coordinator answers"), (None, "os.kill(os.getpid(), signal.SIGTERM)", "stopped by a signal")],
+    [
+        (1, "", "no coordinator answers"),
+        (None, "os.kill(os.getpid(), signal.SIGTERM)", "stopped by a signal"),
+        (None, "weakref.finalize(set(), lambda: (signal.alarm(1), time.sleep(60)))", "stopped by a signal"),
+    ],
 )
 def test_an_interruption_that_is_swallowed_comes_again_and_spares_the_clean_up(patience, trouble, reason):
     with socket.socket() as closed:
@@ -33,3 +37,4 @@ def test_an_interruption_that_is_swallowed_comes_again_and_spares_the_clean_up(p
         program, address = NODE.format(patience=patience, trouble=trouble), f"127.0.0.1:{closed.getsockname()[1]}"
         done = subprocess.run([sys.executable, "-c", program, address], capture_output=True, text=True, timeout=300)
     assert (done.returncode, done.stdout) == (1, "cleaned up\n") and reason in done.stderr
+    assert "Exception ignored" not in done.stderr
