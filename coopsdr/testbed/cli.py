@@ -1,6 +1,5 @@
 """The `coopsdr` command. Each module of ``commands`` adds the subcommand that it is named after."""
 
-import os
 import pkgutil
 import sys
 from importlib import import_module
@@ -11,6 +10,7 @@ import typer
 from coopsdr import __version__
 from coopsdr._errors import InputError, RunError
 from coopsdr.testbed import commands
+from coopsdr.testbed.process import tune_this_process
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -32,9 +32,7 @@ def _options(
 
 
 def main() -> None:
-    # The matrices are small and the nodes are many, so BLAS threads only get in each other's way.
-    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
+    tune_this_process()
     try:
         app(prog_name="coopsdr")
     except (InputError, RunError, OSError) as error:

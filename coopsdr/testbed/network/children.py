@@ -13,6 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from coopsdr._errors import RunError
+from coopsdr.testbed.process import child_environment
 
 _log = logging.getLogger(__name__)
 
@@ -31,7 +32,7 @@ class Children:
             stdin=subprocess.PIPE,
             stdout=theirs,
             bufsize=0,
-            env={"OPENBLAS_NUM_THREADS": "1"} | dict(os.environ),
+            env=child_environment(),
             start_new_session=True,
         )
         os.close(theirs)

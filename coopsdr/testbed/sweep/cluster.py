@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import os
 import subprocess
 import sys
 import time
@@ -12,6 +11,7 @@ from contextlib import ExitStack, suppress
 from typing import Any, Self
 
 from coopsdr._errors import InputError, RunError
+from coopsdr.testbed.process import child_environment
 
 _CONNECT_SECONDS = 10
 _PATIENCE_SECONDS = 60
@@ -23,7 +23,6 @@ QUIET = {
     "distributed.admin.system-monitor.log-length": 10,
     "distributed.scheduler.dashboard.tasks.task-stream-length": 10,
 }
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class Cluster:
@@ -153,8 +152,9 @@ def _start_worker() -> subprocess.Popen[bytes]:
     """Not through multiprocessing, which would run a user's script again in each worker."""
     # -P keeps the working folder off the module path. The new session keeps Ctrl-C for this process.
     command = [sys.executable, "-P", "-m", f"{__package__}.worker"]
-    environment = _ONE_THREAD | dict(os.environ)
-    return subprocess.Popen(command, 0, stdin=subprocess.PIPE, stdout=2, env=environment, start_new_session=True)
+    return subprocess.Popen(
+        command, 0, stdin=subprocess.PIPE, stdout=2, env=child_environment(), start_new_session=True
+    )
 
 
 def _end(process: subprocess.Popen[bytes]) -> None:

@@ -1,0 +1,26 @@
+"""How our own processes use BLAS and memory. A program that imports the package keeps its own settings."""
+
+import os
+from contextlib import suppress
+
+# The matrices are small and the processes many, so BLAS threads only get in each other's way.
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# By default glibc gives a long frame's arrays back to the system, and faulting them in again for the next frame takes
+# as long as detecting it. Each setting has its variable, its number for mallopt, and its size in bytes.
+_KEPT_MEMORY = (("MALLOC_TRIM_THRESHOLD_", -1, 64 << 20), ("MALLOC_MMAP_THRESHOLD_", -3, 32 << 20))
+
+
+def child_environment() -> dict[str, str]:
+    """The environment for a process that we start. What the user has set there stands."""
+    return _ONE_THREAD | {variable: str(size) for variable, _, size in _KEPT_MEMORY} | dict(os.environ)
+
+
+def tune_this_process() -> None:
+    """Call it before numpy is imported."""
+    import ctypes
+
+    for variable, number, size in _KEPT_MEMORY:
+        if variable not in os.environ:
+            with suppress(AttributeError, OSError, TypeError):  # Not glibc.
+                ctypes.CDLL(None).mallopt(number, size)
+    os.environ.update(child_environment())
