@@ -28,7 +28,7 @@ def main():
         with subprocess.Popen(words, stdout=subprocess.PIPE) as run:
             for record in map(json.loads, run.stdout):
                 if record["type"] == "frame" and record["crc_ok"] and len(record["links"]) == 2:
-                    frames.append((time.monotonic(), record["start_sample"]))
+                    frames.append((time.monotonic(), record["sequence"]))
                 if len(frames) == FRAMES_BEFORE and not stopped:
                     log = (Path(folder) / "coordinator.log").read_text()
                     relay = int(re.search(r"started relay-1 as process (\d+)", log)[1])
@@ -36,12 +36,13 @@ def main():
                     time.sleep(STOP_SECONDS)
                     os.kill(relay, signal.SIGCONT)
                     stopped = time.monotonic()
-    summary = record
-    print({key: summary[key] for key in ("status", "frames_sent", "slipped", "frame_errors", "slips", "timing")})
+        meta = json.loads(next(Path(folder).glob("*.sigmf-meta")).read_text())
+    print({key: record[key] for key in ("status", "frames_sent", "slipped", "frame_errors", "slips", "timing")})
+    # Frames that were in flight may still arrive, so only one that was sent after the slipped ones counts.
     before = frames[FRAMES_BEFORE - 1][1]
-    slip = min(each["sample"] for each in summary["slips"] if each["node"] == "relay-1" and each["sample"] > before)
-    seconds, sample = next(frame for frame in frames if frame[1] > slip)
-    print(f"both relays heard again {seconds - stopped:.2f} s after the stop, {sample - slip} samples after the slip")
+    resumed = next(end for _, end in meta["global"]["coopsdr:traffic"]["slipped"] if end > before + 1)
+    back = next(seconds for seconds, sequence in frames if sequence >= resumed)
+    print(f"both relays heard again {back - stopped:.2f} s after the stop")
 
 
 if __name__ == "__main__":
