@@ -5,7 +5,7 @@ The names in ``__all__`` are the public Python interface. Every subpackage and m
 
 from importlib import import_module
 
-from coopsdr._errors import InputError, RunError
+from coopsdr._support.errors import InputError, RunError
 
 __version__ = "0.1.0"
 __all__ = [

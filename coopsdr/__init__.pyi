@@ -1,5 +1,5 @@
-from coopsdr._errors import InputError as InputError
-from coopsdr._errors import RunError as RunError
+from coopsdr._support.errors import InputError as InputError
+from coopsdr._support.errors import RunError as RunError
 from coopsdr.testbed.api import Config as Config
 from coopsdr.testbed.api import Frame as Frame
 from coopsdr.testbed.api import Link as Link

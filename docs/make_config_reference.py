@@ -10,7 +10,7 @@ import yaml
 from pydantic import TypeAdapter
 from pydantic.fields import FieldInfo
 
-from coopsdr._settings import Settings, alternatives, is_section
+from coopsdr._support.settings import Settings, alternatives, is_section
 from coopsdr.testbed.config.keys import fields_of
 from coopsdr.testbed.experiment import Experiment
 from coopsdr.waveform.base import FrameSettings

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coopsdr._arrays import Floats, Samples
-from coopsdr._errors import InputError
+from coopsdr._support.arrays import Floats, Samples
+from coopsdr._support.errors import InputError
 from coopsdr.captures.binary import Span
 from coopsdr.captures.recording import BLOCK_SAMPLES, Options, Recording
 from coopsdr.captures.sample_types import real_valued, scaled

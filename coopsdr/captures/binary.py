@@ -8,7 +8,7 @@ from typing import IO
 
 import numpy as np
 
-from coopsdr._arrays import Samples
+from coopsdr._support.arrays import Samples
 from coopsdr.captures.recording import BLOCK_SAMPLES, Options, Recording
 from coopsdr.captures.sample_types import SampleType
 

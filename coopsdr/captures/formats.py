@@ -13,8 +13,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from coopsdr._arrays import Samples
-from coopsdr._errors import InputError
+from coopsdr._support.arrays import Samples
+from coopsdr._support.errors import InputError
 from coopsdr.captures.matlab import is_matlab, read_matlab
 from coopsdr.captures.npy import is_npy, read_npy
 from coopsdr.captures.raw import read_raw

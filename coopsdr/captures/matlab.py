@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 from coopsdr.captures.arrays import Array, read_variables, stored_values
 from coopsdr.captures.binary import Span
 from coopsdr.captures.inflating import inflated

@@ -6,7 +6,7 @@ from tokenize import TokenError
 import numpy as np
 from numpy.lib import format as npy
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 from coopsdr.captures.arrays import Array, read_array, stored_values
 from coopsdr.captures.binary import Span
 from coopsdr.captures.recording import Options, Recording

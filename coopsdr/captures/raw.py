@@ -4,8 +4,8 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from coopsdr._errors import InputError
-from coopsdr._units import format_hertz
+from coopsdr._support.errors import InputError
+from coopsdr._support.units import format_hertz
 from coopsdr.captures.binary import Span, read_binary
 from coopsdr.captures.recording import Options, Recording
 from coopsdr.captures.sample_types import FORMAT_ADVICE, SampleType

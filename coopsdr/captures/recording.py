@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from coopsdr._arrays import Samples
-from coopsdr._errors import InputError
-from coopsdr._units import parse_hertz
+from coopsdr._support.arrays import Samples
+from coopsdr._support.errors import InputError
+from coopsdr._support.units import parse_hertz
 from coopsdr.captures.sample_types import SampleType
 
 BLOCK_SAMPLES = 16384

@@ -7,8 +7,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from coopsdr._arrays import Floats, Samples
-from coopsdr._errors import InputError
+from coopsdr._support.arrays import Floats, Samples
+from coopsdr._support.errors import InputError
 
 _SIGMF_NAME = re.compile(r"([cr])(f32|f64|i32|i24|i16|i8|u32|u16|u8)(?:_?(le|be))?")
 

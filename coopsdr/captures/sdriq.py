@@ -5,7 +5,7 @@ import zlib
 from dataclasses import replace
 from pathlib import Path
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 from coopsdr.captures.binary import Span, read_binary
 from coopsdr.captures.recording import Options, Recording
 from coopsdr.captures.sample_types import SampleType

@@ -12,8 +12,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from coopsdr._errors import InputError
-from coopsdr._text import decode
+from coopsdr._support.errors import InputError
+from coopsdr._support.text import decode
 from coopsdr.captures.binary import Span, read_binary
 from coopsdr.captures.recording import Options, Recording, stated_hertz
 from coopsdr.captures.sample_types import FORMAT_ADVICE, SampleType

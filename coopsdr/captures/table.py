@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from coopsdr._arrays import Samples
-from coopsdr._errors import InputError
-from coopsdr._text import encoding_of, straighten
+from coopsdr._support.arrays import Samples
+from coopsdr._support.errors import InputError
+from coopsdr._support.text import encoding_of, straighten
 from coopsdr.captures.recording import Options, Recording
 from coopsdr.captures.table_layout import ADVICE, Layout, find_layout, is_filler, number, split
 

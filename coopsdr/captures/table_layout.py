@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 from coopsdr.captures.recording import Options
 from coopsdr.captures.sample_types import real_valued
 

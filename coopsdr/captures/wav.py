@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 from coopsdr.captures.binary import Span, read_binary
 from coopsdr.captures.recording import Options, Recording
 from coopsdr.captures.sample_types import FORMAT_ADVICE, SampleType, real_valued

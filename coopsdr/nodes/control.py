@@ -12,7 +12,7 @@ from typing import TypeVar
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from coopsdr._errors import InputError, RunError
+from coopsdr._support.errors import InputError, RunError
 from coopsdr.nodes import messages
 from coopsdr.nodes.messages import Failed, Hello, Message, MessageError, Ping, Refused, Stop
 from coopsdr.nodes.sockets import Address, Keys, has_message, new_client

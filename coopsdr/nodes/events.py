@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from coopsdr._settings import MAX_RELAYS
+from coopsdr._support.settings import MAX_RELAYS
 
 Count = Annotated[int, Field(ge=0, lt=2**62)]
 RelayNumber = Annotated[int, Field(ge=1, le=MAX_RELAYS)]

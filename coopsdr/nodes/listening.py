@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from coopsdr._arrays import Samples
+from coopsdr._support.arrays import Samples
 from coopsdr.nodes.events import Heard, HeardLink
 from coopsdr.receiver.decoder import Decoder, Frame, decibels
 from coopsdr.receiver.stream import Stream

@@ -6,8 +6,8 @@ import time
 
 import numpy as np
 
-from coopsdr._arrays import when_compiling
-from coopsdr._errors import RunError
+from coopsdr._support.arrays import when_compiling
+from coopsdr._support.errors import RunError
 from coopsdr.nodes.control import Control, Stopped
 from coopsdr.nodes.destination import Destination
 from coopsdr.nodes.events import Calibrated, Slipped

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from coopsdr._arrays import Samples
+from coopsdr._support.arrays import Samples
 from coopsdr.waveform.base import TRANSMIT_RMS
 from coopsdr.waveform.mixer import shift
 from coopsdr.waveform.resample import REACH, resample

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 from coopsdr.nodes.settings import NetworkSettings
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.settings import ReceiverSettings

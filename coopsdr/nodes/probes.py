@@ -3,7 +3,7 @@
 from enum import IntEnum
 from typing import NamedTuple
 
-from coopsdr._arrays import Samples
+from coopsdr._support.arrays import Samples
 from coopsdr.nodes.plan import Plan
 from coopsdr.receiver.decoder import Frame
 from coopsdr.receiver.stream import Stream

@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from coopsdr._arrays import Samples
+from coopsdr._support.arrays import Samples
 from coopsdr.nodes.calibration import Calibration
 from coopsdr.nodes.events import Advance, Calibrated, Event, Sent, Withheld
 from coopsdr.nodes.messages import Grant

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from coopsdr._settings import MAX_RELAYS, Settings
+from coopsdr._support.settings import MAX_RELAYS, Settings
 from coopsdr.nodes.radios.settings import RadioSettings
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.waveform.schemes import AnyFrameSettings

@@ -11,7 +11,7 @@ import zmq
 import zmq.auth
 from zmq.auth.thread import ThreadAuthenticator
 
-from coopsdr._errors import InputError, RunError
+from coopsdr._support.errors import InputError, RunError
 
 MOST_MESSAGE_BYTES = 32 * 2**20
 SILENCE_SECONDS = 3

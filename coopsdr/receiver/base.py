@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from coopsdr._arrays import Bits, Complexes, Floats, Samples
+from coopsdr._support.arrays import Bits, Complexes, Floats, Samples
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.waveform.base import Waveform
 from coopsdr.waveform.packet import Contents

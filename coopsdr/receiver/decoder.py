@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from coopsdr._arrays import Bits, Complexes
+from coopsdr._support.arrays import Bits, Complexes
 from coopsdr.receiver.base import FrontEnd, Link, Observation
 from coopsdr.receiver.registry import load_detector, load_front_end
 from coopsdr.receiver.settings import ReceiverSettings

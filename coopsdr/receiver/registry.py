@@ -15,8 +15,8 @@ from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
 
-from coopsdr._arrays import Complexes
-from coopsdr._errors import InputError
+from coopsdr._support.arrays import Complexes
+from coopsdr._support.errors import InputError
 from coopsdr.receiver.base import Detector, FrontEnd
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.waveform.base import Waveform

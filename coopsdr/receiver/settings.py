@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from coopsdr._settings import Name, Settings
+from coopsdr._support.settings import Name, Settings
 
 
 class ReceiverSettings(Settings):

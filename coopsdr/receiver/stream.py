@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Samples
+from coopsdr._support.arrays import Complexes, Samples
 from coopsdr.receiver.decoder import Decoder, Frame
 
 

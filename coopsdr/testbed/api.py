@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopsdr._arrays import Bits, Samples
-from coopsdr._errors import InputError
+from coopsdr._support.arrays import Bits, Samples
+from coopsdr._support.errors import InputError
 from coopsdr.nodes.listening import Listening
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.stream import Stream

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from coopsdr import __version__
-from coopsdr._errors import InputError, RunError
+from coopsdr._support.errors import InputError, RunError
 from coopsdr.testbed import commands
 from coopsdr.testbed.process import tune_this_process
 

@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from coopsdr._settings import MAX_RELAYS
+from coopsdr._support.settings import MAX_RELAYS
 from coopsdr.nodes.names import node_names
 from coopsdr.nodes.settings import NetworkSettings
 from coopsdr.receiver.registry import check_detector

@@ -6,7 +6,7 @@ import os
 import time
 from pathlib import Path
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 from coopsdr.testbed.config import as_yaml, load_experiment
 from coopsdr.testbed.experiment import Experiment
 from coopsdr.testbed.records import Record

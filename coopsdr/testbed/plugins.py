@@ -15,8 +15,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from coopsdr._arrays import Samples
-from coopsdr._errors import InputError, RunError
+from coopsdr._support.arrays import Samples
+from coopsdr._support.errors import InputError, RunError
 from coopsdr.receiver.base import Observation
 from coopsdr.receiver.registry import ADDED, Function
 from coopsdr.waveform.schemes import DEFAULT_SCHEME, SCHEMES

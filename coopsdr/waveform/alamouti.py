@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Samples
+from coopsdr._support.arrays import Complexes, Samples
 from coopsdr.waveform.constellation import Constellation
 from coopsdr.waveform.convolutive import RootPulseSettings
 from coopsdr.waveform.packet import CheckedPacket

@@ -5,9 +5,9 @@ from typing import ClassVar
 
 from pydantic import Field
 
-from coopsdr._arrays import Bits, Complexes, Samples
-from coopsdr._errors import InputError
-from coopsdr._settings import Settings
+from coopsdr._support.arrays import Bits, Complexes, Samples
+from coopsdr._support.errors import InputError
+from coopsdr._support.settings import Settings
 from coopsdr.waveform.constellation import Constellation, Modulation
 from coopsdr.waveform.packet import Packet
 

@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from coopsdr._arrays import Bits, Complexes, Integers, Samples
+from coopsdr._support.arrays import Bits, Complexes, Integers, Samples
 
 Modulation = Literal["bpsk", "qpsk", "8psk", "16qam"]
 

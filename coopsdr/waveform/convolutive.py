@@ -4,7 +4,7 @@ from math import comb
 
 import numpy as np
 
-from coopsdr._arrays import Floats
+from coopsdr._support.arrays import Floats
 from coopsdr.waveform.pulse import Shape
 from coopsdr.waveform.slotted import RaisedCosineSettings, Slotted, SlottedSettings
 

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from coopsdr._arrays import Bits, Complexes, Samples
+from coopsdr._support.arrays import Bits, Complexes, Samples
 from coopsdr.waveform.base import TRANSMIT_RMS, FrameSettings
 from coopsdr.waveform.constellation import Constellation
 from coopsdr.waveform.dstbc_code import BlockCode, CodeKind, block_code

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Samples
+from coopsdr._support.arrays import Complexes, Samples
 from coopsdr.waveform.keystream import random_uniform
 
 CodeKind = Literal["structured", "dense", "none"]

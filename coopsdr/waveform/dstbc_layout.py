@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Floats, Integers
+from coopsdr._support.arrays import Complexes, Floats, Integers
 from coopsdr.waveform.keystream import random_bits
 
 Placement = Literal["spread", "front"]

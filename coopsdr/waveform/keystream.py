@@ -7,7 +7,7 @@ import hashlib
 
 import numpy as np
 
-from coopsdr._arrays import Bits, Floats
+from coopsdr._support.arrays import Bits, Floats
 
 
 def random_bytes(label: str, count: int) -> bytes:

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from coopsdr._arrays import Samples, in_place, inner
-from coopsdr._lanes import LANES, load, store
+from coopsdr._support.arrays import Samples, in_place, inner
+from coopsdr._support.lanes import LANES, load, store
 
 _RUN = 1024
 

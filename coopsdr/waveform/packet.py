@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from coopsdr._arrays import Bits
+from coopsdr._support.arrays import Bits
 from coopsdr.waveform.keystream import random_bytes
 
 

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainSerializer, field_validator, model_validator
 
-from coopsdr._arrays import Bits, Samples
-from coopsdr._settings import MAX_RELAYS
+from coopsdr._support.arrays import Bits, Samples
+from coopsdr._support.settings import MAX_RELAYS
 from coopsdr.waveform.base import FrameSettings
 from coopsdr.waveform.constellation import Constellation
 from coopsdr.waveform.keystream import random_bits

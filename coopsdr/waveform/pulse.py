@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from coopsdr._arrays import Floats
-from coopsdr._settings import Settings
+from coopsdr._support.arrays import Floats
+from coopsdr._support.settings import Settings
 
 Shape = Literal["rc", "rrc", "impulse"]
 

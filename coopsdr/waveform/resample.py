@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from coopsdr._arrays import Floats, Samples, in_place
-from coopsdr._lanes import LANES, load, spread, store
+from coopsdr._support.arrays import Floats, Samples, in_place
+from coopsdr._support.lanes import LANES, load, spread, store
 
 REACH = 12
 """An output sample depends on inputs up to this far either side of it."""

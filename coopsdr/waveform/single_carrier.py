@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from coopsdr._arrays import Bits, Complexes, Samples
+from coopsdr._support.arrays import Bits, Complexes, Samples
 from coopsdr.waveform.base import Waveform
 from coopsdr.waveform.constellation import Constellation
 from coopsdr.waveform.packet import Packet

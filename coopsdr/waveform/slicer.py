@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coopsdr._arrays import Bits, Integers, Samples, kernel
+from coopsdr._support.arrays import Bits, Integers, Samples, kernel
 
 
 @kernel

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field
 
-from coopsdr._arrays import Complexes, Floats
+from coopsdr._support.arrays import Complexes, Floats
 from coopsdr.waveform.base import FrameSettings
 from coopsdr.waveform.constellation import Constellation, Modulation
 from coopsdr.waveform.packet import CheckedPacket

@@ -4,7 +4,7 @@ import struct
 import numpy as np
 import pytest
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 from tests.saving import chunk, columns, encode, mat, mat_hdf5, noise, npy, read, sdriq, wav
 
 SAMPLES = noise()

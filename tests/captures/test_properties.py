@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 from tests.saving import mat, mat_hdf5, noise, npy, read, sdriq, sigmf, table, tar, wav
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=60)

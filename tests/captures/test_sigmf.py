@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import sigmf as sigmf_package
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 from coopsdr.captures.sigmf_writer import SigmfWriter
 from tests.saving import SIGMF_TYPES, encode, noise, read, sigmf, tar
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 from tests.saving import noise, read, table
 
 SAMPLES = noise(50)

@@ -1,6 +1,6 @@
 import pytest
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 from coopsdr.nodes.plan import Plan
 from coopsdr.testbed.config import build_experiment
 

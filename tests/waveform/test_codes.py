@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 from coopsdr.waveform.convolutive import code_taps
 from coopsdr.waveform.pulse import PulseSettings, sample_pulse
 from tests.hop import waveform_of

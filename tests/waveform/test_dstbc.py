@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 from coopsdr.waveform.base import TRANSMIT_RMS
 from coopsdr.waveform.dstbc_code import block_code
 from tests.hop import waveform_of

@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field
 
-from coopsdr._settings import Decibels, Hertz, Settings
+from coopsdr._support.settings import Decibels, Hertz, Settings
 
 DEFAULT_TX_GAIN_DB = -30.0
 DEFAULT_RX_GAIN_DB = 40.0

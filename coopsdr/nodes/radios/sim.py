@@ -7,7 +7,7 @@ The air sends [BLOCK or LOST, samples]. Every block that a node writes also lets
 import numpy as np
 import zmq
 
-from coopsdr._arrays import Samples
+from coopsdr._support.arrays import Samples
 from coopsdr.nodes.radios.base import Block, Duties, dequantise, quantise
 from coopsdr.nodes.radios.settings import RadioSettings
 from coopsdr.nodes.sockets import Keys, connect

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Floats
+from coopsdr._support.arrays import Complexes, Floats
 from coopsdr.receiver.base import TrueLink
 from coopsdr.receiver.single_carrier.model import FINENESS
 from coopsdr.waveform.dstbc import Dstbc

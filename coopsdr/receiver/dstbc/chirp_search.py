@@ -7,8 +7,8 @@ The statistic is Σ_d |Σ_n y[n + d · sps] · y*[n]|² over a sliding window, a
 
 import numpy as np
 
-from coopsdr._arrays import Floats, Integers, Samples, inner, kernel
-from coopsdr._lanes import LANES, conjugate, gather, load, powers, spread, store
+from coopsdr._support.arrays import Floats, Integers, Samples, inner, kernel
+from coopsdr._support.lanes import LANES, conjugate, gather, load, powers, spread, store
 from coopsdr.receiver.single_carrier.repetition import level
 
 _BLOCK_SYMBOLS = 4

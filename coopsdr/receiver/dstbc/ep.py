@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Samples, kernel
+from coopsdr._support.arrays import Samples, kernel
 from coopsdr.receiver.dstbc.mmse import gram, product, solve
 from coopsdr.receiver.dstbc.observation import DstbcObservation
 from coopsdr.receiver.dstbc.soft_decisions import soften

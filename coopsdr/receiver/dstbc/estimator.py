@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from coopsdr._arrays import Floats, Samples
+from coopsdr._support.arrays import Floats, Samples
 from coopsdr.receiver.dstbc.path_search import PROMISING, SIGNIFICANT, Search, grow, propose
 from coopsdr.receiver.dstbc.paths import (
     COLUMNS,

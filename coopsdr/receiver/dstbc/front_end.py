@@ -7,7 +7,7 @@ from operator import itemgetter
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Floats, Integers, Samples
+from coopsdr._support.arrays import Complexes, Floats, Integers, Samples
 from coopsdr.receiver.base import Mark
 from coopsdr.receiver.dstbc.acquisition import Acquisition
 from coopsdr.receiver.dstbc.chirp_search import ChirpSearch

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from coopsdr._arrays import Samples, inner, kernel
+from coopsdr._support.arrays import Samples, inner, kernel
+from coopsdr._support.vectors import add_scaled, dot
 from coopsdr.receiver.dstbc.observation import DstbcObservation
 from coopsdr.receiver.dstbc.system import Links, decode, encode, match, send
-from coopsdr.receiver.vectors import add_scaled, dot
 from coopsdr.waveform.dstbc_code import BlockCode
 
 MOST_STEPS = 1000

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from coopsdr._arrays import Samples
+from coopsdr._support.arrays import Samples
 from coopsdr.receiver.base import TrueLink
 from coopsdr.receiver.dstbc.paths import DELAY, DRIFT, FREQUENCY, RELAY, Path, gain_of
 from coopsdr.receiver.dstbc.system import BlockSystem, Links, encode, send, take_out_training

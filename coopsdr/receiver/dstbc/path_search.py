@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Bits, Floats, Integers, Samples, inner, kernel
-from coopsdr._lanes import LANES, gather, larger, load, powers, spread, store, to_alignment
+from coopsdr._support.arrays import Bits, Floats, Integers, Samples, inner, kernel
+from coopsdr._support.lane_fft import Transform, plan_transform, transform
+from coopsdr._support.lanes import LANES, gather, larger, load, powers, spread, store, to_alignment
+from coopsdr._support.vectors import clear
 from coopsdr.receiver.dstbc.paths import (
     COLUMNS,
     DELAY,
@@ -22,9 +24,7 @@ from coopsdr.receiver.dstbc.paths import (
     climb,
 )
 from coopsdr.receiver.dstbc.retuning import retune
-from coopsdr.receiver.lane_fft import Transform, plan_transform, transform
 from coopsdr.receiver.single_carrier.model import Grid
-from coopsdr.receiver.vectors import clear
 
 # Significances, in nats. Noise gives a path that passes the first in about one search of 200. Until the others are
 # found they count as noise, so each of many equal relays at first reaches only the second.

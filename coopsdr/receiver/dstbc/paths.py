@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Floats, Integers, Samples, inner, kernel
-from coopsdr._lanes import LANES, load, spread, store
+from coopsdr._support.arrays import Floats, Integers, Samples, inner, kernel
+from coopsdr._support.lanes import LANES, load, spread, store
+from coopsdr._support.vectors import add_scaled, clear, dot, power
 from coopsdr.receiver.dstbc.chirp_search import crowding
 from coopsdr.receiver.single_carrier import model
 from coopsdr.receiver.single_carrier.model import Grid
-from coopsdr.receiver.vectors import add_scaled, clear, dot, power
 from coopsdr.waveform.mixer import fill_rotation
 
 # The columns of a path. Frequency is in radians per sample. The first five are fitted; the significance

@@ -5,10 +5,10 @@ Runs of known symbols that lie far apart give it many narrow peaks, of which Gau
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Floats, Integers, Samples, inner, kernel
+from coopsdr._support.arrays import Complexes, Floats, Integers, Samples, inner, kernel
+from coopsdr._support.vectors import dot, power
 from coopsdr.receiver.dstbc.paths import COLUMNS, DELAY, FREQUENCY, IMAG, REAL, Known, Residual, rows_of, synthesise
 from coopsdr.receiver.single_carrier.model import Grid
-from coopsdr.receiver.vectors import dot, power
 
 # Neighbouring frequencies that are tried drift this many radians apart over the known symbols.
 _STEP = 1.2

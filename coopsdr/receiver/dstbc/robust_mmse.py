@@ -8,7 +8,7 @@ Like the paper, it drops the terms in the errors of delay and CFO.
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from coopsdr._arrays import Complexes, Samples
+from coopsdr._support.arrays import Complexes, Samples
 from coopsdr.receiver.dstbc.bound import cramer_rao_bound
 from coopsdr.receiver.dstbc.mmse import MOST_STEPS, unbiased
 from coopsdr.receiver.dstbc.observation import DstbcObservation

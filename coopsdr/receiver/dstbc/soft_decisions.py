@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Samples, kernel
+from coopsdr._support.arrays import Complexes, Samples, kernel
 
 _NOISE_ROUNDS = 2
 

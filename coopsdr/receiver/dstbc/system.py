@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from rocket_fft import c2c
 
-from coopsdr._arrays import Integers, Samples, inner, kernel
-from coopsdr._lanes import LANES, Lanes, conjugate, load, spread, store
-from coopsdr.receiver.vectors import clear
+from coopsdr._support.arrays import Integers, Samples, inner, kernel
+from coopsdr._support.lanes import LANES, Lanes, conjugate, load, spread, store
+from coopsdr._support.vectors import clear
 from coopsdr.waveform.dstbc_code import BlockCode
 
 

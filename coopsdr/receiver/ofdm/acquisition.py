@@ -6,10 +6,10 @@ of the spectrum that fits the training gives the whole subcarriers. The fit also
 
 import numpy as np
 
-from coopsdr._arrays import Floats, Samples, inner, kernel
-from coopsdr._lanes import LANES, conjugate, load, store
+from coopsdr._support.arrays import Floats, Samples, inner, kernel
+from coopsdr._support.lanes import LANES, conjugate, load, store
+from coopsdr._support.vectors import dot, moments, power
 from coopsdr.receiver.ofdm.transforms import cut_windows, fft_room, fft_rows, ramp
-from coopsdr.receiver.vectors import dot, moments, power
 from coopsdr.waveform.mixer import phasor
 
 CFO, CFO_VARIANCE, ARRIVAL, HEARD = range(4)

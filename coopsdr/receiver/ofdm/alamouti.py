@@ -6,7 +6,7 @@ while both relays' gains g turn together from row to row, which different CFOs u
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Samples
+from coopsdr._support.arrays import Complexes, Samples
 from coopsdr.receiver.ofdm import sphere
 from coopsdr.receiver.ofdm.cooperative import CooperativeObservation
 from coopsdr.receiver.ofdm.filters import mean_cfo

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Samples
+from coopsdr._support.arrays import Complexes, Samples
 from coopsdr.receiver.base import Mark, TrueLink
 from coopsdr.receiver.ofdm.acquisition import ARRIVAL, CFO, HEARD, LEAST_NOISE
 from coopsdr.receiver.ofdm.front_end import OfdmFrontEnd

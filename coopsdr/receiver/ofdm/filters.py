@@ -6,7 +6,7 @@ whole frame (thesis 4.4.1). A filter is a (columns, size) matrix that acts on a 
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Integers, Samples
+from coopsdr._support.arrays import Complexes, Integers, Samples
 from coopsdr.receiver.ofdm import sphere
 from coopsdr.receiver.ofdm.observation import OfdmObservation
 from coopsdr.receiver.ofdm.transforms import carriers

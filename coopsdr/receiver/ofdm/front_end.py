@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from coopsdr._arrays import Floats, Integers, Samples, kernel
+from coopsdr._support.arrays import Floats, Integers, Samples, kernel
+from coopsdr._support.vectors import add_scaled, power
 from coopsdr.receiver.base import FrontEnd, Link, Mark
 from coopsdr.receiver.ofdm.acquisition import ARRIVAL, CFO, CFO_VARIANCE, HEARD, acquire
 from coopsdr.receiver.ofdm.observation import Channel, Lock, OfdmObservation
@@ -15,7 +16,6 @@ from coopsdr.receiver.ofdm.search import PERIODS_AFTER, PERIODS_BEFORE, find_sho
 from coopsdr.receiver.ofdm.tracking import ResponsePrior, average_across_tones, fit_link
 from coopsdr.receiver.ofdm.transforms import cut_windows, shifted_spectra, synthesise
 from coopsdr.receiver.settings import ReceiverSettings
-from coopsdr.receiver.vectors import add_scaled, power
 from coopsdr.waveform.ofdm.base import Ofdm
 
 # Two crystals 50 ppm apart slip by one sample in this many. Longer frames are fitted in growing parts.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Floats, Integers, Samples
+from coopsdr._support.arrays import Complexes, Floats, Integers, Samples
 from coopsdr.receiver.ofdm import MOST_JOINT_BITS, sphere
 from coopsdr.receiver.ofdm.cooperative import CooperativeObservation
 

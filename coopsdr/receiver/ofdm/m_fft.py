@@ -5,13 +5,13 @@ That is z = Vᴴr. A relay's own tones are then free of one another, and only th
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Floats, Integers, Samples, inner, kernel
-from coopsdr._lanes import LANES, conjugate, lane_sum, load, powers, spread, store
-from coopsdr.receiver.lane_fft import transform
+from coopsdr._support.arrays import Complexes, Floats, Integers, Samples, inner, kernel
+from coopsdr._support.lane_fft import transform
+from coopsdr._support.lanes import LANES, conjugate, lane_sum, load, powers, spread, store
+from coopsdr._support.vectors import clear, power
 from coopsdr.receiver.ofdm.observation import OfdmObservation
 from coopsdr.receiver.ofdm.sphere import decode_lanes, new_sphere, prepare
 from coopsdr.receiver.ofdm.transforms import fft_room, fft_rows, plan_for, ramp
-from coopsdr.receiver.vectors import clear, power
 
 # A decision is sure if every other is less likely by this many nats.
 _SURE = 10

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Floats, Integers, Samples
+from coopsdr._support.arrays import Complexes, Floats, Integers, Samples
 from coopsdr.receiver.base import Observation
 from coopsdr.receiver.ofdm.transforms import carriers
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Floats, Integers, Samples, inner, kernel
-from coopsdr._lanes import LANES, conjugate, lane_sum, load, powers, spread
-from coopsdr.receiver.vectors import power
+from coopsdr._support.arrays import Complexes, Floats, Integers, Samples, inner, kernel
+from coopsdr._support.lanes import LANES, conjugate, lane_sum, load, powers, spread
+from coopsdr._support.vectors import power
 from coopsdr.waveform.ofdm.base import SHORT_PERIODS
 
 # The mean squared correlation coefficient. Noise exceeds it once in a million periods.

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Floats, Integers, Samples, inner, kernel
-from coopsdr._lanes import LANES, choose, load, powers, spread, store
-from coopsdr.receiver.vectors import power
+from coopsdr._support.arrays import Complexes, Floats, Integers, Samples, inner, kernel
+from coopsdr._support.lanes import LANES, choose, load, powers, spread, store
+from coopsdr._support.vectors import power
 
 # The whole tree of a block of 16 bits has fewer steps than this. A larger block keeps the best point found by then,
 # and one that carries more bits than its channel can, which no search would get right, gives up much sooner.

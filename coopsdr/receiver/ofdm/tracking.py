@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Floats, Integers, Samples, inner, kernel
-from coopsdr._lanes import LANES, load, store
-from coopsdr.receiver.vectors import add_scaled, clear, dot, power
+from coopsdr._support.arrays import Floats, Integers, Samples, inner, kernel
+from coopsdr._support.lanes import LANES, load, store
+from coopsdr._support.vectors import add_scaled, clear, dot, power
 from coopsdr.waveform.mixer import phasor
 
 # Variances that are added per sample to a track's value, and to its rate. The phase may wander by 2° per row.

@@ -3,9 +3,9 @@
 import numpy as np
 import scipy.fft
 
-from coopsdr._arrays import Complexes, Floats, Integers, Samples, inner, kernel
-from coopsdr._lanes import LANES, gather, load, store, to_alignment
-from coopsdr.receiver.lane_fft import Transform, plan_transform, transform
+from coopsdr._support.arrays import Complexes, Floats, Integers, Samples, inner, kernel
+from coopsdr._support.lane_fft import Transform, plan_transform, transform
+from coopsdr._support.lanes import LANES, gather, load, store, to_alignment
 from coopsdr.waveform.mixer import phasor
 
 # Against a preamble of unit power. It keeps every later sum of squares finite in single precision.

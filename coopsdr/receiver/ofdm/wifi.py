@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Floats, Samples
-from coopsdr._errors import InputError
+from coopsdr._support.arrays import Complexes, Floats, Samples
+from coopsdr._support.errors import InputError
 from coopsdr.receiver.base import Mark, Reading, TrueLink
 from coopsdr.receiver.ofdm import wifi_bits
 from coopsdr.receiver.ofdm.acquisition import measure_dc

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from coopsdr._arrays import Bits, Complexes, Floats, Integers, kernel
+from coopsdr._support.arrays import Bits, Complexes, Floats, Integers, kernel
 from coopsdr.waveform.ofdm.wifi import DATA_TONES, Rate
 
 _GENERATORS = (0o133, 0o171)

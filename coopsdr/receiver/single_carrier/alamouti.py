@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Samples
+from coopsdr._support.arrays import Complexes, Samples
 from coopsdr.receiver.single_carrier import model
 from coopsdr.receiver.single_carrier.detectors.alamouti import pair_system, search
 from coopsdr.receiver.single_carrier.front_end import Window

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Samples, inner, kernel
-from coopsdr._lanes import LANES, gather, larger, load, powers, spread, store, to_alignment
-from coopsdr.receiver.lane_fft import Transform, plan_transform, transform
-from coopsdr.receiver.vectors import clear, dot, moments, power, subtract
+from coopsdr._support.arrays import Samples, inner, kernel
+from coopsdr._support.lane_fft import Transform, plan_transform, transform
+from coopsdr._support.lanes import LANES, gather, larger, load, powers, spread, store, to_alignment
+from coopsdr._support.vectors import clear, dot, moments, power, subtract
 from coopsdr.waveform.mixer import fill_rotation
 
 

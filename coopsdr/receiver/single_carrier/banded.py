@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Floats, Samples, inner, kernel
-from coopsdr._lanes import LANES, Lanes, first_lane, gather, load, spread, store
-from coopsdr.receiver.vectors import power
+from coopsdr._support.arrays import Floats, Samples, inner, kernel
+from coopsdr._support.lanes import LANES, Lanes, first_lane, gather, load, spread, store
+from coopsdr._support.vectors import power
 
 # In single precision the factorisation needs this much on the diagonal, as a share of a column's energy.
 _LEAST_LOADING = 2e-5

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter
 
-from coopsdr._arrays import Complexes, Floats, Integers, Samples
+from coopsdr._support.arrays import Complexes, Floats, Integers, Samples
 from coopsdr.receiver.single_carrier.ambiguity import Peak
 from coopsdr.waveform.plain import Plain
 from coopsdr.waveform.pulse import sample_pulse

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Floats, Samples, in_place, kernel
-from coopsdr._lanes import LANES, larger, load, spread, store
+from coopsdr._support.arrays import Complexes, Floats, Samples, in_place, kernel
+from coopsdr._support.lanes import LANES, larger, load, spread, store
+from coopsdr._support.vectors import dot, moments, power
 from coopsdr.receiver.base import FrontEnd, Link, TrueLink
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.receiver.single_carrier import model
@@ -18,7 +19,6 @@ from coopsdr.receiver.single_carrier.model import AMPLITUDE, DELAY, FREQUENCY, P
 from coopsdr.receiver.single_carrier.observation import Channel, SingleCarrierObservation
 from coopsdr.receiver.single_carrier.refit import LEAST_NOISE, refit
 from coopsdr.receiver.single_carrier.smoothing import LEAST_AMPLITUDE
-from coopsdr.receiver.vectors import dot, moments, power
 from coopsdr.waveform.mixer import shift
 from coopsdr.waveform.pulse import sample_pulse
 from coopsdr.waveform.single_carrier import SingleCarrier

@@ -6,10 +6,10 @@ at once, each as long as the block.
 
 import numpy as np
 
-from coopsdr._arrays import Samples, in_place
+from coopsdr._support.arrays import Samples, in_place
+from coopsdr._support.vectors import dot
 from coopsdr.receiver.single_carrier.banded import Factors, empty_factors, factorise, feed_back
 from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
-from coopsdr.receiver.vectors import dot
 
 # H is skewed this many columns at a time, so that it stays in the processor's cache.
 _RUN = 128

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Floats, Samples, in_place, inner
-from coopsdr._lanes import LANES, load, spread, store
-from coopsdr.receiver.vectors import clear, power
+from coopsdr._support.arrays import Floats, Samples, in_place, inner
+from coopsdr._support.lanes import LANES, load, spread, store
+from coopsdr._support.vectors import clear, power
 from coopsdr.waveform.mixer import fill_rotation
 
 FINENESS = 64

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Samples, in_place
-from coopsdr._lanes import LANES, load, store
+from coopsdr._support.arrays import Samples, in_place
+from coopsdr._support.lanes import LANES, load, store
+from coopsdr._support.vectors import power
 from coopsdr.receiver.base import Observation
 from coopsdr.receiver.single_carrier.model import Fit
-from coopsdr.receiver.vectors import power
 
 
 class Channel(NamedTuple):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from coopsdr._arrays import Floats, Samples, kernel
-from coopsdr.receiver.vectors import power
+from coopsdr._support.arrays import Floats, Samples, kernel
+from coopsdr._support.vectors import power
 
 # White noise correlates with itself by more than this many standard deviations once in 50 million stretches.
 _DEVIATIONS = 4.2

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from coopsdr._arrays import Complexes, Samples
+from coopsdr._support.arrays import Complexes, Samples
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.receiver.single_carrier import fs_dfe
 from coopsdr.receiver.single_carrier.ambiguity import Peak

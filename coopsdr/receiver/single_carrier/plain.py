@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coopsdr._arrays import Samples
+from coopsdr._support.arrays import Samples
 from coopsdr.receiver.base import Mark
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.receiver.single_carrier import fs_dfe

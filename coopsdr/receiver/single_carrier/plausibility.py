@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coopsdr._arrays import Samples
+from coopsdr._support.arrays import Samples
 from coopsdr.receiver.single_carrier import fs_dfe
 from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
 from coopsdr.waveform.plain import Plain

@@ -9,7 +9,7 @@ import scipy.fft
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
-from coopsdr._arrays import Complexes, Floats, Integers, Samples
+from coopsdr._support.arrays import Complexes, Floats, Integers, Samples
 from coopsdr.receiver.single_carrier.copies import CopySeparator
 from coopsdr.receiver.single_carrier.occupancy import occupied_bands
 from coopsdr.waveform.plain import Plain

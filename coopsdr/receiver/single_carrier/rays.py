@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Samples, inner, kernel
-from coopsdr.receiver.vectors import dot, power
+from coopsdr._support.arrays import Complexes, Samples, inner, kernel
+from coopsdr._support.vectors import dot, power
 from coopsdr.waveform.mixer import phasor
 
 # A ray is kept if it explains this many times the noise variance, and this share of its link's energy.

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Floats, Samples, inner, kernel
-from coopsdr._lanes import LANES
+from coopsdr._support.arrays import Complexes, Floats, Samples, inner, kernel
+from coopsdr._support.lanes import LANES
+from coopsdr._support.vectors import add_scaled, clear, moments, subtract
 from coopsdr.receiver.single_carrier.model import (
     DELAY,
     FREQUENCY,
@@ -18,7 +19,6 @@ from coopsdr.receiver.single_carrier.model import (
 )
 from coopsdr.receiver.single_carrier.rays import empty_equations, fit_rays
 from coopsdr.receiver.single_carrier.smoothing import RECORD, measure, smooth_path
-from coopsdr.receiver.vectors import add_scaled, clear, moments, subtract
 
 LEAST_NOISE = 1e-9
 """The floor of a noise estimate, in a window of about unit power."""

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Floats, Samples, in_place, inner, kernel
-from coopsdr._lanes import LANES, conjugate, gather, lane_sum, load, powers, spread, store
-from coopsdr.receiver.vectors import moments, power
+from coopsdr._support.arrays import Complexes, Floats, Samples, in_place, inner, kernel
+from coopsdr._support.lanes import LANES, conjugate, gather, lane_sum, load, powers, spread, store
+from coopsdr._support.vectors import moments, power
 from coopsdr.waveform.mixer import fill_rotation
 from coopsdr.waveform.slotted import CHIPS
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Samples, inner, kernel
-from coopsdr._lanes import LANES, load, store
+from coopsdr._support.arrays import Samples, inner, kernel
+from coopsdr._support.lanes import LANES, load, store
+from coopsdr._support.vectors import clear, dot, power
 from coopsdr.receiver.single_carrier.banded import Factors, empty_factors, factorise, feed_back
 from coopsdr.receiver.single_carrier.model import Fit, Grid, most_lags
-from coopsdr.receiver.vectors import clear, dot, power
 
 LOOKAHEAD_SYMBOLS = 4
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from rocket_fft import c2c
 
-from coopsdr._arrays import Integers, Samples, inner, kernel
-from coopsdr._lanes import LANES, load, powers, spread, store, to_alignment
-from coopsdr.receiver.lane_fft import Transform, plan_transform, transform
+from coopsdr._support.arrays import Integers, Samples, inner, kernel
+from coopsdr._support.lane_fft import Transform, plan_transform, transform
+from coopsdr._support.lanes import LANES, load, powers, spread, store, to_alignment
+from coopsdr._support.vectors import clear, dot, power
 from coopsdr.receiver.single_carrier.repetition import level
-from coopsdr.receiver.vectors import clear, dot, power
 from coopsdr.waveform.slotted import CHIPS, SEQUENCES, Slotted
 
 # The chance that noise or data at one delay and CFO passes for a slot.

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from coopsdr._arrays import Samples
-from coopsdr._lanes import LANES
+from coopsdr._support.arrays import Samples
+from coopsdr._support.lanes import LANES
 from coopsdr.receiver.base import Mark
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.receiver.single_carrier.ambiguity import Peak, find_peak

@@ -2,10 +2,10 @@
 
 import math
 
-from coopsdr._arrays import Floats, Samples, inner
-from coopsdr._lanes import LANES, conjugate, lane_sum, load, powers, spread
+from coopsdr._support.arrays import Floats, Samples, inner
+from coopsdr._support.lanes import LANES, conjugate, lane_sum, load, powers, spread
+from coopsdr._support.vectors import power
 from coopsdr.receiver.single_carrier.model import AMPLITUDE, DELAY, FREQUENCY, PHASE, Grid
-from coopsdr.receiver.vectors import power
 
 CLOCK_SPREAD = 1e-4
 """The prior standard deviation of the difference between two sample clocks."""

@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
-from coopsdr._arrays import Floats, Samples, inner, kernel
-from coopsdr._lanes import LANES
+from coopsdr._support.arrays import Floats, Samples, inner, kernel
+from coopsdr._support.lanes import LANES
+from coopsdr._support.vectors import add_scaled, dot, moments, power, subtract
 from coopsdr.receiver.single_carrier.model import (
     AMPLITUDE,
     DELAY,
@@ -26,7 +27,6 @@ from coopsdr.receiver.single_carrier.model import (
 from coopsdr.receiver.single_carrier.refit import LEAST_NOISE
 from coopsdr.receiver.single_carrier.segment_dfe import LOOKAHEAD_SYMBOLS, Room, decide, make_room
 from coopsdr.receiver.single_carrier.smoothing import CLOCK_SPREAD, RECORD, WEIGHT, confine, measure, smooth_path
-from coopsdr.receiver.vectors import add_scaled, dot, moments, power, subtract
 from coopsdr.waveform.mixer import phasor
 
 # A filter's state: a level, its rise per segment, and their covariance.

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Samples
+from coopsdr._support.arrays import Complexes, Samples
 from coopsdr.receiver.base import Reading
 from coopsdr.receiver.single_carrier.front_end import SingleCarrierFrontEnd, Window
 from coopsdr.receiver.single_carrier.model import AMPLITUDE, FREQUENCY, PHASE, Fit

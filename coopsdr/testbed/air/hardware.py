@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coopsdr._arrays import Floats, Samples, kernel
+from coopsdr._support.arrays import Floats, Samples, kernel
 from coopsdr.testbed.air.randomness import complex_normal
 from coopsdr.testbed.air.settings import Imperfections, OneRadio
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from coopsdr._arrays import Samples
+from coopsdr._support.arrays import Samples
 from coopsdr.nodes.radios.settings import DEFAULT_TX_GAIN_DB
 from coopsdr.testbed.air.budget import Path
 from coopsdr.testbed.air.fading import Fading

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from coopsdr._arrays import Samples, kernel
+from coopsdr._support.arrays import Samples, kernel
 from coopsdr.nodes.names import relay_number
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.radios.base import QUANTISATION_NOISE, quantise

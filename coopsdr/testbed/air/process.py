@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coopsdr._arrays import when_compiling
+from coopsdr._support.arrays import when_compiling
 from coopsdr.nodes.control import Control
 from coopsdr.nodes.messages import Compiling, Configure
 from coopsdr.nodes.names import SOURCE

@@ -3,7 +3,7 @@
 import cmath
 import math
 
-from coopsdr._arrays import Complexes, Samples
+from coopsdr._support.arrays import Complexes, Samples
 from coopsdr.waveform.mixer import add_shifted
 from coopsdr.waveform.resample import REACH, resample
 

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
-from coopsdr._settings import Decibels, Hertz, Settings
+from coopsdr._support.settings import Decibels, Hertz, Settings
 
 
 class Ray(Settings):

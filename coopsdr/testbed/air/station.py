@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Samples
+from coopsdr._support.arrays import Complexes, Samples
 from coopsdr.testbed.air.hardware import Chain, Crystal
 from coopsdr.testbed.air.settings import OneRadio
 

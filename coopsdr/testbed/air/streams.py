@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Samples
+from coopsdr._support.arrays import Samples
 from coopsdr.nodes.radios.base import Duties
 from coopsdr.nodes.radios.settings import RadioSettings
 from coopsdr.testbed.air.medium import Medium

@@ -2,7 +2,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 from coopsdr.testbed.shipped import shipped_configs
 
 

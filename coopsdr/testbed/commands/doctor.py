@@ -16,8 +16,8 @@ def command(
     import sys
     from contextlib import closing
 
-    from coopsdr._arrays import COMPILING, when_compiling
-    from coopsdr._errors import InputError
+    from coopsdr._support.arrays import COMPILING, when_compiling
+    from coopsdr._support.errors import InputError
     from coopsdr.nodes.names import node_names
     from coopsdr.testbed.config import load_experiment
     from coopsdr.testbed.doctor.examination import examine

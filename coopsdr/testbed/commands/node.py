@@ -17,8 +17,8 @@ def command(
     """Start one node by hand, for a radio on another host."""
     import logging
 
-    from coopsdr._errors import InputError
-    from coopsdr._settings import MAX_RELAYS
+    from coopsdr._support.errors import InputError
+    from coopsdr._support.settings import MAX_RELAYS
     from coopsdr.nodes.control import joined
     from coopsdr.nodes.names import AIR, node_names
     from coopsdr.nodes.sockets import Address, Keys

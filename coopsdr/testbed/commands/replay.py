@@ -4,8 +4,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from coopsdr._errors import InputError
-from coopsdr._units import parse_hertz
+from coopsdr._support.errors import InputError
+from coopsdr._support.units import parse_hertz
 from coopsdr.testbed.commands import Assignments, Json, Plugins
 
 
@@ -33,7 +33,7 @@ def command(
     plugins: Plugins = None,
 ) -> None:
     """Decode a recording or a run folder."""
-    from coopsdr._arrays import COMPILING, when_compiling
+    from coopsdr._support.arrays import COMPILING, when_compiling
     from coopsdr.testbed.plugins import load_plugins
     from coopsdr.testbed.replay import Flags, experiment_for, kept_in, open_replay, replay
     from coopsdr.testbed.terminal import Terminal

@@ -20,7 +20,7 @@ def command(
     scheduler: Scheduler = None,
 ) -> None:
     """Rerun the papers' experiments and judge their claims."""
-    from coopsdr._errors import InputError
+    from coopsdr._support.errors import InputError
     from coopsdr.testbed.reproduce.claims import Verdict
     from coopsdr.testbed.reproduce.document import count_verdicts, verdict_table, write_document
     from coopsdr.testbed.reproduce.papers import find_papers

@@ -6,7 +6,7 @@ def command(config: Config = None, assignments: Assignments = None) -> None:
     import sys
     from contextlib import closing
 
-    from coopsdr._arrays import COMPILING, when_compiling
+    from coopsdr._support.arrays import COMPILING, when_compiling
     from coopsdr.testbed.air.process import warm_medium
     from coopsdr.testbed.config import load_experiment
     from coopsdr.testbed.signals import on_stop_signals

@@ -8,8 +8,8 @@ from typing import Any
 import yaml
 from pydantic import ValidationError
 
-from coopsdr._errors import InputError
-from coopsdr._text import decode
+from coopsdr._support.errors import InputError
+from coopsdr._support.text import decode
 from coopsdr.testbed.config.limits import MOST_BYTES, MOST_LEVELS, TOO_DEEP, TOO_LARGE, bounded_copy
 from coopsdr.testbed.config.mistakes import explain
 from coopsdr.testbed.config.parsing import Place, parse_yaml

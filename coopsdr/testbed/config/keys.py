@@ -5,7 +5,7 @@ from typing import Any, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from coopsdr._settings import Settings, alternatives, is_section
+from coopsdr._support.settings import Settings, alternatives, is_section
 
 ANY_NAME, ANY_INDEX = "NAME", "N"
 """Stand in a key for the names in a table and the indices of a list."""

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 
 MOST_BYTES = 2**20
 MOST_VALUES = 50_000

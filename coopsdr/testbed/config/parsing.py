@@ -9,8 +9,8 @@ from typing import Any
 
 import yaml
 
-from coopsdr._errors import InputError
-from coopsdr._text import straighten
+from coopsdr._support.errors import InputError
+from coopsdr._support.text import straighten
 from coopsdr.testbed.config.limits import MOST_LEVELS, MOST_VALUES, TOO_DEEP, TOO_MANY
 
 Place = tuple[str | int, ...]

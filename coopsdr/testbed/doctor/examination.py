@@ -4,7 +4,7 @@ from collections.abc import Generator
 from contextlib import ExitStack, closing
 from importlib.metadata import version
 
-from coopsdr._errors import InputError, RunError
+from coopsdr._support.errors import InputError, RunError
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.radios.backends import check_radios
 from coopsdr.nodes.radios.base import Duties, Radio

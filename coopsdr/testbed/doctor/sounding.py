@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Samples
-from coopsdr._errors import RunError
+from coopsdr._support.arrays import Samples
+from coopsdr._support.errors import RunError
 from coopsdr.nodes.names import node_names
 from coopsdr.nodes.outbox import Outbox
 from coopsdr.nodes.plan import Plan

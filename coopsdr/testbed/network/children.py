@@ -12,7 +12,7 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from coopsdr._errors import RunError
+from coopsdr._support.errors import RunError
 from coopsdr.testbed.process import child_environment
 
 _log = logging.getLogger(__name__)

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from coopsdr._arrays import COMPILING
-from coopsdr._errors import InputError, RunError
+from coopsdr._support.arrays import COMPILING
+from coopsdr._support.errors import InputError, RunError
 from coopsdr.nodes import messages
 from coopsdr.nodes.messages import Configure, Detach, Message, Report, Start, Stop
 from coopsdr.nodes.names import AIR, DESTINATION, node_names, relay_number

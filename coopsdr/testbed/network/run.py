@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Protocol
 
-from coopsdr._errors import InputError, RunError
+from coopsdr._support.errors import InputError, RunError
 from coopsdr.nodes.events import Heard
 from coopsdr.nodes.names import AIR, node_names
 from coopsdr.nodes.plan import Plan

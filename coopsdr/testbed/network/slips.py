@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 
-from coopsdr._errors import RunError
+from coopsdr._support.errors import RunError
 from coopsdr.testbed.records import Record
 
 _MOST_NOTICES = 5

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 
-from coopsdr._arrays import Samples
+from coopsdr._support.arrays import Samples
 from coopsdr.nodes.events import Heard
 from coopsdr.nodes.listening import Kind, Listening
 from coopsdr.nodes.plan import Plan

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from coopsdr._arrays import Samples
-from coopsdr._errors import InputError
-from coopsdr._units import format_hertz
+from coopsdr._support.arrays import Samples
+from coopsdr._support.errors import InputError
+from coopsdr._support.units import format_hertz
 from coopsdr.receiver.decoder import decibels
 from coopsdr.testbed.experiment import Experiment
 from coopsdr.testbed.replay.probing import gives_frames

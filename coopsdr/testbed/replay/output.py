@@ -5,7 +5,7 @@ from contextlib import closing, suppress
 from itertools import takewhile
 from pathlib import Path
 
-from coopsdr._errors import RunError
+from coopsdr._support.errors import RunError
 from coopsdr.testbed.experiment import Experiment
 from coopsdr.testbed.folders import CONFIG, FRAMES, FrameLog, claim_folder, write_summary
 from coopsdr.testbed.records import Record

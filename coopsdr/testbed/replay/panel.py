@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 from coopsdr.receiver.base import Observation
 from coopsdr.receiver.decoder import Decoder, Frame
 from coopsdr.receiver.registry import check_detector, detector_names, refusals

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from coopsdr._arrays import Samples
+from coopsdr._support.arrays import Samples
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.stream import Stream
 from coopsdr.testbed.experiment import Experiment

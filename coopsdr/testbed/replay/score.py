@@ -2,7 +2,7 @@
 
 from pydantic import ValidationError
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 from coopsdr.nodes.events import Heard
 from coopsdr.testbed.records import Record
 from coopsdr.testbed.replay.source import Source

@@ -3,8 +3,8 @@
 import warnings
 from collections.abc import Sequence
 
-from coopsdr._errors import InputError
-from coopsdr._units import format_hertz
+from coopsdr._support.errors import InputError
+from coopsdr._support.units import format_hertz
 from coopsdr.testbed.config import build_experiment, load_experiment, parse_assignments
 from coopsdr.testbed.experiment import Experiment
 from coopsdr.testbed.replay.probing import gives_frames

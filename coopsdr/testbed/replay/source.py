@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-from coopsdr._arrays import Samples
-from coopsdr._errors import InputError
+from coopsdr._support.arrays import Samples
+from coopsdr._support.errors import InputError
 from coopsdr.captures.formats import open_recording
 from coopsdr.captures.recording import Recording
 from coopsdr.captures.sigmf_files import DATA, META

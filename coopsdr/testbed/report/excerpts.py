@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Floats
+from coopsdr._support.arrays import Complexes, Floats
 from coopsdr.receiver.base import Observation
 from coopsdr.receiver.decoder import Decoder, Frame
 from coopsdr.receiver.stream import Stream

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from coopsdr._arrays import Complexes, Floats
+from coopsdr._support.arrays import Complexes, Floats
 from coopsdr.testbed.report.excerpts import Cloud, periodograms, spread
 from coopsdr.testbed.report.run_folder import Counts, RunFolder
 from coopsdr.testbed.report.style import COLOURS, DIRECT, INK, MARKERS, RELAYED, SOFT, WRONG, margins, new_figure

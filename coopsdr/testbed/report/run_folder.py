@@ -9,7 +9,7 @@ from typing import BinaryIO, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 from coopsdr.testbed.experiment import FORMAT_VERSION, Experiment
 from coopsdr.testbed.folders import FRAMES, SUMMARY, read_folder_config
 

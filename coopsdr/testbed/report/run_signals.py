@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from coopsdr._errors import InputError, RunError
+from coopsdr._support.errors import InputError, RunError
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.testbed.report import excerpts
 from coopsdr.testbed.report.excerpts import Cloud, SoftDecoder, Spans

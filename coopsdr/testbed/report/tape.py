@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from coopsdr._arrays import Samples
-from coopsdr._errors import InputError
+from coopsdr._support.arrays import Samples
+from coopsdr._support.errors import InputError
 from coopsdr.captures.sample_types import SampleType
 from coopsdr.testbed.folders import RECORDING
 from coopsdr.testbed.replay import reopen

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from coopsdr._arrays import Floats
+from coopsdr._support.arrays import Floats
 from coopsdr.testbed.reproduce.evidence import RESAMPLES, Evidence
 from coopsdr.testbed.reproduce.study import Curve, Study
 

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from coopsdr._arrays import Floats
+from coopsdr._support.arrays import Floats
 from coopsdr.waveform.constellation import Constellation
 
 _DIRECTIONS = 256

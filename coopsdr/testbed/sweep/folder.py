@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 
 import yaml
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 from coopsdr.testbed.experiment import Experiment
 from coopsdr.testbed.folders import CONFIG, read_folder_config, replace_file
 from coopsdr.testbed.sweep.blocks import Block

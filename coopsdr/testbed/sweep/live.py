@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from coopsdr._errors import InputError, RunError
+from coopsdr._support.errors import InputError, RunError
 from coopsdr.nodes.names import node_names
 from coopsdr.nodes.radios.backends import check_radios
 from coopsdr.testbed.air.randomness import generator_for

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 from coopsdr.receiver.registry import detector_names
 from coopsdr.testbed.config import as_tree, build_experiment
 from coopsdr.testbed.experiment import Experiment

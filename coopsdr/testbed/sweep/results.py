@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 from coopsdr.testbed.experiment import Experiment
 from coopsdr.testbed.folders import read_folder_config, replace_file
 from coopsdr.testbed.sweep.points import CURVE, plain

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import coopsdr
-from coopsdr._errors import InputError, RunError
+from coopsdr._support.errors import InputError, RunError
 from coopsdr.testbed.experiment import Experiment
 from coopsdr.testbed.plugins import loaded_plugins
 from coopsdr.testbed.report import write_report

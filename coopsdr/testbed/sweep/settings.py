@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from coopsdr._settings import MAX_RELAYS, Settings
-from coopsdr._text import straighten
+from coopsdr._support.settings import MAX_RELAYS, Settings
+from coopsdr._support.text import straighten
 
 MAX_POINTS = 10_000
 

@@ -8,8 +8,8 @@ from functools import lru_cache
 import numpy as np
 
 import coopsdr
-from coopsdr._arrays import Bits
-from coopsdr._errors import InputError, RunError
+from coopsdr._support.arrays import Bits
+from coopsdr._support.errors import InputError, RunError
 from coopsdr.receiver.decoder import Decoder, Frame
 from coopsdr.receiver.stream import Stream
 from coopsdr.testbed.air.hop import Hop, Reception

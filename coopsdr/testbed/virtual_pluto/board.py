@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from coopsdr._arrays import Samples
+from coopsdr._support.arrays import Samples
 from coopsdr.nodes.radios.pluto.device import OVERFLOW, STATUS_REGISTER, UNDERFLOW
 from coopsdr.nodes.radios.pluto.limits import BANDWIDTHS, SAMPLE_RATES, rx_gains_db
 from coopsdr.testbed.air.medium import Medium

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from coopsdr._arrays import Samples
+from coopsdr._support.arrays import Samples
 from coopsdr.testbed.air.medium import Medium
 from coopsdr.testbed.air.randomness import generator_for
 from coopsdr.testbed.air.station import Tuning

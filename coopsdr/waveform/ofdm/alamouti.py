@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coopsdr._arrays import Complexes
+from coopsdr._support.arrays import Complexes
 from coopsdr.waveform.ofdm.cooperative import Cooperative, OfdmSettings
 
 # At 0.2 subcarriers the relays' phases part by a quarter turn from one row to the next.

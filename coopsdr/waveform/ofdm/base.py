@@ -5,7 +5,7 @@ Tones are numbered from −size/2 up, with 0 at DC, so a tone's number also inde
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Integers
+from coopsdr._support.arrays import Complexes, Integers
 from coopsdr.waveform.base import Waveform
 
 SHORT_PERIODS = 10

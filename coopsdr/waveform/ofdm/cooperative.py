@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from coopsdr._arrays import Bits, Complexes, Integers, Samples
+from coopsdr._support.arrays import Bits, Complexes, Integers, Samples
 from coopsdr.waveform.base import FrameSettings
 from coopsdr.waveform.constellation import Constellation
 from coopsdr.waveform.keystream import random_bits

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from coopsdr._arrays import Complexes, Integers
+from coopsdr._support.arrays import Complexes, Integers
 from coopsdr.waveform.ofdm.cooperative import Cooperative, OfdmSettings
 
 # Beyond this a block's search tree outgrows what the sphere decoder may visit, unless all relays are heard well.

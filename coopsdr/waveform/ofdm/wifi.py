@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Bits, Samples
+from coopsdr._support.arrays import Bits, Samples
 from coopsdr.waveform.base import FrameSettings
 from coopsdr.waveform.constellation import Constellation
 from coopsdr.waveform.ofdm.base import Ofdm

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 from coopsdr.nodes.names import node_names
 from coopsdr.nodes.radios.backends import check_radios
 from coopsdr.nodes.radios.pluto import library

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from coopsdr._errors import InputError, RunError
+from coopsdr._support.errors import InputError, RunError
 from coopsdr.nodes.radios.base import Duties
 from coopsdr.nodes.radios.pluto import device
 from coopsdr.nodes.radios.pluto.radio import PlutoRadio

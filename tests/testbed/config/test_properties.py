@@ -7,8 +7,8 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from coopsdr._errors import InputError
-from coopsdr._units import parse_hertz
+from coopsdr._support.errors import InputError
+from coopsdr._support.units import parse_hertz
 from coopsdr.testbed.config import as_tree, as_yaml, build_experiment, load_experiment
 from coopsdr.testbed.config.keys import ANY_INDEX, ANY_NAME, fields_of
 from coopsdr.testbed.config.parsing import parse_yaml

@@ -3,7 +3,7 @@
 import runpy
 from pathlib import Path
 
-from coopsdr._settings import MAX_RELAYS, is_section
+from coopsdr._support.settings import MAX_RELAYS, is_section
 from coopsdr.testbed.config.keys import fields_of
 from coopsdr.testbed.config.limits import MOST_BYTES, MOST_LEVELS, MOST_VALUES
 from coopsdr.testbed.experiment import Experiment

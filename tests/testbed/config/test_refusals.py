@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 from coopsdr.testbed.config import build_experiment, load_experiment
 from tests.cli import coopsdr
 

@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-from coopsdr._errors import RunError
+from coopsdr._support.errors import RunError
 from coopsdr.testbed.network.slips import Slips
 from tests.live import ENDLESS, running
 

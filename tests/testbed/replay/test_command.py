@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from coopsdr._errors import InputError, RunError
+from coopsdr._support.errors import InputError, RunError
 from coopsdr.receiver.registry import ADDED, detector_names, load_detector
 from coopsdr.testbed.cli import app
 from coopsdr.testbed.replay import score

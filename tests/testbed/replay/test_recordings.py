@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 from coopsdr.testbed.config import build_experiment
 from coopsdr.testbed.replay import reopen
 from tests.saving import columns, encode, mat, noise, npy, sdriq, sigmf, table, wav

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.special import erfc
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 from coopsdr.testbed.reproduce.claims import Claim, Finding, Paper, Verdict
 from coopsdr.testbed.reproduce.document import write_document
 from coopsdr.testbed.reproduce.evidence import Pool

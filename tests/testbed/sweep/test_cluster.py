@@ -9,7 +9,7 @@ from contextlib import ExitStack
 import psutil
 import pytest
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 from coopsdr.testbed.sweep import cluster
 from coopsdr.testbed.sweep.progress import Watcher
 from tests.cli import command, coopsdr

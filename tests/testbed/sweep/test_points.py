@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 from coopsdr.testbed.config import build_experiment, load_experiment
 from coopsdr.testbed.shipped import shipped_configs
 from coopsdr.testbed.sweep.points import expand

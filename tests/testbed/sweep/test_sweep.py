@@ -7,7 +7,7 @@ import json
 import numpy as np
 import pytest
 
-from coopsdr._errors import InputError, RunError
+from coopsdr._support.errors import InputError, RunError
 from coopsdr.testbed.sweep.folder import Journal
 from coopsdr.testbed.sweep.progress import Watcher
 from coopsdr.testbed.sweep.results import read_sweep

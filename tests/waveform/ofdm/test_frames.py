@@ -4,7 +4,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 from coopsdr.testbed.config import build_experiment, load_experiment
 from coopsdr.waveform.ofdm.space_frequency import rotation
 from tests.hop import waveform_of

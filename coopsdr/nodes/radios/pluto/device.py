@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from coopsdr._arrays import Samples
-from coopsdr._errors import InputError, RunError
+from coopsdr._support.arrays import Samples
+from coopsdr._support.errors import InputError, RunError
 from coopsdr.nodes.radios.base import dequantise, quantise
 from coopsdr.nodes.radios.pluto.library import load_libiio, load_pyadi
 from coopsdr.nodes.radios.pluto.limits import BANDWIDTHS, TX_GAINS_DB

@@ -4,7 +4,7 @@ from importlib import import_module
 from importlib.metadata import version
 from types import ModuleType
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 
 _BINDING = "install the binding for libiio 0.x with `pip install 'pylibiio>=0.25,<1'`"
 

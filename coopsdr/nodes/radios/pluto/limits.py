@@ -2,7 +2,7 @@
 
 import re
 
-from coopsdr._errors import InputError
+from coopsdr._support.errors import InputError
 from coopsdr.nodes.radios.settings import NodeRadioSettings, RadioSettings
 
 SAMPLE_RATES = (521e3, 61.44e6)

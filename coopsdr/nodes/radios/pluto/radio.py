@@ -16,8 +16,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from coopsdr._arrays import Samples
-from coopsdr._errors import RunError
+from coopsdr._support.arrays import Samples
+from coopsdr._support.errors import RunError
 from coopsdr.nodes.radios.base import Block, Duties
 from coopsdr.nodes.radios.pluto.device import Device, explain
 from coopsdr.nodes.radios.pluto.limits import check_ranges, uri_of

@@ -6,7 +6,7 @@ where relays that arrive apart leak into the neighbouring pairs, the same three 
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Integers, Samples, kernel
+from coopsdr._support.arrays import Complexes, Integers, Samples, kernel
 from coopsdr.receiver.single_carrier.detectors.real_system import RealSystem, linear_mmse
 from coopsdr.receiver.single_carrier.detectors.sequence import likeliest
 from coopsdr.receiver.single_carrier.observation import Channel, SingleCarrierObservation

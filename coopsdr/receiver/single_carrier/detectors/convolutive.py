@@ -1,6 +1,6 @@
 """The four equalisers of Wang, Xia and Yin. On pulse-shaped samples each of their taps spans one symbol period."""
 
-from coopsdr._arrays import Complexes, Samples
+from coopsdr._support.arrays import Complexes, Samples
 from coopsdr.receiver.single_carrier import fs_dfe
 from coopsdr.receiver.single_carrier.detectors import serial
 from coopsdr.receiver.single_carrier.detectors.filtering import fewest_rows

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from coopsdr._arrays import Samples
+from coopsdr._support.arrays import Samples
 from coopsdr.receiver.single_carrier import fs_dfe
 from coopsdr.receiver.single_carrier.detectors import filtering, serial
 from coopsdr.receiver.single_carrier.observation import BandedSystem, SingleCarrierObservation

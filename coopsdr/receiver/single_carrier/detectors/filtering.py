@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from coopsdr._arrays import Complexes, Floats
+from coopsdr._support.arrays import Complexes, Floats
 from coopsdr.receiver.single_carrier.observation import BandedSystem, SingleCarrierObservation
 from coopsdr.waveform.pulse import sample_pulse, windowed_sinc
 

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.linalg import blas, cho_solve_banded, cholesky_banded
 
-from coopsdr._arrays import Complexes, Floats, Samples, kernel
+from coopsdr._support.arrays import Complexes, Floats, Samples, kernel
 from coopsdr.receiver.single_carrier.observation import BandedSystem
 
 # Products in single precision need this much on the diagonal, as a share of a column's energy.

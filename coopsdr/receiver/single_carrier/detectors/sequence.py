@@ -8,7 +8,7 @@ first. A state is the latest few symbols; each survivor cancels the ones beyond 
 import numpy as np
 from scipy.linalg import blas
 
-from coopsdr._arrays import Complexes, Floats, Integers, Samples, kernel
+from coopsdr._support.arrays import Complexes, Floats, Integers, Samples, kernel
 from coopsdr.receiver.single_carrier.detectors.real_system import RealSystem
 from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
 

@@ -7,10 +7,10 @@ factor, changed by rotations alone, so that a rounding error leaves with the row
 
 import numpy as np
 
-from coopsdr._arrays import Complexes, Samples, inner, kernel
+from coopsdr._support.arrays import Complexes, Samples, inner, kernel
+from coopsdr._support.vectors import power
 from coopsdr.receiver.single_carrier.banded import nearest
 from coopsdr.receiver.single_carrier.observation import BandedSystem
-from coopsdr.receiver.vectors import power
 
 # A symbol arrives in the period where its column has gathered this share of its energy.
 _ARRIVAL = 0.01

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from coopsdr._arrays import Samples, inner
-from coopsdr._lanes import LANES, conjugate, first_lane, lane_sum, larger, load, powers, spread, store
+from coopsdr._support.arrays import Samples, inner
+from coopsdr._support.lanes import LANES, conjugate, first_lane, lane_sum, larger, load, powers, spread, store
 
 
 @inner

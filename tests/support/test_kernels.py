@@ -1,9 +1,9 @@
 import subprocess
 import sys
 
-HELPER = "from coopsdr._arrays import inner\n\n@inner\ndef factor():\n    return {}\n"
+HELPER = "from coopsdr._support.arrays import inner\n\n@inner\ndef factor():\n    return {}\n"
 PROGRAM = """
-from coopsdr._arrays import in_place, when_compiling
+from coopsdr._support.arrays import in_place, when_compiling
 from helper import factor
 
 @in_place

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._arrays import Integers, Samples, inner
-from coopsdr._lanes import LANES, load, spread, store
+from coopsdr._support.arrays import Integers, Samples, inner
+from coopsdr._support.lanes import LANES, load, spread, store
 
 
 class Transform(NamedTuple):

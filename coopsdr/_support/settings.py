@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
 
-from coopsdr._units import parse_hertz, parse_number
+from coopsdr._support.units import parse_hertz, parse_number
 
 MAX_RELAYS = 8
 

@@ -2,8 +2,20 @@
 
 import numpy as np
 
-from coopsdr._arrays import in_place
-from coopsdr._lanes import LANES, choose, conjugate, first_lane, gather, lane_sum, larger, load, powers, spread, store
+from coopsdr._support.arrays import in_place
+from coopsdr._support.lanes import (
+    LANES,
+    choose,
+    conjugate,
+    first_lane,
+    gather,
+    lane_sum,
+    larger,
+    load,
+    powers,
+    spread,
+    store,
+)
 
 
 def every_operation(values, index, result):

@@ -16,7 +16,7 @@ from numba.core.datamodel import default_manager
 from numba.core.typing import templates
 from numba.extending import lower_builtin, models, register_model
 
-from coopsdr._arrays import Samples, inner
+from coopsdr._support.arrays import Samples, inner
 
 LANES = 8
 Lanes = Samples
