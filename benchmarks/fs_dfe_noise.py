@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import erfcinv
 
 from benchmarks.workload import BLOCK, Workload
+from coopsdr.air.randomness import complex_normal
 from coopsdr.receiver.stream import Stream
-from coopsdr.testbed.air.randomness import complex_normal
 from tests.hop import draw_links, noise_power, superpose
 
 SNRS_DB = (4, 7, 10)

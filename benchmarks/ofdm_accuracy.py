@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from coopsdr.air.hop import Hop
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.stream import Stream
-from coopsdr.testbed.air.hop import Hop
 from coopsdr.testbed.config import load_experiment
 
 IDEAL = ["sweep.ideal_radios=true", "sweep.cfo=0"]

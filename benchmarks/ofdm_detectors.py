@@ -9,9 +9,9 @@ import argparse
 
 import numpy as np
 
+from coopsdr.air.settings import Propagation, Ray
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.settings import ReceiverSettings
-from coopsdr.testbed.air.settings import Propagation, Ray
 from coopsdr.waveform.ofdm.space_frequency import SpaceFrequencySettings
 from tests.hop import draw_links, noise_power, superpose
 

@@ -12,9 +12,9 @@ import sys
 import numpy as np
 
 from benchmarks.one_symbol_bound import chance_of_loss
+from coopsdr.air.hop import Hop
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.stream import Stream
-from coopsdr.testbed.air.hop import Hop
 from coopsdr.testbed.config import load_experiment
 from coopsdr.testbed.sweep.bound import bound
 

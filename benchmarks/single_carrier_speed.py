@@ -11,10 +11,10 @@ import time
 import numpy as np
 
 from benchmarks.workload import Workload
+from coopsdr.air.randomness import complex_normal
 from coopsdr.receiver.registry import detector_names
 from coopsdr.receiver.stream import Stream
 from coopsdr.receiver.warm_up import warm_up
-from coopsdr.testbed.air.randomness import complex_normal
 
 
 def rate(workload, samples):

@@ -9,8 +9,8 @@ import sys
 
 import numpy as np
 
+from coopsdr.air.hop import Hop
 from coopsdr.receiver.decoder import Decoder
-from coopsdr.testbed.air.hop import Hop
 from coopsdr.testbed.config import build_experiment
 
 DETECTORS = ["block-mmse", "block-dfe"]

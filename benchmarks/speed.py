@@ -16,7 +16,7 @@ import numpy as np
 
 from benchmarks.liquid import Liquid
 from benchmarks.workload import Workload, least_seconds
-from coopsdr.testbed.air.randomness import complex_normal
+from coopsdr.air.randomness import complex_normal
 
 SNR_DB = 25
 IDLE_SAMPLES = 2_000_000

@@ -4,9 +4,9 @@ import time
 
 import numpy as np
 
+from coopsdr.air.randomness import complex_normal
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.stream import Stream
-from coopsdr.testbed.air.randomness import complex_normal
 from coopsdr.testbed.config import load_experiment
 from tests.hop import draw_links, noise_power, superpose
 

@@ -11,7 +11,7 @@ CAPTURES = Path(__file__).absolute().parents[2] / "shared" / "captures"
 
 # Without libiio these cannot even be imported. In CI they stay, and fail.
 HAS_LIBIIO = bool(shutil.which("iio_info") or os.environ.get("CI"))
-collect_ignore = [] if HAS_LIBIIO else ["nodes/radios", "testbed/doctor", "testbed/virtual_pluto"]
+collect_ignore = [] if HAS_LIBIIO else ["nodes/radios", "testbed/doctor", "air/virtual_pluto"]
 
 
 def pytest_terminal_summary(terminalreporter):

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from coopsdr.air.fading import Fading
+from coopsdr.air.propagation import add_ray
+from coopsdr.air.randomness import complex_normal
+from coopsdr.air.settings import Propagation
 from coopsdr.receiver.base import TrueLink
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.receiver.stream import Stream
-from coopsdr.testbed.air.fading import Fading
-from coopsdr.testbed.air.propagation import add_ray
-from coopsdr.testbed.air.randomness import complex_normal
-from coopsdr.testbed.air.settings import Propagation
 from coopsdr.testbed.config import build_experiment
 
 

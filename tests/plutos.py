@@ -6,10 +6,10 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from coopsdr.testbed.air.process import warm_medium
+from coopsdr.air.process import warm_medium
+from coopsdr.air.virtual_pluto.bench import LOCKSTEP, Bench
+from coopsdr.air.virtual_pluto.server import serving
 from coopsdr.testbed.config import build_experiment
-from coopsdr.testbed.virtual_pluto.bench import LOCKSTEP, Bench
-from coopsdr.testbed.virtual_pluto.server import serving
 
 FLAWLESS = {"air.snr_db": 60, "air.ppm": 0, "air.fading": "none", "air.phase_noise_deg": 0} | dict.fromkeys(
     ("air.dc_dbc", "air.lo_leakage_dbc", "air.image_dbc")

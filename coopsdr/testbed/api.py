@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 
 from coopsdr._support.arrays import Bits, Samples
 from coopsdr._support.errors import InputError
+from coopsdr.air.hop import Hop
 from coopsdr.nodes.listening import Listening
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.stream import Stream
-from coopsdr.testbed.air.hop import Hop
 from coopsdr.testbed.config import load_experiment
 from coopsdr.testbed.experiment import Experiment
 from coopsdr.testbed.folders import FRAMES, SUMMARY, read_folder_config

@@ -6,10 +6,10 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from coopsdr._support.settings import MAX_RELAYS
+from coopsdr.air.settings import AirSettings
 from coopsdr.nodes.names import node_names
 from coopsdr.nodes.settings import NetworkSettings
 from coopsdr.receiver.registry import check_detector
-from coopsdr.testbed.air.settings import AirSettings
 from coopsdr.testbed.sweep.settings import SweepSettings
 
 FORMAT_VERSION = 1

@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 import pytest
 
+from coopsdr.air.randomness import complex_normal
+from coopsdr.air.settings import Propagation
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.stream import Stream
-from coopsdr.testbed.air.randomness import complex_normal
-from coopsdr.testbed.air.settings import Propagation
 from coopsdr.testbed.config import load_experiment
 from coopsdr.testbed.shipped import shipped_configs
 from tests.hop import decode, draw_links, noise_power, superpose

@@ -31,7 +31,7 @@ def command(
     logging.getLogger("coopsdr").setLevel(logging.INFO)
     with joined(role, Address.parse(coordinator), Keys.load(keys) if keys else None, wait) as control:
         if role == AIR:
-            from coopsdr.testbed.air.process import run_air
+            from coopsdr.air.process import run_air
 
             run_air(control)
         else:

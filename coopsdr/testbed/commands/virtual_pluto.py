@@ -7,11 +7,11 @@ def command(config: Config = None, assignments: Assignments = None) -> None:
     from contextlib import closing
 
     from coopsdr._support.arrays import COMPILING, when_compiling
-    from coopsdr.testbed.air.process import warm_medium
+    from coopsdr.air.process import warm_medium
+    from coopsdr.air.virtual_pluto.bench import CLOCK, LENIENT, Bench
+    from coopsdr.air.virtual_pluto.server import Server
     from coopsdr.testbed.config import load_experiment
     from coopsdr.testbed.signals import on_stop_signals
-    from coopsdr.testbed.virtual_pluto.bench import CLOCK, LENIENT, Bench
-    from coopsdr.testbed.virtual_pluto.server import Server
 
     experiment = load_experiment(config, assignments or [])
     with when_compiling(lambda: print(COMPILING, file=sys.stderr)):

@@ -5,19 +5,19 @@ from contextlib import ExitStack, closing
 from importlib.metadata import version
 
 from coopsdr._support.errors import InputError, RunError
+from coopsdr.air.process import warm_medium
+from coopsdr.air.virtual_pluto.bench import CLOCK, LOCKSTEP, Bench
+from coopsdr.air.virtual_pluto.server import serving
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.radios.backends import check_radios
 from coopsdr.nodes.radios.base import Duties, Radio
 from coopsdr.nodes.radios.pluto.library import load_libiio, load_pyadi
 from coopsdr.nodes.radios.pluto.radio import PlutoRadio
 from coopsdr.nodes.radios.settings import RadioSettings
-from coopsdr.testbed.air.process import warm_medium
 from coopsdr.testbed.doctor.diagnosis import diagnose
 from coopsdr.testbed.doctor.finding import Finding
 from coopsdr.testbed.doctor.sounding import sound
 from coopsdr.testbed.experiment import Experiment
-from coopsdr.testbed.virtual_pluto.bench import CLOCK, LOCKSTEP, Bench
-from coopsdr.testbed.virtual_pluto.server import serving
 
 
 def examine(experiment: Experiment, nodes: list[str]) -> Generator[Finding, None, None]:

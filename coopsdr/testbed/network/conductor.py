@@ -5,12 +5,12 @@ import statistics
 from collections import defaultdict, deque
 from collections.abc import Callable
 
+from coopsdr.air.budget import Budget
 from coopsdr.nodes import events
 from coopsdr.nodes.events import Command, Heard
 from coopsdr.nodes.messages import LOCKSTEP_LAG, Grant, Report
 from coopsdr.nodes.names import DESTINATION, SOURCE, node_names, relay_name, relay_number
 from coopsdr.nodes.plan import Plan
-from coopsdr.testbed.air.budget import Budget
 from coopsdr.testbed.experiment import Experiment
 from coopsdr.testbed.network.alignment import Alignment
 from coopsdr.testbed.network.relay_status import RelayStatus

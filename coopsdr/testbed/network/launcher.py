@@ -20,7 +20,7 @@ import numpy as np
 from coopsdr.testbed.cli import main
 from coopsdr.waveform.mixer import shift
 
-_PRELOADED = ("coopsdr.nodes.node", "coopsdr.testbed.air.process", "coopsdr.receiver.single_carrier.slotted")
+_PRELOADED = ("coopsdr.nodes.node", "coopsdr.air.process", "coopsdr.receiver.single_carrier.slotted")
 _GRACE_SECONDS = 2.0
 _POLL_SECONDS = 0.02
 

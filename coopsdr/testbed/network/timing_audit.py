@@ -3,11 +3,11 @@
 import math
 import statistics
 
+from coopsdr.air.budget import Budget
 from coopsdr.nodes.events import Sent
 from coopsdr.nodes.messages import Aired
 from coopsdr.nodes.names import DESTINATION, SOURCE, relay_number
 from coopsdr.nodes.plan import Plan
-from coopsdr.testbed.air.budget import Budget
 from coopsdr.testbed.records import Record
 from coopsdr.testbed.scoring import Attempt
 

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from coopsdr._support.arrays import Floats
-from coopsdr.testbed.air.randomness import generator_for
+from coopsdr.air.randomness import generator_for
 from coopsdr.testbed.experiment import Experiment
 from coopsdr.testbed.reproduce.study import Curve, Study
 from coopsdr.testbed.sweep.bound import bound

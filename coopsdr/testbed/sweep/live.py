@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from coopsdr._support.errors import InputError, RunError
+from coopsdr.air.randomness import generator_for
 from coopsdr.nodes.names import node_names
 from coopsdr.nodes.radios.backends import check_radios
-from coopsdr.testbed.air.randomness import generator_for
 from coopsdr.testbed.experiment import Experiment
 from coopsdr.testbed.network.run import run_network
 from coopsdr.testbed.records import Record

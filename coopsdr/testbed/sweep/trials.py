@@ -10,9 +10,9 @@ import numpy as np
 import coopsdr
 from coopsdr._support.arrays import Bits
 from coopsdr._support.errors import InputError, RunError
+from coopsdr.air.hop import Hop, Reception
 from coopsdr.receiver.decoder import Decoder, Frame
 from coopsdr.receiver.stream import Stream
-from coopsdr.testbed.air.hop import Hop, Reception
 from coopsdr.testbed.config import as_tree, build_experiment
 from coopsdr.testbed.plugins import Plugins
 from coopsdr.testbed.sweep.blocks import BLOCK_TRIALS, Block, Outcomes

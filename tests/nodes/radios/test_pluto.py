@@ -9,12 +9,12 @@ import pytest
 from pytest import approx
 
 from coopsdr._support.errors import InputError, RunError
+from coopsdr.air.virtual_pluto.bench import Pace
+from coopsdr.air.virtual_pluto.board import Board
 from coopsdr.nodes.radios.base import Duties
 from coopsdr.nodes.radios.pluto import device
 from coopsdr.nodes.radios.pluto.radio import PlutoRadio
 from coopsdr.nodes.radios.settings import RadioSettings
-from coopsdr.testbed.virtual_pluto.bench import Pace
-from coopsdr.testbed.virtual_pluto.board import Board
 from tests.live import wait_until
 from tests.plutos import FLAWLESS, Cable, dead_uri, plutos
 

@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 import pytest
 
+from coopsdr.air.settings import Propagation
 from coopsdr.receiver.registry import detector_names
-from coopsdr.testbed.air.settings import Propagation
 from coopsdr.testbed.intervals import Bursts
 from tests.hop import Trial, decoder_of, draw_links, noise_power, superpose, waveform_of
 

@@ -5,11 +5,11 @@ from itertools import combinations, pairwise
 import numpy as np
 import pytest
 
+from coopsdr.air.hop import Hop
+from coopsdr.air.randomness import complex_normal
 from coopsdr.receiver.base import TrueLink
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.stream import Stream
-from coopsdr.testbed.air.hop import Hop
-from coopsdr.testbed.air.randomness import complex_normal
 from coopsdr.testbed.config import load_experiment
 from coopsdr.testbed.intervals import proportion_interval
 from coopsdr.waveform.mixer import shift

@@ -5,7 +5,7 @@ import zlib
 import numpy as np
 import pytest
 
-from coopsdr.testbed.air.randomness import complex_normal
+from coopsdr.air.randomness import complex_normal
 from coopsdr.waveform.mixer import shift
 from coopsdr.waveform.resample import resample
 from tests.cli import records

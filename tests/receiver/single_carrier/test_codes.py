@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from coopsdr.air.hop import Hop
 from coopsdr.receiver.registry import detector_names
-from coopsdr.testbed.air.hop import Hop
 from coopsdr.testbed.config import build_experiment
 from tests.cli import coopsdr
 from tests.hop import decode, decoder_of, trial, waveform_of

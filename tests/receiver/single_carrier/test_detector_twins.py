@@ -5,13 +5,13 @@ import itertools
 import numpy as np
 import pytest
 
+from coopsdr.air.randomness import complex_normal
 from coopsdr.receiver.base import TrueLink
 from coopsdr.receiver.registry import load_detector
 from coopsdr.receiver.single_carrier.detectors import serial
 from coopsdr.receiver.single_carrier.detectors.real_system import RealSystem
 from coopsdr.receiver.single_carrier.detectors.sequence import likeliest
 from coopsdr.receiver.single_carrier.observation import BandedSystem
-from coopsdr.testbed.air.randomness import complex_normal
 from coopsdr.waveform.constellation import Constellation
 from coopsdr.waveform.pulse import sample_pulse
 from tests.hop import decoder_of, superpose, waveform_of

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from coopsdr.air.randomness import complex_normal
 from coopsdr.receiver.single_carrier.ambiguity import find_peak
 from coopsdr.receiver.single_carrier.model import AMPLITUDE, DELAY, FREQUENCY, PHASE
 from coopsdr.receiver.single_carrier.refit import refit
 from coopsdr.receiver.single_carrier.smoothing import CLOCK_SPREAD, RECORD, WEIGHT, smooth_path
-from coopsdr.testbed.air.randomness import complex_normal
 from tests.hop import decoder_of, trial, waveform_of
 
 

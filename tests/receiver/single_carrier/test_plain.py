@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from coopsdr.air.propagation import add_ray
+from coopsdr.air.randomness import complex_normal
 from coopsdr.receiver.stream import Stream
-from coopsdr.testbed.air.propagation import add_ray
-from coopsdr.testbed.air.randomness import complex_normal
 from tests.hop import decode, decoder_of, noise_power, trial, waveform_of
 
 BARKER = "1111100110101"

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.special import erfc
 
+from coopsdr.air.hop import Hop
+from coopsdr.air.randomness import complex_normal
 from coopsdr.receiver.base import TrueLink
-from coopsdr.testbed.air.hop import Hop
-from coopsdr.testbed.air.randomness import complex_normal
 from coopsdr.testbed.config import build_experiment
 from coopsdr.testbed.intervals import proportion_interval
 from coopsdr.testbed.sweep.bound import bound

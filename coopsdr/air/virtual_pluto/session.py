@@ -6,12 +6,12 @@ from collections.abc import Callable, Generator, Mapping
 
 import numpy as np
 
+from coopsdr.air.virtual_pluto.bench import Bench
+from coopsdr.air.virtual_pluto.board import Board, refusal
+from coopsdr.air.virtual_pluto.converters import Converter
+from coopsdr.air.virtual_pluto.description import DEVICE_NAMES, PLACES, File
 from coopsdr.nodes.radios.base import dequantise
 from coopsdr.nodes.radios.pluto.device import TX_SHIFT
-from coopsdr.testbed.virtual_pluto.bench import Bench
-from coopsdr.testbed.virtual_pluto.board import Board, refusal
-from coopsdr.testbed.virtual_pluto.converters import Converter
-from coopsdr.testbed.virtual_pluto.description import DEVICE_NAMES, PLACES, File
 
 MOST_BLOCK_BYTES = 16 * 2**20
 

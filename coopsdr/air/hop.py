@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from coopsdr._support.arrays import Bits, Samples
+from coopsdr.air.budget import USUAL_LEVEL, Budget
+from coopsdr.air.fading import Fading
+from coopsdr.air.hardware import Chain, Crystal, amplitude
+from coopsdr.air.propagation import add_ray
+from coopsdr.air.randomness import complex_normal, generator_for
 from coopsdr.nodes.names import DESTINATION, SOURCE, relay_name
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.radios.base import QUANTISATION_NOISE, dequantise, quantise
 from coopsdr.nodes.radios.settings import DEFAULT_RX_GAIN_DB, DEFAULT_TX_GAIN_DB
 from coopsdr.receiver.base import TrueLink
 from coopsdr.receiver.decoder import decibels
-from coopsdr.testbed.air.budget import USUAL_LEVEL, Budget
-from coopsdr.testbed.air.fading import Fading
-from coopsdr.testbed.air.hardware import Chain, Crystal, amplitude
-from coopsdr.testbed.air.propagation import add_ray
-from coopsdr.testbed.air.randomness import complex_normal, generator_for
 from coopsdr.testbed.experiment import Experiment
 from coopsdr.waveform.base import TRANSMIT_RMS
 from coopsdr.waveform.mixer import add_shifted

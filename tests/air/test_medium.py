@@ -5,10 +5,10 @@ import pytest
 from pytest import approx
 from scipy import signal, special, stats
 
+from coopsdr.air.medium import Medium
+from coopsdr.air.randomness import complex_normal
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.radios.base import dequantise
-from coopsdr.testbed.air.medium import Medium
-from coopsdr.testbed.air.randomness import complex_normal
 from coopsdr.testbed.config import build_experiment
 from coopsdr.waveform.base import TRANSMIT_RMS
 from tests.plutos import FLAWLESS, peak_hz, power_db, tone

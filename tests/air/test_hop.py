@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from coopsdr.testbed.air.hop import Hop
+from coopsdr.air.hop import Hop
 from coopsdr.testbed.config import build_experiment
 from tests.hop import decode, decoder_of
 

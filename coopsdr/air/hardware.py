@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from coopsdr._support.arrays import Floats, Samples, kernel
-from coopsdr.testbed.air.randomness import complex_normal
-from coopsdr.testbed.air.settings import Imperfections, OneRadio
+from coopsdr.air.randomness import complex_normal
+from coopsdr.air.settings import Imperfections, OneRadio
 
 _JITTER_STEP = 8
 _SUPPLY = 2048

@@ -3,7 +3,7 @@
 import numpy as np
 
 from coopsdr._support.arrays import Complexes, Floats
-from coopsdr.testbed.air.settings import Propagation
+from coopsdr.air.settings import Propagation
 
 _SCATTERERS = 16
 _DOPPLER_STEP = 32

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from coopsdr._support.arrays import Samples
+from coopsdr.air.medium import Medium
+from coopsdr.air.randomness import generator_for
 from coopsdr.nodes.radios.base import Duties
 from coopsdr.nodes.radios.settings import RadioSettings
-from coopsdr.testbed.air.medium import Medium
-from coopsdr.testbed.air.randomness import generator_for
 
 
 @dataclass

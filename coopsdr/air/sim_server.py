@@ -6,13 +6,13 @@ import time
 import numpy as np
 import zmq
 
+from coopsdr.air.medium import Medium
+from coopsdr.air.streams import Streams
 from coopsdr.nodes.control import Control
 from coopsdr.nodes.messages import Aired, Detach, Ready
 from coopsdr.nodes.radios.base import Duties, dequantise
 from coopsdr.nodes.radios.sim import BLOCK, LOST, OPEN
 from coopsdr.nodes.sockets import Address, Listener, has_message
-from coopsdr.testbed.air.medium import Medium
-from coopsdr.testbed.air.streams import Streams
 from coopsdr.testbed.experiment import Experiment
 
 _log = logging.getLogger(__name__)

@@ -7,9 +7,9 @@ import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 
-from coopsdr.testbed.virtual_pluto.bench import Bench
-from coopsdr.testbed.virtual_pluto.board import Board
-from coopsdr.testbed.virtual_pluto.session import MOST_BLOCK_BYTES, HangUp, Session
+from coopsdr.air.virtual_pluto.bench import Bench
+from coopsdr.air.virtual_pluto.board import Board
+from coopsdr.air.virtual_pluto.session import MOST_BLOCK_BYTES, HangUp, Session
 
 _log = logging.getLogger(__name__)
 

@@ -3,14 +3,14 @@
 import numpy as np
 
 from coopsdr._support.arrays import when_compiling
+from coopsdr.air.medium import Medium
+from coopsdr.air.sim_server import SimServer
+from coopsdr.air.virtual_pluto.network import PlutoServer
 from coopsdr.nodes.control import Control
 from coopsdr.nodes.messages import Compiling, Configure
 from coopsdr.nodes.names import SOURCE
 from coopsdr.nodes.plan import Plan
-from coopsdr.testbed.air.medium import Medium
-from coopsdr.testbed.air.sim_server import SimServer
 from coopsdr.testbed.experiment import Experiment
-from coopsdr.testbed.virtual_pluto.network import PlutoServer
 
 
 def run_air(control: Control) -> None:

@@ -9,11 +9,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from coopsdr._support.arrays import Samples
-from coopsdr.nodes.radios.pluto.device import OVERFLOW, STATUS_REGISTER, UNDERFLOW
-from coopsdr.nodes.radios.pluto.limits import BANDWIDTHS, SAMPLE_RATES, rx_gains_db
-from coopsdr.testbed.air.medium import Medium
-from coopsdr.testbed.virtual_pluto.converters import Converter, Receiver, Transmitter
-from coopsdr.testbed.virtual_pluto.description import (
+from coopsdr.air.medium import Medium
+from coopsdr.air.virtual_pluto.converters import Converter, Receiver, Transmitter
+from coopsdr.air.virtual_pluto.description import (
     CRYSTAL_HZ,
     PHY,
     PLACES,
@@ -24,6 +22,8 @@ from coopsdr.testbed.virtual_pluto.description import (
     File,
     context_xml,
 )
+from coopsdr.nodes.radios.pluto.device import OVERFLOW, STATUS_REGISTER, UNDERFLOW
+from coopsdr.nodes.radios.pluto.limits import BANDWIDTHS, SAMPLE_RATES, rx_gains_db
 
 _RX, _TX = PLACES[PHY, "INPUT", "voltage0"], PLACES[PHY, "OUTPUT", "voltage0"]
 _RX_LO, _TX_LO = PLACES[PHY, "OUTPUT", "RX_LO"], PLACES[PHY, "OUTPUT", "TX_LO"]

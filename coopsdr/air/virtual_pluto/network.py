@@ -4,16 +4,16 @@ import logging
 import time
 from contextlib import closing
 
+from coopsdr.air.medium import Medium
+from coopsdr.air.virtual_pluto.bench import CLOCK, LOCKSTEP, Bench
+from coopsdr.air.virtual_pluto.board import Board
+from coopsdr.air.virtual_pluto.server import Server
 from coopsdr.nodes.control import Control
 from coopsdr.nodes.messages import Aired, Detach, Ready
 from coopsdr.nodes.names import SOURCE
 from coopsdr.nodes.radios.pluto.radio import warm_up_blocks
 from coopsdr.nodes.source import Source
-from coopsdr.testbed.air.medium import Medium
 from coopsdr.testbed.experiment import Experiment
-from coopsdr.testbed.virtual_pluto.bench import CLOCK, LOCKSTEP, Bench
-from coopsdr.testbed.virtual_pluto.board import Board
-from coopsdr.testbed.virtual_pluto.server import Server
 
 _log = logging.getLogger(__name__)
 

@@ -8,9 +8,9 @@ from collections.abc import Callable
 import numpy as np
 
 from coopsdr._support.arrays import Samples
-from coopsdr.testbed.air.medium import Medium
-from coopsdr.testbed.air.randomness import generator_for
-from coopsdr.testbed.air.station import Tuning
+from coopsdr.air.medium import Medium
+from coopsdr.air.randomness import generator_for
+from coopsdr.air.station import Tuning
 
 _MOST_AT_ONCE = 32768
 _MOST_LATENCY_SECONDS = 0.002

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from coopsdr._support.arrays import Complexes, Samples
-from coopsdr.testbed.air.hardware import Chain, Crystal
-from coopsdr.testbed.air.settings import OneRadio
+from coopsdr.air.hardware import Chain, Crystal
+from coopsdr.air.settings import OneRadio
 
 
 @dataclass

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 from itertools import permutations
 
+from coopsdr.air.randomness import generator_for
+from coopsdr.air.settings import AirSettings, OneLink
 from coopsdr.nodes.names import DESTINATION, SOURCE, node_names, relay_number
 from coopsdr.nodes.plan import Plan
-from coopsdr.testbed.air.randomness import generator_for
-from coopsdr.testbed.air.settings import AirSettings, OneLink
 from coopsdr.waveform.base import TRANSMIT_RMS
 
 USUAL_LEVEL = 10 ** (-21 / 10)

@@ -1,9 +1,9 @@
 import numpy as np
 from pytest import approx
 
+from coopsdr.air.process import warm_medium
+from coopsdr.air.streams import Streams
 from coopsdr.nodes.radios.base import Duties, dequantise
-from coopsdr.testbed.air.process import warm_medium
-from coopsdr.testbed.air.streams import Streams
 from coopsdr.testbed.config import build_experiment
 from tests.plutos import FLAWLESS
 

@@ -6,17 +6,17 @@ from itertools import product
 import numpy as np
 
 from coopsdr._support.arrays import Samples, kernel
+from coopsdr.air.budget import USUAL_LEVEL, Budget, Path
+from coopsdr.air.fading import Fading
+from coopsdr.air.hardware import Chain, Crystal, amplitude
+from coopsdr.air.link import REACH_SAMPLES, Link
+from coopsdr.air.randomness import complex_normal, generator_for
+from coopsdr.air.settings import AirSettings, OneLink
+from coopsdr.air.station import Piece, Station, Tuning
 from coopsdr.nodes.names import relay_number
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.radios.base import QUANTISATION_NOISE, quantise
 from coopsdr.nodes.radios.settings import DEFAULT_RX_GAIN_DB, DEFAULT_TX_GAIN_DB
-from coopsdr.testbed.air.budget import USUAL_LEVEL, Budget, Path
-from coopsdr.testbed.air.fading import Fading
-from coopsdr.testbed.air.hardware import Chain, Crystal, amplitude
-from coopsdr.testbed.air.link import REACH_SAMPLES, Link
-from coopsdr.testbed.air.randomness import complex_normal, generator_for
-from coopsdr.testbed.air.settings import AirSettings, OneLink
-from coopsdr.testbed.air.station import Piece, Station, Tuning
 
 _GAP = 64
 """This many zeros end a burst."""

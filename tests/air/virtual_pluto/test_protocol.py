@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from coopsdr.testbed.virtual_pluto.bench import CLOCK, LENIENT
-from coopsdr.testbed.virtual_pluto.description import DEVICE_NAMES, PLACES
-from coopsdr.testbed.virtual_pluto.session import HangUp, Session
+from coopsdr.air.virtual_pluto.bench import CLOCK, LENIENT
+from coopsdr.air.virtual_pluto.description import DEVICE_NAMES, PLACES
+from coopsdr.air.virtual_pluto.session import HangUp, Session
 from tests.live import wait_until
 from tests.plutos import address_of, new_bench, plutos
 

@@ -9,9 +9,9 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-from coopsdr.testbed.air.medium import Medium
-from coopsdr.testbed.virtual_pluto.board import Board
-from coopsdr.testbed.virtual_pluto.converters import Converter, Receiver, Transmitter
+from coopsdr.air.medium import Medium
+from coopsdr.air.virtual_pluto.board import Board
+from coopsdr.air.virtual_pluto.converters import Converter, Receiver, Transmitter
 
 _TIMER_SECONDS = 0.002
 

@@ -7,12 +7,12 @@ from functools import lru_cache
 import numpy as np
 
 from coopsdr._support.arrays import Samples
+from coopsdr.air.budget import Path
+from coopsdr.air.fading import Fading
+from coopsdr.air.hardware import amplitude
+from coopsdr.air.propagation import add_ray
+from coopsdr.air.station import Piece, Station
 from coopsdr.nodes.radios.settings import DEFAULT_TX_GAIN_DB
-from coopsdr.testbed.air.budget import Path
-from coopsdr.testbed.air.fading import Fading
-from coopsdr.testbed.air.hardware import amplitude
-from coopsdr.testbed.air.propagation import add_ray
-from coopsdr.testbed.air.station import Piece, Station
 from coopsdr.waveform.base import TRANSMIT_RMS
 from coopsdr.waveform.mixer import add_shifted
 
