@@ -1,3 +1,3 @@
-from coopsdr.testbed.cli import main
+from coopsdr.cli.main import main
 
 main()

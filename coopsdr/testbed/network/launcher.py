@@ -17,7 +17,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from coopsdr.testbed.cli import main
+from coopsdr.cli.main import main
 from coopsdr.waveform.mixer import shift
 
 _PRELOADED = ("coopsdr.nodes.node", "coopsdr.air.process", "coopsdr.receiver.single_carrier.slotted")

@@ -18,10 +18,10 @@ from coopsdr.testbed.folders import RECORDING, FrameLog, claim_folder, write_sum
 from coopsdr.testbed.network.children import Children
 from coopsdr.testbed.network.conductor import Conductor
 from coopsdr.testbed.network.coordinator import Coordinator, Hosting
+from coopsdr.testbed.network.signals import on_stop_signals
 from coopsdr.testbed.network.switchboard import Switchboard
 from coopsdr.testbed.recordings import start_recording
 from coopsdr.testbed.records import Record, frame_record, summary_record
-from coopsdr.testbed.signals import on_stop_signals
 from coopsdr.testbed.traffic import StoredTraffic, Traffic
 
 _log = logging.getLogger(__name__)

@@ -8,8 +8,8 @@ import pytest
 from typer.testing import CliRunner
 
 from coopsdr._support.errors import InputError, RunError
+from coopsdr.cli.main import app
 from coopsdr.receiver.registry import ADDED, detector_names, load_detector
-from coopsdr.testbed.cli import app
 from coopsdr.testbed.replay import score
 from coopsdr.testbed.scoring import Scorer
 from tests.cli import coopsdr, records

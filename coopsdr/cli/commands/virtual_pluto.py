@@ -1,4 +1,4 @@
-from coopsdr.testbed.commands import Assignments, Config
+from coopsdr.cli.commands import Assignments, Config
 
 
 def command(config: Config = None, assignments: Assignments = None) -> None:
@@ -11,7 +11,7 @@ def command(config: Config = None, assignments: Assignments = None) -> None:
     from coopsdr.air.virtual_pluto.bench import CLOCK, LENIENT, Bench
     from coopsdr.air.virtual_pluto.server import Server
     from coopsdr.testbed.config import load_experiment
-    from coopsdr.testbed.signals import on_stop_signals
+    from coopsdr.testbed.network.signals import on_stop_signals
 
     experiment = load_experiment(config, assignments or [])
     with when_compiling(lambda: print(COMPILING, file=sys.stderr)):

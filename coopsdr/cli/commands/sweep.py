@@ -3,7 +3,7 @@ from typing import Annotated
 
 from typer import Option
 
-from coopsdr.testbed.commands import Assignments, Config, Plugins
+from coopsdr.cli.commands import Assignments, Config, Plugins
 
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="An existing Dask scheduler, in place of a local cluster.")
@@ -20,9 +20,9 @@ def command(
     plugins: Plugins = None,
 ) -> None:
     """Measure error rates against any config keys."""
+    from coopsdr.cli.sweep_display import Display
     from coopsdr.testbed.config import load_experiment
     from coopsdr.testbed.plugins import load_plugins
-    from coopsdr.testbed.sweep.display import Display
     from coopsdr.testbed.sweep.run import run_sweep
 
     load_plugins(plugins)

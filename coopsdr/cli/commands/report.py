@@ -3,7 +3,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from coopsdr.testbed.commands import Plugins
+from coopsdr.cli.commands import Plugins
 
 
 def command(

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from coopsdr.testbed.commands import Assignments, Config, Json, KeyFolder, Plugins, Send
+from coopsdr.cli.commands import Assignments, Config, Json, KeyFolder, Plugins, Send
 
 _EXIT_STATUS = {"done": 0, "failed": 1, "refused": 2, "interrupted": 130}
 
@@ -27,12 +27,12 @@ def command(
     from coopsdr.testbed.network.children import Children
 
     with closing(Children()) as children:
+        from coopsdr.cli.terminal import Terminal
         from coopsdr.nodes.sockets import Address, Keys
         from coopsdr.testbed.config import load_experiment
         from coopsdr.testbed.network.coordinator import Hosting
         from coopsdr.testbed.network.run import run_network
         from coopsdr.testbed.plugins import load_plugins
-        from coopsdr.testbed.terminal import Terminal
 
         load_plugins(plugins)
         experiment = load_experiment(config, assignments or [])

@@ -9,7 +9,7 @@ import typer
 
 from coopsdr import __version__
 from coopsdr._support.errors import InputError, RunError
-from coopsdr.testbed import commands
+from coopsdr.cli import commands
 from coopsdr.testbed.process import tune_this_process
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)

@@ -3,7 +3,7 @@ from typing import Annotated
 
 from typer import Option
 
-from coopsdr.testbed.commands import Assignments, Config, Plugins, Send
+from coopsdr.cli.commands import Assignments, Config, Plugins, Send
 
 
 def command(

@@ -3,7 +3,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from coopsdr.testbed.commands.sweep import Scheduler
+from coopsdr.cli.commands.sweep import Scheduler
 
 
 def command(
@@ -21,12 +21,12 @@ def command(
 ) -> None:
     """Rerun the papers' experiments and judge their claims."""
     from coopsdr._support.errors import InputError
+    from coopsdr.cli.sweep_display import Display
     from coopsdr.testbed.reproduce.claims import Verdict
     from coopsdr.testbed.reproduce.document import count_verdicts, verdict_table, write_document
     from coopsdr.testbed.reproduce.papers import find_papers
     from coopsdr.testbed.reproduce.run import reproduce
     from coopsdr.testbed.sweep.cluster import Cluster
-    from coopsdr.testbed.sweep.display import Display
 
     if not 0 < scale <= 1e6:
         raise InputError("--scale must be above 0, and at most a million")

@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 from coopsdr._support.errors import InputError
 from coopsdr._support.units import parse_hertz
-from coopsdr.testbed.commands import Assignments, Json, Plugins
+from coopsdr.cli.commands import Assignments, Json, Plugins
 
 
 def command(
@@ -34,9 +34,9 @@ def command(
 ) -> None:
     """Decode a recording or a run folder."""
     from coopsdr._support.arrays import COMPILING, when_compiling
+    from coopsdr.cli.terminal import Terminal
     from coopsdr.testbed.plugins import load_plugins
     from coopsdr.testbed.replay import Flags, experiment_for, kept_in, open_replay, replay
-    from coopsdr.testbed.terminal import Terminal
 
     load_plugins(plugins)
     rate, centre = _hertz("--sample-rate", sample_rate), _hertz("--carrier", carrier)

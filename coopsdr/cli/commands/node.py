@@ -2,7 +2,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from coopsdr.testbed.commands import KeyFolder, Plugins
+from coopsdr.cli.commands import KeyFolder, Plugins
 
 
 def command(

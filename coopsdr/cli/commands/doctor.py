@@ -2,7 +2,7 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from coopsdr.testbed.commands import Assignments, Config
+from coopsdr.cli.commands import Assignments, Config
 
 
 def command(
@@ -21,7 +21,7 @@ def command(
     from coopsdr.nodes.names import node_names
     from coopsdr.testbed.config import load_experiment
     from coopsdr.testbed.doctor.examination import examine
-    from coopsdr.testbed.signals import on_stop_signals
+    from coopsdr.testbed.network.signals import on_stop_signals
 
     experiment = load_experiment(config, assignments or [])
     nodes, failed = node_names(experiment.relays), False
