@@ -2,7 +2,7 @@
 
 import os
 
-from coopsdr.testbed.process import tune_this_process
+from coopsdr._support.process import tune_this_process
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 tune_this_process()

@@ -31,7 +31,7 @@ __all__ = [
 def __getattr__(name):
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = "plugins" if name == "detector" else "api"
+    module = "config.plugins" if name == "detector" else "api"
     return getattr(import_module(f"{__name__}.testbed.{module}"), name)
 
 

@@ -11,6 +11,6 @@ from coopsdr.testbed.api import load_config as load_config
 from coopsdr.testbed.api import make_frame as make_frame
 from coopsdr.testbed.api import read_run as read_run
 from coopsdr.testbed.api import sweep as sweep
-from coopsdr.testbed.plugins import detector as detector
+from coopsdr.testbed.config.plugins import detector as detector
 
 __version__: str

@@ -11,8 +11,8 @@ from pydantic import TypeAdapter
 from pydantic.fields import FieldInfo
 
 from coopsdr._support.settings import Settings, alternatives, is_section
+from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.config.keys import fields_of
-from coopsdr.testbed.experiment import Experiment
 from coopsdr.waveform.base import FrameSettings
 from coopsdr.waveform.schemes import DEFAULT_SCHEME, SCHEMES, settings_type
 

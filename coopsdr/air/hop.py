@@ -17,7 +17,7 @@ from coopsdr.nodes.radios.base import QUANTISATION_NOISE, dequantise, quantise
 from coopsdr.nodes.radios.settings import DEFAULT_RX_GAIN_DB, DEFAULT_TX_GAIN_DB
 from coopsdr.receiver.base import TrueLink
 from coopsdr.receiver.decoder import decibels
-from coopsdr.testbed.experiment import Experiment
+from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.waveform.base import TRANSMIT_RMS
 from coopsdr.waveform.mixer import add_shifted
 

@@ -10,7 +10,7 @@ from coopsdr.nodes.control import Control
 from coopsdr.nodes.messages import Compiling, Configure
 from coopsdr.nodes.names import SOURCE
 from coopsdr.nodes.plan import Plan
-from coopsdr.testbed.experiment import Experiment
+from coopsdr.testbed.config.experiment import Experiment
 
 
 def run_air(control: Control) -> None:

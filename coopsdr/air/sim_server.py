@@ -13,7 +13,7 @@ from coopsdr.nodes.messages import Aired, Detach, Ready
 from coopsdr.nodes.radios.base import Duties, dequantise
 from coopsdr.nodes.radios.sim import BLOCK, LOST, OPEN
 from coopsdr.nodes.sockets import Address, Listener, has_message
-from coopsdr.testbed.experiment import Experiment
+from coopsdr.testbed.config.experiment import Experiment
 
 _log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ import typer
 
 from coopsdr import __version__
 from coopsdr._support.errors import InputError, RunError
+from coopsdr._support.process import tune_this_process
 from coopsdr.cli import commands
-from coopsdr.testbed.process import tune_this_process
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 

@@ -12,7 +12,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 
 from coopsdr._support.errors import InputError
-from coopsdr.testbed.records import Record
+from coopsdr.testbed.results.records import Record
 
 
 class Terminal:

@@ -18,11 +18,11 @@ from coopsdr.nodes.listening import Listening
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.stream import Stream
 from coopsdr.testbed.config import load_experiment
-from coopsdr.testbed.experiment import Experiment
-from coopsdr.testbed.folders import FRAMES, SUMMARY, read_folder_config
-from coopsdr.testbed.plugins import load_plugins
+from coopsdr.testbed.config.experiment import Experiment
+from coopsdr.testbed.config.plugins import load_plugins
 from coopsdr.testbed.report.run_folder import read_summary
 from coopsdr.testbed.report.tape import open_run_recording
+from coopsdr.testbed.results.folders import FRAMES, SUMMARY, read_folder_config
 from coopsdr.testbed.sweep.run import run_sweep
 
 Config = Experiment

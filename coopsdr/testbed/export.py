@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from coopsdr.nodes.names import relay_name
-from coopsdr.testbed.experiment import Experiment
-from coopsdr.testbed.recordings import start_recording
-from coopsdr.testbed.traffic import StoredTraffic, Traffic
+from coopsdr.testbed.config.experiment import Experiment
+from coopsdr.testbed.results.recordings import start_recording
+from coopsdr.testbed.results.traffic import StoredTraffic, Traffic
 from coopsdr.waveform.base import TRANSMIT_RMS
 
 _GAP_SAMPLES = 256

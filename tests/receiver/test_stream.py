@@ -10,7 +10,7 @@ from coopsdr.air.settings import Propagation
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.stream import Stream
 from coopsdr.testbed.config import load_experiment
-from coopsdr.testbed.shipped import shipped_configs
+from coopsdr.testbed.config.shipped import shipped_configs
 from tests.hop import decode, draw_links, noise_power, superpose
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -13,7 +13,7 @@ from coopsdr.nodes.messages import Aired, Detach, Ready
 from coopsdr.nodes.names import SOURCE
 from coopsdr.nodes.radios.pluto.radio import warm_up_blocks
 from coopsdr.nodes.source import Source
-from coopsdr.testbed.experiment import Experiment
+from coopsdr.testbed.config.experiment import Experiment
 
 _log = logging.getLogger(__name__)
 

@@ -3,7 +3,7 @@ from typing import Annotated
 from typer import Argument
 
 from coopsdr._support.errors import InputError
-from coopsdr.testbed.shipped import shipped_configs
+from coopsdr.testbed.config.shipped import shipped_configs
 
 
 def command(name: Annotated[str | None, Argument(metavar="[NAME]", help="The config to print.")] = None) -> None:

@@ -15,10 +15,10 @@ def command(
 ) -> None:
     """Write what each relay would send, for a signal generator or another tool."""
     from coopsdr.testbed.config import load_experiment
+    from coopsdr.testbed.config.plugins import load_plugins
     from coopsdr.testbed.export import export_relays
-    from coopsdr.testbed.folders import claim_folder
-    from coopsdr.testbed.plugins import load_plugins
-    from coopsdr.testbed.traffic import Traffic
+    from coopsdr.testbed.results.folders import claim_folder
+    from coopsdr.testbed.results.traffic import Traffic
 
     load_plugins(plugins)
     experiment = load_experiment(config, assignments or [])

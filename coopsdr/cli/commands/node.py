@@ -22,7 +22,7 @@ def command(
     from coopsdr.nodes.control import joined
     from coopsdr.nodes.names import AIR, node_names
     from coopsdr.nodes.sockets import Address, Keys
-    from coopsdr.testbed.plugins import load_plugins
+    from coopsdr.testbed.config.plugins import load_plugins
 
     if role not in (AIR, *node_names(MAX_RELAYS)):
         raise InputError(f"there is no role {role!r}; choose source, relay-1 … relay-{MAX_RELAYS} or destination")

@@ -35,7 +35,7 @@ def command(
     """Decode a recording or a run folder."""
     from coopsdr._support.arrays import COMPILING, when_compiling
     from coopsdr.cli.terminal import Terminal
-    from coopsdr.testbed.plugins import load_plugins
+    from coopsdr.testbed.config.plugins import load_plugins
     from coopsdr.testbed.replay import Flags, experiment_for, kept_in, open_replay, replay
 
     load_plugins(plugins)

@@ -11,7 +11,7 @@ def command(
     plugins: Plugins = None,
 ) -> None:
     """Write report.html and its figures for a run or a sweep."""
-    from coopsdr.testbed.plugins import load_plugins
+    from coopsdr.testbed.config.plugins import load_plugins
     from coopsdr.testbed.report import write_report
 
     load_plugins(plugins)

@@ -22,10 +22,10 @@ def command(
     """Rerun the papers' experiments and judge their claims."""
     from coopsdr._support.errors import InputError
     from coopsdr.cli.sweep_display import Display
-    from coopsdr.testbed.reproduce.claims import Verdict
-    from coopsdr.testbed.reproduce.document import count_verdicts, verdict_table, write_document
-    from coopsdr.testbed.reproduce.papers import find_papers
-    from coopsdr.testbed.reproduce.run import reproduce
+    from coopsdr.testbed.papers.claims import Verdict
+    from coopsdr.testbed.papers.document import count_verdicts, verdict_table, write_document
+    from coopsdr.testbed.papers.run import reproduce
+    from coopsdr.testbed.papers.sources import find_papers
     from coopsdr.testbed.sweep.cluster import Cluster
 
     if not 0 < scale <= 1e6:

@@ -30,9 +30,9 @@ def command(
         from coopsdr.cli.terminal import Terminal
         from coopsdr.nodes.sockets import Address, Keys
         from coopsdr.testbed.config import load_experiment
+        from coopsdr.testbed.config.plugins import load_plugins
         from coopsdr.testbed.network.coordinator import Hosting
         from coopsdr.testbed.network.run import run_network
-        from coopsdr.testbed.plugins import load_plugins
 
         load_plugins(plugins)
         experiment = load_experiment(config, assignments or [])

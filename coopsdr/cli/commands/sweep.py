@@ -22,7 +22,7 @@ def command(
     """Measure error rates against any config keys."""
     from coopsdr.cli.sweep_display import Display
     from coopsdr.testbed.config import load_experiment
-    from coopsdr.testbed.plugins import load_plugins
+    from coopsdr.testbed.config.plugins import load_plugins
     from coopsdr.testbed.sweep.run import run_sweep
 
     load_plugins(plugins)

@@ -10,11 +10,11 @@ from pydantic import ValidationError
 
 from coopsdr._support.errors import InputError
 from coopsdr._support.text import decode
+from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.config.limits import MOST_BYTES, MOST_LEVELS, TOO_DEEP, TOO_LARGE, bounded_copy
 from coopsdr.testbed.config.mistakes import explain
 from coopsdr.testbed.config.parsing import Place, parse_yaml
-from coopsdr.testbed.experiment import Experiment
-from coopsdr.testbed.shipped import DEFAULT_CONFIG, shipped_configs
+from coopsdr.testbed.config.shipped import DEFAULT_CONFIG, shipped_configs
 
 # Inside these sections keys are themselves dotted, so a name is split only this many times.
 _SPLITS = {"sweep.over.": 2, "sweep.curves.": 3}

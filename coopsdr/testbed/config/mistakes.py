@@ -7,9 +7,9 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from coopsdr.testbed.config.experiment import FORMAT_VERSION, Experiment
 from coopsdr.testbed.config.keys import ANY_INDEX, ANY_NAME, fields_of
 from coopsdr.testbed.config.parsing import Place
-from coopsdr.testbed.experiment import FORMAT_VERSION, Experiment
 from coopsdr.waveform.schemes import DEFAULT_SCHEME, SCHEMES, settings_type
 
 _NEEDS = {

@@ -14,10 +14,10 @@ from coopsdr.nodes.radios.base import Duties, Radio
 from coopsdr.nodes.radios.pluto.library import load_libiio, load_pyadi
 from coopsdr.nodes.radios.pluto.radio import PlutoRadio
 from coopsdr.nodes.radios.settings import RadioSettings
+from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.doctor.diagnosis import diagnose
 from coopsdr.testbed.doctor.finding import Finding
 from coopsdr.testbed.doctor.sounding import sound
-from coopsdr.testbed.experiment import Experiment
 
 
 def examine(experiment: Experiment, nodes: list[str]) -> Generator[Finding, None, None]:

@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from coopsdr._support.errors import RunError
-from coopsdr.testbed.process import child_environment
+from coopsdr._support.process import child_environment
 
 _log = logging.getLogger(__name__)
 

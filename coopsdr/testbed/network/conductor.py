@@ -11,15 +11,15 @@ from coopsdr.nodes.events import Command, Heard
 from coopsdr.nodes.messages import LOCKSTEP_LAG, Grant, Report
 from coopsdr.nodes.names import DESTINATION, SOURCE, node_names, relay_name, relay_number
 from coopsdr.nodes.plan import Plan
-from coopsdr.testbed.experiment import Experiment
+from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.network.alignment import Alignment
 from coopsdr.testbed.network.relay_status import RelayStatus
 from coopsdr.testbed.network.slips import Slips
 from coopsdr.testbed.network.timing_audit import TimingAudit
 from coopsdr.testbed.network.transfer import Transfer
-from coopsdr.testbed.records import Record
-from coopsdr.testbed.scoring import Attempt, Scorer
-from coopsdr.testbed.traffic import Traffic
+from coopsdr.testbed.results.records import Record
+from coopsdr.testbed.results.scoring import Attempt, Scorer
+from coopsdr.testbed.results.traffic import Traffic
 
 # Outside lockstep, how far the nodes' reports may be out of step with one another.
 _SLACK_BLOCKS = 12

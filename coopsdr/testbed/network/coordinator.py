@@ -16,11 +16,11 @@ from coopsdr.nodes.names import AIR, DESTINATION, node_names, relay_number
 from coopsdr.nodes.settings import NetworkSettings
 from coopsdr.nodes.sockets import SILENCE_SECONDS, Address, Keys
 from coopsdr.testbed.config import as_tree
-from coopsdr.testbed.experiment import Experiment
+from coopsdr.testbed.config.experiment import Experiment
+from coopsdr.testbed.config.plugins import loaded_plugins
 from coopsdr.testbed.network.children import Children
 from coopsdr.testbed.network.conductor import Conductor
 from coopsdr.testbed.network.switchboard import Switchboard
-from coopsdr.testbed.plugins import loaded_plugins
 
 _log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from coopsdr.nodes.events import HeardLink
-from coopsdr.testbed.records import Record
+from coopsdr.testbed.results.records import Record
 
 
 @dataclass

@@ -13,16 +13,16 @@ from coopsdr.nodes.events import Heard
 from coopsdr.nodes.names import AIR, node_names
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.radios.backends import check_radios
-from coopsdr.testbed.experiment import Experiment
-from coopsdr.testbed.folders import RECORDING, FrameLog, claim_folder, write_summary
+from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.network.children import Children
 from coopsdr.testbed.network.conductor import Conductor
 from coopsdr.testbed.network.coordinator import Coordinator, Hosting
 from coopsdr.testbed.network.signals import on_stop_signals
 from coopsdr.testbed.network.switchboard import Switchboard
-from coopsdr.testbed.recordings import start_recording
-from coopsdr.testbed.records import Record, frame_record, summary_record
-from coopsdr.testbed.traffic import StoredTraffic, Traffic
+from coopsdr.testbed.results.folders import RECORDING, FrameLog, claim_folder, write_summary
+from coopsdr.testbed.results.recordings import start_recording
+from coopsdr.testbed.results.records import Record, frame_record, summary_record
+from coopsdr.testbed.results.traffic import StoredTraffic, Traffic
 
 _log = logging.getLogger(__name__)
 

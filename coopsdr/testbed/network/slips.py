@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 
 from coopsdr._support.errors import RunError
-from coopsdr.testbed.records import Record
+from coopsdr.testbed.results.records import Record
 
 _MOST_NOTICES = 5
 _ADVICE = "lower radio.sample_rate, raise radio.buffers, or give the nodes a faster or less busy host"

@@ -4,8 +4,8 @@ from collections import Counter, deque
 from pathlib import Path
 
 from coopsdr.nodes.events import Heard, Send
-from coopsdr.testbed.records import Record
-from coopsdr.testbed.traffic import Traffic
+from coopsdr.testbed.results.records import Record
+from coopsdr.testbed.results.traffic import Traffic
 
 
 class Transfer:

@@ -9,12 +9,12 @@ from coopsdr.nodes.listening import Kind, Listening
 from coopsdr.nodes.plan import Plan
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.warm_up import warm_up
-from coopsdr.testbed.experiment import Experiment
-from coopsdr.testbed.records import Record, frame_record, summary_record
+from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.replay.diagnosis import diagnose
 from coopsdr.testbed.replay.panel import Panel
 from coopsdr.testbed.replay.score import Score, what_was_sent
 from coopsdr.testbed.replay.source import Notice, Source
+from coopsdr.testbed.results.records import Record, frame_record, summary_record
 
 _PROGRESS_SAMPLES = 2**20
 

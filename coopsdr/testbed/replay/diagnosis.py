@@ -10,7 +10,7 @@ from coopsdr._support.arrays import Samples
 from coopsdr._support.errors import InputError
 from coopsdr._support.units import format_hertz
 from coopsdr.receiver.decoder import decibels
-from coopsdr.testbed.experiment import Experiment
+from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.replay.probing import gives_frames
 from coopsdr.testbed.replay.source import Source, open_replay
 

@@ -6,9 +6,9 @@ from itertools import takewhile
 from pathlib import Path
 
 from coopsdr._support.errors import RunError
-from coopsdr.testbed.experiment import Experiment
-from coopsdr.testbed.folders import CONFIG, FRAMES, FrameLog, claim_folder, write_summary
-from coopsdr.testbed.records import Record
+from coopsdr.testbed.config.experiment import Experiment
+from coopsdr.testbed.results.folders import CONFIG, FRAMES, FrameLog, claim_folder, write_summary
+from coopsdr.testbed.results.records import Record
 
 
 def kept_in(folder: Path, experiment: Experiment, records: Iterable[Record]) -> Generator[Record, None, None]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from coopsdr._support.arrays import Samples
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.stream import Stream
-from coopsdr.testbed.experiment import Experiment
+from coopsdr.testbed.config.experiment import Experiment
 
 _MOST_SAMPLES = 2**21
 _MOST_FAILURES = 16

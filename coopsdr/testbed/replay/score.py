@@ -4,10 +4,10 @@ from pydantic import ValidationError
 
 from coopsdr._support.errors import InputError
 from coopsdr.nodes.events import Heard
-from coopsdr.testbed.records import Record
 from coopsdr.testbed.replay.source import Source
-from coopsdr.testbed.scoring import Attempt, Scorer
-from coopsdr.testbed.traffic import StoredTraffic, Traffic
+from coopsdr.testbed.results.records import Record
+from coopsdr.testbed.results.scoring import Attempt, Scorer
+from coopsdr.testbed.results.traffic import StoredTraffic, Traffic
 from coopsdr.waveform.base import Waveform
 
 # How many attempts either side of the expected one a frame is compared with, and the most after a long silence.

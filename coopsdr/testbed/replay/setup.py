@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from coopsdr._support.errors import InputError
 from coopsdr._support.units import format_hertz
 from coopsdr.testbed.config import build_experiment, load_experiment, parse_assignments
-from coopsdr.testbed.experiment import Experiment
+from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.replay.probing import gives_frames
 from coopsdr.testbed.replay.source import Notice, Source
 from coopsdr.testbed.replay.tuning import MOST_RATIO

@@ -12,9 +12,9 @@ from coopsdr.captures.formats import open_recording
 from coopsdr.captures.recording import Recording
 from coopsdr.captures.sigmf_files import DATA, META
 from coopsdr.nodes.radios.settings import RadioSettings
-from coopsdr.testbed.experiment import Experiment
-from coopsdr.testbed.folders import RECORDING
+from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.replay.tuning import Tuning
+from coopsdr.testbed.results.folders import RECORDING
 
 Notice = Callable[[str], object]
 

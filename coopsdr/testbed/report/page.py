@@ -10,8 +10,8 @@ from jinja2 import Environment, StrictUndefined
 from matplotlib.figure import Figure
 
 from coopsdr import __version__
-from coopsdr.testbed.folders import CONFIG, replace_file
 from coopsdr.testbed.report.style import save_figure
+from coopsdr.testbed.results.folders import CONFIG, replace_file
 
 REPORT, FIGURES = "report.html", "figures"
 NOTHING = "–"

@@ -10,8 +10,8 @@ from typing import BinaryIO, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from coopsdr._support.errors import InputError
-from coopsdr.testbed.experiment import FORMAT_VERSION, Experiment
-from coopsdr.testbed.folders import FRAMES, SUMMARY, read_folder_config
+from coopsdr.testbed.config.experiment import FORMAT_VERSION, Experiment
+from coopsdr.testbed.results.folders import FRAMES, SUMMARY, read_folder_config
 
 _MOST_LOG_BYTES = 4 * 2**20
 _LEAST_STRETCH_BYTES = 4096

@@ -9,9 +9,9 @@ import numpy as np
 from coopsdr._support.arrays import Samples
 from coopsdr._support.errors import InputError
 from coopsdr.captures.sample_types import SampleType
-from coopsdr.testbed.folders import RECORDING
 from coopsdr.testbed.replay import reopen
 from coopsdr.testbed.report.run_folder import RunFolder
+from coopsdr.testbed.results.folders import RECORDING
 
 _MOST_REPLAYED_SAMPLES = 2**22
 

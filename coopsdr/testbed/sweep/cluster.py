@@ -11,7 +11,7 @@ from contextlib import ExitStack, suppress
 from typing import Any, Self
 
 from coopsdr._support.errors import InputError, RunError
-from coopsdr.testbed.process import child_environment
+from coopsdr._support.process import child_environment
 
 _CONNECT_SECONDS = 10
 _PATIENCE_SECONDS = 60

@@ -11,8 +11,8 @@ from typing import Any, BinaryIO
 import yaml
 
 from coopsdr._support.errors import InputError
-from coopsdr.testbed.experiment import Experiment
-from coopsdr.testbed.folders import CONFIG, read_folder_config, replace_file
+from coopsdr.testbed.config.experiment import Experiment
+from coopsdr.testbed.results.folders import CONFIG, read_folder_config, replace_file
 from coopsdr.testbed.sweep.blocks import Block
 from coopsdr.testbed.sweep.points import plain, sweep_tree
 from coopsdr.testbed.sweep.results import HEADER, Header, is_sweep, read_header

@@ -10,10 +10,10 @@ from coopsdr._support.errors import InputError, RunError
 from coopsdr.air.randomness import generator_for
 from coopsdr.nodes.names import node_names
 from coopsdr.nodes.radios.backends import check_radios
-from coopsdr.testbed.experiment import Experiment
+from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.network.run import run_network
-from coopsdr.testbed.records import Record
 from coopsdr.testbed.replay import open_replay, replay
+from coopsdr.testbed.results.records import Record
 from coopsdr.testbed.sweep.blocks import Block, Outcomes
 from coopsdr.testbed.sweep.points import Point
 from coopsdr.testbed.sweep.tally import Tally

@@ -10,7 +10,7 @@ from typing import Any
 from coopsdr._support.errors import InputError
 from coopsdr.receiver.registry import detector_names
 from coopsdr.testbed.config import as_tree, build_experiment
-from coopsdr.testbed.experiment import Experiment
+from coopsdr.testbed.config.experiment import Experiment
 
 CURVE = "curve"
 

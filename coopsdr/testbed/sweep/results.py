@@ -10,8 +10,8 @@ from typing import Any
 from pydantic import BaseModel
 
 from coopsdr._support.errors import InputError
-from coopsdr.testbed.experiment import Experiment
-from coopsdr.testbed.folders import read_folder_config, replace_file
+from coopsdr.testbed.config.experiment import Experiment
+from coopsdr.testbed.results.folders import read_folder_config, replace_file
 from coopsdr.testbed.sweep.points import CURVE, plain
 
 RESULTS, HEADER = "results.csv", "sweep.json"

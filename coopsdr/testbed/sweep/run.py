@@ -10,8 +10,8 @@ from typing import Any
 
 import coopsdr
 from coopsdr._support.errors import InputError, RunError
-from coopsdr.testbed.experiment import Experiment
-from coopsdr.testbed.plugins import loaded_plugins
+from coopsdr.testbed.config.experiment import Experiment
+from coopsdr.testbed.config.plugins import loaded_plugins
 from coopsdr.testbed.report import write_report
 from coopsdr.testbed.sweep.blocks import Block
 from coopsdr.testbed.sweep.cluster import Cluster

@@ -14,10 +14,10 @@ from coopsdr.air.hop import Hop, Reception
 from coopsdr.receiver.decoder import Decoder, Frame
 from coopsdr.receiver.stream import Stream
 from coopsdr.testbed.config import as_tree, build_experiment
-from coopsdr.testbed.plugins import Plugins
+from coopsdr.testbed.config.plugins import Plugins
+from coopsdr.testbed.results.traffic import Traffic
 from coopsdr.testbed.sweep.blocks import BLOCK_TRIALS, Block, Outcomes
 from coopsdr.testbed.sweep.points import Point
-from coopsdr.testbed.traffic import Traffic
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import pytest
 
 from coopsdr.air.settings import Propagation
 from coopsdr.receiver.registry import detector_names
-from coopsdr.testbed.intervals import Bursts
+from coopsdr.testbed.results.intervals import Bursts
 from tests.hop import Trial, decoder_of, draw_links, noise_power, superpose, waveform_of
 
 

@@ -11,7 +11,7 @@ from coopsdr.receiver.base import TrueLink
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.stream import Stream
 from coopsdr.testbed.config import load_experiment
-from coopsdr.testbed.intervals import proportion_interval
+from coopsdr.testbed.results.intervals import proportion_interval
 from coopsdr.waveform.mixer import shift
 from coopsdr.waveform.slotted import probe_waveform, source_waveform
 from tests.hop import decode, decoder_of, noise_power, superpose, trial, waveform_of

@@ -10,7 +10,7 @@ from coopsdr.air.hop import Hop
 from coopsdr.air.randomness import complex_normal
 from coopsdr.receiver.base import TrueLink
 from coopsdr.testbed.config import build_experiment
-from coopsdr.testbed.intervals import proportion_interval
+from coopsdr.testbed.results.intervals import proportion_interval
 from coopsdr.testbed.sweep.bound import bound
 from coopsdr.waveform.slotted import source_waveform
 from tests.hop import decode, decoder_of, noise_power, superpose, trial, waveform_of

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from coopsdr._support.errors import InputError
 from coopsdr._support.units import parse_hertz
 from coopsdr.testbed.config import as_tree, as_yaml, build_experiment, load_experiment
+from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.config.keys import ANY_INDEX, ANY_NAME, fields_of
 from coopsdr.testbed.config.parsing import parse_yaml
-from coopsdr.testbed.experiment import Experiment
 from coopsdr.waveform.schemes import SCHEMES, settings_type
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)

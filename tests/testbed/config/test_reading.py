@@ -3,7 +3,7 @@
 import pytest
 
 from coopsdr.testbed.config import as_tree, as_yaml, build_experiment, load_experiment
-from coopsdr.testbed.shipped import shipped_configs
+from coopsdr.testbed.config.shipped import shipped_configs
 
 TEXT = """\
 # Measured at 20 °C

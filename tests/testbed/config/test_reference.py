@@ -4,9 +4,9 @@ import runpy
 from pathlib import Path
 
 from coopsdr._support.settings import MAX_RELAYS, is_section
+from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.config.keys import fields_of
 from coopsdr.testbed.config.limits import MOST_BYTES, MOST_LEVELS, MOST_VALUES
-from coopsdr.testbed.experiment import Experiment
 from coopsdr.testbed.sweep.settings import MAX_POINTS
 from coopsdr.waveform.schemes import SCHEMES, settings_type
 

@@ -8,7 +8,7 @@ import pytest
 from coopsdr.testbed.config import build_experiment
 from coopsdr.testbed.export import export_relays
 from coopsdr.testbed.replay import Flags, experiment_for, open_replay, replay
-from coopsdr.testbed.traffic import Traffic
+from coopsdr.testbed.results.traffic import Traffic
 
 
 @dataclass

@@ -11,7 +11,7 @@ from coopsdr._support.errors import InputError, RunError
 from coopsdr.cli.main import app
 from coopsdr.receiver.registry import ADDED, detector_names, load_detector
 from coopsdr.testbed.replay import score
-from coopsdr.testbed.scoring import Scorer
+from coopsdr.testbed.results.scoring import Scorer
 from tests.cli import coopsdr, records
 from tests.hop import waveform_of
 from tests.saving import sigmf, table
@@ -127,7 +127,7 @@ def test_a_full_disk_is_named(tmp_path, air, monkeypatch):
     def fail(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("coopsdr.testbed.folders.FrameLog.append", fail)
+    monkeypatch.setattr("coopsdr.testbed.results.folders.FrameLog.append", fail)
     with pytest.raises(RunError, match="No space left"):
         invoke(air.save(tmp_path), "--out", tmp_path / "out")
     assert not (tmp_path / "out").exists()

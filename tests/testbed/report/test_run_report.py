@@ -7,14 +7,14 @@ import pytest
 import coopsdr
 from coopsdr.nodes.listening import Listening
 from coopsdr.receiver.decoder import Decoder
-from coopsdr.testbed.folders import FrameLog, claim_folder
-from coopsdr.testbed.records import frame_record
 from coopsdr.testbed.report import write_report
 from coopsdr.testbed.report.excerpts import spectrum
 from coopsdr.testbed.report.page import Picture
 from coopsdr.testbed.report.run_folder import read_run_folder
 from coopsdr.testbed.report.run_page import run_page
 from coopsdr.testbed.report.tape import Tape
+from coopsdr.testbed.results.folders import FrameLog, claim_folder
+from coopsdr.testbed.results.records import frame_record
 from tests import cli
 from tests.documents import finished_run, save_plugin
 from tests.testbed.report.pages import Report

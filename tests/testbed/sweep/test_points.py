@@ -3,7 +3,7 @@ import pytest
 
 from coopsdr._support.errors import InputError
 from coopsdr.testbed.config import build_experiment, load_experiment
-from coopsdr.testbed.shipped import shipped_configs
+from coopsdr.testbed.config.shipped import shipped_configs
 from coopsdr.testbed.sweep.points import expand
 
 

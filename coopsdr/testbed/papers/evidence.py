@@ -19,8 +19,8 @@ import numpy as np
 
 from coopsdr._support.arrays import Floats
 from coopsdr.air.randomness import generator_for
-from coopsdr.testbed.experiment import Experiment
-from coopsdr.testbed.reproduce.study import Curve, Study
+from coopsdr.testbed.config.experiment import Experiment
+from coopsdr.testbed.papers.study import Curve, Study
 from coopsdr.testbed.sweep.bound import bound
 from coopsdr.testbed.sweep.folder import read_blocks
 from coopsdr.testbed.sweep.points import CURVE, expand

@@ -7,10 +7,10 @@ import pytest
 from scipy.special import erfc
 
 from coopsdr._support.errors import InputError
-from coopsdr.testbed.reproduce.claims import Claim, Finding, Paper, Verdict
-from coopsdr.testbed.reproduce.document import write_document
-from coopsdr.testbed.reproduce.evidence import Pool
-from coopsdr.testbed.reproduce.measures import (
+from coopsdr.testbed.papers.claims import Claim, Finding, Paper, Verdict
+from coopsdr.testbed.papers.document import write_document
+from coopsdr.testbed.papers.evidence import Pool
+from coopsdr.testbed.papers.measures import (
     Estimate,
     better,
     computed,
@@ -21,9 +21,9 @@ from coopsdr.testbed.reproduce.measures import (
     ratio,
     slope,
 )
-from coopsdr.testbed.reproduce.papers import find_papers
-from coopsdr.testbed.reproduce.run import reproduce
-from coopsdr.testbed.reproduce.study import Study
+from coopsdr.testbed.papers.run import reproduce
+from coopsdr.testbed.papers.sources import find_papers
+from coopsdr.testbed.papers.study import Study
 from coopsdr.testbed.sweep.cluster import Cluster
 from coopsdr.testbed.sweep.points import expand
 from coopsdr.testbed.sweep.progress import Watcher

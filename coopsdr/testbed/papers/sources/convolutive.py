@@ -1,8 +1,8 @@
 """The convolutive code: Figures 2 to 6 of Wang, Xia and Yin."""
 
-from coopsdr.testbed.reproduce.claims import Claim, Paper
-from coopsdr.testbed.reproduce.measures import better, floors, gap, ratio, slope
-from coopsdr.testbed.reproduce.study import Curves, Study
+from coopsdr.testbed.papers.claims import Claim, Paper
+from coopsdr.testbed.papers.measures import better, floors, gap, ratio, slope
+from coopsdr.testbed.papers.study import Curves, Study
 
 _BLOCK = {
     "frame.scheme": "convolutive",

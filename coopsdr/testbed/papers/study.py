@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from coopsdr.testbed.config import build_experiment
-from coopsdr.testbed.experiment import Experiment
+from coopsdr.testbed.config.experiment import Experiment
 
 Curves = Mapping[str, Mapping[str, Any]]
 

@@ -2,9 +2,9 @@
 
 import math
 
-from coopsdr.testbed.reproduce.claims import Claim, Paper
-from coopsdr.testbed.reproduce.measures import Measure, computed, full_diversity, gap, ratio, seconds, slope, slope_lost
-from coopsdr.testbed.reproduce.study import Curves, Study
+from coopsdr.testbed.papers.claims import Claim, Paper
+from coopsdr.testbed.papers.measures import Measure, computed, full_diversity, gap, ratio, seconds, slope, slope_lost
+from coopsdr.testbed.papers.study import Curves, Study
 
 _SETTING = {
     "frame.scheme": "dstbc",

@@ -8,10 +8,10 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from coopsdr.testbed.folders import replace_file
-from coopsdr.testbed.reproduce.claims import Verdict
-from coopsdr.testbed.reproduce.run import Reproduction
-from coopsdr.testbed.reproduce.study import Study
+from coopsdr.testbed.papers.claims import Verdict
+from coopsdr.testbed.papers.run import Reproduction
+from coopsdr.testbed.papers.study import Study
+from coopsdr.testbed.results.folders import replace_file
 
 DOCUMENT, FIGURES = "results.md", "figures"
 

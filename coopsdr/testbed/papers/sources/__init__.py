@@ -4,7 +4,7 @@ import pkgutil
 from importlib import import_module
 
 from coopsdr._support.errors import InputError
-from coopsdr.testbed.reproduce.claims import Paper
+from coopsdr.testbed.papers.claims import Paper
 from coopsdr.waveform.schemes import SCHEMES
 
 

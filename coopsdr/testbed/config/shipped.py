@@ -4,7 +4,7 @@ from pathlib import Path
 
 DEFAULT_CONFIG = "delay-diversity"
 
-_FOLDER = Path(__file__).parents[1] / "configs"
+_FOLDER = Path(__file__).parents[2] / "configs"
 
 
 def shipped_configs() -> dict[str, Path]:

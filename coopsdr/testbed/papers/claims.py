@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
-from coopsdr.testbed.reproduce.evidence import Evidence
-from coopsdr.testbed.reproduce.measures import SLOPE, Check, Estimate, Measure, number
-from coopsdr.testbed.reproduce.study import Study
+from coopsdr.testbed.papers.evidence import Evidence
+from coopsdr.testbed.papers.measures import SLOPE, Check, Estimate, Measure, number
+from coopsdr.testbed.papers.study import Study
 
 
 class Verdict(StrEnum):

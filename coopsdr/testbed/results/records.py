@@ -3,7 +3,7 @@
 from typing import Any
 
 from coopsdr.nodes.events import Heard
-from coopsdr.testbed.experiment import FORMAT_VERSION
+from coopsdr.testbed.config.experiment import FORMAT_VERSION
 
 Record = dict[str, Any]
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from coopsdr.nodes.events import Heard
-from coopsdr.testbed.intervals import Bursts, proportion_interval
-from coopsdr.testbed.traffic import Traffic
+from coopsdr.testbed.results.intervals import Bursts, proportion_interval
+from coopsdr.testbed.results.traffic import Traffic
 from coopsdr.waveform.packet import Packet
 
 

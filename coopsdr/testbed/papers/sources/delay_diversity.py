@@ -1,8 +1,8 @@
 """Delay diversity: Wang and Ingram's Figures 4 and 7, and Figure 3.8 of Tian's thesis."""
 
-from coopsdr.testbed.reproduce.claims import Claim, Paper
-from coopsdr.testbed.reproduce.measures import Measure, full_diversity, gap, slope
-from coopsdr.testbed.reproduce.study import Curves, Study
+from coopsdr.testbed.papers.claims import Claim, Paper
+from coopsdr.testbed.papers.measures import Measure, full_diversity, gap, slope
+from coopsdr.testbed.papers.study import Curves, Study
 
 _FRAME = {"frame.scheme": "delay-diversity", "frame.payload_bytes": 248, "frame.training_sequences": 2}
 _LARGE_CFO = {"sweep.cfo": 0.39}

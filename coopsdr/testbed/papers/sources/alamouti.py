@@ -1,8 +1,8 @@
 """Alamouti's code under two CFOs: Figures 3.9 to 3.11 of Tian's thesis."""
 
-from coopsdr.testbed.reproduce.claims import Claim, Paper
-from coopsdr.testbed.reproduce.measures import floors, gap, rate, slope, slope_lost
-from coopsdr.testbed.reproduce.study import Study
+from coopsdr.testbed.papers.claims import Claim, Paper
+from coopsdr.testbed.papers.measures import floors, gap, rate, slope, slope_lost
+from coopsdr.testbed.papers.study import Study
 
 _FRAME = {
     "frame.scheme": "alamouti",

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from coopsdr._support.errors import InputError
 from coopsdr.testbed.config import as_yaml, load_experiment
-from coopsdr.testbed.experiment import Experiment
-from coopsdr.testbed.records import Record
+from coopsdr.testbed.config.experiment import Experiment
+from coopsdr.testbed.results.records import Record
 
 CONFIG, FRAMES, SUMMARY, RECORDING = "config.yaml", "frames.jsonl", "summary.json", "destination"
 

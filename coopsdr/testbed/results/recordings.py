@@ -4,8 +4,8 @@ from pathlib import Path
 
 from coopsdr.captures.sigmf_writer import SigmfWriter
 from coopsdr.testbed.config import as_tree
-from coopsdr.testbed.experiment import FORMAT_VERSION, Experiment
-from coopsdr.testbed.traffic import StoredTraffic
+from coopsdr.testbed.config.experiment import FORMAT_VERSION, Experiment
+from coopsdr.testbed.results.traffic import StoredTraffic
 
 
 def start_recording(

@@ -4,11 +4,11 @@ import sys
 
 import pytest
 
-from coopsdr.testbed.process import child_environment
+from coopsdr._support.process import child_environment
 
 FAULTS = """
 import resource
-from coopsdr.testbed.process import tune_this_process
+from coopsdr._support.process import tune_this_process
 
 tune_this_process()
 for _ in range(3):

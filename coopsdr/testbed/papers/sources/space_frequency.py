@@ -6,9 +6,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from coopsdr.testbed.reproduce.claims import Claim, Paper
-from coopsdr.testbed.reproduce.measures import Measure, better, computed, floors, gap, ratio, seconds, slope
-from coopsdr.testbed.reproduce.study import Curves, Study
+from coopsdr.testbed.papers.claims import Claim, Paper
+from coopsdr.testbed.papers.measures import Measure, better, computed, floors, gap, ratio, seconds, slope
+from coopsdr.testbed.papers.study import Curves, Study
 from coopsdr.waveform.ofdm.space_frequency import SpaceFrequencySettings
 
 

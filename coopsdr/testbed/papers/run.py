@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from coopsdr.testbed.reproduce.claims import Judgement, Paper
-from coopsdr.testbed.reproduce.evidence import Evidence
-from coopsdr.testbed.reproduce.study import Study
+from coopsdr.testbed.papers.claims import Judgement, Paper
+from coopsdr.testbed.papers.evidence import Evidence
+from coopsdr.testbed.papers.study import Study
 from coopsdr.testbed.sweep.cluster import Cluster
 from coopsdr.testbed.sweep.progress import Watcher
 from coopsdr.testbed.sweep.results import Sweep

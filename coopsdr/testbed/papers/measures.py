@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from coopsdr._support.arrays import Floats
-from coopsdr.testbed.reproduce.evidence import RESAMPLES, Evidence
-from coopsdr.testbed.reproduce.study import Curve, Study
+from coopsdr.testbed.papers.evidence import RESAMPLES, Evidence
+from coopsdr.testbed.papers.study import Curve, Study
 
 SLOPE = "decades per 10 dB"
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from pydantic import BaseModel, Field
 
 from coopsdr._support.errors import InputError
-from coopsdr.testbed.experiment import Experiment
+from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.waveform.keystream import random_bytes
 from coopsdr.waveform.packet import Packet
 

@@ -7,8 +7,8 @@ import pytest
 
 import coopsdr
 from coopsdr.receiver import registry
-from coopsdr.testbed import plugins
-from coopsdr.testbed.plugins import load_plugins, loaded_plugins
+from coopsdr.testbed.config import plugins
+from coopsdr.testbed.config.plugins import load_plugins, loaded_plugins
 from tests import cli
 from tests.documents import finished_run, save_plugin
 from tests.hop import waveform_of

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import erfc
 
-from coopsdr.testbed.intervals import Bursts, proportion_interval
+from coopsdr.testbed.results.intervals import Bursts, proportion_interval
 
 
 def test_a_proportion_has_the_textbook_interval():

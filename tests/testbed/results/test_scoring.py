@@ -1,8 +1,8 @@
 import numpy as np
 
 from coopsdr.nodes.events import Heard
-from coopsdr.testbed.scoring import Attempt, Scorer
-from coopsdr.testbed.traffic import Traffic
+from coopsdr.testbed.results.scoring import Attempt, Scorer
+from coopsdr.testbed.results.traffic import Traffic
 from coopsdr.waveform.packet import CheckedPacket
 
 PACKET, TRAFFIC = CheckedPacket(64), Traffic(seed=1, frames=10, payload_bytes=64)
