@@ -1,22 +1,17 @@
 """Finds front ends and detectors by name.
 
-Each family is a subpackage whose ``__init__`` holds two tables, so that listing names imports no compiled code:
-``FRONT_ENDS`` maps a key to ``module:Class``, and ``DETECTORS`` maps a scheme to ``{name: "module:function"}``.
-
 A name that ends in ``-N`` stands for every name with a whole number in that place. With a row ``q-tap-N``, the
-detector ``q-tap-5`` calls ``function(observation, 5)``. A family may also have a function
-``refusal(waveform, name)``, which says why one of its detectors cannot serve these frames, or gives None.
+detector ``q-tap-5`` calls ``function(observation, 5)``.
 """
 
 import re
 from collections.abc import Callable
 from importlib import import_module
-from pkgutil import resolve_name
-from types import ModuleType
 from typing import Any
 
 from coopsdr._support.arrays import Complexes
 from coopsdr._support.errors import InputError
+from coopsdr.receiver import detectors
 from coopsdr.receiver.base import Detector, FrontEnd
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.waveform.base import Waveform
@@ -25,24 +20,28 @@ Function = Callable[..., Complexes]
 
 NUMBERED = "-N"
 
+FRONT_ENDS = {
+    "slotted": "single_carrier.paper:chosen_front_end",
+    "alamouti": "single_carrier.alamouti:AlamoutiFrontEnd",
+    "plain": "plain.front_end:PlainFrontEnd",
+    "dstbc": "dstbc.front_end:DstbcFrontEnd",
+    "ofdm": "ofdm.cooperative:CooperativeFrontEnd",
+    "wifi": "wifi.front_end:WifiFrontEnd",
+}
+
 ADDED: dict[tuple[str, str], Function] = {}
 """Users' own detectors, by scheme and name."""
 
 
-def _family(waveform: Waveform) -> ModuleType:
-    return import_module(f"{__package__}.{waveform.front_end.partition('/')[0]}")
+def _load(target: str, package: str) -> Any:
+    module, _, name = target.partition(":")
+    return getattr(import_module(module if module.startswith(".") else f".{module}", package), name)
 
 
 def _tables(waveform: Waveform) -> tuple[dict[str, str], dict[str, Function]]:
     """The scheme's own detectors, and the added ones."""
-    family = _family(waveform)
-    own = {name: f"{family.__name__}.{target}" for name, target in family.DETECTORS[waveform.scheme].items()}
+    own = detectors.DETECTORS[waveform.scheme]
     return own, {name: function for (scheme, name), function in ADDED.items() if scheme == waveform.scheme}
-
-
-def _refusal(waveform: Waveform, name: str) -> str | None:
-    refusal = getattr(_family(waveform), "refusal", None)
-    return refusal(waveform, name) if refusal else None
 
 
 def _find(waveform: Waveform, name: str) -> tuple[str | Function, list[int]]:
@@ -59,27 +58,25 @@ def _find(waveform: Waveform, name: str) -> tuple[str | Function, list[int]]:
         )
     if row in own and row in added:
         raise InputError(f"scheme {waveform.scheme} has a detector {row} of its own; give the plugin's another name")
-    if row in own and (reason := _refusal(waveform, name)):
+    if row in own and (reason := detectors.refusal(waveform, name)):
         raise InputError(reason)
     return rows[row], arguments
 
 
 def load_front_end(waveform: Waveform, settings: ReceiverSettings) -> FrontEnd[Any]:
-    family = _family(waveform)
-    target = family.FRONT_ENDS[waveform.front_end.partition("/")[2]]
-    return resolve_name(f"{family.__name__}.{target}")(waveform, settings)
+    return _load(FRONT_ENDS[waveform.front_end], __package__)(waveform, settings)
 
 
 def detector_names(waveform: Waveform) -> list[str]:
     """The detectors that can serve these frames and need no number."""
     own, added = _tables(waveform)
-    return [name for name in own | added if not name.endswith(NUMBERED) and not _refusal(waveform, name)]
+    return [name for name in own | added if not name.endswith(NUMBERED) and not detectors.refusal(waveform, name)]
 
 
 def refusals(waveform: Waveform) -> dict[str, str]:
     """Why each detector that ``detector_names`` leaves out cannot serve these frames."""
     names = [name for name in _tables(waveform)[0] if not name.endswith(NUMBERED)]
-    return {name: reason for name in names if (reason := _refusal(waveform, name))}
+    return {name: reason for name in names if (reason := detectors.refusal(waveform, name))}
 
 
 def check_detector(waveform: Waveform, name: str) -> None:
@@ -88,5 +85,5 @@ def check_detector(waveform: Waveform, name: str) -> None:
 
 def load_detector(waveform: Waveform, name: str) -> Detector:
     target, arguments = _find(waveform, name)
-    function: Function = resolve_name(target) if isinstance(target, str) else target
+    function: Function = _load(target, detectors.__name__) if isinstance(target, str) else target
     return lambda observation: function(observation, *arguments)

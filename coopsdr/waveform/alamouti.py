@@ -22,7 +22,7 @@ class Alamouti(Slotted):
     """An odd number of data symbols is filled up with the constellation's first point."""
 
     scheme = "alamouti"
-    front_end = "single_carrier/alamouti"
+    front_end = "alamouti"
     default_detector = "ml"
 
     def __init__(self, settings: AlamoutiSettings) -> None:

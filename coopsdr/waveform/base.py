@@ -24,7 +24,7 @@ class Waveform(ABC):
     scheme: str
     """The scheme whose detectors serve this waveform."""
     front_end: ClassVar[str]
-    """What finds and estimates it: a family of ``coopsdr.receiver``, a slash, and a key of its ``FRONT_ENDS``."""
+    """What finds and estimates it: a key of the receiver's ``FRONT_ENDS``."""
     default_detector: ClassVar[str]
     receive_only: ClassVar[bool] = False
     """Whether these frames can only be replayed, and not run or exported."""

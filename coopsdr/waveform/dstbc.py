@@ -51,7 +51,7 @@ class DstbcSettings(FrameSettings):
 
 class Dstbc(SingleCarrier):
     scheme = "dstbc"
-    front_end = "dstbc/joint"
+    front_end = "dstbc"
     default_detector = "ep"
 
     def __init__(self, settings: DstbcSettings, relays: int) -> None:

@@ -84,7 +84,7 @@ class Plain(FilterCoded):
     """Every radio sends the same samples, so the ``relays`` of this waveform are the copies that may be heard."""
 
     scheme = "plain"
-    front_end = "single_carrier/plain"
+    front_end = "plain"
     default_detector = "fs-dfe"
 
     def __init__(self, settings: PlainSettings) -> None:

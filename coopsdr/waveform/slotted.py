@@ -40,7 +40,7 @@ class Slotted(FilterCoded):
     """One training slot per transmitter, each followed by a guard, and then the coded data from all at once."""
 
     scheme = "delay-diversity"
-    front_end = "single_carrier/slotted"
+    front_end = "slotted"
     default_detector = "fs-dfe"
 
     def __init__(self, settings: SlottedSettings, sequences: Sequence[int], code: Complexes) -> None:

@@ -8,10 +8,10 @@ import numpy as np
 
 from coopsdr._support.arrays import Integers, Samples, in_place
 from coopsdr._support.vectors import power
-from coopsdr.receiver.dstbc.estimator import Chirp, Estimator
-from coopsdr.receiver.dstbc.path_search import plan_search
-from coopsdr.receiver.dstbc.paths import DELAY, RELAY, SIGNIFICANCE, Known, strength
-from coopsdr.receiver.single_carrier.model import Grid
+from coopsdr.receiver.estimation.joint.estimator import Chirp, Estimator
+from coopsdr.receiver.estimation.joint.path_search import plan_search
+from coopsdr.receiver.estimation.joint.paths import DELAY, RELAY, SIGNIFICANCE, Known, strength
+from coopsdr.receiver.estimation.link_model import Grid
 from coopsdr.waveform.dstbc_layout import GUARD_SYMBOLS, Layout
 
 # In nats: the evidence that a frame needs, beyond what each path of a search through noise would find.

@@ -9,12 +9,15 @@ import numpy as np
 
 from coopsdr._support.arrays import Complexes, Floats, Integers, Samples
 from coopsdr.receiver.base import Mark
+from coopsdr.receiver.detectors.soft_decisions import soft_decisions
 from coopsdr.receiver.dstbc.acquisition import Acquisition
 from coopsdr.receiver.dstbc.chirp_search import ChirpSearch
-from coopsdr.receiver.dstbc.estimator import Estimator
 from coopsdr.receiver.dstbc.observation import DstbcObservation
-from coopsdr.receiver.dstbc.path_search import LEAST_SHARE, plan_search
-from coopsdr.receiver.dstbc.paths import (
+from coopsdr.receiver.estimation import link_model as model
+from coopsdr.receiver.estimation.ambiguity import Peak
+from coopsdr.receiver.estimation.joint.estimator import Estimator
+from coopsdr.receiver.estimation.joint.path_search import LEAST_SHARE, plan_search
+from coopsdr.receiver.estimation.joint.paths import (
     DELAY,
     DRIFT,
     FREQUENCY,
@@ -29,14 +32,11 @@ from coopsdr.receiver.dstbc.paths import (
     steady_channel,
     strength,
 )
-from coopsdr.receiver.dstbc.soft_decisions import soft_decisions
+from coopsdr.receiver.estimation.link_model import Fit
+from coopsdr.receiver.estimation.refit import refit
 from coopsdr.receiver.settings import ReceiverSettings
-from coopsdr.receiver.single_carrier import model
-from coopsdr.receiver.single_carrier.ambiguity import Peak
 from coopsdr.receiver.single_carrier.front_end import SingleCarrierFrontEnd, Window
-from coopsdr.receiver.single_carrier.model import Fit
 from coopsdr.receiver.single_carrier.observation import Channel, SingleCarrierObservation
-from coopsdr.receiver.single_carrier.refit import refit
 from coopsdr.waveform.dstbc import Dstbc
 
 # The standard deviation of the difference between two sample clocks. It is ignored in frames so short that it moves

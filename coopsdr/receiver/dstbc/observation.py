@@ -7,8 +7,8 @@ import numpy as np
 
 from coopsdr._support.arrays import Samples
 from coopsdr.receiver.base import TrueLink
-from coopsdr.receiver.dstbc.paths import DELAY, DRIFT, FREQUENCY, RELAY, Path, gain_of
 from coopsdr.receiver.dstbc.system import BlockSystem, Links, encode, send, take_out_training
+from coopsdr.receiver.estimation.joint.paths import DELAY, DRIFT, FREQUENCY, RELAY, Path, gain_of
 from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
 from coopsdr.waveform.keystream import random_uniform
 

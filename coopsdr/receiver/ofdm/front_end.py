@@ -10,10 +10,10 @@ import numpy as np
 from coopsdr._support.arrays import Floats, Integers, Samples, kernel
 from coopsdr._support.vectors import add_scaled, power
 from coopsdr.receiver.base import FrontEnd, Link, Mark
+from coopsdr.receiver.estimation.tone_tracking import ResponsePrior, average_across_tones, fit_link
 from coopsdr.receiver.ofdm.acquisition import ARRIVAL, CFO, CFO_VARIANCE, HEARD, acquire
 from coopsdr.receiver.ofdm.observation import Channel, Lock, OfdmObservation
 from coopsdr.receiver.ofdm.search import PERIODS_AFTER, PERIODS_BEFORE, find_short_trainings
-from coopsdr.receiver.ofdm.tracking import ResponsePrior, average_across_tones, fit_link
 from coopsdr.receiver.ofdm.transforms import cut_windows, shifted_spectra, synthesise
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.waveform.ofdm.base import Ofdm

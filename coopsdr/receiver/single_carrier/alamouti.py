@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from coopsdr._support.arrays import Complexes, Samples
-from coopsdr.receiver.single_carrier import model
-from coopsdr.receiver.single_carrier.detectors.alamouti import pair_system, search
+from coopsdr.receiver.detectors.alamouti import pair_system, search
+from coopsdr.receiver.estimation import link_model as model
+from coopsdr.receiver.estimation.link_model import Fit
+from coopsdr.receiver.estimation.refit import refit
 from coopsdr.receiver.single_carrier.front_end import Window
-from coopsdr.receiver.single_carrier.model import Fit
 from coopsdr.receiver.single_carrier.observation import Channel, SingleCarrierObservation
-from coopsdr.receiver.single_carrier.refit import refit
 from coopsdr.receiver.single_carrier.slotted import SlottedFrontEnd
 from coopsdr.waveform.alamouti import encode
 

@@ -12,13 +12,13 @@ from coopsdr._support.arrays import Complexes, Floats, Samples, in_place, kernel
 from coopsdr._support.lanes import LANES, larger, load, spread, store
 from coopsdr._support.vectors import dot, moments, power
 from coopsdr.receiver.base import FrontEnd, Link, TrueLink
+from coopsdr.receiver.estimation import link_model as model
+from coopsdr.receiver.estimation.ambiguity import Peak
+from coopsdr.receiver.estimation.link_model import AMPLITUDE, DELAY, FREQUENCY, PHASE, Fit, Grid
+from coopsdr.receiver.estimation.refit import LEAST_NOISE, refit
+from coopsdr.receiver.estimation.smoothing import LEAST_AMPLITUDE
 from coopsdr.receiver.settings import ReceiverSettings
-from coopsdr.receiver.single_carrier import model
-from coopsdr.receiver.single_carrier.ambiguity import Peak
-from coopsdr.receiver.single_carrier.model import AMPLITUDE, DELAY, FREQUENCY, PHASE, Fit, Grid
 from coopsdr.receiver.single_carrier.observation import Channel, SingleCarrierObservation
-from coopsdr.receiver.single_carrier.refit import LEAST_NOISE, refit
-from coopsdr.receiver.single_carrier.smoothing import LEAST_AMPLITUDE
 from coopsdr.waveform.mixer import shift
 from coopsdr.waveform.pulse import sample_pulse
 from coopsdr.waveform.single_carrier import SingleCarrier

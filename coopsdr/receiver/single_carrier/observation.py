@@ -10,7 +10,7 @@ from coopsdr._support.arrays import Samples, in_place
 from coopsdr._support.lanes import LANES, load, store
 from coopsdr._support.vectors import power
 from coopsdr.receiver.base import Observation
-from coopsdr.receiver.single_carrier.model import Fit
+from coopsdr.receiver.estimation.link_model import Fit
 
 
 class Channel(NamedTuple):

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from coopsdr._support.arrays import Complexes, Samples
+from coopsdr.receiver.detectors import fs_dfe
+from coopsdr.receiver.estimation.ambiguity import Peak
+from coopsdr.receiver.estimation.link_model import AMPLITUDE, DELAY, FREQUENCY, PHASE, Fit
+from coopsdr.receiver.estimation.refit import LEAST_NOISE
 from coopsdr.receiver.settings import ReceiverSettings
-from coopsdr.receiver.single_carrier import fs_dfe
-from coopsdr.receiver.single_carrier.ambiguity import Peak
 from coopsdr.receiver.single_carrier.front_end import Window
-from coopsdr.receiver.single_carrier.model import AMPLITUDE, DELAY, FREQUENCY, PHASE, Fit
 from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
-from coopsdr.receiver.single_carrier.refit import LEAST_NOISE
 from coopsdr.receiver.single_carrier.slotted import SlottedFrontEnd
 from coopsdr.waveform.slotted import CHIPS, Slotted
 

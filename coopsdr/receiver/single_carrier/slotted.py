@@ -12,8 +12,8 @@ import numpy as np
 from coopsdr._support.arrays import Samples
 from coopsdr._support.lanes import LANES
 from coopsdr.receiver.base import Mark
+from coopsdr.receiver.estimation.ambiguity import Peak, find_peak
 from coopsdr.receiver.settings import ReceiverSettings
-from coopsdr.receiver.single_carrier.ambiguity import Peak, find_peak
 from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
 from coopsdr.receiver.single_carrier.repetition import find_slots
 from coopsdr.receiver.single_carrier.slot_identity import Sequences, identify_slot

@@ -7,11 +7,11 @@ import numpy as np
 
 from coopsdr._support.arrays import Complexes, Samples
 from coopsdr.receiver.base import Reading
+from coopsdr.receiver.estimation.link_model import AMPLITUDE, FREQUENCY, PHASE, Fit
+from coopsdr.receiver.estimation.refit import refit
+from coopsdr.receiver.estimation.tracker import track
 from coopsdr.receiver.single_carrier.front_end import SingleCarrierFrontEnd, Window
-from coopsdr.receiver.single_carrier.model import AMPLITUDE, FREQUENCY, PHASE, Fit
 from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
-from coopsdr.receiver.single_carrier.refit import refit
-from coopsdr.receiver.single_carrier.tracker import track
 
 # Phase variance per symbol. The first suits crystal oscillators with room to spare. The second is tried on frames
 # that fail, in shorter segments, and follows fast fading and poor oscillators.

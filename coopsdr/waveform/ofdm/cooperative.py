@@ -47,7 +47,7 @@ class OfdmSettings(FrameSettings):
 class Cooperative(Ofdm):
     """Rows of data from all relays at once, with rows of pilots before, among and after them."""
 
-    front_end = "ofdm/cooperative"
+    front_end = "ofdm"
 
     def __init__(self, settings: OfdmSettings, tones: Integers, separate_bands: bool, rows_per_word: int) -> None:
         """A code word spans ``rows_per_word`` rows. Relays without ``separate_bands`` take turns with their pilots."""

@@ -64,7 +64,7 @@ class Wifi(Ofdm):
     """Row 0 is the SIGNAL field, which gives the rate and length of the rest. Every row has four pilot tones."""
 
     scheme = "wifi"
-    front_end = "ofdm/wifi"
+    front_end = "wifi"
     default_detector = "viterbi"
     receive_only = True
 

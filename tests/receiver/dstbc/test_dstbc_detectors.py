@@ -5,8 +5,8 @@ import pytest
 from scipy.linalg import block_diag
 from scipy.special import softmax
 
-from coopsdr.receiver.dstbc import ep, mmse, robust_mmse
-from coopsdr.receiver.dstbc.bound import cramer_rao_bound
+from coopsdr.receiver.detectors.block import ep, mmse, robust_mmse
+from coopsdr.receiver.estimation.joint.bound import cramer_rao_bound
 from coopsdr.waveform.pulse import sample_pulse
 from tests.hop import decoder_of, trial, waveform_of
 

@@ -7,10 +7,10 @@ import pytest
 
 from coopsdr.air.randomness import complex_normal
 from coopsdr.receiver.base import TrueLink
+from coopsdr.receiver.detectors import serial
+from coopsdr.receiver.detectors.real_system import RealSystem
+from coopsdr.receiver.detectors.sequence import likeliest
 from coopsdr.receiver.registry import load_detector
-from coopsdr.receiver.single_carrier.detectors import serial
-from coopsdr.receiver.single_carrier.detectors.real_system import RealSystem
-from coopsdr.receiver.single_carrier.detectors.sequence import likeliest
 from coopsdr.receiver.single_carrier.observation import BandedSystem
 from coopsdr.waveform.constellation import Constellation
 from coopsdr.waveform.pulse import sample_pulse

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from coopsdr.air.randomness import complex_normal
-from coopsdr.receiver.single_carrier.ambiguity import find_peak
-from coopsdr.receiver.single_carrier.model import AMPLITUDE, DELAY, FREQUENCY, PHASE
-from coopsdr.receiver.single_carrier.refit import refit
-from coopsdr.receiver.single_carrier.smoothing import CLOCK_SPREAD, RECORD, WEIGHT, smooth_path
+from coopsdr.receiver.estimation.ambiguity import find_peak
+from coopsdr.receiver.estimation.link_model import AMPLITUDE, DELAY, FREQUENCY, PHASE
+from coopsdr.receiver.estimation.refit import refit
+from coopsdr.receiver.estimation.smoothing import CLOCK_SPREAD, RECORD, WEIGHT, smooth_path
 from tests.hop import decoder_of, trial, waveform_of
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from coopsdr.air.randomness import complex_normal
-from coopsdr.receiver.single_carrier import fs_dfe
+from coopsdr.receiver.detectors import fs_dfe
 from coopsdr.receiver.single_carrier.observation import BandedSystem
 from coopsdr.waveform.constellation import Constellation
 from tests.hop import decoder_of, trial, waveform_of

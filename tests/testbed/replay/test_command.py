@@ -47,7 +47,7 @@ def test_a_detector_that_refuses_the_size_in_advance_is_left_out_with_its_reason
     def refusal(waveform, name):
         return None if name == "fs-dfe" else "too many symbols"
 
-    monkeypatch.setattr("coopsdr.receiver.single_carrier.refusal", refusal, raising=False)
+    monkeypatch.setattr("coopsdr.receiver.detectors.refusal", refusal)
     result = replayed(air.save(tmp_path), detectors=["all"])
     assert list(result.summary["detectors"]) == ["fs-dfe"] and "mlse is left out: too many symbols" in result.notices
 

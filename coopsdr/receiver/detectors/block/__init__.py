@@ -1,0 +1,1 @@
+"""Detectors for codes that spread every symbol over the whole frame."""

@@ -1,0 +1,1 @@
+"""Detectors for codes on OFDM tones."""

@@ -1,0 +1,46 @@
+"""Detectors for Alamouti's code on each tone.
+
+A tone gives y₁ = g₁s₁ + g₂s₂ in one row and y₂* = g₂'*·s₁ − g₁'*·s₂ in the next. The two columns are orthogonal only
+while both relays' gains g turn together from row to row, which different CFOs undo.
+"""
+
+import numpy as np
+
+from coopsdr._support.arrays import Complexes, Samples
+from coopsdr.receiver.detectors.tones import sphere
+from coopsdr.receiver.detectors.tones.filters import mean_cfo
+from coopsdr.receiver.ofdm.cooperative import CooperativeObservation
+from coopsdr.receiver.ofdm.transforms import shifted_spectra
+
+
+def conventional(observation: CooperativeObservation) -> Complexes:
+    """Alamouti's combiner, which takes the columns to be orthogonal."""
+    grams, matched = _per_tone(observation)
+    return (matched[..., 0] / (grams.diagonal(axis1=2, axis2=3).real + 1e-6)).swapaxes(1, 2).ravel()
+
+
+def ml(observation: CooperativeObservation) -> Samples:
+    """ML on each tone's pair of symbols, with the interference between tones ignored."""
+    return sphere.decode(*_per_tone(observation), observation.waveform.constellation.points).swapaxes(1, 2).ravel()
+
+
+def mmse(observation: CooperativeObservation) -> Complexes:
+    """The MMSE filter over both windows of each pair of rows, which also undoes the interference between tones."""
+    system = observation.system
+    matrix = system.matrix()
+    matched = matrix.conj().swapaxes(1, 2)
+    inverse = np.linalg.inv(matched @ matrix + system.noise * np.eye(matrix.shape[2]))
+    bias = 1 - system.noise * inverse.diagonal(axis1=1, axis2=2).real
+    return ((inverse @ (matched @ system.received[..., None]))[..., 0] / np.maximum(bias, 1e-9)).ravel()
+
+
+def _per_tone(observation: CooperativeObservation) -> tuple[Complexes, Complexes]:
+    """The (pairs, tones, 2, 2) Gram matrices and (pairs, tones, 2, 1) matched outputs after a shift by the mean CFO."""
+    waveform, cfo, (cfos, response, turns, _) = observation.waveform, mean_cfo(observation), observation.channel
+    tones = shifted_spectra(observation.windows, waveform.data_rows[None], np.array([cfo]), waveform.tones[:1])[0]
+    # The part of a tone that stays in its own bin.
+    kept = np.sinc(cfos - cfo) / np.sinc((cfos - cfo) / waveform.size)
+    first, second = (kept[:, None] * response)[:, None] * turns[:, waveform.data_rows]
+    conjugated = np.array([[first[::2].conj(), second[1::2]], [second[::2].conj(), -first[1::2]]]).transpose(2, 3, 0, 1)
+    weighted, received = conjugated / observation.lock.noise, np.stack([tones[::2], tones[1::2].conj()], axis=-1)
+    return weighted @ conjugated.conj().swapaxes(2, 3), weighted @ received[..., None]

@@ -1,0 +1,209 @@
+"""The M-FFT method of Tian, Ching and Xia: one shift and FFT per relay, keeping only that relay's tones.
+
+That is z = Vᴴr. A relay's own tones are then free of one another, and only the other relays' leak in, through VᴴV.
+"""
+
+import numpy as np
+
+from coopsdr._support.arrays import Complexes, Floats, Integers, Samples, inner, kernel
+from coopsdr._support.lane_fft import transform
+from coopsdr._support.lanes import LANES, conjugate, lane_sum, load, powers, spread, store
+from coopsdr._support.vectors import clear, power
+from coopsdr.receiver.detectors.tones.sphere import decode_lanes, new_sphere, prepare
+from coopsdr.receiver.ofdm.observation import OfdmObservation
+from coopsdr.receiver.ofdm.transforms import fft_room, fft_rows, plan_for, ramp
+
+# A decision is sure if every other is less likely by this many nats.
+_SURE = 10
+
+
+def m_fft(observation: OfdmObservation) -> Samples:
+    """Decode each block from z, taking what leaks in as noise."""
+    return _detect(observation, sweeps=0)
+
+
+def m_fft_sic(observation: OfdmObservation) -> Samples:
+    """Begin with the middle block, into which least leaks, and work outward, cancelling each block once decided."""
+    return _detect(observation, sweeps=1)
+
+
+def m_fft_iterative(observation: OfdmObservation) -> Samples:
+    """``m_fft_sic``, and then the blocks that were in doubt once more, now with all others cancelled."""
+    return _detect(observation, sweeps=2)
+
+
+def _detect(observation: OfdmObservation, sweeps: int) -> Samples:
+    """``sweeps`` counts the passes that cancel."""
+    waveform, (cfos, response, turns, _) = observation.waveform, observation.channel
+    symbols = np.empty(len(waveform.data_rows) * waveform.tones.size, np.complex64)
+    _decode_rows(
+        observation.windows, waveform.data_rows, waveform.tones, cfos, response, turns, observation.lock.noise,
+        waveform.rotation, waveform.constellation.points, observation.settings.weigh_tones, sweeps, symbols,
+    )  # fmt: skip
+    return symbols
+
+
+@kernel
+def _decode_rows(
+    windows: Samples,
+    data_rows: Integers,
+    tones: Integers,
+    cfos: Floats,
+    response: Samples,
+    turns: Samples,
+    noise: float,
+    rotation: Complexes,
+    points: Samples,
+    weigh: bool,
+    sweeps: int,
+    symbols: Samples,
+) -> None:
+    """A *group* is one row per lane. Its values are kept column by column, so that lanes can load them."""
+    (relays, width), n = tones.shape, len(rotation)
+    columns, gamma, groups = relays * width, n // relays, -(-len(data_rows) // LANES)
+    blocks, middle = width // gamma, (width // gamma - 1) // 2
+    heard, turned = _by_columns(windows, data_rows, tones, cfos, turns)
+    sent, doubtful = np.empty(heard.shape, np.complex64), np.empty((blocks, groups), np.bool_)
+    leakage, sphere = _leakage(cfos, tones, response, windows.shape[1]), new_sphere(n, points)
+    own, matching = np.empty(n, np.int64), np.empty((n, n), np.complex64)
+    # Each relay's tones from low up to high have been decided.
+    low = high = middle * gamma
+    for step in range(max(sweeps, 1) * blocks):
+        place, again = step % blocks, step >= blocks
+        block = middle + ((place + 1) // 2 if place % 2 else -(place // 2))
+        ready = False
+        for group in range(groups):
+            if again and not doubtful[block, group]:
+                continue
+            if not ready:
+                _weigh(sphere.gram, matching, own, leakage, response, rotation, block, low, high, noise, weigh)
+                prepare(sphere)
+                ready = True
+            _match(sphere.matched, matching, own, leakage, heard[group], turned[group], sent[group], low, high)
+            lanes = min(len(data_rows) - group * LANES, LANES)
+            doubtful[block, group] = decode_lanes(sphere, lanes) < _SURE
+            for m in range(n):
+                at = group * LANES * columns + block * n + m
+                for lane in range(lanes):
+                    symbols[np.uint64(at + lane * columns)] = sphere.estimates[np.uint64(m * LANES + lane)]
+                value = spread(0j)
+                for c in range(n):
+                    value += load(sphere.decisions, c * LANES) * np.complex64(rotation[m, c])
+                store(sent[group], own[m] * LANES, value * load(turned[group], own[m] * LANES))
+        if sweeps:
+            low, high = min(low, block * gamma), max(high, (block + 1) * gamma)
+
+
+@kernel
+def _by_columns(
+    windows: Samples, data_rows: Integers, tones: Integers, cfos: Floats, turns: Samples
+) -> tuple[Samples, Samples]:
+    """z and the turns, each as (groups, columns · LANES). The last row fills the last group."""
+    (relays, width), size, groups = tones.shape, windows.shape[1], -(-len(data_rows) // LANES)
+    both = np.empty((2, groups, tones.size * LANES), np.complex64)
+    samples, spectra = np.empty((groups, size * LANES), np.complex64), np.empty(size * LANES, np.complex64)
+    heard, turned, plan, scale = both[0], both[1], plan_for(size), np.float32(1 / np.sqrt(size))
+    for b in range(groups * LANES):
+        own, lane, row = np.uint64(b // LANES), b % LANES, np.uint64(data_rows[min(b, len(data_rows) - 1)])
+        for n in range(size):
+            samples[own, np.uint64(n * LANES + lane)] = windows[row, n]
+        for k in range(relays):
+            for i in range(width):
+                turned[own, np.uint64((k * width + i) * LANES + lane)] = turns[k, row, i]
+    for k in range(relays):
+        shift = ramp(-cfos[k], size)
+        for group in range(groups):
+            given, kept = samples[group], heard[group]
+            for n in range(size):
+                store(spectra, n * LANES, load(given, n * LANES) * shift[n])
+            transform(plan, spectra)
+            for i in range(width):
+                store(kept, (k * width + i) * LANES, load(spectra, plan.places[tones[k, i]]) * scale)
+    return heard, turned
+
+
+@inner
+def _weigh(
+    gram: Complexes,
+    matching: Samples,
+    own: Integers,
+    leakage: Samples,
+    response: Samples,
+    rotation: Complexes,
+    block: int,
+    low: int,
+    high: int,
+    noise: float,
+    weigh: bool,
+) -> None:
+    """Fill the block's ``own`` columns, ``gram`` and ``matching`` filter, taking what is undecided as noise."""
+    (relays, width), n = response.shape, len(rotation)
+    gamma = n // relays
+    for r in range(n):
+        for c in range(n):
+            gram[r, c] = 0
+    for k in range(relays):
+        for g in range(gamma):
+            m, gain, leaking = k * gamma + g, response[k, block * gamma + g], spread(0j)
+            own[m] = k * width + block * gamma + g
+            for other in range(relays):
+                leaks = leakage[own[m], other]
+                for i in range(0, low if other != k else 0, LANES):
+                    leaking += powers(load(leaks[:low], i))
+                for i in range(high, width if other != k else 0, LANES):
+                    leaking += powers(load(leaks, i))
+            precision = 1 / (noise + lane_sum(leaking).real if weigh else noise)
+            for r in range(n):
+                matching[r, m] = (rotation[m, r] * gain).conjugate() * precision
+                weight = rotation[m, r].conjugate() * (power(gain) * precision)
+                for c in range(n):
+                    gram[r, c] += weight * rotation[m, c]
+
+
+@inner
+def _match(
+    matched: Samples,
+    matching: Samples,
+    own: Integers,
+    leakage: Samples,
+    heard: Samples,
+    turns: Samples,
+    sent: Samples,
+    low: int,
+    high: int,
+) -> None:
+    """One group's ``matched`` outputs, once what the other relays ``sent`` on the decided tones is cancelled."""
+    n, (_, relays, width) = len(own), leakage.shape
+    clear(matched)
+    for m in range(n):
+        column = np.uint64(own[m])
+        value = load(heard, own[m] * LANES)
+        for other in range(relays):
+            if not other * width <= own[m] < (other + 1) * width:
+                for i in range(low, high):
+                    value -= load(sent, (other * width + i) * LANES) * leakage[column, other, np.uint64(i)]
+        value = value * conjugate(load(turns, own[m] * LANES))
+        for r in range(n):
+            store(matched, r * LANES, load(matched, r * LANES) + value * matching[r, m])
+
+
+@kernel
+def _leakage(cfos: Floats, tones: Integers, response: Samples, size: int) -> Samples:
+    """VᴴV · diag(response) between different relays, as (column, relay, that relay's tone)."""
+    relays, width = tones.shape
+    spectra, scale = np.empty((relays * relays, size), np.complex64), np.float32(1 / np.sqrt(size))
+    for k in range(relays):
+        for other in range(relays):
+            turns = ramp(cfos[other] - cfos[k], size)
+            for n in range(size):
+                spectra[k * relays + other, n] = turns[n] * scale
+    fft_rows(spectra, True, np.zeros(fft_room(size), np.complex64))
+    leakage = np.empty((relays * width, relays, width), np.complex64)
+    for k in range(relays):
+        for other in range(relays):
+            if other != k:
+                for i in range(width):
+                    for j in range(width):
+                        apart = np.uint64((tones[k, i] - tones[other, j]) & (size - 1))
+                        leakage[k * width + i, other, j] = spectra[k * relays + other, apart] * response[other, j]
+    return leakage

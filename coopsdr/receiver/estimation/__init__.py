@@ -1,0 +1,1 @@
+"""From samples and known symbols to each link's gain, delay, CFO and rays."""

@@ -1,0 +1,1 @@
+"""Estimation of links whose known symbols arrive on top of one another."""

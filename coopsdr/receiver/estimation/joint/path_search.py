@@ -1,0 +1,167 @@
+"""The search over relay, delay and frequency for the paths that explain most of a residual."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from coopsdr._support.arrays import Bits, Floats, Integers, Samples, inner, kernel
+from coopsdr._support.lane_fft import Transform, plan_transform, transform
+from coopsdr._support.lanes import LANES, gather, larger, load, powers, spread, store, to_alignment
+from coopsdr._support.vectors import clear
+from coopsdr.receiver.estimation.joint.paths import (
+    COLUMNS,
+    DELAY,
+    FINE,
+    FREQUENCY,
+    IMAG,
+    REAL,
+    RELAY,
+    ROUGH,
+    SIGNIFICANCE,
+    Known,
+    Residual,
+    climb,
+)
+from coopsdr.receiver.estimation.joint.retuning import retune
+from coopsdr.receiver.estimation.link_model import Grid
+
+# Significances, in nats. Noise gives a path that passes the first in about one search of 200. Until the others are
+# found they count as noise, so each of many equal relays at first reaches only the second.
+SIGNIFICANT, PROMISING = 16.0, 7.0
+LEAST_SHARE = 2e-4
+"""A path this far below the strongest is a flaw of the radios or of the model, and would cost time for nothing."""
+
+
+class Search(NamedTuple):
+    """The constants of the search in one layout of known symbols."""
+
+    fine: Transform
+    """For the first run of known symbols."""
+    coarse: Transform
+    """For the others."""
+    reach: int
+    """Paths lie within this many samples of the strongest."""
+    lobe: float
+    """How far the frequency that the first run gives may be off."""
+
+
+def plan_search(known: Known, reach: int) -> Search:
+    first, *others = (last + 1 - first for first, last in known.spans.tolist())
+    fine, coarse = plan_transform(2 * max([first, *others])), plan_transform(2 * max(others, default=first))
+    return Search(fine, coarse, reach, 4 / (first - 1))
+
+
+@kernel
+def grow(
+    grid: Grid,
+    known: Known,
+    search: Search,
+    samples: Samples,
+    residual: Residual,
+    guess: Floats,
+    most: int,
+    middle: int,
+    doubt: int,
+    trust: float,
+) -> tuple[Floats, float]:
+    """Fit the paths of ``guess``, then add and fit up to ``most`` more, each of a relay that has none.
+
+    It stops once a path is no longer promising. Returns the paths, and the noise that ``guess`` alone left.
+    """
+    relays, count = len(known.symbols), len(guess)
+    paths, wanted = np.empty((count + most, COLUMNS)), np.ones(relays, np.uint8)
+    for p in range(count):
+        wanted[int(guess[p, RELAY])] = 0
+        for column in range(COLUMNS):
+            paths[p, column] = guess[p, column]
+    # For a literal argument numba would compile ``climb`` once more.
+    tied, first_noise = most >= 0, 0.0
+    for added in range(most + 1):
+        climb(grid, known, samples, paths[:count], residual, tied, FINE if added and count == relays else ROUGH)
+        if not added:
+            first_noise = residual.noise[0]
+        is_done = added == most
+        for p in range(count if added else 0):
+            is_done |= paths[p, SIGNIFICANCE] < PROMISING
+        if is_done:
+            break
+        gained = propose(grid, known, search, residual, paths[:count], wanted, middle, doubt, trust, paths[count])
+        if not gained > PROMISING:
+            break
+        wanted[int(paths[count, RELAY])] = 0
+        count += 1
+    return paths[:count], first_noise
+
+
+@kernel
+def propose(
+    grid: Grid,
+    known: Known,
+    search: Search,
+    residual: Residual,
+    paths: Floats,
+    wanted: Bits,
+    middle: int,
+    doubt: int,
+    trust: float,
+    path: Floats,
+) -> float:
+    """Write the best further ``path`` of the ``wanted`` relays. Returns its gain in nats, or 0 if it is too weak.
+
+    It is sought around the strongest of ``paths``, or without any at a delay about ±``doubt`` from ``middle``. Each run
+    of known symbols is matched coherently, and the energies that they explain are added, the first's times ``trust``.
+    """
+    strongest = 0.0
+    for p in range(len(paths)):
+        if paths[p, REAL] ** 2 + paths[p, IMAG] ** 2 > strongest:
+            strongest, middle, doubt = paths[p, REAL] ** 2 + paths[p, IMAG] ** 2, round(paths[p, DELAY]), search.reach
+    # Each lane takes one delay.
+    fine, coarse, step = search.fine, search.coarse, grid.ray_step
+    count = LANES * -(-2 * doubt // (step * LANES))
+    least = middle - count // 2 * step
+    heard = np.zeros(len(residual.samples) + count * step, np.complex64)
+    for s in range(len(known.spans)):
+        begin, end = known.spans[s, 0] + least, known.spans[s, 1] + least + count * step
+        for n in range(max(begin, 0), min(end, len(residual.samples), len(heard) + least)):
+            heard[np.uint64(n - least)] = residual.samples[np.uint64(n)] * residual.weights[np.uint64(n)]
+    size, bits = len(fine.places), round(math.log2(len(fine.places) / len(coarse.places)))
+    work = np.empty((3 * size + 2) * LANES, np.complex64)
+    work = work[to_alignment(work) :]
+    first, other, others = work[: size * LANES], work[size * LANES :], work[2 * size * LANES :]
+    path[:], most = 0, -1.0
+    for relay in range(len(wanted)):
+        for lane in range(0, count if wanted[relay] else 0, LANES):
+            late = heard[lane * step :]
+            clear(others[: len(coarse.places) * LANES])
+            for s in range(1, len(known.spans)):
+                share = _match(known.shaped[relay], known.spans[s], late, step, coarse, other)
+                for n in range(0, len(coarse.places) * LANES, LANES):
+                    store(others, n, load(others, n) + powers(load(other, n)) * share)
+            share, tops = _match(known.shaped[relay], known.spans[0], late, step, fine, first) * trust, spread(0j)
+            for i in range(size):
+                nearest = coarse.places[((i + (1 << bits >> 1)) >> bits) & (len(coarse.places) - 1)]
+                scores = powers(load(first, fine.places[i])) * share + load(others, nearest)
+                store(first, fine.places[i], scores)
+                tops = larger(tops, scores)
+            store(other, 0, tops)
+            for j in range(LANES):
+                if other[j].real > most:
+                    most, i = other[j].real, 0
+                    while i < size - 1 and first[fine.places[i] + j].real < most:
+                        i += 1
+                    path[RELAY], path[DELAY] = relay, least + (lane + j) * step
+                    path[FREQUENCY] = 2 * math.pi * ((i / size + 0.5) % 1 - 0.5)
+    gained = retune(grid, known, path, residual, search.lobe, np.int64(0))  # type: ignore[arg-type]
+    return gained if path[REAL] ** 2 + path[IMAG] ** 2 > LEAST_SHARE * strongest else 0.0
+
+
+@inner
+def _match(sent: Samples, span: Integers, heard: Samples, step: int, plan: Transform, spectra: Samples) -> float:
+    """Fill ``spectra`` for one run. Returns what turns their powers into the energy explained."""
+    length = span[1] + 1 - span[0]
+    for n in range(length):
+        store(spectra, n * LANES, gather(heard, span[0] + n, step) * sent[span[0] + n].conjugate())
+    clear(spectra[length * LANES : len(plan.places) * LANES])
+    transform(plan, spectra)
+    return 1 / length

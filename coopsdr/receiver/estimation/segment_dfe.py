@@ -1,0 +1,97 @@
+"""The tracker's decisions: `fs-dfe` over one segment and a little beyond, with the links as they are predicted."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from coopsdr._support.arrays import Samples, inner, kernel
+from coopsdr._support.lanes import LANES, load, store
+from coopsdr._support.vectors import clear, dot, power
+from coopsdr.receiver.detectors.banded import Factors, empty_factors, factorise, feed_back
+from coopsdr.receiver.estimation.link_model import Fit, Grid, most_lags
+
+LOOKAHEAD_SYMBOLS = 4
+
+
+class Room(NamedTuple):
+    """The arrays that the tracker works in."""
+
+    shapes: Samples
+    """(links, 2, ·): each link's response and its slope, behind ``LANES`` zeros."""
+    carriers: Samples
+    """(links, ·)."""
+    signals: Samples
+    """(links, 2, ·): each link's signal and its slope."""
+    received: Samples
+    coded: Samples
+    """(links · sps, ·): each phase of each link's response to a data symbol."""
+    matrix: Samples
+    factors: Factors
+    estimates: Samples
+    decisions: Samples
+
+
+@kernel
+def make_room(grid: Grid, fit: Fit, taps: int, data_symbols: int) -> Room:
+    links, lags = len(fit.path), most_lags(grid, fit)
+    width = lags // grid.sps + taps
+    symbols = grid.segment // grid.sps + 2 * width + LOOKAHEAD_SYMBOLS
+    rows, factors = (symbols + 2 * width) * grid.sps, empty_factors(symbols, width)
+    return Room(
+        np.empty((links, 2, lags + 2 * LANES), np.complex64),
+        np.empty((links, rows), np.complex64),
+        np.empty((links, 2, rows), np.complex64),
+        np.empty(rows, np.complex64),
+        np.empty((links * grid.sps, factors.stride), np.complex64),
+        np.zeros(rows * factors.stride, np.complex64),
+        factors,
+        np.empty(data_symbols, np.complex64),
+        np.empty(data_symbols, np.complex64),
+    )
+
+
+@inner
+def decide(
+    room: Room,
+    sps: int,
+    code: Samples,
+    points: Samples,
+    noise: float,
+    lags: int,
+    height: int,
+    rows: tuple[int, int],
+    symbols: tuple[int, int, int],
+) -> float:
+    """Decide the data ``symbols`` (first, end, end of those looked at) from the ``rows`` (offset into the carriers,
+    count) of ``room.received``. The responses are ``lags`` long, and no longer than ``height`` once coded.
+
+    Returns the energy that the links give a symbol.
+    """
+    (offset, count), (first, end, last) = rows, symbols
+    links, stride, width = len(code), room.factors.stride, (height - 1) // sps + 1
+    strength = 0.0
+    for k in range(links):
+        response = room.shapes[k, 0][LANES : LANES + lags]
+        strength += power(room.carriers[k, 0]) * dot(response, 0, response).real
+        for phase in range(sps):
+            coded = room.coded[k * sps + phase]
+            clear(coded)
+            for tap in range(code.shape[1]):
+                if power(code[k, tap]) != 0:
+                    j, lag = tap, phase
+                    while lag < lags:
+                        coded[np.uint64(j)] += code[k, tap] * response[np.uint64(lag)]
+                        j, lag = j + 1, lag + sps
+    for phase in range(sps):
+        for lane in range(0, width, LANES):
+            for k in range(links):
+                entries, carrier = load(room.coded[k * sps + phase], lane), room.carriers[k]
+                n, at = phase, phase * stride + lane
+                while n < count:
+                    row = entries * carrier[np.uint64(offset + n)]
+                    store(room.matrix, at, row + load(room.matrix, at) if k else row)
+                    n, at = n + sps, at + sps * stride - 1
+    span = last - first
+    factorise(room.matrix, room.received[:count], sps, height, noise, strength, room.factors, (0, span, span))
+    feed_back(room.factors, width, points, first, end, room.estimates, room.decisions)
+    return strength

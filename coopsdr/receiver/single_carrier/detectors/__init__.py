@@ -1,1 +1,0 @@
-"""The single-carrier detectors that build on an observation's linear model."""

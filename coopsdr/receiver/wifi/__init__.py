@@ -1,0 +1,1 @@
+"""802.11a/g, on the OFDM front end."""

@@ -1,0 +1,106 @@
+"""802.11a/g on the shared OFDM front end. The windows are the two long training symbols, SIGNAL, and the data."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from coopsdr._support.arrays import Complexes, Floats, Samples
+from coopsdr._support.errors import InputError
+from coopsdr.receiver.base import Mark, Reading, TrueLink
+from coopsdr.receiver.ofdm.acquisition import measure_dc
+from coopsdr.receiver.ofdm.front_end import OfdmFrontEnd
+from coopsdr.receiver.ofdm.observation import Channel, Lock, OfdmObservation
+from coopsdr.receiver.ofdm.transforms import shifted_spectra
+from coopsdr.receiver.wifi import bits as wifi_bits
+from coopsdr.waveform.ofdm.wifi import BASE_RATE, DATA_TONES, RATES, SERVICE_BITS, TAIL_BITS, Rate, Wifi, scrambler
+from coopsdr.waveform.packet import Contents
+
+_SIGNAL, _DATA = 2, 3
+_FCS_BYTES = 4
+
+
+@dataclass(frozen=True)
+class WifiObservation(OfdmObservation):
+    rate: Rate
+    length_bytes: int
+
+
+def equalise(observation: WifiObservation) -> Complexes:
+    """The data tones, row by row. ``WifiFrontEnd.read`` takes them through the Viterbi decoder."""
+    return _equalised(observation.waveform, observation.windows, observation.channel)[1:].ravel()
+
+
+def _equalised(waveform: Wifi, windows: Samples, channel: Channel) -> Complexes:
+    """(rows, 48), from SIGNAL on."""
+    tones = shifted_spectra(windows, np.arange(_SIGNAL, len(windows))[None], channel.cfos, waveform.tones)
+    inverse = channel.response.conj() / (np.abs(channel.response) ** 2 + 1e-12)
+    return (tones * channel.turns[:, _SIGNAL : len(windows)].conj() * inverse)[0][:, waveform.data_columns]
+
+
+class WifiFrontEnd(OfdmFrontEnd[WifiObservation]):
+    def estimate(self, samples: Samples, mark: Mark) -> WifiObservation | None:
+        waveform = self.waveform
+        if (lock := self._lock(samples, mark, waveform.preamble_length + 3 * waveform.row_length)) is None:
+            return None
+        if (signal := self._read_signal(self._track_rows(samples, lock, 3))) is None:
+            return None
+        rate, length_bytes = signal
+        rows = 1 + rate.rows(length_bytes)
+        length = waveform.preamble_length + rows * waveform.row_length
+        lock = lock._replace(dc=measure_dc(samples[lock.origin :][:length]))
+        fields = self._track_rows(samples, lock, rows)
+        return WifiObservation(waveform, self.settings, length=length, rate=rate, length_bytes=length_bytes, **fields)
+
+    def read(self, observation: WifiObservation, symbols: Complexes) -> Reading:
+        count = SERVICE_BITS + 8 * observation.length_bytes
+        tones, weights = symbols.reshape(-1, DATA_TONES), self._weights(observation.channel)
+        bits = wifi_bits.decode(tones, weights, observation.rate, count + TAIL_BITS)
+        # The SERVICE field begins with seven zeros, which show the scrambler's state.
+        clear = bits[7:count] ^ np.resize(scrambler(bits[:7]), count - 7)
+        psdu = np.packbits(clear[SERVICE_BITS - 7 :], bitorder="little")
+        fcs_ok = zlib.crc32(psdu[:-_FCS_BYTES].tobytes()) == int.from_bytes(psdu[-_FCS_BYTES:].tobytes(), "little")
+        error_power = float(np.mean(np.abs(symbols - wifi_bits.decide(symbols, observation.rate)) ** 2))
+        return Reading(np.unpackbits(psdu), Contents(psdu.tobytes(), None, fcs_ok), error_power)
+
+    def refit(self, observation: WifiObservation, symbols: Complexes, attempt: int) -> WifiObservation:
+        waveform, windows = self.waveform, observation.windows
+        sent = self._known(len(windows) - _SIGNAL)
+        signal = _equalised(waveform, windows[:_DATA], observation.channel)
+        data = wifi_bits.decide(symbols.reshape(-1, DATA_TONES), observation.rate)
+        sent[0][_SIGNAL:, waveform.data_columns] = np.concatenate([wifi_bits.decide(signal, BASE_RATE), data])
+        return self._refit_to(observation, sent)
+
+    def reveal(self, samples: Samples, links: Sequence[TrueLink], noise_power: float) -> WifiObservation:
+        raise InputError("scheme wifi is never simulated, so its links have no true values")
+
+    def _known(self, rows: int) -> Samples:
+        waveform = self.waveform
+        training = waveform.long_training[:, waveform.tones[0]]
+        return np.concatenate([training, training, waveform.pilots(rows)])[None]
+
+    def _track_rows(self, samples: Samples, lock: Lock, rows: int) -> dict[str, Any]:
+        waveform = self.waveform
+        training = waveform.preamble_length - waveform.size * np.array([2, 1])
+        starts = np.concatenate([training, waveform.row_starts(rows)])
+        return self._track(samples, lock, starts, np.arange(len(starts))[None], self._known(rows))
+
+    def _weights(self, channel: Channel) -> Floats:
+        return np.abs(channel.response[0, self.waveform.data_columns]) ** 2
+
+    def _read_signal(self, fields: dict[str, Any]) -> tuple[Rate, int] | None:
+        """The rate and length in the first of three rows, or None if this is not an 802.11a/g frame."""
+        tones, weights = (
+            _equalised(self.waveform, fields["windows"], fields["channel"]),
+            self._weights(fields["channel"]),
+        )
+        bits = wifi_bits.decode(tones[:1], weights, BASE_RATE, BASE_RATE.bits_per_row)
+        rate, length_bytes = RATES.get(tuple(bits[:4].tolist())), int(bits[5:17] @ (1 << np.arange(12)))
+        if rate is None or bits[:18].sum() % 2 or length_bytes <= _FCS_BYTES:
+            return None
+        # Later kinds announce 6 Mb/s, and then turn a row by 90° (802.11n, ac) or repeat SIGNAL (802.11ax).
+        turned = (tones**2).real @ weights < 0
+        repeated = (tones[0].real * tones[1].real) @ weights > 0.8 * np.abs(tones[0].real * tones[1].real) @ weights
+        return None if turned[0] or (rate is BASE_RATE and (turned.any() or repeated)) else (rate, length_bytes)
