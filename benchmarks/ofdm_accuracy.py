@@ -25,7 +25,7 @@ CASES = {
 
 def frame_errors(experiment, frames):
     """How many frames are lost with estimated and with true values, and how many of the first were never found."""
-    hop, generator = Hop(experiment), np.random.default_rng(experiment.seed)
+    hop, generator = Hop(experiment, experiment.sweep), np.random.default_rng(experiment.seed)
     decoder, packet, errors = Decoder(hop.waveform, experiment.receiver), hop.waveform.packet, np.zeros(3, int)
     room = decoder.front_end.history
     for trial in range(frames):

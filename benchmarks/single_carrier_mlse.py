@@ -28,7 +28,7 @@ CHANNEL = ["sweep.cfo=0.39", "sweep.ideal_radios=true"]
 def trials(snr_db, numbers, assignments):
     """Per frame: its Es/N0 after fading, each bound's chance of losing it, and whether each detector did."""
     experiment = load_experiment("delay-diversity", [*CHANNEL, *assignments, f"air.snr_db={snr_db}"])
-    hop = Hop(experiment)
+    hop = Hop(experiment, experiment.sweep)
     packet, decoder = hop.waveform.packet, Decoder(hop.waveform, experiment.receiver, DETECTORS)
     for number in numbers:
         bits = packet.pack(number, np.random.default_rng(number).bytes(packet.payload_bytes))

@@ -21,7 +21,7 @@ def error_rates(cfo, snr_db, fades):
     """(fades, detectors)."""
     sweep = {"cfo": cfo, "delay": {"low": 0, "high": 3, "step": 1}, "ideal_radios": True}
     experiment = build_experiment({"frame": FRAME, "air": {"snr_db": snr_db}, "sweep": sweep})
-    hop = Hop(experiment)
+    hop = Hop(experiment, experiment.sweep)
     decoder, generator, rates = Decoder(hop.waveform, experiment.receiver, DETECTORS), np.random.default_rng(0), []
     for number in range(fades):
         bits = hop.waveform.packet.pack(number, generator.bytes(12))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coopsdr.air.fading import Fading
+from coopsdr.air.hop import Hop
 from coopsdr.air.propagation import add_ray
 from coopsdr.air.randomness import complex_normal
 from coopsdr.air.settings import Propagation
@@ -17,6 +18,11 @@ from coopsdr.testbed.config import build_experiment
 
 def waveform_of(relays=2, **frame):
     return build_experiment({"relays": relays, "frame": frame}).frame.waveform(relays)
+
+
+def hop_of(tree, changes=None):
+    experiment = build_experiment(tree, changes)
+    return Hop(experiment, experiment.sweep)
 
 
 def decoder_of(waveform, *detectors, **settings):

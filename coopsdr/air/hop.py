@@ -9,15 +9,16 @@ from coopsdr._support.arrays import Bits, Samples
 from coopsdr.air.budget import USUAL_LEVEL, Budget
 from coopsdr.air.fading import Fading
 from coopsdr.air.hardware import Chain, Crystal, amplitude
+from coopsdr.air.hop_settings import HopSettings
 from coopsdr.air.propagation import add_ray
 from coopsdr.air.randomness import complex_normal, generator_for
+from coopsdr.air.world import World
 from coopsdr.nodes.names import DESTINATION, SOURCE, relay_name
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.radios.base import QUANTISATION_NOISE, dequantise, quantise
 from coopsdr.nodes.radios.settings import DEFAULT_RX_GAIN_DB, DEFAULT_TX_GAIN_DB
 from coopsdr.receiver.base import TrueLink
 from coopsdr.receiver.decoder import decibels
-from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.waveform.base import TRANSMIT_RMS
 from coopsdr.waveform.mixer import add_shifted
 
@@ -60,15 +61,15 @@ class Hop:
     configs give a trial the same fades, offsets and noise as far as they can, and comparisons are paired.
     """
 
-    def __init__(self, experiment: Experiment) -> None:
-        plan = Plan(experiment)
+    def __init__(self, world: World, settings: HopSettings) -> None:
+        plan = Plan(world)
         self.waveform = plan.relayed
         self.waveform.check_transmits()
-        budget, radio = Budget(experiment.air, plan, experiment.seed), experiment.radio
-        self._experiment = experiment
-        self._ideal = experiment.sweep.ideal_radios
-        self._relays = [relay_name(number) for number in range(1, experiment.relays + 1)]
-        self._radios = {node: experiment.air.radio(node) for node in (SOURCE, DESTINATION, *self._relays)}
+        budget, radio = Budget(world.air, plan, world.seed), world.radio
+        self._world = world
+        self._settings, self._ideal = settings, settings.ideal_radios
+        self._relays = [relay_name(number) for number in range(1, world.relays + 1)]
+        self._radios = {node: world.air.radio(node) for node in (SOURCE, DESTINATION, *self._relays)}
         self._propagations = [budget.paths[relay, DESTINATION].settings for relay in self._relays]
         powers = [10 ** (np.array([ray.power_db for ray in link.rays]) / 10) for link in self._propagations]
         self._ray_powers = [link / link.sum() for link in powers]
@@ -85,9 +86,9 @@ class Hop:
 
     def send(self, bits: Bits, trial: int) -> Reception:
         offsets, fades, noise, flaws = (
-            generator_for(self._experiment.seed, f"{kind}/{trial}") for kind in ("offsets", "fades", "noise", "flaws")
+            generator_for(self._world.seed, f"{kind}/{trial}") for kind in ("offsets", "fades", "noise", "flaws")
         )
-        waveform, rate = self.waveform, self._experiment.radio.sample_rate
+        waveform, rate = self.waveform, self._world.radio.sample_rate
         alignment = self._align(offsets)
         fadings = [Fading(settings, fades) for settings in self._propagations]
         latest = max(alignment.arrivals) + max(fading.delays_samples.max() for fading in fadings)
@@ -123,10 +124,10 @@ class Hop:
         )
 
     def _align(self, generator: np.random.Generator) -> _Alignment:
-        experiment, unit = self._experiment, self.waveform.samples_per_symbol
-        settings, relay, numbers = experiment.sweep, experiment.relay, range(1, experiment.relays + 1)
+        world, unit = self._world, self.waveform.samples_per_symbol
+        settings, relay, numbers = self._settings, world.relay, range(1, world.relays + 1)
         start = _QUIET_SAMPLES + self.waveform.margin + _START_SPREAD * generator.random()
-        cfo_draws, delay_draws = generator.random((experiment.relays, 2)).T.tolist()
+        cfo_draws, delay_draws = generator.random((world.relays, 2)).T.tolist()
         delays = [relay.delay_samples(k) for k in numbers]
         if settings.delay:
             delays = [delays[k - 1] + unit * settings.delay.value(k, delay_draws[k - 1]) for k in numbers]
@@ -137,9 +138,9 @@ class Hop:
             step = 1.0
         else:
             source, destination, *relays = (
-                Crystal.drawn(radio, experiment.air.ppm, generator).error for radio in self._radios.values()
+                Crystal.drawn(radio, world.air.ppm, generator).error for radio in self._radios.values()
             )
-            scale = experiment.radio.carrier / experiment.radio.sample_rate / (1 + destination)
+            scale = world.radio.carrier / world.radio.sample_rate / (1 + destination)
             oscillators = [(error - destination) * scale for error in relays]
             carriers = oscillators if relay.carrier == "free" else [(source - destination) * scale] * len(relays)
             # Relays resample what they send to the source's clock.
@@ -149,6 +150,6 @@ class Hop:
 
     def _convert(self, total: Samples, generator: np.random.Generator) -> Samples:
         radio = self._radios[DESTINATION]
-        Chain(radio, generator).hear(total, self._experiment.radio.sample_rate, 1.0)
+        Chain(radio, generator).hear(total, self._world.radio.sample_rate, 1.0)
         total += np.float32(amplitude(radio.dc_dbc) * math.sqrt(USUAL_LEVEL))
         return dequantise(quantise(total))

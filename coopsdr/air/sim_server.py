@@ -8,23 +8,23 @@ import zmq
 
 from coopsdr.air.medium import Medium
 from coopsdr.air.streams import Streams
+from coopsdr.air.world import World
 from coopsdr.nodes.control import Control
 from coopsdr.nodes.messages import Aired, Detach, Ready
 from coopsdr.nodes.radios.base import Duties, dequantise
 from coopsdr.nodes.radios.sim import BLOCK, LOST, OPEN
 from coopsdr.nodes.sockets import Address, Listener, has_message
-from coopsdr.testbed.config.experiment import Experiment
 
 _log = logging.getLogger(__name__)
 
 
 class SimServer:
-    def __init__(self, experiment: Experiment, medium: Medium, control: Control) -> None:
+    def __init__(self, world: World, medium: Medium, control: Control) -> None:
         self._control = control
-        self._streams = Streams(medium, experiment.radio, experiment.seed)
-        self._block_bytes = 4 * experiment.radio.buffer_samples
-        self._block_seconds = experiment.radio.buffer_samples / experiment.radio.sample_rate
-        self._paced = experiment.air.pace == "clock"
+        self._streams = Streams(medium, world.radio, world.seed)
+        self._block_bytes = 4 * world.radio.buffer_samples
+        self._block_seconds = world.radio.buffer_samples / world.radio.sample_rate
+        self._paced = world.air.pace == "clock"
         self._nodes = set(medium.stations)
         self._awaited = set(self._nodes)
         self._peers: dict[bytes, tuple[str, Duties]] = {}

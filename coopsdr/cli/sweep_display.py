@@ -12,8 +12,8 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 
+from coopsdr.testbed.results.sweep_table import RESULTS, Sweep
 from coopsdr.testbed.sweep.progress import Progress, Watcher
-from coopsdr.testbed.sweep.results import RESULTS, Sweep
 
 _LOG_SECONDS = 10
 _MOST_ROWS = 200

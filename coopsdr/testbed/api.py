@@ -135,7 +135,7 @@ def make_frame(config: Config, payload: bytes, sequence: int = 0) -> Transmissio
 
 def channel(config: Config, frame: Transmission, trial: int = 0) -> Samples:
     """What the destination hears when every relay sends ``frame``. `seed` and ``trial`` decide all that is random."""
-    hop = Hop(config)
+    hop = Hop(config, config.sweep)
     if len(frame.bits) != hop.waveform.packet.bit_count:
         raise InputError("the frame was made for a config with another frame size; make it again with this one")
     return hop.send(frame.bits, trial).samples

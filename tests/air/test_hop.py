@@ -1,13 +1,12 @@
 import numpy as np
 import pytest
 
-from coopsdr.air.hop import Hop
 from coopsdr.testbed.config import build_experiment
-from tests.hop import decode, decoder_of
+from tests.hop import decode, decoder_of, hop_of
 
 
 def receptions(settings, count=1):
-    hop = Hop(build_experiment({}, {"frame.payload_bytes": 24} | settings))
+    hop = hop_of({}, {"frame.payload_bytes": 24} | settings)
     return [hop.send(hop.waveform.packet.pack(0, b"hop"), trial) for trial in range(count)]
 
 

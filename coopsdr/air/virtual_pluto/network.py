@@ -8,12 +8,12 @@ from coopsdr.air.medium import Medium
 from coopsdr.air.virtual_pluto.bench import CLOCK, LOCKSTEP, Bench
 from coopsdr.air.virtual_pluto.board import Board
 from coopsdr.air.virtual_pluto.server import Server
+from coopsdr.air.world import World
 from coopsdr.nodes.control import Control
 from coopsdr.nodes.messages import Aired, Detach, Ready
 from coopsdr.nodes.names import SOURCE
 from coopsdr.nodes.radios.pluto.radio import warm_up_blocks
 from coopsdr.nodes.source import Source
-from coopsdr.testbed.config.experiment import Experiment
 
 _log = logging.getLogger(__name__)
 
@@ -22,13 +22,13 @@ _PARTING_SECONDS = 1.5
 
 
 class PlutoServer:
-    def __init__(self, experiment: Experiment, medium: Medium, control: Control) -> None:
+    def __init__(self, world: World, medium: Medium, control: Control) -> None:
         self._control = control
-        self._bench = Bench(medium, experiment.seed, CLOCK if experiment.air.pace == "clock" else LOCKSTEP)
+        self._bench = Bench(medium, world.seed, CLOCK if world.air.pace == "clock" else LOCKSTEP)
         self._bench.awaited = set(medium.stations)
         self._bench.on_block = self._report
         self._bench.boards[SOURCE].receiver.deaf = not Source.duties.listen
-        self._warm_up_samples = warm_up_blocks(experiment.radio) * experiment.radio.buffer_samples
+        self._warm_up_samples = warm_up_blocks(world.radio) * world.radio.buffer_samples
         self._cpu_before: float | None = None
 
     def serve(self) -> None:

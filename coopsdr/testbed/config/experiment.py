@@ -6,26 +6,22 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from coopsdr._support.settings import MAX_RELAYS
-from coopsdr.air.settings import AirSettings
+from coopsdr.air.world import World
 from coopsdr.nodes.names import node_names
-from coopsdr.nodes.settings import NetworkSettings
 from coopsdr.receiver.registry import check_detector
-from coopsdr.testbed.sweep.settings import SweepSettings
+from coopsdr.testbed.config.sweep import SweepSettings
 
 FORMAT_VERSION = 1
 """Of configs, run folders and recordings."""
 
 
-class Experiment(NetworkSettings):
+class Experiment(World):
     format_version: int = Field(FORMAT_VERSION, ge=1, le=FORMAT_VERSION)
     """The version of the config format."""
-    seed: int = Field(1, ge=0, lt=2**64)
-    """Decides the payloads, and everything that is random in the air."""
     frames: int = Field(200, ge=1, le=10**9)
     """How many frames to send. With `--send` the file decides."""
     max_resends: int = Field(24, ge=0, le=1000)
     """With `--send`, how often a lost frame is sent again."""
-    air: AirSettings = AirSettings()
     sweep: SweepSettings = SweepSettings()
 
     @model_validator(mode="after")

@@ -28,7 +28,7 @@ class Children:
         os.set_blocking(self._news, False)
         # -P keeps the working folder off the module path. The new session keeps Ctrl-C for the coordinator.
         self._launcher = subprocess.Popen(
-            [sys.executable, "-P", "-m", f"{__package__}.launcher"],
+            [sys.executable, "-P", "-m", "coopsdr.cli.launcher"],
             stdin=subprocess.PIPE,
             stdout=theirs,
             bufsize=0,

@@ -10,6 +10,7 @@ from typing import Any
 
 from coopsdr._support.arrays import COMPILING
 from coopsdr._support.errors import InputError, RunError
+from coopsdr.air.world import World
 from coopsdr.nodes import messages
 from coopsdr.nodes.messages import Configure, Detach, Message, Report, Start, Stop
 from coopsdr.nodes.names import AIR, DESTINATION, node_names, relay_number
@@ -143,7 +144,7 @@ class Coordinator:
             if node in self._configured or node not in self._switchboard or not self.radios.keys() >= set(first):
                 continue
             air = self.radios.get(AIR, {})
-            settings = tree if node == AIR else {key: tree[key] for key in NetworkSettings.model_fields}
+            settings = {key: tree[key] for key in (World if node == AIR else NetworkSettings).model_fields}
             if node in air.get("uris", {}):
                 own = settings["radio"]["nodes"].get(node, {}) | {"uri": air["uris"][node]}
                 settings["radio"] = settings["radio"] | {"nodes": {node: own}}

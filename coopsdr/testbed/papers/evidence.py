@@ -21,10 +21,11 @@ from coopsdr._support.arrays import Floats
 from coopsdr.air.randomness import generator_for
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.papers.study import Curve, Study
+from coopsdr.testbed.results.sweep_table import Sweep
+from coopsdr.testbed.results.swept_values import CURVE
 from coopsdr.testbed.sweep.bound import bound
 from coopsdr.testbed.sweep.folder import read_blocks
-from coopsdr.testbed.sweep.points import CURVE, expand
-from coopsdr.testbed.sweep.results import Sweep
+from coopsdr.testbed.sweep.points import expand
 
 RESAMPLES = 2000
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from coopsdr.testbed.papers.claims import Judgement, Paper
 from coopsdr.testbed.papers.evidence import Evidence
 from coopsdr.testbed.papers.study import Study
+from coopsdr.testbed.results.sweep_table import Sweep
 from coopsdr.testbed.sweep.cluster import Cluster
 from coopsdr.testbed.sweep.progress import Watcher
-from coopsdr.testbed.sweep.results import Sweep
 from coopsdr.testbed.sweep.run import run_sweep
 
 

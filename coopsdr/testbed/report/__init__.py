@@ -26,7 +26,7 @@ def write_report(folder: Path) -> Path:
     from coopsdr.testbed.report.run_page import run_page
     from coopsdr.testbed.report.style import paper_style
     from coopsdr.testbed.report.sweep_page import sweep_page
-    from coopsdr.testbed.sweep.results import is_sweep, read_sweep
+    from coopsdr.testbed.results.sweep_table import is_sweep, read_sweep
 
     with paper_style():
         page = sweep_page(read_sweep(folder)) if is_sweep(folder) else run_page(read_run_folder(folder))

@@ -13,7 +13,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from coopsdr.testbed.report.curve_layout import SNR, Curve, Layout, lay_out, shortened, shown
 from coopsdr.testbed.report.style import COLOURS, COLUMN_INCHES, FAINT, INK, MARKERS, PAGE_INCHES, new_figure
-from coopsdr.testbed.sweep.results import Sweep
+from coopsdr.testbed.results.sweep_table import Sweep
 
 RATES = {"per": "Frame error rate", "ber": "Bit error rate", "ser": "Symbol error rate"}
 MOST_PANELS = 18

@@ -3,7 +3,7 @@
 from coopsdr.testbed.report.curve_layout import Row, lay_out, shown
 from coopsdr.testbed.report.curves import MOST_PANELS, RATES, draw_sweep
 from coopsdr.testbed.report.page import NOTHING, Page, Picture, Section, Table, cell, count_of
-from coopsdr.testbed.sweep.results import Sweep
+from coopsdr.testbed.results.sweep_table import Sweep
 
 _MOST_ROWS = 2000
 

@@ -8,7 +8,7 @@ from functools import cached_property
 from time import sleep
 
 from coopsdr.testbed.config.plugins import loaded_plugins
-from coopsdr.testbed.sweep.blocks import BLOCK_TRIALS, Block
+from coopsdr.testbed.results.blocks import BLOCK_TRIALS, Block
 from coopsdr.testbed.sweep.cluster import Cluster
 from coopsdr.testbed.sweep.tally import LEAST_TRIALS, Tally
 from coopsdr.testbed.sweep.trials import Job, run_trials

@@ -12,10 +12,11 @@ import yaml
 
 from coopsdr._support.errors import InputError
 from coopsdr.testbed.config.experiment import Experiment
+from coopsdr.testbed.results.blocks import Block
 from coopsdr.testbed.results.folders import CONFIG, read_folder_config, replace_file
-from coopsdr.testbed.sweep.blocks import Block
-from coopsdr.testbed.sweep.points import plain, sweep_tree
-from coopsdr.testbed.sweep.results import HEADER, Header, is_sweep, read_header
+from coopsdr.testbed.results.sweep_table import HEADER, Header, is_sweep, read_header
+from coopsdr.testbed.results.swept_values import plain
+from coopsdr.testbed.sweep.points import sweep_tree
 
 TRIALS = "trials.jsonl"
 

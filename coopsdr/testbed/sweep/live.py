@@ -13,8 +13,8 @@ from coopsdr.nodes.radios.backends import check_radios
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.network.run import run_network
 from coopsdr.testbed.replay import open_replay, replay
+from coopsdr.testbed.results.blocks import Block, Outcomes
 from coopsdr.testbed.results.records import Record
-from coopsdr.testbed.sweep.blocks import Block, Outcomes
 from coopsdr.testbed.sweep.points import Point
 from coopsdr.testbed.sweep.tally import Tally
 

@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,10 +10,7 @@ from coopsdr._support.errors import InputError
 from coopsdr.receiver.registry import detector_names
 from coopsdr.testbed.config import as_tree, build_experiment
 from coopsdr.testbed.config.experiment import Experiment
-
-CURVE = "curve"
-
-Value = int | float | str
+from coopsdr.testbed.results.swept_values import CURVE, Value, plain
 
 _WHOLE_SWEEP = ("sweep", "sweep.over", "sweep.curves", "sweep.workers", "sweep.live")
 _HOP_ALONE = ("parameters", "cfo", "delay", "ideal_radios")
@@ -106,27 +102,6 @@ def expand(experiment: Experiment) -> Grid:
 
 def describe(values: Mapping[str, Value]) -> str:
     return ", ".join(f"{key}={value}" for key, value in values.items())
-
-
-def plain(value: Any) -> Value:
-    """A number if ``value`` is one, however it was written, and otherwise text in the style of YAML."""
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(str(plain(item)) for item in value)}]"
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{key}: {plain(item)}" for key, item in value.items()) + "}"
-    if value is None or isinstance(value, bool):
-        return json.dumps(value)
-    text = str(value)
-    try:
-        number = float(text)
-    except ValueError:
-        return text
-    if not math.isfinite(number):
-        return text
-    if text.isdecimal():
-        # Leading zeros mean a string of bits.
-        return int(text) if str(int(text)) == text else text
-    return int(number) if number.is_integer() and abs(number) < 1e15 else number
 
 
 def _swept(experiment: Experiment) -> dict[str, list[Any]]:

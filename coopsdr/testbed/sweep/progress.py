@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from coopsdr.testbed.sweep.blocks import Block
+from coopsdr.testbed.results.blocks import Block
 from coopsdr.testbed.sweep.tally import Tally
 
 _SETTLING_SECONDS = 1.0

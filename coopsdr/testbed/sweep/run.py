@@ -13,14 +13,14 @@ from coopsdr._support.errors import InputError, RunError
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.config.plugins import loaded_plugins
 from coopsdr.testbed.report import write_report
-from coopsdr.testbed.sweep.blocks import Block
+from coopsdr.testbed.results.blocks import Block
+from coopsdr.testbed.results.sweep_table import Header, Sweep, read_header, read_sweep, write_results
 from coopsdr.testbed.sweep.cluster import Cluster
 from coopsdr.testbed.sweep.dispatch import hop_blocks
 from coopsdr.testbed.sweep.folder import TRIALS, Journal, default_folder, open_folder
 from coopsdr.testbed.sweep.live import RunWatcher, check_points, live_blocks
 from coopsdr.testbed.sweep.points import Grid, expand
 from coopsdr.testbed.sweep.progress import Pace, Watcher
-from coopsdr.testbed.sweep.results import Header, Sweep, read_header, read_sweep, write_results
 from coopsdr.testbed.sweep.tally import Tally
 
 _SAVE_SECONDS = 1.0

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from coopsdr.testbed.results.blocks import Block, Outcomes
 from coopsdr.testbed.results.intervals import Bursts, proportion_interval
-from coopsdr.testbed.sweep.blocks import Block, Outcomes
 from coopsdr.testbed.sweep.bound import bound
 from coopsdr.testbed.sweep.points import Point
 

@@ -15,8 +15,8 @@ from coopsdr.receiver.decoder import Decoder, Frame
 from coopsdr.receiver.stream import Stream
 from coopsdr.testbed.config import as_tree, build_experiment
 from coopsdr.testbed.config.plugins import Plugins
+from coopsdr.testbed.results.blocks import BLOCK_TRIALS, Block, Outcomes
 from coopsdr.testbed.results.traffic import Traffic
-from coopsdr.testbed.sweep.blocks import BLOCK_TRIALS, Block, Outcomes
 from coopsdr.testbed.sweep.points import Point
 
 
@@ -74,7 +74,7 @@ class _Receiver:
 class _Bench:
     def __init__(self, job: Job) -> None:
         experiments = [build_experiment(tree) for tree in json.loads(job.configs)]
-        self._hop = Hop(experiments[0])
+        self._hop = Hop(experiments[0], experiments[0].sweep)
         self._waveform = waveform = self._hop.waveform
         self._traffic = Traffic(experiments[0].seed, 0, waveform.packet.payload_bytes)
         self._rows = len(experiments)

@@ -48,7 +48,7 @@ def good(frames):
 def losses(config, changes, frames):
     """Over the config's own air, with crystals, phase noise and converters."""
     experiment = load_experiment(config, changes)
-    hop = Hop(experiment)
+    hop = Hop(experiment, experiment.sweep)
     decoder, packet = Decoder(hop.waveform, experiment.receiver), hop.waveform.packet
     return sum(good(decode(decoder, hop.send(packet.pack(n, b"x"), n).samples)) != [n] for n in range(frames))
 

@@ -3,11 +3,9 @@
 import numpy as np
 import pytest
 
-from coopsdr.air.hop import Hop
 from coopsdr.receiver.registry import detector_names
-from coopsdr.testbed.config import build_experiment
 from tests.cli import coopsdr
-from tests.hop import decode, decoder_of, trial, waveform_of
+from tests.hop import decode, decoder_of, hop_of, trial, waveform_of
 
 RAYS = [{"delay_samples": 0}, {"delay_samples": 2.6, "power_db": -4}]
 # What linear equalisers and the baselines may get wrong even without noise.
@@ -54,7 +52,7 @@ def test_an_ordinary_receiver_fails_only_for_the_second_cfo(cfo, decoded):
 @pytest.mark.parametrize("impairments", [{}, {"linewidth_hz": 10}, {"doppler_hz": 20}])
 def test_alamouti_follows_real_oscillators_through_a_long_frame(impairments):
     config = {"frame": {"scheme": "alamouti", "payload_bytes": 2000}, "air": {"snr_db": 32, **impairments}}
-    hop = Hop(build_experiment(config))
+    hop = hop_of(config)
     decoder, bits = decoder_of(hop.waveform), hop.waveform.packet.pack(0, b"")
     for number in range(4):
         assert [frame.contents.crc_ok for frame in decode(decoder, hop.send(bits, number).samples)] == [True]
@@ -95,7 +93,7 @@ def test_block_equalisers_have_the_reference_error_rates(cfo, expected):
     """At 13 dB in the symbol-spaced model, from an independent simulation of 20,000 fades."""
     frame = {"scheme": "convolutive", "payload_bytes": 12, "training_sequences": 2, "pulse": {"shape": "impulse"}}
     sweep = {"cfo": cfo, "delay": {"low": 0, "high": 3, "step": 1}, "ideal_radios": True}
-    hop = Hop(build_experiment({"frame": frame, "air": {"snr_db": 13}, "sweep": sweep}))
+    hop = hop_of({"frame": frame, "air": {"snr_db": 13}, "sweep": sweep})
     decoder, rates = decoder_of(hop.waveform, "block-mmse", "block-dfe"), []
     for number in range(1000):
         bits = hop.waveform.packet.pack(number, number.to_bytes(4) * 3)

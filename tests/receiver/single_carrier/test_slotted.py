@@ -6,14 +6,13 @@ import numpy as np
 import pytest
 from scipy.special import erfc
 
-from coopsdr.air.hop import Hop
 from coopsdr.air.randomness import complex_normal
 from coopsdr.receiver.base import TrueLink
 from coopsdr.testbed.config import build_experiment
 from coopsdr.testbed.results.intervals import proportion_interval
 from coopsdr.testbed.sweep.bound import bound
 from coopsdr.waveform.slotted import source_waveform
-from tests.hop import decode, decoder_of, noise_power, superpose, trial, waveform_of
+from tests.hop import decode, decoder_of, hop_of, noise_power, superpose, trial, waveform_of
 
 THREE_RAYS = [{}, {"delay_samples": 1.3, "power_db": -2}, {"delay_samples": 5.5, "power_db": -4}]
 CASES = {
@@ -81,7 +80,7 @@ def test_one_transmitter_in_noise_is_within_0_3_db_of_the_closed_form(samples_pe
     ids=str,
 )
 def test_links_are_followed_through_the_flaws_of_radios(changes):
-    hop = Hop(build_experiment({"air": {"snr_db": 30}}, changes))
+    hop = hop_of({"air": {"snr_db": 30}}, changes)
     decoder, packet, lost = decoder_of(hop.waveform), hop.waveform.packet, 0
     for number in range(40):
         frames = decode(decoder, hop.send(packet.pack(number, b"data"), number).samples)
@@ -92,7 +91,7 @@ def test_links_are_followed_through_the_flaws_of_radios(changes):
 def test_the_longest_frame_decodes_although_the_clocks_drift_apart_by_many_symbols():
     radios = {"source": {"ppm": 25}, "destination": {"ppm": -25}}
     air = {"snr_db": 25, "fading": "none", "radios": radios}
-    hop = Hop(build_experiment({"air": air, "frame": {"payload_bytes": 65535}}))
+    hop = hop_of({"air": air, "frame": {"payload_bytes": 65535}})
     (frame,) = decode(decoder_of(hop.waveform), hop.send(hop.waveform.packet.pack(7, b"long"), 0).samples)
     assert (frame.contents.crc_ok, frame.contents.payload) == (True, b"long")
 

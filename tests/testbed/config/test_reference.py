@@ -7,7 +7,7 @@ from coopsdr._support.settings import MAX_RELAYS, is_section
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.config.keys import fields_of
 from coopsdr.testbed.config.limits import MOST_BYTES, MOST_LEVELS, MOST_VALUES
-from coopsdr.testbed.sweep.settings import MAX_POINTS
+from coopsdr.testbed.config.sweep import MAX_POINTS
 from coopsdr.waveform.schemes import SCHEMES, settings_type
 
 DOCS = Path(__file__).parents[3] / "docs"

@@ -10,7 +10,7 @@ from coopsdr.testbed.report.curves import draw_sweep
 from coopsdr.testbed.report.page import Picture
 from coopsdr.testbed.report.style import paper_style
 from coopsdr.testbed.report.sweep_page import sweep_page
-from coopsdr.testbed.sweep.results import Sweep
+from coopsdr.testbed.results.sweep_table import Sweep
 from tests.testbed.report.pages import Report
 
 SNR, DETECTOR, PARAMETERS = "air.snr_db", "receiver.detector", "sweep.parameters"

@@ -6,7 +6,7 @@ from scipy.integrate import quad
 from scipy.special import erfc
 
 from coopsdr.testbed.config import build_experiment
-from coopsdr.testbed.sweep.blocks import BLOCK_TRIALS, Block, Outcomes
+from coopsdr.testbed.results.blocks import BLOCK_TRIALS, Block, Outcomes
 from coopsdr.testbed.sweep.points import expand
 from coopsdr.testbed.sweep.tally import Tally
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from coopsdr._support.errors import InputError, RunError
+from coopsdr.testbed.results.sweep_table import read_sweep
 from coopsdr.testbed.sweep.folder import Journal
 from coopsdr.testbed.sweep.progress import Watcher
-from coopsdr.testbed.sweep.results import read_sweep
 from tests.sweeps import TRUE_VALUES, small_sweep
 
 OVER = {"air.snr_db": [6, 12]}

@@ -12,7 +12,7 @@ from pydantic import BaseModel
 from coopsdr._support.errors import InputError
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.results.folders import read_folder_config, replace_file
-from coopsdr.testbed.sweep.points import CURVE, plain
+from coopsdr.testbed.results.swept_values import CURVE, plain
 
 RESULTS, HEADER = "results.csv", "sweep.json"
 FORMAT_VERSION = 1
