@@ -1,13 +1,9 @@
 """Array types, and the decorators that compile per-sample loops."""
 
-import hashlib
-import linecache
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from functools import partial
-from pathlib import Path
-from types import ModuleType
-from typing import Any, TypeVar
+from contextlib import contextmanager
+from functools import cache, wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,76 +23,79 @@ _OPTIONS = {
     "nogil": True,
     "no_cfunc_wrapper": True,
 }
-_stamps: dict[str, str] = {}
 
 
 def kernel(function: _Function) -> _Function:
     """Compile ``function`` on first use and cache the result on disk."""
-    return _cached(function, _nrt=True)
+    return _compiled(function, {"_nrt": True})
 
 
 def in_place(function: _Function) -> _Function:
     """A ``kernel`` that neither allocates nor returns an array, so that its slices need no reference counts."""
-    return _cached(function, _nrt=False)
+    return _compiled(function, {"_nrt": False})
 
 
 def inner(function: _Function) -> _Function:
     """Like ``in_place``, but compiled only into the kernels that call it, which is quicker. Python runs it as it is."""
     import numba
-    from numba.core.types.functions import Dispatcher
-    from numba.core.types.misc import unliteral
-    from numba.core.typing.templates import infer_global
 
-    if not numba.config.DISABLE_JIT:
-        _stamp(function)
-        compiled = numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function)
-        # numba would compile it once more for every constant argument.
-        resolve = compiled.get_call_template
-        compiled.get_call_template = lambda given, named: resolve([unliteral(kind) for kind in given], named)
-        infer_global(function, Dispatcher(compiled))
-        vars(function)["compiled"] = compiled  # The type holds it only weakly.
+    options = {"_nrt": False, "no_cpython_wrapper": True}
+    _offer_to_kernels(function, function, options, cache(lambda: numba.njit(**options, **_OPTIONS)(function)))
     return function
 
 
-def _cached(function: _Function, **options: bool) -> _Function:
+def _compiled(function: _Function, options: dict[str, bool]) -> _Function:
     import numba
 
-    try:
-        compiled = numba.njit(cache=True, **options, **_OPTIONS)(function)
-    except RuntimeError:  # Neither the package nor the user's cache folder can be written.
-        return numba.njit(**options, **_OPTIONS)(function)
-    # numba looks only at the function's own file, so after an upgrade it would run old copies of other files' kernels.
-    with suppress(AttributeError):
-        compiled._cache._cache_file._source_stamp = _stamp(function)
-        compiled.compile = partial(_in_turn, compiled.compile, function.__code__.co_filename)
-    return compiled
+    from coopsdr._support.kernel_cache import compile_cached, in_turn
+
+    if numba.config.DISABLE_JIT:
+        # Kernels follow IEEE arithmetic, in which a division by zero or an overflow is no error.
+        return cast(_Function, np.errstate(all="ignore")(function))
+    # Made late, when the helpers that stand further down in the file exist.
+    dispatcher = cache(lambda: compile_cached(function, options | _OPTIONS))
+    ready = None
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal ready
+        if ready is not None:
+            return ready(*arguments)
+        with in_turn(function):
+            result = dispatcher()(*arguments)
+        ready = dispatcher()
+        return result
+
+    _offer_to_kernels(call, function, options, dispatcher)
+    return cast(_Function, call)
 
 
-def _in_turn(compile_or_load: Callable[[Any], Any], source: str, signature: Any) -> Any:
-    """Of several processes that need a kernel at once, let one compile it and the others find it in the cache."""
-    from numba.core.compiler_lock import global_compiler_lock
+def _offer_to_kernels(
+    target: Callable[..., Any], function: Callable[..., Any], options: dict[str, bool], dispatcher: Callable[[], Any]
+) -> None:
+    """Compile a call of ``target`` as one of the ``dispatcher`` of ``function``.
 
-    with ExitStack() as held:
-        # A kernel's callees are compiled within its own turn. Without file locks each process does the work itself.
-        if not global_compiler_lock.is_locked():
-            with suppress(ImportError, OSError):
-                import fcntl
+    Called directly, a dispatcher would be compiled once more for every constant argument.
+    """
+    import numba
+    from numba.extending import lower_builtin, type_callable
 
-                fcntl.flock(held.enter_context(Path(source).open("rb")), fcntl.LOCK_EX)
-        return compile_or_load(signature)
+    from coopsdr._support.kernel_cache import depends_on
 
+    depends_on(target, function, options)
 
-def _stamp(function: Callable[..., Any]) -> str:
-    """Changes with the file of ``function``, and with every file of kernels that it imports from."""
-    if function.__module__ not in _stamps:
-        origins = {
-            value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
-            for value in function.__globals__.values()
-        }
-        imported = [stamp for module, stamp in sorted(_stamps.items()) if module in origins]
-        source = linecache.getlines(function.__code__.co_filename, function.__globals__)
-        _stamps[function.__module__] = hashlib.sha256(repr((source, imported)).encode()).hexdigest()
-    return _stamps[function.__module__]
+    @type_callable(target)  # type: ignore[untyped-decorator]
+    def find_signature(context: Any) -> Any:
+        @wraps(function)
+        def typer(*kinds: Any) -> Any:
+            plain = tuple(map(numba.types.unliteral, kinds))
+            return context.resolve_function_type(numba.typeof(dispatcher()), plain, {})
+
+        return typer
+
+    @lower_builtin(target, numba.types.VarArg(numba.types.Any))  # type: ignore[untyped-decorator]
+    def emit_call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.get_function(numba.typeof(dispatcher()), signature)(builder, values)
 
 
 @contextmanager

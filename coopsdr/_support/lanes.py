@@ -7,16 +7,17 @@ lanes or by a number on the right. Each function's Python body is its definition
 
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from inspect import Parameter, Signature
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from llvmlite import ir  # type: ignore[import-untyped]
-from numba.core import cgutils, types
-from numba.core.datamodel import default_manager
-from numba.core.typing import templates
-from numba.extending import lower_builtin, models, register_model
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from coopsdr._support.arrays import Samples, inner
+from coopsdr._support.kernel_cache import depends_on_file
 
 LANES = 8
 Lanes = Samples
@@ -88,14 +89,40 @@ _ZERO = _VECTOR([0.0] * len(_PARTS))
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
+class _Array(NamedTuple):
+    data: Any
+    size: Any
+
+
 def _lowers(targets: Sequence[Any], result: Any, *parameters: Any) -> Callable[[_Function], _Function]:
     """Compile each of ``targets`` as the decorated function of an IR builder and the arguments' values says."""
 
     def register(emit: _Function) -> _Function:
+        def find_signature(context: Any) -> Any:
+            def typer(*kinds: Any) -> Any:
+                fits = len(kinds) == len(parameters) and all(map(context.can_convert, kinds, parameters))
+                # A real factor takes half the work of a complex one.
+                wasteful = fits and emit is _multiply_by_complex and not isinstance(kinds[1], types.Complex)
+                return result(*parameters) if fits and not wasteful else None
+
+            names = [Parameter(f"value{place}", Parameter.POSITIONAL_OR_KEYWORD) for place in range(len(parameters))]
+            vars(typer)["pysig"] = Signature(names)
+            return typer
+
+        def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            def unpack(kind: Any, value: Any) -> Any:
+                if not isinstance(kind, types.Array):
+                    return value
+                array = context.make_array(kind)(context, builder, value)
+                return _Array(array.data, array.nitems)
+
+            return emit(builder, *map(unpack, parameters, values))
+
         for target in targets:
-            members = {"key": target, "cases": [result(*parameters)]}
-            templates.infer_global(target)(type(emit.__name__, (templates.ConcreteTemplate,), members))
-            lower_builtin(target, *parameters)(lambda context, builder, _, values: emit(builder, *values))
+            type_callable(target)(find_signature)
+            lower_builtin(target, *parameters)(lower)
+            if target.__module__ == __name__:
+                depends_on_file(target)
         return emit
 
     return register
@@ -112,17 +139,13 @@ def _repeat(builder: Any, *values: Any) -> Any:
     return _shuffle(builder, vector, [part % len(values) for part in _PARTS])
 
 
-def _member(builder: Any, array: Any, name: str) -> Any:
-    return default_manager[_ARRAY].get(builder, array, name)
-
-
 def _address(builder: Any, array: Any, index: Any, kind: Any) -> Any:
-    return builder.bitcast(builder.gep(_member(builder, array, "data"), [index]), kind.as_pointer())
+    return builder.bitcast(builder.gep(array.data, [index]), kind.as_pointer())
 
 
 def _access(builder: Any, array: Any, index: Any, whole: Callable[[], Any], masked: Callable[[Any], Any]) -> None:
     """Emit ``whole`` if all lanes lie inside ``array``, and otherwise ``masked`` with the mask of those that do."""
-    size = _member(builder, array, "nitems")
+    size = array.size
     fitting = builder.sub(size, size.type(LANES - 1))
     fitting = builder.select(builder.icmp_signed(">", fitting, size.type(0)), fitting, size.type(0))
     with builder.if_else(builder.icmp_unsigned("<", index, fitting), likely=True) as (inside, at_edge):

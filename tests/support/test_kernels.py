@@ -2,27 +2,33 @@ import subprocess
 import sys
 
 HELPER = "from coopsdr._support.arrays import inner\n\n@inner\ndef factor():\n    return {}\n"
+CONSTANTS = "OFFSET = {}\n"
 PROGRAM = """
 from coopsdr._support.arrays import in_place, when_compiling
+from constants import OFFSET
 from helper import factor
 
 @in_place
 def scaled(value):
-    return factor() * value
+    return factor() * value + OFFSET
 
 with when_compiling(lambda: print("compiling")):
     print(scaled(10))
 """
 
 
-def test_one_of_two_processes_compiles_and_an_edit_to_a_helper_is_noticed(tmp_path):
+def test_one_of_two_processes_compiles_and_an_edit_to_a_helper_or_a_constant_is_noticed(tmp_path, monkeypatch):
     def run(processes):
         command = [sys.executable, "-B", str(tmp_path / "program.py")]
         started = [subprocess.Popen(command, stdout=subprocess.PIPE, text=True) for _ in range(processes)]
         return sorted(word for process in started for word in process.communicate(timeout=500)[0].split())
 
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     (tmp_path / "program.py").write_text(PROGRAM)
     (tmp_path / "helper.py").write_text(HELPER.format(2))
+    (tmp_path / "constants.py").write_text(CONSTANTS.format(0))
     assert run(2) == ["20", "20", "compiling"]
     (tmp_path / "helper.py").write_text(HELPER.format(3))
     assert run(1) == ["30", "compiling"]
+    (tmp_path / "constants.py").write_text(CONSTANTS.format(5))
+    assert run(1) == ["35", "compiling"]
