@@ -43,6 +43,11 @@ class SigmfWriter:
             self._hash.update(rest[:written])
             rest = rest[written:]
 
+    def skip_to(self, start: int, global_index: int) -> None:
+        """Say that samples were left out, so that the file's sample ``start`` is the radio's ``global_index``."""
+        capture = self._captures[0] | {"core:sample_start": start, "core:global_index": global_index}
+        self._captures[len(self._captures) if start else 0 :] = [capture]
+
     def annotate(self, start: int, count: int, label: str, extras: Mapping[str, Any]) -> None:
         """Annotations must come in the order of their ``start``."""
         fields = {"core:sample_start": max(start, 0), "core:sample_count": count, "core:label": label}

@@ -96,7 +96,10 @@ class Run:
         if start < 0 or (count or 0) < 0:
             raise InputError("start and count must not be negative")
         tape = open_run_recording(self.folder)
-        return tape.read(start, tape.count if count is None else count)
+        count = tape.count if count is None else count
+        if not tape.holds(start, count):
+            raise InputError(f"the run did not keep all of these samples: keep_samples was {self.config.keep_samples}")
+        return tape.read(start, count)
 
 
 def load_config(config: str | os.PathLike[str] | None = None, changes: Mapping[str, Any] | None = None) -> Config:

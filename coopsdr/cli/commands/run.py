@@ -4,6 +4,7 @@ from typing import Annotated
 
 from typer import Exit, Option
 
+from coopsdr._support.errors import InputError
 from coopsdr.cli.commands import Assignments, Config, Json, KeyFolder, Plugins, Send
 
 _EXIT_STATUS = {"done": 0, "failed": 1, "refused": 2, "interrupted": 130}
@@ -22,6 +23,7 @@ def command(
     ] = None,
     keys: KeyFolder = None,
     plugins: Plugins = None,
+    forever: Annotated[bool, Option("--forever", help="Go on until Ctrl-C. See the key keep_samples.")] = False,
 ) -> None:
     """Run the network."""
     from coopsdr.testbed.network.children import Children
@@ -30,12 +32,15 @@ def command(
         from coopsdr.cli.terminal import Terminal
         from coopsdr.nodes.sockets import Address, Keys
         from coopsdr.testbed.config import load_experiment
+        from coopsdr.testbed.config.experiment import ENDLESS
         from coopsdr.testbed.config.plugins import load_plugins
         from coopsdr.testbed.network.coordinator import Hosting
         from coopsdr.testbed.network.run import run_network
 
         load_plugins(plugins)
-        experiment = load_experiment(config, assignments or [])
+        if forever and send:
+            raise InputError("--forever: with --send the run ends once the file is through; leave one of them out")
+        experiment = load_experiment(config, [*(assignments or []), *[f"frames={ENDLESS}"] * forever])
         hosting = Hosting(Address.parse(listen), Keys.load(keys) if keys else None, remote or [])
         with Terminal(as_json) as terminal:
             folder, summary = run_network(experiment, terminal, out, send, hosting, children)

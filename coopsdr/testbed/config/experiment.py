@@ -1,7 +1,7 @@
 """A whole experiment: the settings of every package, put together."""
 
 from collections.abc import Iterable
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -13,15 +13,19 @@ from coopsdr.testbed.config.sweep import SweepSettings
 
 FORMAT_VERSION = 1
 """Of configs, run folders and recordings."""
+ENDLESS = 10**9
+"""The most frames. They take months, so a run of this many goes on until it is stopped."""
 
 
 class Experiment(World):
     format_version: int = Field(FORMAT_VERSION, ge=1, le=FORMAT_VERSION)
     """The version of the config format."""
-    frames: int = Field(200, ge=1, le=10**9)
+    frames: int = Field(200, ge=1, le=ENDLESS)
     """How many frames to send. With `--send` the file decides."""
     max_resends: int = Field(24, ge=0, le=1000)
     """With `--send`, how often a lost frame is sent again."""
+    keep_samples: Literal["all", "damaged", "none"] = "all"
+    """What a run keeps of the destination's samples, at 4 bytes each. `damaged` keeps the relays' damaged frames."""
     sweep: SweepSettings = SweepSettings()
 
     @model_validator(mode="after")

@@ -1,5 +1,6 @@
 """Answers the nodes' reports. It has no clock but the destination's samples, so in lockstep a seed decides it all."""
 
+import itertools
 import math
 import statistics
 from collections import defaultdict, deque
@@ -31,10 +32,10 @@ class Conductor:
         experiment: Experiment,
         plan: Plan,
         traffic: Traffic,
-        on_frame: Callable[[Heard, int | None], None],
+        on_frame: Callable[[Heard, int | None, Attempt | None], None],
         on_notice: Callable[[str], None],
     ) -> None:
-        """``on_frame`` gets each frame that the destination finds, with its bit errors."""
+        """``on_frame`` gets each frame that the destination finds, with its bit errors and its attempt."""
         self._plan, self._on_frame, self._on_notice = plan, on_frame, on_notice
         self.lockstep = experiment.simulated and experiment.air.pace == "lockstep"
         slack = 2 if self.lockstep else _SLACK_BLOCKS
@@ -51,6 +52,7 @@ class Conductor:
         self._memory = 1 if self.lockstep else 2 * experiment.radio.buffers + 2
         self._reported = {node: deque([0], self._memory) for node in node_names(experiment.relays)}
         self._queued = 0
+        self._attempt_numbers = itertools.count()
         self._last_sent = self._slipping_until = -math.inf
         self.now = 0
         """Samples that the destination has reported."""
@@ -62,6 +64,10 @@ class Conductor:
     def finished(self) -> bool:
         in_flight = self.scorers["frame"].unsettled
         return not in_flight and not (self.feeding and (self._queued or self.transfer.has_more))
+
+    @property
+    def aligning(self) -> bool:
+        return self._alignment.ranging
 
     def answer(self, node: str, report: Report) -> Grant:
         if node == DESTINATION and not report.last:
@@ -113,6 +119,7 @@ class Conductor:
             case events.Sent() if node == SOURCE:
                 self._queued, self._last_sent = self._queued - 1, self.now
                 attempt = Attempt(event.sequence, self.now, self._alignment.ranging or self.now < self._slipping_until)
+                attempt.number = next(self._attempt_numbers)
                 for scorer in self.scorers.values():
                     scorer.sent(attempt)
                 self.audit.sent(node, event)
@@ -139,7 +146,7 @@ class Conductor:
             for link in frame.links:
                 if link.relay in self._relays:
                     self._relays[link.relay].seen(link, link.delay_samples - centre)
-        self._on_frame(frame, match[1] if match else None)
+        self._on_frame(frame, match[1] if match else None, match[0] if match else None)
 
     def _slip(self, node: str, relay: int | None) -> None:
         self.slips.add(node, self.now)

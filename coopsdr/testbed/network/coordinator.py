@@ -66,6 +66,7 @@ class Coordinator:
         self.radios: dict[str, dict[str, Any]] = {}
         self.cpu_seconds: dict[str, float] = {}
         self.relays_lost: list[str] = []
+        self._troubles: dict[str, str] = {}
 
     def launch(self, hosting: Hosting, logs: Path) -> None:
         address = self._switchboard.address
@@ -85,6 +86,18 @@ class Coordinator:
     @property
     def started(self) -> bool:
         return self._started
+
+    def nodes_as_json(self) -> dict[str, dict[str, str | None]]:
+        """Each node's state, and why it was lost if it was."""
+
+        def state(node: str) -> str:
+            if node in self._troubles:
+                return "lost"
+            if node in self._reports:
+                return "aligning" if self._conductor.aligning else "running"
+            return "stopped" if node in self._gone else "ready" if node in self.radios else "starting"
+
+        return {node: {"state": state(node), "trouble": self._troubles.get(node)} for node in self._nodes}
 
     def step(self) -> None:
         """Handle what has come in. Raises RunError or InputError if the run cannot go on."""
@@ -168,6 +181,7 @@ class Coordinator:
             return
         for node in starting:
             self._reports[node] = deque()
+            self._troubles.pop(node, None)
             self._switchboard.send(node, Start())
 
     def _answer_reports(self) -> None:
@@ -222,6 +236,7 @@ class Coordinator:
         self._switchboard.send(AIR, Detach(node=node))
         if self._stopping and node not in (AIR, DESTINATION):
             return
+        self._troubles[node] = trouble
         if not (relay and self._started and any(map(relay_number, self._reports))):
             raise RunError(f"{node} {trouble}" + (", and no relay is left" if relay and self._started else ""))
         if was_running:

@@ -3,7 +3,8 @@
 import logging
 import os
 import time
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Protocol
@@ -19,14 +20,17 @@ from coopsdr.testbed.network.conductor import Conductor
 from coopsdr.testbed.network.coordinator import Coordinator, Hosting
 from coopsdr.testbed.network.signals import on_stop_signals
 from coopsdr.testbed.network.switchboard import Switchboard
-from coopsdr.testbed.results.folders import RECORDING, FrameLog, claim_folder, write_summary
-from coopsdr.testbed.results.recordings import start_recording
+from coopsdr.testbed.results.folders import FrameLog, claim_folder, write_summary
+from coopsdr.testbed.results.recorder import start_recorder
 from coopsdr.testbed.results.records import Record, frame_record, summary_record
+from coopsdr.testbed.results.scoring import Attempt
+from coopsdr.testbed.results.status import StatusFile
 from coopsdr.testbed.results.traffic import StoredTraffic, Traffic
 
 _log = logging.getLogger(__name__)
 
 _PROGRESS_SECONDS = 0.2
+_MOST_NOTICES = 20
 
 
 class Watcher(Protocol):
@@ -46,6 +50,7 @@ def run_network(
     send: Path | None = None,
     hosting: Hosting | None = None,
     children: Children | None = None,
+    on_folder: Callable[[Path], object] = lambda folder: None,
 ) -> tuple[Path, Record]:
     """The run folder and the summary, whose `status` is `done`, `failed`, `refused` or `interrupted`.
 
@@ -65,9 +70,11 @@ def run_network(
         closing(Switchboard(hosting.listen, hosting.keys, [*nodes, *[AIR] * experiment.simulated])) as switchboard,
     ):
         folder = claim_folder(out, experiment)
+        on_folder(folder)
         for warning in warnings:
             watcher.notice(f"warning: {warning}")
-        return folder, _Run(experiment, plan, traffic, watcher, folder, switchboard, children).execute(hosting, send)
+        run = _Run(experiment, plan, traffic, watcher, folder, switchboard, children, warnings)
+        return folder, run.execute(hosting, send)
 
 
 class _Run:
@@ -80,12 +87,14 @@ class _Run:
         folder: Path,
         board: Switchboard,
         children: Children,
+        warnings: list[str],
     ) -> None:
         self._experiment, self._plan, self._traffic = experiment, plan, traffic
         self._watcher, self._folder = watcher, folder
-        self._stored = StoredTraffic.of(traffic)
-        description = f"What the destination heard, on {'simulated' if experiment.simulated else 'real'} radios"
-        self._recording = start_recording(folder / RECORDING, "ci16_le", description, experiment, self._stored, True)
+        self._warnings = warnings
+        self._notices: deque[str] = deque(maxlen=_MOST_NOTICES)
+        self._status_file = StatusFile(folder)
+        self._recording = start_recorder(folder, experiment, plan, StoredTraffic.of(traffic))
         self._frames = FrameLog(folder)
         self._children = children
         self._conductor = Conductor(experiment, plan, traffic, self._on_frame, self._notice)
@@ -115,6 +124,7 @@ class _Run:
                 write_summary(self._folder, self._summary(status, error, file))
             except OSError as trouble:
                 status, error = "failed", error or self._explain(trouble)
+        self._status_file.write(self._status(status, error))
         return self._summary(status, error, file)
 
     def _work(self) -> None:
@@ -123,11 +133,13 @@ class _Run:
             if self._interrupts:
                 return
             coordinator.step()
+            self._status_file.offer(lambda: self._status("starting"))
         began = shown = time.monotonic()
         while not conductor.finished and self._interrupts < 2:
             conductor.feeding = not self._interrupts
             coordinator.step()
             self._wall_seconds = time.monotonic() - began
+            self._status_file.offer(lambda: self._status("running"))
             if time.monotonic() > shown + _PROGRESS_SECONDS:
                 shown = time.monotonic()
                 sending_file = self._traffic.file is not None
@@ -138,16 +150,16 @@ class _Run:
         if self._interrupts < 2:
             coordinator.stop()
 
-    def _on_frame(self, frame: Heard, bit_errors: int | None) -> None:
-        record = frame_record(frame, bit_errors)
+    def _on_frame(self, frame: Heard, bit_errors: int | None, attempt: Attempt | None) -> None:
+        record = frame_record(frame, bit_errors, attempt.number if attempt else None)
         self._frames.append(record)
         if frame.kind == "frame":
-            extras = {"sequence": frame.sequence, "crc_ok": frame.crc_ok}
-            self._recording.annotate(frame.start_sample, frame.sample_count, "frame", extras)
+            self._recording.frame(frame, bit_errors, attempt)
         self._watcher.frame(record)
 
     def _notice(self, text: str) -> None:
         _log.info("%s", text)
+        self._notices.append(text)
         self._watcher.notice(text)
 
     def _explain(self, trouble: Exception) -> str:
@@ -166,7 +178,17 @@ class _Run:
             "attempts": conductor.scorers["frame"].tally.frames_sent,
             "slipped": conductor.slipped_attempts,
         }
-        self._recording.close({"traffic": self._stored.model_copy(update=outcome).model_dump()})
+        self._recording.close(outcome)
+
+    def _status(self, status: str, error: str | None = None) -> Record:
+        """The summary so far, and what only the live view needs."""
+        return self._summary(status, error, None) | {
+            "frames_planned": self._traffic.frames,
+            "slipped_attempts": self._conductor.slipped_attempts,
+            "nodes": self._coordinator.nodes_as_json(),
+            "warnings": self._warnings,
+            "notices": list(self._notices),
+        }
 
     def _summary(self, status: str, error: str | None, file: Record | None) -> Record:
         experiment, conductor, coordinator = self._experiment, self._conductor, self._coordinator

@@ -54,7 +54,7 @@ def replay(
     def records(frames: list[Heard]) -> Iterator[Record]:
         for frame in frames:
             score = direct if direct and frame.kind == "direct" else scores[frame.detector]
-            yield frame_record(tuning.as_recorded(frame), score.heard(frame))
+            yield frame_record(tuning.as_recorded(frame), score.heard(frame), score.attempt)
 
     for block in tuning.apply(counted()):
         yield from records(listening.push(block))
@@ -64,7 +64,9 @@ def replay(
         notice(f"{name} is left out: {reason}")
     counts = {name: scores[name].as_json() for name in panel.members}
     first = next(iter(counts))
-    if all(score.failed == score.found for score in [*scores.values(), *filter(None, [direct])]):
+    if not source.is_partial and all(
+        score.failed == score.found for score in [*scores.values(), *filter(None, [direct])]
+    ):
         notice(diagnose(source, experiment, scores[first].found))
     yield summary_record(
         **counts[first],
@@ -81,6 +83,6 @@ def replay(
 def _was_simulated(source: Source) -> bool | None:
     """None unless the recording is a run's. The config in use cannot tell, as it may be another than the run's."""
     match source.recording.extras:
-        case {"with_source": True, "config": {"radio": {"backend": backend}}}:
+        case {"with_source": heard, "config": {"radio": {"backend": backend}}} if heard or source.is_partial:
             return bool(backend != "pluto")
     return None

@@ -5,6 +5,7 @@ from pydantic import ValidationError
 from coopsdr._support.errors import InputError
 from coopsdr.nodes.events import Heard
 from coopsdr.testbed.replay.source import Source
+from coopsdr.testbed.results.recorder import kept_traffic
 from coopsdr.testbed.results.records import Record
 from coopsdr.testbed.results.scoring import Attempt, Scorer
 from coopsdr.testbed.results.traffic import StoredTraffic, Traffic
@@ -22,6 +23,8 @@ def what_was_sent(source: Source) -> Sent | None:
         return None
     try:
         stored = StoredTraffic.model_validate(source.recording.extras["traffic"])
+        if source.is_partial:  # A run that was killed did not live to list its kept frames in the metadata.
+            stored = kept_traffic(stored, source.path.parent)
         traffic = stored.traffic()
     except ValueError as error:
         reason = error.errors()[0]["msg"] if isinstance(error, ValidationError) else error
@@ -43,16 +46,18 @@ class Score:
         self._offered, self._last_attempt, self._last_start = 0, -1, 0
         self._seconds = 0.0
         self.found = self.failed = self._ok = 0
+        self.attempt: int | None = None
+        """The number of the attempt that the latest frame was."""
 
     def heard(self, frame: Heard) -> int | None:
         """The frame's bit errors, or None if it is not known what was sent."""
-        self.found += 1
+        self.found, self.attempt = self.found + 1, None
         self.failed += frame.crc_ok is False
         self._ok += frame.crc_ok is True
         self._seconds += frame.seconds
-        if self._scorer is None:
+        if self._scorer is None or self._stored is None:
             return None
-        if frame.crc_ok and self._offered <= (frame.sequence or 0) < self._most_attempts:
+        if frame.crc_ok and self._offered <= (frame.sequence or 0) < min(self._most_attempts, self._stored.frames):
             self._skip_to(frame.sequence or 0)
         passed = (frame.start_sample - self._last_start) // self._length
         self._offer(self._last_attempt + min(passed + _WINDOW, _FURTHEST))
@@ -60,6 +65,7 @@ class Score:
             return None
         self._last_attempt, self._last_start = max(self._last_attempt, match[0].time), frame.start_sample
         self._scorer.settle(self._last_attempt - _WINDOW)
+        self.attempt = match[0].time
         return match[1]
 
     def _offer(self, end: int) -> None:

@@ -15,6 +15,7 @@ from coopsdr.nodes.radios.settings import RadioSettings
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.replay.tuning import Tuning
 from coopsdr.testbed.results.folders import RECORDING
+from coopsdr.testbed.results.partial_samples import KEPT
 
 Notice = Callable[[str], object]
 
@@ -37,6 +38,11 @@ class Source:
     flags: Flags
     recording: Recording
     """Its rate and carrier are the flags' if they give them, and None if nothing does."""
+
+    @property
+    def is_partial(self) -> bool:
+        """Whether it lies in the folder of a run that did not keep all its samples."""
+        return self.path.stem == RECORDING and self.path.with_name(KEPT).is_file()
 
     def tuning(self, radio: RadioSettings) -> Tuning:
         """What brings the recording to this rate and carrier. Where it has none, it is taken to be there."""
@@ -69,7 +75,15 @@ def open_replay(path: Path, flags: Flags | None = None, warn: Notice = warnings.
         raise InputError(f"--carrier: {flags.carrier:g} cannot be right; give the centre frequency, such as 2.4GHz")
     # Tools that do not know the centre write 0.
     carrier = flags.carrier or (recording.carrier if _is_valid("carrier", recording.carrier) else None)
-    return Source(path, flags, replace(recording, sample_rate=rate, carrier=carrier))
+    source = Source(path, flags, replace(recording, sample_rate=rate, carrier=carrier))
+    if source.is_partial and recording.sample_count == 0:
+        raise InputError(
+            f"{path.parent} holds no samples: its keep_samples was none, or damaged with no frame damaged. "
+            "`coopsdr report` shows its counts; to replay a run, make it with keep_samples: all"
+        )
+    if source.is_partial:
+        warn("this run kept only its damaged frames, so the counts and error rates are of those frames alone")
+    return source
 
 
 def _is_valid(key: str, value: float | None) -> bool:

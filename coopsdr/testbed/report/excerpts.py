@@ -74,7 +74,7 @@ def spread(items: Sequence[_Item], most: int) -> list[_Item]:
 
 def chosen(tape: Tape, starts: Sequence[int]) -> list[int]:
     """A few of the frames that start on the tape, evenly spread and blind to how they fared."""
-    return spread([max(start, 0) for start in starts if start < tape.count], _MOST_FRAMES)
+    return spread([max(start, 0) for start in starts if start < tape.count and tape.holds(start, 1)], _MOST_FRAMES)
 
 
 def decode_again(tape: Tape, starts: Sequence[int], decoder: Decoder) -> list[Frame]:

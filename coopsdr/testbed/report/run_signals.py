@@ -31,7 +31,11 @@ def signal_sections(run: RunFolder) -> list[Section]:
         tape = open_replayed(run) if run.is_replay else open_run_recording(run.path)
     except InputError as error:
         return [Section("Constellations and spectrum", [f"These need the recording: {error}."])]
-    (relayed, notes), direct = _relayed(run, tape), _direct(run, tape)
+    if not tape.count and not tape.whole:
+        return [Section("Constellations and spectrum", ["These need samples, and by keep_samples the run kept none."])]
+    (relayed, notes), direct = _relayed(run, tape), _direct(run, tape) if tape.whole else _Frames({}, [])
+    if not tape.whole:
+        notes.append("By keep_samples the run kept only some frames, so these pictures are not typical of it.")
     return [
         Section("Constellations", [_constellations(run, tape, relayed, direct), *notes]),
         Section("Spectrum", [_spectrum(run, tape, relayed, direct)]),

@@ -8,8 +8,8 @@ from coopsdr.testbed.config.experiment import FORMAT_VERSION
 Record = dict[str, Any]
 
 
-def frame_record(frame: Heard, bit_errors: int | None) -> Record:
-    """``bit_errors`` is None if it is not known what was sent."""
+def frame_record(frame: Heard, bit_errors: int | None, attempt: int | None = None) -> Record:
+    """``bit_errors`` and the number of the ``attempt`` are None if it is not known what was sent."""
     links = [dict(vars(link)) for link in frame.links]
     return {
         "type": frame.kind,
@@ -22,6 +22,7 @@ def frame_record(frame: Heard, bit_errors: int | None) -> Record:
         "evm_db": frame.evm_db,
         "links": links if frame.kind == "frame" else [link | {"relay": None} for link in links],
         "bit_errors": bit_errors,
+        "attempt": attempt,
         "format_version": FORMAT_VERSION,
     }
 

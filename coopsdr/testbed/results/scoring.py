@@ -20,6 +20,8 @@ class Attempt:
     time: int
     """On any scale that grows from attempt to attempt."""
     slipped: bool = False
+    number: int = 0
+    """How many attempts came before it."""
 
 
 @dataclass

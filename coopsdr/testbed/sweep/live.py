@@ -41,6 +41,8 @@ def check_points(points: Sequence[Point]) -> None:
     """So that a gain that no radio has is refused now, and not when its turn comes."""
     for point in points:
         check_radios(point.experiment.radio, node_names(point.experiment.relays))
+        if len(point.rows) > 1 and point.experiment.keep_samples != "all":
+            raise InputError("keep_samples: a live sweep compares receivers on each run's recording; set it to all")
 
 
 def live_blocks(tallies: Sequence[Tally], folder: Path, watcher: RunWatcher) -> Iterator[Block]:

@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.config.plugins import loaded_plugins
 from coopsdr.testbed.report import write_report
 from coopsdr.testbed.results.blocks import Block
+from coopsdr.testbed.results.status import StatusFile
 from coopsdr.testbed.results.sweep_table import Header, Sweep, read_header, read_sweep, write_results
 from coopsdr.testbed.sweep.cluster import Cluster
 from coopsdr.testbed.sweep.dispatch import hop_blocks
@@ -62,10 +64,16 @@ def run_sweep(
             )
         tallies = _recover(folder, grid, journal)
         watcher.begin(folder, sum(tally.trials for tally in tallies), all(tally.stopped for tally in tallies))
-        pace = Pace(tallies)
+        pace, status = Pace(tallies), StatusFile(folder)
+
+        def show(frames_under_way: int = 0) -> None:
+            progress = pace.progress(frames_under_way)
+            status.offer(lambda: asdict(progress))
+            watcher.progress(progress)
+
         blocks: Iterator[Block | None]
         if grid.live:
-            follower = RunWatcher(watcher.notice, lambda frames: watcher.progress(pace.progress(frames)))
+            follower = RunWatcher(watcher.notice, show)
             blocks = live_blocks(tallies, folder, follower)
         else:
             cluster = cluster or stack.enter_context(Cluster(experiment.sweep.workers, scheduler, watcher.notice))
@@ -73,7 +81,7 @@ def run_sweep(
         with _saving(folder, grid, tallies) as table:
             for block in blocks:
                 if block is None:
-                    watcher.progress(pace.progress())
+                    show()
                     continue
                 journal.append(block)
                 tallies[block.point].add(block)

@@ -1,0 +1,33 @@
+"""`status.json`: how a run or a sweep stands, rewritten as it works, for whoever follows its folder."""
+
+import json
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from coopsdr.testbed.config.experiment import FORMAT_VERSION
+from coopsdr.testbed.results.folders import replace_file
+from coopsdr.testbed.results.records import Record
+
+STATUS = "status.json"
+
+_EVERY_SECONDS = 0.25
+
+
+class StatusFile:
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / STATUS
+        self._due = 0.0
+
+    def offer(self, describe: Callable[[], Record]) -> None:
+        """Write what ``describe`` gives, unless the file is fresh."""
+        if time.monotonic() >= self._due:
+            self.write(describe())
+
+    def write(self, fields: Record) -> None:
+        """No result rests on this file, so failing to write it stops nothing."""
+        record = fields | {"type": "status", "time": time.time(), "format_version": FORMAT_VERSION}
+        with suppress(OSError):
+            replace_file(self._path, json.dumps(record))
+        self._due = time.monotonic() + _EVERY_SECONDS
