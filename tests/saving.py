@@ -123,3 +123,57 @@ def table(samples, row="{i},{q}", head="", decimal="."):
         for n, (i, q) in enumerate(columns(samples).tolist())
     )
     return head + "".join(f"{row}\n" for row in rows)
+
+
+def npz(save=np.savez, **arrays):
+    save(file := io.BytesIO(), **arrays)
+    return file.getvalue()
+
+
+def hdf5(datasets, attributes=None):
+    """``attributes`` are by the path of their group or dataset."""
+    import h5py
+
+    with h5py.File(file := io.BytesIO(), "w") as saved:
+        for name, value in datasets.items():
+            saved[name] = value
+        for name, values in (attributes or {}).items():
+            saved[name].attrs.update(values)
+    return file.getvalue()
+
+
+def baseband(samples, datatype="ci16", metadata=b""):
+    """MATLAB's `.bb`, at 1 MS/s and 915 MHz."""
+    code, size = {"ci16": (4, 4), "cf64": (1, 16)}[datatype]
+    head = b"BasebandVer1.0.0    " + struct.pack("<dIIdI", 1e6, 1, 1, 915e6, bool(metadata)) + metadata
+    return head + struct.pack("<BIII", code, size, len(samples), 1) + encode(samples, datatype)
+
+
+def gnu_radio_header(size, entry=b"\x09\x07"):
+    """For a segment of ``size`` bytes of cf32 at 1 MS/s and 915 MHz. Before version 3.9 ``entry`` was two pairs."""
+
+    def dictionary(**values):
+        entries = (entry + b"\2" + struct.pack(">H", len(key)) + key.encode() + value for key, value in values.items())
+        return b"".join(entries) + b"\6"
+
+    extras = dictionary(taps=b"\x0a\x08\0\0\0\2\1\0" + bytes(8), rx_freq=struct.pack(">Bd", 4, 915e6))
+    fields = dictionary(
+        strt=struct.pack(">BQ", 11, 149 + len(extras)),
+        bytes=struct.pack(">BQ", 11, size),
+        cplx=b"\0",
+        type=struct.pack(">Bi", 3, 5),
+        size=struct.pack(">Bi", 3, 8),
+        rx_time=struct.pack(">BIBQBd", 12, 2, 11, 0, 4, 0),
+        rx_rate=struct.pack(">Bd", 4, 1e6),
+        version=struct.pack(">Bi", 3, 0),
+    )
+    return fields + extras
+
+
+def gnu_radio(samples, killed=False, **style):
+    """An empty segment and two others. A sink that was ``killed`` leaves the last one's size at 0."""
+    first, last = (encode(part, "cf32") for part in np.array_split(samples, 2))
+    sizes = (0, len(first), 0 if killed else len(last))
+    return b"".join(
+        gnu_radio_header(size, **style) + data for size, data in zip(sizes, (b"", first, last), strict=True)
+    )

@@ -48,6 +48,8 @@ def read_binary(spans: Sequence[Span], sample_type: SampleType, options: Options
     """The whole samples of each span in turn. Several ``channels`` take turns sample by sample."""
     size = sample_type.size * channels
     channel = int(options.choose([str(number) for number in range(channels)], "channel")) if channels > 1 else 0
+    if channels == 1:
+        options.check_no_choice()
     if spare := sum(span.size % size for span in spans):
         options.warn(f"the last sample is cut short, with {spare} of its {size} bytes, and is dropped")
 

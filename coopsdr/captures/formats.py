@@ -15,15 +15,20 @@ from pathlib import Path
 
 from coopsdr._support.arrays import Samples
 from coopsdr._support.errors import InputError
+from coopsdr.captures.archives import is_tar, is_zip
+from coopsdr.captures.baseband import is_baseband, read_baseband
+from coopsdr.captures.gnu_radio import has_detached_header, is_gnu_radio, read_gnu_radio
+from coopsdr.captures.hdf5 import is_hdf5, read_hdf5
+from coopsdr.captures.labels import going_by_name
 from coopsdr.captures.matlab import is_matlab, read_matlab
-from coopsdr.captures.npy import is_npy, read_npy
+from coopsdr.captures.npy import is_npy, is_npz, read_npy, read_npz
 from coopsdr.captures.raw import read_raw
 from coopsdr.captures.recording import Options, Recording
 from coopsdr.captures.sample_types import SampleType
 from coopsdr.captures.sdriq import is_sdriq, read_sdriq
-from coopsdr.captures.sigmf_files import ARCHIVES, DATA, META, beside
-from coopsdr.captures.sigmf_reader import read_sigmf_archive, read_sigmf_pair
-from coopsdr.captures.table import read_table
+from coopsdr.captures.sigmf_files import ARCHIVES, COLLECTION, DATA, META, beside
+from coopsdr.captures.sigmf_reader import read_sigmf_archive, read_sigmf_collection, read_sigmf_pair
+from coopsdr.captures.table import is_table, read_table
 from coopsdr.captures.wav import is_wav, read_wav
 
 _Reader = Callable[[Path, Options], Recording]
@@ -32,13 +37,18 @@ _BY_FORMAT: dict[str, _Reader] = {
     "sigmf": read_sigmf_archive,
     "wav": read_wav,
     "npy": read_npy,
+    "npz": read_npz,
     "mat": read_matlab,
+    "hdf5": read_hdf5,
+    "bb": read_baseband,
     "sdriq": read_sdriq,
     "csv": read_table,
 }
 _BY_EXTENSION: dict[str, _Reader] = {
     **dict.fromkeys((META, DATA), read_sigmf_pair),
     **dict.fromkeys(ARCHIVES, read_sigmf_archive),
+    COLLECTION: read_sigmf_collection,
+    ".h5": read_hdf5,
     **dict.fromkeys((".tsv", ".txt"), read_table),
     **{f".{name}": reader for name, reader in _BY_FORMAT.items()},
 }
@@ -47,11 +57,45 @@ _BY_HEADER: dict[Callable[[bytes], bool], _Reader] = {
     is_npy: read_npy,
     is_matlab: read_matlab,
     is_sdriq: read_sdriq,
+    is_hdf5: read_hdf5,
+    is_baseband: read_baseband,
+    is_gnu_radio: read_gnu_radio,
+    is_npz: read_npz,
+    is_zip: read_sigmf_archive,
+    is_tar: read_sigmf_archive,
+}
+_HEAD_BYTES = 4096
+
+# Files that hold no raw samples, and that no reader here opens.
+_UNPACK, _CONVERT = "unpack it first", "save the samples as SigMF, WAV, .npy or .mat"
+_FOREIGN = {
+    b"\x1f\x8b\x08": ("compressed with gzip", _UNPACK),
+    b"BZh91AY&SY": ("compressed with bzip2", _UNPACK),
+    b"\xfd7zXZ\0": ("compressed with xz", _UNPACK),
+    b"\x28\xb5\x2f\xfd": ("compressed with zstd", _UNPACK),
+    b"7z\xbc\xaf\x27\x1c": ("a 7-Zip archive", _UNPACK),
+    b"Rar!\x1a\x07": ("a RAR archive", _UNPACK),
+    b"version https://git-lfs": ("a Git LFS pointer", "fetch the recording with git lfs pull"),
+    b"# Created by Octave": ("in Octave's text format", "write it with save -v7"),
+    b"Octave-1-": ("in Octave's binary format", "write it with save -v7"),
+    b"\x80\x04\x95": ("a Python pickle, which is never loaded", _CONVERT),
+    b"\x80\x05\x95": ("a Python pickle, which is never loaded", _CONVERT),
+    b"TDSm": ("a LabVIEW TDMS file", _CONVERT),
+    b"BLUEEEEI": ("a MIDAS BLUE file", _CONVERT),
+    b"BLUEIEEE": ("a MIDAS BLUE file", _CONVERT),
+    b"{TYPE:": ("a Rohde & Schwarz waveform", _CONVERT),
+    b"riff\x2e\x91\xcf\x11": ("a Wave64 file", _CONVERT),
+    b"fLaC": ("a FLAC file", _CONVERT),
+    b"PAR1": ("a Parquet file", _CONVERT),
+    b"\xd4\xc3\xb2\xa1": ("a packet capture", _CONVERT),
+    b"\x0a\x0d\x0d\x0a": ("a packet capture", _CONVERT),
+    b"\x89PNG": ("a picture", _CONVERT),
+    b"%PDF-": ("a PDF", _CONVERT),
 }
 
 # What the standard library, numpy and h5py raise when a file's structure makes no sense.
 _DAMAGE = (
-    *(OSError, EOFError, ValueError, KeyError, OverflowError, RuntimeError),
+    *(OSError, EOFError, ValueError, KeyError, OverflowError, RuntimeError, TypeError),
     *(struct.error, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile, csv.Error),
 )
 
@@ -62,19 +106,23 @@ def open_recording(
     *,
     pick: str | None = None,
     ignore_hash: bool = False,
+    skip_bytes: int | None = None,
     warn: Callable[[str], object] = warnings.warn,
 ) -> Recording:
     """``path`` may also be the stem of a SigMF recording. Its rate and carrier are as the file states them, unchecked.
 
-    ``sample_format`` is a sample type, which overrides the header's, or the name of a file format. Each warning is
-    given once, however often the samples are read.
+    ``sample_format`` is a sample type, which overrides the header's, or the name of a file format. With ``skip_bytes``
+    the rest is raw samples, whatever the file looks like. Each warning is given once, however often it is read.
     """
     reader = _BY_FORMAT.get((sample_format or "").lower())
     with _blaming(path):
         sample_type = SampleType.named(sample_format) if sample_format and reader is None else None
-        options = Options(sample_type, pick, ignore_hash, functools.cache(lambda text: warn(f"{path}: {text}")))
-        file = _locate(path)
-        recording = (reader or _reader_for(file))(file, options)
+        if reader and skip_bytes is not None:
+            raise InputError(f"--skip-bytes is for raw samples, and not for --format {sample_format}")
+        warn_once = functools.cache(lambda text: warn(f"{path}: {text}"))
+        options, file = Options(sample_type, pick, ignore_hash, warn_once, skip_bytes), _locate(path)
+        reader = read_raw if skip_bytes is not None else reader or _reader_for(file)
+        recording = going_by_name(reader(file, options), file.name, options)
 
     def blocks() -> Iterator[Samples]:
         with _blaming(path):
@@ -86,15 +134,16 @@ def open_recording(
 def _locate(path: Path) -> Path:
     if path.is_file():
         return path
-    for extension in (META, *ARCHIVES, DATA):
+    for extension in (META, *ARCHIVES, COLLECTION, DATA):
         if found := beside(path, path.name.removesuffix(".") + extension):
             return found
     if path.suffix.lower() in (META, DATA) and any(beside(path, path.stem + half) for half in (META, DATA)):
         return path
     if path.is_dir():
         inside = sorted(file for file in path.iterdir() if file.suffix.lower() == META)
-        if len(inside) == 1:
-            return inside[0]
+        collections = [file for file in path.iterdir() if file.suffix.lower() == COLLECTION]
+        if len(found_inside := collections or inside) == 1:
+            return found_inside[0]
         raise InputError(
             f"this folder is not a run folder; name one recording{f', such as {inside[0]}' if inside else ''}"
         )
@@ -106,9 +155,16 @@ def _reader_for(path: Path) -> _Reader:
     if named is read_sigmf_pair:
         return read_sigmf_pair
     with path.open("rb") as file:
-        if not (head := file.read(32)):
+        if not (head := file.read(_HEAD_BYTES)):
             raise InputError("the file is empty")
-    return next((reader for matches, reader in _BY_HEADER.items() if matches(head)), named or read_raw)
+    if reader := next((reader for matches, reader in _BY_HEADER.items() if matches(head)), None):
+        return reader
+    if has_detached_header(path):
+        return read_gnu_radio
+    for signature, (what, advice) in _FOREIGN.items():
+        if head.startswith(signature) and named is not read_sigmf_archive:
+            raise InputError(f"it is {what}; {advice}. If it does hold raw samples, give --skip-bytes 0")
+    return named or (read_table if is_table(head) else read_raw)
 
 
 @contextmanager

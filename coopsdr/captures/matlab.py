@@ -11,14 +11,15 @@ from pathlib import Path
 import numpy as np
 
 from coopsdr._support.errors import InputError
-from coopsdr.captures.arrays import Array, read_variables, stored_values
+from coopsdr.captures.arrays import Array, Values, stored_values
 from coopsdr.captures.binary import Span
+from coopsdr.captures.hdf5 import matlab_variables
 from coopsdr.captures.inflating import inflated
-from coopsdr.captures.matlab_hdf5 import hdf5_variables
 from coopsdr.captures.recording import Options, Recording
+from coopsdr.captures.variables import read_variables
 
 _HEADER_BYTES = 128
-_MATRIX, _COMPRESSED, _STRUCT_CLASS, _COMPLEX_FLAG = 14, 15, 2, 0x800
+_MATRIX, _COMPRESSED, _CELL_CLASS, _STRUCT_CLASS, _COMPLEX_FLAG, _LOGICAL_FLAG = 14, 15, 1, 2, 0x800, 0x200
 _STORED_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _CLASS_TYPES = dict(enumerate(("f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"), start=6))
 _VERSION_4_TYPES = ("f8", "f4", "i4", "i2", "u2", "u1")
@@ -38,7 +39,7 @@ def read_matlab(path: Path, options: Options) -> Recording:
     head = file.part(0, _HEADER_BYTES).read()
     order = {b"IM": "<", b"MI": ">"}.get(head[-2:])
     if head.startswith(b"MATLAB 7.3"):
-        return read_variables(hdf5_variables(path), options)
+        return read_variables(matlab_variables(path), options)
     found = _version_5(file.part(_HEADER_BYTES), order) if order and 0 not in head[:4] else _version_4(file)
     return read_variables(dict(itertools.islice(found, _MOST_VARIABLES)), options)
 
@@ -55,7 +56,7 @@ def _version_4(file: Span) -> _Variables:
         size = rows * columns * element.itemsize
         parts = [stored_values(data.part(part * size, size), element) for part in range(1 + is_complex)]
         if kind % 10 == 0:
-            yield name, Array((columns, rows), *parts)
+            yield name, _array((columns, rows), parts)
         file = data.part(len(parts) * size)
 
 
@@ -84,7 +85,7 @@ def _elements(span: Span, order: str) -> Iterator[tuple[int, Span]]:
 
 
 def _matrix(body: Span, order: str, field: str) -> _Variables:
-    """A numeric array, or those in the fields of a single struct, named `outer.inner`."""
+    """A numeric array, or those inside structs and cells, named as MATLAB would: `a.b`, `a(2).b`, `a{2}`."""
     elements = _elements(body, order)
 
     def label() -> bytes:
@@ -93,10 +94,11 @@ def _matrix(body: Span, order: str, field: str) -> _Variables:
     if body.size == 0:
         return
     (flags,) = struct.unpack_from(f"{order}I", label())
-    if (kind := flags & 0xFF) != _STRUCT_CLASS and kind not in _CLASS_TYPES:
+    if (kind := flags & 0xFF) not in (_CELL_CLASS, _STRUCT_CLASS, *_CLASS_TYPES) or flags & _LOGICAL_FLAG:
         return
     shape = tuple(length for (length,) in struct.iter_unpack(f"{order}I", label()))[::-1]
-    name = field + _name(label())
+    if not (name := field + _name(label())):  # Where MATLAB keeps the insides of objects.
+        return
     if kind in _CLASS_TYPES:
         parts = []
         for _ in range(2 if flags & _COMPLEX_FLAG else 1):
@@ -104,11 +106,21 @@ def _matrix(body: Span, order: str, field: str) -> _Variables:
             if stored not in _STORED_TYPES:
                 raise ValueError(f"the variable {name} has no numbers")
             parts.append(stored_values(span, np.dtype(order + _STORED_TYPES[stored]), np.dtype(_CLASS_TYPES[kind])))
-        yield name, Array(shape, *parts)
-    elif set(shape) == {1}:
+        yield name, _array(shape, parts)
+    elif kind == _CELL_CLASS:
+        for number, (_, member) in enumerate(elements, 1):
+            yield from _matrix(member, order, f"{name}{{{number}}}")
+    else:
         (width,), names = struct.unpack(f"{order}I", label()), label()
-        for start, (_, member) in zip(range(0, len(names), max(width, 1)), elements, strict=False):
-            yield from _matrix(member, order, f"{name}.{_name(names[start : start + width])}")
+        fields = [_name(names[start : start + width]) for start in range(0, len(names), max(width, 1))]
+        for number, (key, (_, member)) in enumerate(zip(itertools.cycle(fields), elements)):
+            index = "" if set(shape) == {1} else f"({number // len(fields) + 1})"
+            yield from _matrix(member, order, f"{name}{index}.{key}")
+
+
+def _array(shape: tuple[int, ...], parts: list[Values]) -> Array:
+    real = Array(shape, parts[0], by_column=True)
+    return real.with_imaginary(parts[1]) if len(parts) == 2 else real
 
 
 def _name(data: bytes) -> str:

@@ -38,6 +38,8 @@ class Options:
     """Which to read, if the file holds several recordings."""
     ignore_hash: bool = False
     warn: Callable[[str], object] = warnings.warn
+    skip_bytes: int | None = None
+    """If given, the file is raw samples behind a header of this size."""
 
     def choose(self, names: Sequence[str], what: str) -> str:
         """The one of ``names`` that was picked, else the first."""
@@ -47,6 +49,10 @@ class Options:
         if self.pick is None and len(names) > 1:
             self.warn(f"reading {what} {names[0]} of {listed}; --pick chooses another")
         return names[0] if self.pick is None else self.pick
+
+    def check_no_choice(self) -> None:
+        if self.pick not in (None, "0"):
+            self.warn(f"--pick {self.pick} is ignored, as there is only one signal to read")
 
 
 def stated_hertz(value: object) -> float | None:

@@ -12,13 +12,16 @@ from coopsdr._support.errors import InputError
 
 _SIGMF_NAME = re.compile(r"([cr])(f32|f64|i32|i24|i16|i8|u32|u16|u8)(?:_?(le|be))?")
 
-# What GNU Radio, UHD, SoapySDR, PortaPack, Universal Radio Hacker and numpy call the same types.
+_BLADERF = "sc16q11"
+"""12 bits in the low end of 16."""
+
+# What GNU Radio, UHD, SoapySDR, bladeRF, PortaPack, Universal Radio Hacker and numpy call the same types.
 _SYNONYMS = {
     "cf32": ("fc32", "cfile", "complex", "complex64"),
     "cf64": ("fc64", "complex128"),
     "ci32": ("cs32", "sc32"),
-    "ci16": ("cs16", "sc16", "c16", "complex32s"),
-    "ci8": ("cs8", "sc8", "c8", "complex16s"),
+    "ci16": ("cs16", "sc16", "c16", "complex32s", _BLADERF),
+    "ci8": ("cs8", "sc8", "c8", "complex16s", "sc8q7"),
     "cu8": ("complex16u",),
 }
 _SIGMF_NAMES = {synonym: name for name, synonyms in _SYNONYMS.items() for synonym in synonyms}
@@ -33,6 +36,8 @@ class SampleType:
     kind: str
     bits: int
     order: Literal["<", ">"] = "<"
+    spare_bits: int = 0
+    """High bits that the converter never fills."""
 
     @staticmethod
     def is_name(name: str) -> bool:
@@ -45,7 +50,8 @@ class SampleType:
             raise InputError(f"the sample type {name[:40]!r} is unknown; {FORMAT_ADVICE}")
         if match[1] == "r":
             raise real_valued(f"its type is {name}", f"c{match[0][1:]}")
-        return cls(match[2][0], int(match[2][1:]), ">" if match[3] == "be" else "<")
+        spare_bits = 4 if name.strip().lower() == _BLADERF else 0
+        return cls(match[2][0], int(match[2][1:]), ">" if match[3] == "be" else "<", spare_bits)
 
     @property
     def name(self) -> str:
@@ -57,7 +63,8 @@ class SampleType:
 
     def decode(self, data: bytes) -> Samples:
         if self.bits != 24:
-            return scaled(np.frombuffer(data, f"{self.order}{self.kind}{self.bits // 8}")).view(np.complex64)
+            values = scaled(np.frombuffer(data, f"{self.order}{self.kind}{self.bits // 8}"))
+            return (values * 2**self.spare_bits if self.spare_bits else values).view(np.complex64)
         triples = np.frombuffer(data, np.uint8).reshape(-1, 3)
         words = np.zeros((len(triples), 4), np.uint8)
         words[:, 1:] = triples if self.order == "<" else triples[:, ::-1]
@@ -80,6 +87,10 @@ def scaled(values: NDArray[Any]) -> Floats:
         numbers -= half_range - 0.5
     numbers /= half_range
     return numbers.astype(np.float32, copy=False)
+
+
+def paired(real: NDArray[Any], imaginary: NDArray[Any]) -> Samples:
+    return np.stack([scaled(real), scaled(imaginary)], axis=1).view(np.complex64)[:, 0]
 
 
 def real_valued(evidence: str, sample_format: str) -> InputError:

@@ -30,8 +30,6 @@ def read_sdriq(path: Path, options: Options) -> Recording:
     if options.sample_type is None and bits not in _WORD_BITS:
         raise InputError(f"the header's sample size is {bits} bits, not 16 or 24; give --format ci16 or ci32")
     sample_type = options.sample_type or SampleType("i", _WORD_BITS[bits])
-    words = read_binary([file.part(_HEADER.size)], sample_type, options)
-    recording = replace(words, sample_rate=rate, carrier=carrier)
-    if (bits, sample_type.name) == (24, "ci32"):  # The 24 bits are the low ones of each word.
-        return replace(recording, blocks=lambda: (256 * block for block in words.blocks()))
-    return recording
+    if (bits, sample_type.name) == (24, "ci32"):
+        sample_type = replace(sample_type, spare_bits=8)
+    return replace(read_binary([file.part(_HEADER.size)], sample_type, options), sample_rate=rate, carrier=carrier)

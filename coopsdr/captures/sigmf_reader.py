@@ -6,6 +6,7 @@ refuses a byte-order mark or a hash in upper case.
 
 import hashlib
 import json
+import re
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any
@@ -58,7 +59,30 @@ def read_sigmf_pair(path: Path, options: Options) -> Recording:
 
 
 def read_sigmf_archive(path: Path, options: Options) -> Recording:
-    return _read(Archive.open(path, options), replace(options, pick=None))
+    outer, inner = _recording_and_channel(options)
+    return _read(Archive.open(path, outer), inner)
+
+
+def read_sigmf_collection(path: Path, options: Options) -> Recording:
+    """Its recordings lie beside it. Each is a name and a hash, as an object or, before SigMF 1.0, as a list."""
+    names = []
+    match json.loads(decode(Span.of(path).part(0, MOST_META_BYTES).read()), strict=False):
+        case {"collection": {"core:streams": list(streams)}}:
+            for stream in streams:
+                match stream:
+                    case {"name": str(name)} | [str(name), *_]:
+                        names.append(PureWindowsPath(name).name.removesuffix(META))
+    if not names:
+        raise InputError("this SigMF collection names no recording in core:streams")
+    outer, inner = _recording_and_channel(options)
+    return _read(Pair(path.with_name(outer.choose(names, "recording") + META)), inner)
+
+
+def _recording_and_channel(options: Options) -> tuple[Options, Options]:
+    """The pick is NAME or NAME:CHANNEL. A name may hold a time of day, whose parts have two digits."""
+    if match := re.fullmatch(r"(.+):(\d)", options.pick or ""):
+        return replace(options, pick=match[1]), replace(options, pick=match[2])
+    return options, replace(options, pick=None)
 
 
 def _read(files: Pair | Archive, options: Options) -> Recording:

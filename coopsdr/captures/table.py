@@ -1,45 +1,83 @@
-"""Samples as text, a row each: CSV and its relatives, as spreadsheets, instruments and scripts write them."""
+"""Samples as text: CSV and its relatives, as spreadsheets, instruments and scripts write them."""
 
+import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from coopsdr._support.arrays import Samples
 from coopsdr._support.errors import InputError
-from coopsdr._support.text import encoding_of, straighten
+from coopsdr._support.units import parse_hertz
+from coopsdr.captures.labels import labelled
 from coopsdr.captures.recording import Options, Recording
-from coopsdr.captures.table_layout import ADVICE, Layout, find_layout, is_filler, number, split
+from coopsdr.captures.sample_types import paired
+from coopsdr.captures.table_layout import ADVICE, Layout, find_layout, has_complex, is_filler, number, split
+from coopsdr.captures.table_text import MOST_LINE_CHARACTERS, WideTable, text_blocks
 
-_BLOCK_CHARACTERS = 2**18
-_MOST_LINE_CHARACTERS = 4096
+
+def is_table(head: bytes) -> bool:
+    """Whether a file with no telling name is text that, after any title, holds only numbers."""
+    return len(head) >= 256 and re.fullmatch(rb"[-+.,;()eEij\d\s]*\d[-+.,;()eEij\d\s]{0,40}", head[-128:]) is not None
 
 
 def read_table(path: Path, options: Options) -> Recording:
-    layout = find_layout(next(_blocks_of_lines(path), []), options)
+    head = next(text_blocks(path), "")
+    if (wide := WideTable.of(path, head)) is not None:
+        return _read_wide(wide, options)
+    lines = next(_blocks_of_lines(path), [])
+    layout = find_layout(lines, options)
 
     def blocks() -> Iterator[Samples]:
-        rows = _rows(path, layout, options)
+        rows = _rows(_blocks_of_lines(path), layout, options)
         return _paired(rows, options) if layout.in_turn else rows
 
-    return Recording(blocks)
+    return labelled(Recording(blocks), _settings(lines[: layout.first_line]))
+
+
+def _settings(title: list[str]) -> Iterator[tuple[str, float]]:
+    """Lines such as `XDelta 5e-7` and `# Sample rate: 2 MHz`."""
+    for line in title:
+        if match := re.fullmatch(r"([^\d]+?)[\s,;:=\"]+(\d[^;\t\"]*?)[\s,;\"]*", line):
+            with suppress(ValueError):
+                # 1,000 could be one or a thousand.
+                yield match[1], parse_hertz(re.sub(r",(?!\d{3}\b)(?=\d)", ".", match[2]))
+
+
+def _read_wide(table: WideTable, options: Options) -> Recording:
+    """Each line is read as if it were a column."""
+    count, is_complex = table.count_lines(), has_complex(next(table.cells(range(1)), []))
+    chosen = range(count)
+    if options.pick is not None:
+        line = int(options.choose([str(line + 1) for line in chosen], "row"))
+        chosen = chosen[line - 1 : line]
+
+    def values(lines: range) -> Iterator[Samples]:
+        return _rows(table.cells(lines), Layout("\x1f", 1, (0,), False, 0), options, "value")
+
+    if len(chosen) == 2 and not is_complex and options.sample_type is None:
+        options.warn("its two rows are read as I and Q. If each has I and Q in turn, give --format cf32")
+        return Recording(lambda: _side_by_side(values(range(1)), values(range(1, 2)), options))
+    if len(chosen) > 1:
+        options.warn(f"its {count} rows are read one after another; --pick 1 reads the first alone")
+    if not is_complex and options.sample_type is None:
+        options.warn("its values are real numbers, and are read as I and Q in turn")
+    return Recording(lambda: values(chosen) if is_complex else _paired(values(chosen), options))
 
 
 def _blocks_of_lines(path: Path) -> Iterator[list[str]]:
-    with path.open("rb") as raw:
-        encoding = encoding_of(raw.read(4))
-    with path.open(encoding=encoding, errors="replace") as file:
-        while text := file.read(_BLOCK_CHARACTERS):
-            lines = straighten(text + file.readline(_MOST_LINE_CHARACTERS)).removesuffix("\n").split("\n")
-            if max(map(len, lines)) >= _MOST_LINE_CHARACTERS:
-                raise InputError(f"a line is too long for a table with one sample in each row; {ADVICE}")
-            yield lines
+    for text in text_blocks(path):
+        lines = text.removesuffix("\n").split("\n")
+        if max(map(len, lines)) >= MOST_LINE_CHARACTERS:
+            raise InputError(f"a line is too long for a table with one sample in each row; {ADVICE}")
+        yield lines
 
 
-def _rows(path: Path, layout: Layout, options: Options) -> Iterator[Samples]:
+def _rows(blocks: Iterator[list[str]], layout: Layout, options: Options, unit: str = "line") -> Iterator[Samples]:
     """Only the last row may be unreadable. Passing over another would move every sample after it."""
     done, unreadable = 0, None
-    for lines in _blocks_of_lines(path):
+    for lines in blocks:
         skipped = max(layout.first_line - done, 0)
         if unreadable or (block := _read_at_once(lines[skipped:], layout)) is None:
             samples = []
@@ -49,7 +87,7 @@ def _rows(path: Path, layout: Layout, options: Options) -> Iterator[Samples]:
                 if unreadable:
                     raise InputError(f"{unreadable} is not a sample like those around it; mend or remove it")
                 if (sample := _read_line(line, layout)) is None:
-                    unreadable = f"line {line_number} ({line.strip()[:40]!r})"
+                    unreadable = f"{unit} {line_number} ({line.strip()[:40]!r})"
                 else:
                     samples.append(sample)
             with np.errstate(over="ignore"):
@@ -97,3 +135,17 @@ def _paired(blocks: Iterator[Samples], options: Options) -> Iterator[Samples]:
         yield values.view(np.complex64)
     if len(spare):
         options.warn("the last sample is cut short, with an I and no Q, and is dropped")
+
+
+def _side_by_side(real: Iterator[Samples], imaginary: Iterator[Samples], options: Options) -> Iterator[Samples]:
+    held = np.zeros(0, np.complex64)
+    for block in real:
+        while len(held) < len(block) and (more := next(imaginary, None)) is not None:
+            held = np.concatenate([held, more])
+        yield paired(block.real[: len(held)], held.real[: len(block)])
+        if len(held) < len(block):
+            options.warn("the row of Q is shorter than the row of I, whose rest is dropped")
+            return
+        held = held[len(block) :]
+    if len(held) or any(map(len, imaginary)):
+        options.warn("the row of I is shorter than the row of Q, whose rest is dropped")

@@ -1,5 +1,6 @@
 """Stereo WAV, with I on the left: RIFF, big-endian RIFX, and RF64 for files over 4 GB."""
 
+import re
 import struct
 from dataclasses import replace
 from pathlib import Path
@@ -62,14 +63,39 @@ def _chunks(file: Span, order: _Order, options: Options) -> dict[bytes, Span]:
         if name == b"data":
             if size == 0xFFFFFFFF and b"ds64" in chunks:
                 (size,) = struct.unpack("<Q", chunks[b"ds64"].part(8, 8).read())
-            # A recorder that was killed, or that wrote to a pipe, never went back to fill in the size.
-            if size in (0, 0xFFFFFFFF):
-                size = file.size - position
-            elif position + size > file.size:
-                options.warn(f"the file is cut short: its header promises {position + size - file.size:,} more bytes")
+            size = _data_size(file.part(position), size, order, options)
+        if name in (b"data", b"RIFF") and b"data" in chunks:
+            options.warn(f"another recording follows the first, from byte {position - 8:,}, and is not read")
         chunks.setdefault(name, file.part(position, size))
         position += size + size % 2
     return chunks
+
+
+def _data_size(rest: Span, stated: int, order: _Order, options: Options) -> int:
+    """Samples reach to the end of the file, unless nothing but chunks follows the size that was stated."""
+    # A recorder that was killed, or that wrote to a pipe, never went back to fill in the size.
+    if stated in (0, 0xFFFFFFFF):
+        return rest.size
+    if stated > rest.size:
+        options.warn(f"the file is cut short: its header promises {stated - rest.size:,} more bytes")
+        return stated
+    # The size has 32 bits, and many recorders let it wrap.
+    sizes = range(stated, rest.size + 1, 2**32)
+    size = next((size for size in sizes if _are_chunks(rest.part(size + size % 2), order)), rest.size)
+    if size != stated:
+        options.warn(f"its header gives {stated:,} bytes of samples, but there are {size:,}, and all are read")
+    return size
+
+
+def _are_chunks(span: Span, order: _Order) -> bool:
+    for _ in range(_MOST_CHUNKS):
+        if span.size < 8:
+            return not any(span.read())
+        name, size = struct.unpack(f"{order}4sI", span.part(0, 8).read())
+        if not re.fullmatch(rb"[\w ]{4}", name) or 8 + size > span.size:
+            return False
+        span = span.part(8 + size + size % 2)
+    return True
 
 
 def _carrier(auxi: Span) -> float | None:

@@ -139,7 +139,7 @@ def test_a_pickle_is_never_loaded(tmp_path):
         ("a.cf32", b"", "empty"),
         ("a.wav", bytes(100), "no WAV header"),
         ("a.wav", wav(SAMPLES, channels=4), "4 channels"),
-        ("a.npy", npy(SAMPLES.reshape(100, -1)), "no recording"),
+        ("a.npy", npy(PAIRS.reshape(100, -1)), "no recording"),
         ("a.mat", mat({"note": "text"}), "no array"),
         ("a.mat", mat({"rx": SAMPLES})[:-100], "cut short"),
         ("a.mat", b"# Created by Octave 9.1.0\n", "save -v7"),

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from coopsdr._support.errors import InputError
-from tests.saving import mat, mat_hdf5, noise, npy, read, sdriq, sigmf, table, tar, wav
+from tests.saving import baseband, gnu_radio, hdf5, mat, mat_hdf5, noise, npy, npz, read, sdriq, sigmf, table, tar, wav
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=60)
 
@@ -17,6 +17,8 @@ WRITERS = {
     "a.cf32": np.ndarray.tobytes,
     "a.wav": lambda samples: wav(samples, "f32", extensible=True),
     "a.npy": npy,
+    "a.npz": lambda samples: npz(rx=samples),
+    "a.cfile": gnu_radio,
     "a.mat": lambda samples: mat({"s": {"rx": samples}, "fs": 1e6}),
     "compressed.mat": lambda samples: mat({"rx": samples}, do_compression=True),
     "v4.mat": lambda samples: mat({"rx": samples}, format="4"),
@@ -62,6 +64,7 @@ def good_files(folder):
     meta = sigmf(folder / "a", samples, sha512=None).read_bytes()
     archive = tar(folder / "a.sigmf", {"a.sigmf-meta": meta, "a.sigmf-data": samples.tobytes()}, "w:gz").read_bytes()
     others = {"a.sdriq": sdriq(samples), "a.sigmf-meta": meta, "a.sigmf": archive, "h.mat": mat_hdf5({"rx": samples})}
+    others |= {"a.bb": baseband(samples), "a.h5": hdf5({"rx": samples}), "matrix.npy": npy(samples.reshape(4, 3))}
     return {name: write(samples) for name, write in WRITERS.items()} | others
 
 

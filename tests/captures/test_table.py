@@ -73,9 +73,14 @@ def test_a_bad_row_is_refused_with_its_line(tmp_path, row):
         (table(SAMPLES, decimal=","), "which are I and Q"),
         ("I,Q\n", "no rows"),
         ("740;-1.243\n2.479;15\n", "thousands separator"),
-        ("1+2i," * 10_000, "one sample in each row"),
+        ("word " * 10_000, "one sample in each row"),
+        (table(SAMPLES, "{t},{i},", "time,I,Q\n"), "Q column, number 3, holds no numbers"),
+        (table(SAMPLES, "{t},,{q}", "time,I,Q\n"), "I column, number 2, holds no numbers"),
+        (table(SAMPLES, "{t},{i},"), "real-valued"),
+        (table(SAMPLES, head="Magnitude,Phase (rad)\n"), "magnitudes or phases"),
+        ("1+2i," * 30 + ",1+2i" * 30, "value 31"),
     ],
-    ids=range(5),
+    ids=range(10),
 )
 def test_what_cannot_be_told_is_not_guessed(tmp_path, text, message):
     (path := tmp_path / "a.csv").write_text(text)
@@ -93,4 +98,53 @@ def test_one_column_is_i_and_q_in_turn_only_if_format_says_so(tmp_path):
     (path := tmp_path / "a.csv").write_text(table(SAMPLES, "{i}\n{q}"))
     with pytest.raises(InputError, match=r"real-valued.*--format"):
         read(path)
+    assert np.array_equal(read(path, "cf32")[1], SAMPLES)
+
+
+@pytest.mark.parametrize("head", ["", "I1,Q1,I2,Q2\n", "voltage0,voltage1,voltage2,voltage3\n"])
+def test_four_columns_are_two_channels(tmp_path, head):
+    (path := tmp_path / "a.csv").write_text(table(SAMPLES, "{i}, {q}, {q}, {i}, ", head))
+    assert np.array_equal(read(path, warned=(warned := []))[1], SAMPLES)
+    assert "columns 1,2 of 1,2, 3,4" in warned[0]
+    assert np.array_equal(read(path, pick="3,4")[1], 1j * SAMPLES.conj())
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "InputZoom\tTRUE\nInputCenter\t915000000\nXStart\t0\nXDelta\t0.00000026041666667\nXUnit\tSec\nY\n",
+        "# Sample rate: 3.84 MHz\n# center_frequency = 915e6\n",
+        "Sample rate (Hz);3,84e6\nfc;915 MHz\nI\tQ\n",
+    ],
+)
+def test_a_title_gives_the_rate_and_the_centre(tmp_path, head):
+    (path := tmp_path / "a.txt").write_text(table(SAMPLES, "{i}\t{q}\t", head))
+    recording, samples = read(path)
+    assert (recording.sample_rate, recording.carrier) == (3.84e6, 915e6) and np.array_equal(samples, SAMPLES)
+
+
+def one_line(samples, cell, delimiter=",", **style):
+    return delimiter.join(table(samples, cell, **style).splitlines())
+
+
+WIDE = {
+    "matlab": lambda samples: one_line(samples, "{i}{signed_q}i"),
+    "titled": lambda samples: "Run 2\n" + one_line(samples, "{i} + {q}i", "\t") + "\t\n\n",
+    "python": lambda samples: "[" + one_line(samples, "({i}{signed_q}j)", ", ") + "]",
+    "in-turn": lambda samples: one_line(samples, "{i} {q}", " ", decimal=","),
+    "two-rows": lambda samples: one_line(samples, "{i}", ";") + "\n" + one_line(samples, "{q}", ";"),
+    "buffers": lambda samples: "\n".join(one_line(half, "{i}{signed_q}i") for half in np.split(samples, 2)),
+}
+
+
+@pytest.mark.parametrize("name", WIDE)
+@pytest.mark.parametrize("count", [50, 24_000])
+def test_a_signal_may_stand_on_one_line(tmp_path, name, count):
+    (path := tmp_path / "a.csv").write_text(WIDE[name](samples := noise(count)))
+    assert np.array_equal(read(path, warned=(warned := []))[1], samples)
+    assert bool(warned) == (name in ("in-turn", "two-rows", "buffers"))
+
+
+def test_text_is_not_read_as_raw_samples(tmp_path):
+    (path := tmp_path / "a.dat").write_text(table(SAMPLES, head="I,Q\n"))
     assert np.array_equal(read(path, "cf32")[1], SAMPLES)

@@ -24,10 +24,13 @@ def command(
     sample_rate: Annotated[str | None, Option(metavar="HZ", help="The recording's sample rate, such as 2.4M.")] = None,
     carrier: Annotated[str | None, Option(metavar="HZ", help="The recording's centre frequency.")] = None,
     pick: Annotated[
-        str | None, Option(metavar="NAME", help="The variable, channel or recording to read, if the file has several.")
+        str | None, Option(metavar="NAME", help="The variable, channel, columns or recording to read.")
     ] = None,
     swap_iq: Annotated[bool, Option("--swap-iq", help="The file has Q before I, or a mirrored spectrum.")] = False,
     ignore_hash: Annotated[bool, Option("--ignore-hash", help="Read a file that does not match its hash.")] = False,
+    skip_bytes: Annotated[
+        int | None, Option(metavar="N", help="Read raw samples, after an unknown header of this size.")
+    ] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Keep the frames, the summary and a report here.")] = None,
     as_json: Json = False,
     plugins: Plugins = None,
@@ -40,7 +43,7 @@ def command(
 
     load_plugins(plugins)
     rate, centre = _hertz("--sample-rate", sample_rate), _hertz("--carrier", carrier)
-    flags = Flags(sample_format, rate, centre, pick, swap_iq, ignore_hash)
+    flags = Flags(sample_format, rate, centre, pick, swap_iq, ignore_hash, skip_bytes)
     unchecked = False
     with Terminal(as_json) as terminal, when_compiling(lambda: terminal.notice(COMPILING)):
         source = open_replay(path, flags, lambda text: terminal.notice(f"warning: {text}"))

@@ -30,6 +30,7 @@ class Flags:
     pick: str | None = None
     swap_iq: bool = False
     ignore_hash: bool = False
+    skip_bytes: int | None = None
 
 
 @dataclass(frozen=True)
@@ -54,8 +55,8 @@ class Source:
 
     def as_json(self, radio: RadioSettings) -> dict[str, Any]:
         """What ``reopen`` needs."""
-        rate = self.tuning(radio).recorded_rate
-        return {"recording": str(self.path.absolute()), **asdict(self.flags), "sample_rate": rate}
+        as_read = replace(self.flags, sample_rate=self.tuning(radio).recorded_rate, carrier=self.recording.carrier)
+        return {"recording": str(self.path.absolute()), **asdict(as_read)}
 
 
 def open_replay(path: Path, flags: Flags | None = None, warn: Notice = warnings.warn) -> Source:
@@ -63,7 +64,14 @@ def open_replay(path: Path, flags: Flags | None = None, warn: Notice = warnings.
     flags = flags or Flags()
     if any((path / f"{RECORDING}{half}").is_file() for half in (META, DATA)):
         path /= RECORDING + META
-    recording = open_recording(path, flags.sample_format, pick=flags.pick, ignore_hash=flags.ignore_hash, warn=warn)
+    recording = open_recording(
+        path,
+        flags.sample_format,
+        pick=flags.pick,
+        ignore_hash=flags.ignore_hash,
+        skip_bytes=flags.skip_bytes,
+        warn=warn,
+    )
     # A run that was killed before its first sample is still a run.
     if recording.sample_count == 0 and "config" not in recording.extras:
         raise InputError(f"{path}: the recording is empty; it holds no whole sample")
