@@ -33,3 +33,7 @@ def decode(data: bytes) -> str:
 def straighten(text: str) -> str:
     """With ASCII in place of its lookalikes, such as no-break spaces and full-width digits."""
     return text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
+
+
+def count_of(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,17 +1,16 @@
 """A sweep in the terminal. Results go to stdout, and progress and notices to stderr."""
 
-import sys
 import time
 from datetime import timedelta
 from pathlib import Path
 from typing import Any, Self
 
-from rich import box
-from rich.console import Console
+from rich.console import Console, RenderableType
 from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 
+from coopsdr.cli.tables import NOTHING, by_column, fitted, results_console
 from coopsdr.testbed.results.sweep_table import RESULTS, Sweep
 from coopsdr.testbed.sweep.progress import Progress, Watcher
 
@@ -21,7 +20,7 @@ _MOST_ROWS = 200
 
 class Display(Watcher):
     def __init__(self) -> None:
-        self._out = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 160)
+        self._out = results_console(160)
         self._errors = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
         self._live = Live(console=self._errors, transient=True, auto_refresh=False, redirect_stdout=False)
         self._due = 0.0
@@ -68,20 +67,21 @@ class Display(Watcher):
             self._errors.print(text)
             self._due = time.monotonic() + _LOG_SECONDS
 
-    def show(self, table: Table) -> None:
+    def show(self, table: RenderableType) -> None:
         self._live.stop()
         self._out.print(table)
 
     def results(self, sweep: Sweep) -> None:
         what = "the whole network" if sweep.live else "the relays' hop"
         self._out.print(f"{what.capitalize()}, {'simulated' if sweep.simulated else 'on Plutos'}")
-        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-        for heading in (*sweep.keys, "frames", "errors", "PER (95 %)", "BER (95 %)"):
-            table.add_column(heading, justify="right", overflow="fold")
-        for row in sweep.rows[:_MOST_ROWS]:
-            counts = f"{row['frames']:,}", f"{row['frame_errors']:,}"
-            table.add_row(*(str(row[key]) for key in sweep.keys), *counts, _rate(row, "per"), _rate(row, "ber"))
-        self.show(table)
+        rows = sweep.rows[:_MOST_ROWS]
+        labels = {key: [str(row[key]) for row in rows] for key in sweep.keys}
+        frames = [
+            {"frames": f"{row['frames']:,}", "errors": f"{row['frame_errors']:,}", "PER (95 %)": _rate(row, "per")}
+            for row in rows
+        ]
+        bits = {"BER (95 %)": [_rate(row, "ber") for row in rows]}
+        self.show(fitted(self._out.width, labels, by_column(frames), bits))
         rest = f"The other {len(sweep.rows) - _MOST_ROWS:,} rows are in {RESULTS}. " * (len(sweep.rows) > _MOST_ROWS)
         self._out.print(f"{rest}Saved in {sweep.folder}", soft_wrap=True)
 
@@ -89,6 +89,6 @@ class Display(Watcher):
 def _rate(row: dict[str, Any], name: str) -> str:
     rate, low, high = row[name], row[f"{name}_low"], row[f"{name}_high"]
     if rate is None:
-        return "–"
+        return NOTHING
     form = ".3f" if rate >= 0.01 else ".1e"
     return f"{rate:{form}} ({low:{form}}–{high:{form}})" if rate else f"< {high:.1e}"

@@ -1,24 +1,28 @@
 """What the user sees. Results go to stdout, and progress and notices to stderr."""
 
 import json
-import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Self
 
-from rich import box
 from rich.console import Console, Group
 from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 
 from coopsdr._support.errors import InputError
+from coopsdr.cli.tables import NOTHING, by_column, fitted, results_console
+from coopsdr.testbed.results.counts import Counts, remarks, why_slipped
 from coopsdr.testbed.results.records import Record
+from coopsdr.testbed.results.scoring import Tally
+
+_ROUTES = {"frame": "relays", "direct": "source, direct", "combined": "combined"}
 
 
 class Terminal:
     def __init__(self, as_json: bool) -> None:
         self._as_json = as_json
-        self._out = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 120)
+        self._out = results_console(120)
         self._errors = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
         self._live = Live(console=self._errors, transient=True, auto_refresh=False, redirect_stdout=False)
 
@@ -35,18 +39,23 @@ class Terminal:
         if self._as_json:
             print(json.dumps(record), flush=True)
 
-    def progress(self, done: int, total: int, relays: list[Record]) -> None:
+    def progress(self, done: int, total: int, relays: list[Record], tallies: Mapping[str, Tally] | None = None) -> None:
         if self._errors.is_terminal and not (self._as_json and self._out.is_terminal):
             line = Table.grid(padding=(0, 1))
             line.add_row(ProgressBar(total, done, width=40), f"{done:,} of {total:,}")
             self._live.start()
-            self._live.update(Group(line, _relay_table(relays)) if relays else line, refresh=True)
+            width = self._errors.width
+            tables = [_relay_table(relays, width)] if relays else []
+            tables += [_running_table(tallies, width)] if tallies else []
+            self._live.update(Group(line, *tables), refresh=True)
 
     def summary(self, summary: Record, folder: Path | None) -> None:
         if self._as_json:
             self.frame(summary)
         elif summary["air_seconds"] or not summary.get("error"):
             self._describe(summary, folder)
+        for advice in summary.get("advice", []):
+            self.notice(f"warning: {advice}")
         if summary.get("error"):
             self._errors.print(f"error: {summary['error']}", style="red")
 
@@ -70,9 +79,16 @@ class Terminal:
         ending = ", interrupted" if summary.get("status") == "interrupted" else ""
         say(f"{summary['scheme']}{origin}: {summary['air_seconds']:.2f} s of air{ending}")
         if summary.get("relays"):
-            self._out.print(_relay_table(summary["relays"]))
-        rows = summary.get("detectors") or {f"relays, {summary['detector']}": summary}
-        self._out.print(_score_table(rows | ({"source, direct": summary["direct"]} if summary.get("direct") else {})))
+            self._out.print(_relay_table(summary["relays"], self._out.width))
+        records = summary.get("detectors") or {f"relays, {summary['detector']}": summary}
+        records = records | {label: summary[kind] for kind, label in _ROUTES.items() if summary.get(kind)}
+        rows = {label: Counts.model_validate(record) for label, record in records.items()}
+        self._out.print(_score_table(rows, self._out.width))
+        if (first := next(iter(rows.values()))).slipped:
+            slipping = [slip["node"] for slip in summary.get("slips", [])]
+            say(why_slipped(first, slipping, summary.get("relays_lost", []), summary.get("status", "done")))
+        for remark in remarks(rows):
+            say(remark)
         if timing := summary.get("timing"):
             within, count = timing["within_tenth_symbol"], timing["relay_frames"]
             say(f"Timing: {within:,} of {count:,} relay frames within 0.1 symbol (rms {timing['rms_symbols']:.3f})")
@@ -88,55 +104,56 @@ class Terminal:
 
 
 def _cell(value: float | None, form: str) -> str:
-    return "–" if value is None else format(value, form)
+    return NOTHING if value is None else format(value, form)
 
 
 def _rate(rate: float | None, interval: tuple[float, float] | None) -> str:
     if interval is None:
-        return "–"
+        return NOTHING
     return f"{rate:.2g} ({interval[0]:.2g}–{interval[1]:.2g})" if rate else f"< {interval[1]:.2g}"
 
 
-def _table(*headings: str) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for index, heading in enumerate(headings):
-        table.add_column(heading, justify="right" if index else "left", overflow="fold")
-    return table
-
-
-def _relay_table(relays: list[Record]) -> Table:
-    table = _table("relay", "CFO (Hz)", "delay (samples)", "SNR (dB)", "forwarded", "withheld")
-    for relay in relays:
-        estimates = (
-            _cell(relay["cfo_hz"], "+,.0f"),
-            _cell(relay["delay_samples"], "+.2f"),
-            _cell(relay["snr_db"], ".1f"),
-        )
-        table.add_row(
-            str(relay["relay"]), *estimates, f"{relay['forwarded']:,}", f"{sum(relay['withheld'].values()):,}"
-        )
-    return table
-
-
-def _score_table(rows: dict[str, Record]) -> Table:
-    """A column that is empty in every row is left out."""
-    columns: dict[str, list[str]] = {}
-    for counts in rows.values():
-        seconds = counts.get("seconds_per_frame")
-        cells = {
-            "sent": _cell(counts["frames_sent"], ","),
-            "found": _cell(counts["frames_found"], ","),
-            "ok": _cell(counts["frames_ok"], ","),
-            "slipped": _cell(counts["slipped"] or None, ","),
-            "errors": _cell(counts.get("frame_errors"), ","),
-            "PER (95 %)": _rate(counts.get("per"), counts.get("per_interval")),
-            "BER (95 %)": _rate(counts.get("ber"), counts.get("ber_interval")),
-            "ms/frame": _cell(1e3 * seconds if seconds else None, ".2f"),
+def _relay_table(relays: list[Record], width: int) -> Group:
+    rows = [
+        {
+            "CFO (Hz)": _cell(relay["cfo_hz"], "+,.0f"),
+            "delay (samples)": _cell(relay["delay_samples"], "+.2f"),
+            "SNR (dB)": _cell(relay["snr_db"], ".1f"),
+            "forwarded": f"{relay['forwarded']:,}",
+            "withheld": f"{sum(relay['withheld'].values()):,}",
         }
-        for heading, cell in cells.items():
-            columns.setdefault(heading, []).append(cell)
-    columns = {heading: cells for heading, cells in columns.items() if set(cells) != {"–"}}
-    table = _table("", *columns)
-    for row in zip(rows, *columns.values(), strict=True):
-        table.add_row(*row)
-    return table
+        for relay in relays
+    ]
+    return fitted(width, {"relay": [str(relay["relay"]) for relay in relays]}, by_column(rows))
+
+
+def _running_table(tallies: Mapping[str, Tally], width: int) -> Group:
+    rows = [
+        {
+            "counted": f"{tally.scored:,}",
+            "errors": f"{tally.frame_errors:,}",
+            "PER": _cell(tally.frame_errors / tally.scored if tally.scored else None, ".3f"),
+        }
+        for tally in tallies.values()
+    ]
+    return fitted(width, {"so far": [_ROUTES[kind] for kind in tallies]}, by_column(rows))
+
+
+def _frame_counts(counts: Counts) -> dict[str, int | None]:
+    if counts.frames_sent is None:
+        return {"found": counts.frames_found, "ok": counts.frames_ok}
+    fates = {"intact": counts.intact, "errors": counts.frame_errors, "slipped": counts.slipped or None}
+    return {"sent": counts.frames_sent, **fates}
+
+
+def _score_table(rows: Mapping[str, Counts], width: int) -> Group:
+    frames = [{name: _cell(count, ",") for name, count in _frame_counts(counts).items()} for counts in rows.values()]
+    rates = [
+        {
+            "PER (95 %)": _rate(counts.per, counts.per_interval),
+            "BER (95 %)": _rate(counts.ber, counts.ber_interval),
+            "ms/frame": _cell(1e3 * counts.seconds_per_frame if counts.seconds_per_frame else None, ".2f"),
+        }
+        for counts in rows.values()
+    ]
+    return fitted(width, {"": list(rows)}, by_column(frames), by_column(rates))

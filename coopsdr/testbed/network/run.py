@@ -4,7 +4,7 @@ import logging
 import os
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Protocol
@@ -23,7 +23,7 @@ from coopsdr.testbed.network.switchboard import Switchboard
 from coopsdr.testbed.results.folders import FrameLog, claim_folder, write_summary
 from coopsdr.testbed.results.recorder import start_recorder
 from coopsdr.testbed.results.records import Record, frame_record, summary_record
-from coopsdr.testbed.results.scoring import Attempt
+from coopsdr.testbed.results.scoring import Attempt, Tally
 from coopsdr.testbed.results.status import StatusFile
 from coopsdr.testbed.results.traffic import StoredTraffic, Traffic
 
@@ -40,7 +40,7 @@ class Watcher(Protocol):
 
     def frame(self, record: Record) -> None: ...
 
-    def progress(self, done: int, total: int, relays: list[Record]) -> None: ...
+    def progress(self, done: int, total: int, relays: list[Record], tallies: Mapping[str, Tally]) -> None: ...
 
 
 def run_network(
@@ -103,6 +103,7 @@ class _Run:
         )
         self._interrupts = 0
         self._wall_seconds = 0.0
+        self._advice: list[str] = []
 
     def execute(self, hosting: Hosting, send: Path | None) -> Record:
         status, error, file = "done", None, None
@@ -146,7 +147,8 @@ class _Run:
                 done = (
                     conductor.transfer.pieces_received if sending_file else conductor.scorers["frame"].tally.frames_sent
                 )
-                self._watcher.progress(done, self._traffic.frames, conductor.relays_as_json())
+                tallies = {kind: scorer.tally for kind, scorer in conductor.scorers.items()}
+                self._watcher.progress(done, self._traffic.frames, conductor.relays_as_json(), tallies)
         if self._interrupts < 2:
             coordinator.stop()
 
@@ -186,7 +188,6 @@ class _Run:
             "frames_planned": self._traffic.frames,
             "slipped_attempts": self._conductor.slipped_attempts,
             "nodes": self._coordinator.nodes_as_json(),
-            "warnings": self._warnings,
             "notices": list(self._notices),
         }
 
@@ -199,6 +200,8 @@ class _Run:
             air_seconds=air_seconds,
             status=status,
             error=error,
+            warnings=self._warnings,
+            advice=self._advice,
             simulated=experiment.simulated,
             scheme=experiment.frame.scheme,
             detector=experiment.receiver.detector or self._plan.relayed.default_detector,

@@ -4,14 +4,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from coopsdr.testbed.report.names import Names
+
 Row = dict[str, Any]
 
 SNR, PARAMETERS = "air.snr_db", "sweep.parameters"
 
 _MOST_CURVES_IN_ONE_PANEL = 8
-_LONGEST_LABEL = 60
-# The values of these keys speak for themselves.
-_UNNAMED = ("curve", "receiver.detector", "frame.scheme", "frame.modulation", "air.fading")
 
 
 @dataclass(frozen=True)
@@ -37,12 +36,13 @@ class Layout:
         return value if self.categories is None else self.categories.index(value)
 
 
-def lay_out(keys: Sequence[str], rows: Sequence[Row]) -> Layout:
+def lay_out(keys: Sequence[str], rows: Sequence[Row], names: Names | None = None, x: str | None = None) -> Layout:
     """Receivers that saw the same frames share a panel. Other keys join them while the panel stays readable."""
+    names = names or Names()
     values = {key: list(dict.fromkeys(row[key] for row in rows)) for key in keys}
     varied = [key for key in keys if len(values[key]) > 1]
     numeric = [key for key in varied if key != "curve" and all(isinstance(v, int | float) for v in values[key])]
-    x = SNR if SNR in numeric else next(iter(numeric or varied or keys), None)
+    x = x or (SNR if SNR in numeric else next(iter(numeric or varied or keys), None))
     others = [key for key in varied if key != x]
     receivers = [key for key in others if key.startswith("receiver.") or key in (PARAMETERS, "curve")]
     if receivers and receivers != [PARAMETERS]:
@@ -53,23 +53,13 @@ def lay_out(keys: Sequence[str], rows: Sequence[Row]) -> Layout:
         within = [key for key in others if key != PARAMETERS][:1] + receivers
     across = [key for key in others if key not in within]
     panels = [
-        (_label(panel[0], across), [_curve(members, within) for members in _group(panel, within)])
+        (
+            names.entry({key: panel[0][key] for key in across}),
+            [_curve(own, within, names) for own in _group(panel, within)],
+        )
         for panel in _group(rows, across)
     ]
     return Layout(x, None if x in numeric else values[x] if x else [""], panels)
-
-
-def _label(row: Row, keys: Iterable[str]) -> str:
-    return shortened(", ".join(shown(row[key]) if key in _UNNAMED else f"{key} = {shown(row[key])}" for key in keys))
-
-
-def shown(value: Any) -> str:
-    return f"{value:.10g}" if isinstance(value, float) else "default" if value is None else str(value)
-
-
-def shortened(text: str) -> str:
-    text = "".join(character if character.isprintable() else " " for character in text)
-    return text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 21]}…{text[-20:]}"
 
 
 def _group(rows: Iterable[Row], keys: Sequence[str]) -> list[list[Row]]:
@@ -79,7 +69,7 @@ def _group(rows: Iterable[Row], keys: Sequence[str]) -> list[list[Row]]:
     return list(groups.values())
 
 
-def _curve(rows: list[Row], keys: Sequence[str]) -> Curve:
+def _curve(rows: list[Row], keys: Sequence[str], names: Names) -> Curve:
     row, named = rows[0], [key for key in keys if key != PARAMETERS]
     true_values = PARAMETERS in keys and row[PARAMETERS] == "true"
-    return Curve(tuple(row[key] for key in named), _label(row, named), true_values, rows)
+    return Curve(tuple(row[key] for key in named), names.entry({key: row[key] for key in named}), true_values, rows)

@@ -9,31 +9,72 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.markers import CARETDOWNBASE, MarkerStyle
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.transforms import Affine2D
 
-from coopsdr.testbed.report.curve_layout import SNR, Curve, Layout, lay_out, shortened, shown
+from coopsdr._support.errors import InputError
+from coopsdr.testbed.report.curve_layout import Curve, Layout, lay_out
+from coopsdr.testbed.report.drawing import ALL, DISTINCT, NONE, Drawing
+from coopsdr.testbed.report.names import RATES, Names, shortened, shown
 from coopsdr.testbed.report.style import COLOURS, COLUMN_INCHES, FAINT, INK, MARKERS, PAGE_INCHES, new_figure
+from coopsdr.testbed.report.sweep_settings import values_of
 from coopsdr.testbed.results.sweep_table import Sweep
+from coopsdr.waveform.ofdm.cooperative import OfdmSettings
+from coopsdr.waveform.schemes import settings_type
 
-RATES = {"per": "Frame error rate", "ber": "Bit error rate", "ser": "Symbol error rate"}
 MOST_PANELS = 18
 
 _Looks = dict[tuple[Any, ...], dict[str, Any]]
 
 _MOST_LEGEND_ENTRIES = 40
+_LEGEND_NOTES = ("links estimated", "links known", "matched-filter bound", "no errors: upper bound")
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _BOUND: dict[str, Any] = {"ls": (0, (1, 1.5)), "lw": 1.1}
 _LONE_BOUND: dict[str, Any] = {"ls": "", "marker": "_", "ms": 14}
-_ARROW: dict[str, Any] = {"ls": "", "marker": 11, "ms": 5, "mew": 0}
+_ARROW: dict[str, Any] = {"ls": "", "marker": CARETDOWNBASE, "ms": 5, "mew": 0}
+# Arrows that would hide each other stand side by side, in a row at most this many of them wide.
+_WIDEST_ARROWS = 6
 
 
-def draw_sweep(sweep: Sweep, rate: str) -> Figure:
+def arrange(sweep: Sweep, drawing: Drawing) -> tuple[Layout, Names]:
+    """Raises InputError if ``drawing`` names what the sweep does not have."""
+    if drawing.x and drawing.x not in sweep.keys:
+        raise InputError(f"--x: this sweep is over {', '.join(sweep.keys)}, and not over {drawing.x}")
+    ofdm = {issubclass(settings_type(str(scheme)), OfdmSettings) for scheme in values_of(sweep, "frame.scheme")}
+    unit = " or ".join("subcarriers" if kind else "symbol rates" for kind in sorted(ofdm))
+    usual, names = Names({}, unit), Names(drawing.labels, unit)
+    plain, layout = (lay_out(sweep.keys, sweep.rows, own, drawing.x) for own in (usual, names))
+    texts = [*sweep.keys, *RATES, *_entries(plain), *(title for title, _ in plain.panels), *_LEGEND_NOTES]
+    values = {
+        text for key in sweep.keys for row in sweep.rows for text in (shown(row[key]), usual.setting(key, row[key]))
+    }
+    if unknown := drawing.labels.keys() - {*texts, *values}:
+        raise InputError(f"--label: nothing is called {min(unknown)!r}; choose from {_listed(texts)}")
+    if unknown := set(drawing.bounds) - {DISTINCT, ALL, NONE, *_entries(plain), *_entries(layout)}:
+        choices = _listed([DISTINCT, ALL, NONE, *_entries(layout)])
+        raise InputError(f"--bound: no curve is called {min(unknown)!r}; choose from {choices}")
+    if drawing.log_x and (layout.categories is not None or min(map(layout.place, sweep.rows)) < 0):
+        raise InputError(f"--log-x: the values of {layout.x} must be numbers, and none below 0")
+    return layout, names
+
+
+def _entries(layout: Layout) -> list[str]:
+    return [curve.label for _, curves in layout.panels for curve in curves]
+
+
+def _listed(texts: Sequence[str]) -> str:
+    return ", ".join(map(repr, list(dict.fromkeys(filter(None, texts)))[:_MOST_LEGEND_ENTRIES]))
+
+
+def draw_sweep(sweep: Sweep, rate: str, drawing: Drawing | None = None) -> Figure:
     """``rate`` is a key of ``RATES``. Call it inside ``paper_style``."""
-    layout = lay_out(sweep.keys, sweep.rows)
+    drawing = drawing or Drawing()
+    layout, names = arrange(sweep, drawing)
     panels = layout.panels[:MOST_PANELS]
     every_curve = [curve for _, curves in panels for curve in curves]
     looks = _looks(every_curve, joined=layout.categories is None)
-    legend = _legend(every_curve, looks, rate, layout)
+    legend = _legend(every_curve, looks, rate, layout, drawing, names)
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = -(-len(panels) // columns)
     # An entry's line and gaps, and its letters at their mean width.
@@ -49,8 +90,12 @@ def draw_sweep(sweep: Sweep, rate: str) -> Figure:
     grid = figure.subplots(rows, columns, squeeze=False, sharey=True).ravel()
     for index, (axes, (title, curves)) in enumerate(zip(grid, panels, strict=False)):
         draw_panel(axes, layout, curves, looks, rate)
+        _draw_bounds(axes, layout, _bounded(curves, drawing, names), looks, rate, DISTINCT not in drawing.bounds)
+        if drawing.arrows:
+            _draw_arrows(axes, layout, curves, looks, rate)
+        _dress(axes, layout, curves, names, drawing.log_x)
         axes.set_title(title if len(title) < 110 / columns else title.replace(", ", ",\n"))
-        axes.set_ylabel("" if index % columns else RATES[rate])
+        axes.set_ylabel("" if index % columns else names.axis(rate))
         axes.set_ylim(_decades(sweep.rows, rate))
     for axes in grid[len(panels) :]:
         axes.remove()
@@ -60,26 +105,52 @@ def draw_sweep(sweep: Sweep, rate: str) -> Figure:
 
 
 def draw_panel(axes: Axes, layout: Layout, curves: Sequence[Curve], looks: _Looks, rate: str) -> None:
-    bounds: list[tuple[dict[float, float], Any]] = []
     for number, curve in enumerate(curves):
         look = _with_true_values(looks[curve.family]) if curve.true_values else looks[curve.family]
         rows = sorted(curve.rows, key=layout.place)
-        x = np.array([layout.place(row) for row in rows], float)
-        value, low, high, bound = (
-            np.array([row[f"{rate}{part}"] for row in rows], float) for part in ("", "_low", "_high", "_bound")
-        )
-        points = dict(zip(x[bound > 0], bound[bound > 0], strict=True))
-        if points and not any(_covers(other, points) for other, _ in bounds):
-            bounds.append((points, look["color"]))
-        if layout.categories is not None:
-            x += 0.5 * ((number + 0.5) / len(curves) - 0.5)
+        x = np.array([layout.place(row) for row in rows], float) + _sidestep(layout, number, len(curves))
+        value, low, high = (np.array([row[f"{rate}{part}"] for row in rows], float) for part in ("", "_low", "_high"))
         axes.plot(x, np.where(value > 0, value, np.nan), **look)
         axes.vlines(x[value > 0], low[value > 0], high[value > 0], color=look["color"], lw=0.8)
-        axes.plot(x[value == 0], high[value == 0], color=look["color"], **_ARROW)
+
+
+def _sidestep(layout: Layout, number: int, curves: int) -> float:
+    """Within a category, each curve has a place of its own."""
+    return 0 if layout.categories is None else 0.5 * ((number + 0.5) / curves - 0.5)
+
+
+def _draw_arrows(axes: Axes, layout: Layout, curves: Sequence[Curve], looks: _Looks, rate: str) -> None:
+    places: dict[float, list[tuple[float, Curve]]] = {}
+    for number, curve in enumerate(curves):
+        for row in (row for row in curve.rows if row[rate] == 0):
+            x = layout.place(row) + _sidestep(layout, number, len(curves))
+            places.setdefault(x, []).append((row[f"{rate}_high"], curve))
+    for x, arrows in places.items():
+        step = min(1.1, _WIDEST_ARROWS / len(arrows))
+        for index, (high, curve) in enumerate(arrows):
+            aside = Affine2D().translate(step * (index - (len(arrows) - 1) / 2), 0)
+            look = _ARROW | {"marker": MarkerStyle(CARETDOWNBASE, transform=aside), "clip_on": False}
+            axes.plot(x, high, color=looks[curve.family]["color"], alpha=0.5 if curve.true_values else 1, **look)
+
+
+def _bounded(curves: Sequence[Curve], drawing: Drawing, names: Names) -> list[Curve]:
+    """The curves whose bounds are wanted."""
+    wanted = {*drawing.bounds, *map(names.renamed, drawing.bounds)}
+    return [curve for curve in curves if wanted & {DISTINCT, ALL, curve.label}]
+
+
+def _draw_bounds(axes: Axes, layout: Layout, curves: Sequence[Curve], looks: _Looks, rate: str, each: bool) -> None:
+    """Unless ``each`` is wanted, bounds that nearly coincide are drawn once."""
+    bounds: list[tuple[dict[float, float], Any]] = []
+    for curve in curves:
+        rows = sorted(curve.rows, key=layout.place)
+        points = {layout.place(row): row[f"{rate}_bound"] for row in rows if row[f"{rate}_bound"]}
+        if points and (each or not any(_covers(other, points) for other, _ in bounds)):
+            bounds.append((points, looks[curve.family]["color"]))
     for points, colour in bounds:
         line = _BOUND if layout.categories is None and len(points) > 1 else _LONE_BOUND
-        axes.plot(list(points), list(points.values()), color=colour if len(bounds) > 1 else INK, zorder=1.9, **line)
-    _dress(axes, layout, sorted({layout.place(row) for curve in curves for row in curve.rows}))
+        own = each or len(bounds) > 1
+        axes.plot(list(points), list(points.values()), color=colour if own else INK, zorder=1.9, **line)
 
 
 def _covers(drawn: dict[float, float], bound: dict[float, float]) -> bool:
@@ -87,26 +158,40 @@ def _covers(drawn: dict[float, float], bound: dict[float, float]) -> bool:
     return all(math.isclose(drawn.get(x, 0), value, rel_tol=0.2) for x, value in bound.items())
 
 
-def _dress(axes: Axes, layout: Layout, places: Sequence[float]) -> None:
+def _dress(axes: Axes, layout: Layout, curves: Sequence[Curve], names: Names, log_x: bool | None) -> None:
+    places = sorted({layout.place(row) for curve in curves for row in curve.rows})
     axes.set_yscale("log")
     axes.yaxis.set_major_locator(LogLocator(numticks=12))
     axes.yaxis.set_major_formatter(FuncFormatter(_power_of_ten))
     axes.yaxis.set_minor_formatter(NullFormatter())
     axes.grid(which="minor", axis="y", color=FAINT, lw=0.25)
-    axes.set_xlabel("Es/N0 (dB)" if layout.x == SNR else shortened(layout.x or ""))
+    axes.set_xlabel(names.axis(layout.x or ""))
     if layout.categories is not None:
-        names = [shortened(shown(value)) for value in layout.categories]
-        slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if len("".join(names)) > 36 else {}
-        axes.set_xticks(range(len(names)), names, **slant)
-        axes.set_xlim(-0.5, len(names) - 0.5)
-    elif places[0] > 0 and places[-1] >= 100 * places[0]:
-        axes.set_xscale("log")
-        axes.xaxis.set_major_formatter(FuncFormatter(_power_of_ten))
-        axes.xaxis.set_minor_formatter(NullFormatter())
+        ticks = [shortened(names.value(value)) for value in layout.categories]
+        slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if len("".join(ticks)) > 36 else {}
+        axes.set_xticks(range(len(ticks)), ticks, **slant)
+        axes.set_xlim(-0.5, len(ticks) - 0.5)
+    elif log_x or (log_x is None and places[0] > 0 and places[-1] >= 100 * places[0]):
+        _logarithmic(axes, places)
     elif 1 < len(places) <= 8 and np.allclose(np.diff(places), places[1] - places[0]):
         axes.set_xticks(places)
     else:
         axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=all(p % 1 == 0 for p in places)))
+
+
+def _logarithmic(axes: Axes, places: Sequence[float]) -> None:
+    """A value of 0 has a place of its own, left of the others."""
+    least = next((place for place in places if place > 0), 1)
+    if places[0] > 0:
+        axes.set_xscale("log")
+    else:
+        axes.set_xscale("symlog", linthresh=least, linscale=0.5)
+    if places[0] > 0 and places[-1] >= 100 * least:
+        axes.xaxis.set_major_formatter(FuncFormatter(_power_of_ten))
+    else:
+        ticks = places[:: -(-len(places) // 8)]
+        axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 def _power_of_ten(value: float, _: object) -> str:
@@ -144,19 +229,21 @@ def _with_true_values(look: dict[str, Any]) -> dict[str, Any]:
     return look | {"mfc": "white", "ls": look["ls"] and "--"}
 
 
-def _legend(curves: Sequence[Curve], looks: _Looks, rate: str, layout: Layout) -> list[Line2D]:
+def _legend(
+    curves: Sequence[Curve], looks: _Looks, rate: str, layout: Layout, drawing: Drawing, names: Names
+) -> list[Line2D]:
+    estimated, known, bound, no_errors = map(names.renamed, _LEGEND_NOTES)
     labels = {curve.family: curve.label for curve in curves if curve.label}
     # matplotlib hides a label that starts with an underscore, so each starts with a space of no width.
     entries = [Line2D([], [], label=f"\u200b{label}", **looks[family]) for family, label in labels.items()]
     entries = entries[:: 1 + len(entries) // _MOST_LEGEND_ENTRIES]
     if any(curve.true_values for curve in curves):
         look: dict[str, Any] = looks[curves[0].family] | ({"color": INK} if labels else {})
-        entries.append(Line2D([], [], label="links estimated", **look))
-        entries.append(Line2D([], [], label="links known", **_with_true_values(look)))
-    rows = [row for curve in curves for row in curve.rows]
-    if any(row[f"{rate}_bound"] for row in rows):
+        entries.append(Line2D([], [], label=estimated, **look))
+        entries.append(Line2D([], [], label=known, **_with_true_values(look)))
+    if any(row[f"{rate}_bound"] for curve in _bounded(curves, drawing, names) for row in curve.rows):
         line = _BOUND if layout.categories is None else _LONE_BOUND
-        entries.append(Line2D([], [], color=INK, label="matched-filter bound", **line))
-    if any(row[rate] == 0 for row in rows):
-        entries.append(Line2D([], [], color=INK, label="no errors: upper bound", **_ARROW))
+        entries.append(Line2D([], [], color=INK, label=bound, **line))
+    if drawing.arrows and any(row[rate] == 0 for curve in curves for row in curve.rows):
+        entries.append(Line2D([], [], color=INK, label=no_errors, **_ARROW))
     return entries

@@ -69,10 +69,6 @@ def cell(value: float | None, form: str = ",") -> str:
     return NOTHING if value is None else format(value, form).replace("-", "−")
 
 
-def count_of(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def write_page(page: Page, folder: Path) -> Path:
     def embed(picture: Picture) -> str:
         return base64.b64encode(save_figure(picture.figure, folder / FIGURES / picture.name).read_bytes()).decode()

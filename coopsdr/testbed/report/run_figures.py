@@ -10,8 +10,9 @@ from matplotlib.ticker import MaxNLocator
 
 from coopsdr._support.arrays import Complexes, Floats
 from coopsdr.testbed.report.excerpts import Cloud, periodograms, spread
-from coopsdr.testbed.report.run_folder import Counts, RunFolder
+from coopsdr.testbed.report.run_folder import RunFolder
 from coopsdr.testbed.report.style import COLOURS, DIRECT, INK, MARKERS, RELAYED, SOFT, WRONG, margins, new_figure
+from coopsdr.testbed.results.counts import Counts
 
 _MOST_SLIPS = 200
 _MOST_VECTOR_DOTS = 500
@@ -21,12 +22,8 @@ def outcome_figure(rows: Mapping[str, Counts], simulated: bool | None) -> Figure
     """What became of the frames that were sent, one bar for each way of receiving them."""
     figure = new_figure(0.72 + 0.32 * len(rows), simulated)
     axes = figure.subplots(gridspec_kw=margins(figure, 0.25 + 0.065 * min(max(map(len, rows)), 40), 0.42, 0.2, 0.28))
-    fates = {
-        ("intact", RELAYED): [counts.scored - counts.frame_errors for counts in rows.values()],
-        ("bit errors", WRONG): [counts.frame_errors - counts.frames_missed for counts in rows.values()],
-        ("missed", INK): [counts.frames_missed for counts in rows.values()],
-        ("slipped", "#8b94a1"): [counts.slipped for counts in rows.values()],
-    }
+    colours = {"intact": RELAYED, "damaged": WRONG, "missed": INK, "slipped": "#8b94a1"}
+    fates = {(fate, colour): [counts.fates()[fate] for counts in rows.values()] for fate, colour in colours.items()}
     sent, left = np.sum(list(fates.values()), axis=0), np.zeros(len(rows))
     for (label, colour), frames in fates.items():
         if any(frames):

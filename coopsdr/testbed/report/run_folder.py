@@ -7,31 +7,26 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import ConfigDict, Field, ValidationError
 
 from coopsdr._support.errors import InputError
 from coopsdr.testbed.config.experiment import FORMAT_VERSION, Experiment
+from coopsdr.testbed.results.counts import Counts, Stored
 from coopsdr.testbed.results.folders import FRAMES, SUMMARY, read_folder_config
 
 _MOST_LOG_BYTES = 4 * 2**20
 _LEAST_STRETCH_BYTES = 4096
 
 
-class _Stored(BaseModel):
-    """The fields that a report uses. It passes over the others."""
-
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
-
-
-class LoggedLink(_Stored):
+class LoggedLink(Stored):
     relay: int | None
     cfo_hz: float
     delay_samples: float
     snr_db: float
 
 
-class LoggedFrame(_Stored):
-    type: Literal["frame", "direct"]
+class LoggedFrame(Stored):
+    type: Literal["frame", "direct", "combined"]
     start_sample: int
     detector: str
     crc_ok: bool | None
@@ -44,34 +39,14 @@ class LoggedFrame(_Stored):
         return self.crc_ok is False or bool(self.bit_errors)
 
 
-class Counts(_Stored):
-    """Only the frames found are known of a recording that does not say what was sent."""
-
-    frames_sent: int | None = None
-    frames_found: int
-    frames_ok: int | None = None
-    slipped: int = 0
-    frame_errors: int = 0
-    frames_missed: int = 0
-    wrong_data: int = 0
-    per: float | None = None
-    per_interval: tuple[float, float] | None = None
-    ber: float | None = None
-    seconds_per_frame: float | None = None
-
-    @property
-    def scored(self) -> int:
-        return self.frames_sent - self.slipped if self.frames_sent else 0
-
-
-class Delivery(_Stored):
+class Delivery(Stored):
     name: str
     bytes: int
     complete: bool
     resends: int
 
 
-class RelayTotals(_Stored):
+class RelayTotals(Stored):
     relay: int
     forwarded: int
     withheld: dict[str, int]
@@ -81,12 +56,12 @@ class RelayTotals(_Stored):
     timing_advance_samples: float | None = None
 
 
-class Slip(_Stored):
+class Slip(Stored):
     node: str
     sample: int
 
 
-class Timing(_Stored):
+class Timing(Stored):
     relay_frames: int
     within_tenth_symbol: int
     rms_symbols: float
@@ -102,7 +77,10 @@ class Summary(Counts):
     status: str = "done"
     error: str | None = None
     simulated: bool | None = None
+    warnings: list[str] = []
+    advice: list[str] = []
     direct: Counts | None = None
+    combined: Counts | None = None
     file: Delivery | None = None
     relays: list[RelayTotals] = []
     relays_lost: list[str] = []
@@ -155,6 +133,9 @@ class RunFolder:
 
     def direct(self) -> list[LoggedFrame]:
         return [frame for frame in self.frames if frame.type == "direct"]
+
+    def combined(self) -> list[LoggedFrame]:
+        return [frame for frame in self.frames if frame.type == "combined"]
 
 
 def read_run_folder(folder: Path) -> RunFolder:

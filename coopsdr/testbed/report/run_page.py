@@ -1,12 +1,14 @@
 """The report of a run or a replay: the outcome first, and then what explains it."""
 
-from coopsdr.testbed.report.page import NOTHING, Page, Picture, Section, Table, Tile, cell, count_of
+from coopsdr._support.text import count_of
+from coopsdr.testbed.report.page import NOTHING, Page, Picture, Section, Table, Tile, cell
 from coopsdr.testbed.report.run_figures import link_series, links_figure, outcome_figure
-from coopsdr.testbed.report.run_folder import Counts, LoggedFrame, RunFolder, Summary
+from coopsdr.testbed.report.run_folder import LoggedFrame, RunFolder, Summary
 from coopsdr.testbed.report.run_signals import signal_sections
-from coopsdr.testbed.report.style import DIRECT, RELAYED
+from coopsdr.testbed.report.style import COMBINED, DIRECT, RELAYED
+from coopsdr.testbed.results.counts import Counts, remarks, why_slipped
 
-_DIRECT = "Direct"
+_DIRECT, _COMBINED = "Direct", "Combined"
 _WITHHELD = {"crc": "bad CRC", "not-aligned": "not aligned"}
 
 
@@ -41,13 +43,16 @@ def run_page(run: RunFolder) -> Page:
 
 
 def _rows(run: RunFolder) -> dict[str, Counts]:
-    """The relays under each detector, and then the direct link."""
+    """The relays under each detector, then the direct link, and then both together."""
     if summary := run.summary:
-        rows, direct = summary.detectors or {summary.detector: summary}, summary.direct
+        rows = summary.detectors or {summary.detector: summary}
+        others = {_DIRECT: summary.direct, _COMBINED: summary.combined}
     else:
         rows = {name: _found(run.relayed(name)) for name in run.detectors}
-        direct = _found(run.direct()) if run.direct() else None
-    return {run.named(name): counts for name, counts in rows.items()} | ({_DIRECT: direct} if direct else {})
+        logged = {_DIRECT: run.direct(), _COMBINED: run.combined()}
+        others = {label: _found(frames) for label, frames in logged.items() if frames}
+    named = {run.named(name): counts for name, counts in rows.items()}
+    return named | {label: counts for label, counts in others.items() if counts}
 
 
 def _found(frames: list[LoggedFrame]) -> Counts:
@@ -55,12 +60,13 @@ def _found(frames: list[LoggedFrame]) -> Counts:
 
 
 def _outcome(run: RunFolder, rows: dict[str, Counts]) -> str:
-    relayed = next((counts for label, counts in rows.items() if label != _DIRECT), Counts(frames_found=0))
+    relayed = next((rows[label] for label in rows if label not in (_DIRECT, _COMBINED)), Counts(frames_found=0))
     if relayed.scored:
-        intact, direct = relayed.scored - relayed.frame_errors, rows.get(_DIRECT)
-        text = f"Through the relays, {intact:,} of {count_of(relayed.scored, 'frame')} arrived intact."
-        if direct and direct.scored:
-            text += f" Straight from the source, {direct.scored - direct.frame_errors:,} did."
+        counted = " that did not slip" if relayed.slipped else ""
+        text = f"Through the relays, {relayed.intact:,} of {count_of(relayed.scored, 'frame')}{counted} arrived intact."
+        for label, how in ((_DIRECT, "Straight from the source"), (_COMBINED, "With both copies combined")):
+            if label in rows and rows[label].scored:
+                text += f" {how}, {rows[label].intact:,} did."
         return text
     if not relayed.frames_found:
         return "No frame was found." if run.is_replay else "The destination found no frame from the relays."
@@ -83,10 +89,11 @@ def _alerts(run: RunFolder) -> list[str]:
     if summary.relays_lost:
         alerts.append(f"Lost on the way: {', '.join(summary.relays_lost)}.")
     if summary.slipped:
-        alerts.append(f"The error rates leave out {count_of(summary.slipped, 'slipped frame')}.")
+        alerts.append(why_slipped(summary, [slip.node for slip in summary.slips], summary.relays_lost, summary.status))
     if summary.wrong_data:
         alerts.append(f"{count_of(summary.wrong_data, 'frame')} passed the CRC with data that was not sent.")
-    return alerts
+    alerts += [f"From the recording: {advice}." for advice in summary.advice]
+    return alerts + [f"From the config: {warning}." for warning in summary.warnings]
 
 
 def _percent(share: float) -> str:
@@ -95,7 +102,8 @@ def _percent(share: float) -> str:
 
 def _tiles(summary: Summary) -> list[Tile]:
     tiles = []
-    for label, counts, colour in (("relays", summary, RELAYED), ("direct", summary.direct, DIRECT)):
+    routes = ("relays", summary, RELAYED), ("direct", summary.direct, DIRECT), ("combined", summary.combined, COMBINED)
+    for label, counts, colour in routes:
         if counts and counts.per is not None and counts.per_interval:
             low, high = map(_percent, counts.per_interval)
             value, detail = f"{_percent(counts.per)} %", f"95 % interval: {low} to {high} %"
@@ -111,20 +119,25 @@ def _tiles(summary: Summary) -> list[Tile]:
     return tiles
 
 
+def _columns(counts: Counts) -> dict[str, int | None]:
+    if counts.frames_sent is None:
+        return {"found": counts.frames_found, "ok": counts.frames_ok}
+    return {"sent": counts.frames_sent, **counts.fates(), "slipped": counts.slipped or None}
+
+
 def _scores(run: RunFolder, rows: dict[str, Counts]) -> list[Picture | Table | str]:
     if not rows:
         return []
     checked = any(frame.crc_ok is not None for frame in run.frames)
+    columns = list(dict.fromkeys(name for counts in rows.values() for name in _columns(counts)))
+    columns = [name for name in columns if checked or name != "ok"]
+    headings = ["Good CRC" if name == "ok" else name.capitalize() for name in columns]
     table = Table(
-        ["", "Sent", "Found", "Good", "Slipped", "Frame errors", "PER", "95 % interval", "BER", "ms per frame"],
+        ["", *headings, "PER", "95 % interval", "BER", "ms per frame"],
         [
             [
                 label,
-                cell(counts.frames_sent),
-                cell(counts.frames_found),
-                cell(counts.frames_ok if checked or counts.scored else None),
-                cell(counts.slipped or None),
-                cell(counts.frame_errors if counts.scored else None),
+                *(cell(_columns(counts).get(name)) for name in columns),
                 cell(counts.per, ".3g"),
                 " to ".join(cell(end, ".2g") for end in counts.per_interval or ()) or NOTHING,
                 cell(counts.ber, ".2g"),
@@ -138,10 +151,13 @@ def _scores(run: RunFolder, rows: dict[str, Counts]) -> list[Picture | Table | s
     caption = "What became of each frame that was sent."
     if _DIRECT in sent:
         caption += " “Direct” is the destination decoding the source's own transmission of the same frames."
+    if _COMBINED in sent:
+        caption += " “Combined” joins that copy with the relays'."
     note = (
-        "A frame is missed if nothing that was found resembles it. That is a frame error, but adds no bits to the BER."
+        "A damaged frame has wrong bits. A frame is missed if nothing that was found resembles it. Both are frame "
+        "errors, but a missed frame adds no bits to the BER."
     )
-    return [Picture("outcome", outcome_figure(sent, run.simulated), caption), table, note]
+    return [Picture("outcome", outcome_figure(sent, run.simulated), caption), table, note, *remarks(rows)]
 
 
 def _links(run: RunFolder) -> list[Picture | Table | str]:
@@ -174,7 +190,7 @@ def _links(run: RunFolder) -> list[Picture | Table | str]:
 
 
 def _health(run: RunFolder, summary: Summary) -> list[Table | str]:
-    slips: dict[str, list[float]] = {node: [] for node in summary.realtime_margin}
+    slips: dict[str, list[float]] = {node: [] for node in (*summary.realtime_margin, *summary.relays_lost)}
     for slip in summary.slips:
         slips.setdefault(slip.node, []).append(slip.sample / run.sample_rate)
     rows = [
@@ -183,9 +199,16 @@ def _health(run: RunFolder, summary: Summary) -> list[Table | str]:
             cell(summary.realtime_margin.get(node), ".1f"),
             cell(len(times)),
             ", ".join(f"{time:.2f}" for time in times[:8]) + (", …" if len(times) > 8 else "") or NOTHING,
+            cell(summary.relays_lost.count(node) or None),
         ]
         for node, times in sorted(slips.items())
     ]
-    table = Table(["", "Real-time margin", "Slips", "At (s)"], rows).without_empty_columns()
+    table = Table(
+        ["", "Real-time margin", "Times it lost samples", "At (s)", "Times it left"], rows
+    ).without_empty_columns()
     note = "The margin is seconds of air per second of processor time. Below 1, a node on a real radio loses samples."
+    if summary.slipped:
+        note += (
+            " The frames in flight slip whenever a node loses samples, a relay leaves or rejoins, or a run breaks off."
+        )
     return [table, note] if rows else []

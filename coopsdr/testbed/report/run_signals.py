@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 from coopsdr._support.errors import InputError, RunError
+from coopsdr._support.text import count_of
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.testbed.report import excerpts
 from coopsdr.testbed.report.excerpts import Cloud, SoftDecoder, Spans
-from coopsdr.testbed.report.page import Picture, Section, count_of
+from coopsdr.testbed.report.page import Picture, Section
 from coopsdr.testbed.report.run_figures import constellation_figure, spectrum_figure
 from coopsdr.testbed.report.run_folder import RunFolder
 from coopsdr.testbed.report.style import COLOURS, DIRECT, INK, RELAYED

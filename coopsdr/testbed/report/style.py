@@ -16,7 +16,7 @@ COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#882255", "#7a6a3a")
 MARKERS = "os^DP<X>"
 INK, SOFT, FAINT = "#1c2430", "#5b6675", "#e3e7ec"
-RELAYED, DIRECT, WRONG = COLOURS[0], "#6c7686", COLOURS[1]
+RELAYED, DIRECT, COMBINED, WRONG = COLOURS[0], "#6c7686", COLOURS[2], COLOURS[1]
 
 _STYLE: dict[Any, Any] = {
     "font.size": 8,

@@ -1,22 +1,21 @@
 """The report of a sweep: its curves, and then every figure behind them."""
 
-from coopsdr.testbed.report.curve_layout import Row, lay_out, shown
-from coopsdr.testbed.report.curves import MOST_PANELS, RATES, draw_sweep
-from coopsdr.testbed.report.page import NOTHING, Page, Picture, Section, Table, cell, count_of
+from coopsdr._support.text import count_of
+from coopsdr.testbed.report.curve_layout import Row
+from coopsdr.testbed.report.curves import MOST_PANELS, arrange, draw_sweep
+from coopsdr.testbed.report.drawing import NONE, Drawing
+from coopsdr.testbed.report.names import RATES, shown
+from coopsdr.testbed.report.page import NOTHING, Page, Picture, Section, Table, cell
+from coopsdr.testbed.report.sweep_settings import values_of
 from coopsdr.testbed.results.sweep_table import Sweep
 
 _MOST_ROWS = 2000
+_MOST_LISTED = 8
 
 
-def sweep_page(sweep: Sweep) -> Page:
-    experiment, rows, layout = sweep.experiment, sweep.rows, lay_out(sweep.keys, sweep.rows)
-    settings = {
-        "relays": count_of(experiment.relays, "relay"),
-        "frame.modulation": experiment.frame.modulation.upper(),
-        "seed": f"seed {experiment.seed}",
-    }
-    # A curve may change any key, and the config at the page's end is then the only true account.
-    facts = [] if "curve" in sweep.keys else [text for key, text in settings.items() if key not in sweep.keys]
+def sweep_page(sweep: Sweep, drawing: Drawing | None = None) -> Page:
+    drawing = drawing or Drawing()
+    rows, (layout, _) = sweep.rows, arrange(sweep, drawing)
     alerts = []
     if not sweep.complete:
         left = count_of(sum(row["stopped"] is None for row in rows), "point")
@@ -25,17 +24,35 @@ def sweep_page(sweep: Sweep) -> Page:
         alerts.append(f"The figures show the first {MOST_PANELS} of {len(layout.panels)} panels.")
     if len(rows) > _MOST_ROWS:
         alerts.append(f"The table shows the first {_MOST_ROWS:,} points. All are in results.csv.")
-    schemes = dict.fromkeys(shown(row.get("frame.scheme", experiment.frame.scheme)) for row in rows)
+    schemes = ", ".join(map(shown, values_of(sweep, "frame.scheme")))
     return Page(
         kind="Sweep",
-        title=", ".join(schemes),
-        facts=[*facts, f"the whole network on {experiment.radio.backend} radios" if sweep.live else "the relays' hop"],
+        title=drawing.title or schemes,
+        facts=[schemes] * bool(drawing.title) + _facts(sweep),
         simulated=sweep.simulated,
         outcome=_outcome(sweep),
         alerts=alerts,
         tiles=[],
-        sections=[Section("Error rates", _curves(sweep)), Section("Every point", _points(sweep))],
+        sections=[Section("Error rates", _curves(sweep, drawing)), Section("Every point", _points(sweep))],
     )
+
+
+def _facts(sweep: Sweep) -> list[str]:
+    def listed(key: str) -> str:
+        *others, last = map(shown, values_of(sweep, key))
+        if len(others) >= _MOST_LISTED:
+            return f"{others[0]} … {last}"
+        return f"{', '.join(others)} or {last}" if others else last
+
+    relays = listed("relays")
+    facts = [f"{relays} relay{'s' * (relays != '1')}", listed("frame.modulation").upper().replace(" OR ", " or ")]
+    if sweep.simulated:
+        fading = listed("air.fading").replace("none", "no").replace("rayleigh", "Rayleigh").replace("rician", "Rician")
+        facts.append(f"{fading} fading")
+        facts += [f"Doppler {listed('air.doppler_hz')} Hz"] * any(values_of(sweep, "air.doppler_hz"))
+        facts += [f"Es/N0 {listed('air.snr_db')} dB"] * ("air.snr_db" not in sweep.keys)
+    where = f"the whole network on {listed('radio.backend')} radios" if sweep.live else "the relays' hop"
+    return [*facts, f"seed {listed('seed')}", where]
 
 
 def _outcome(sweep: Sweep) -> str:
@@ -45,14 +62,15 @@ def _outcome(sweep: Sweep) -> str:
     return f"{count_of(len(frames), 'point')}{over}, of {each}{' each' if len(frames) > 1 else ''}."
 
 
-def _curves(sweep: Sweep) -> list[Picture | str]:
+def _curves(sweep: Sweep, drawing: Drawing) -> list[Picture | str]:
     rates = [rate for rate in RATES if any(row[rate] is not None for row in sweep.rows)]
     note = (
         "Bars are 95 % intervals, taken over frames because bit errors come in bursts. A missed frame is a frame error."
     )
-    if any(row["per_bound"] for row in sweep.rows):
+    if drawing.bounds != (NONE,) and any(row["per_bound"] for row in sweep.rows):
         note += " The matched-filter bound is the rate in the same fades if no symbol disturbed another."
-    return [note, *(Picture(rate, draw_sweep(sweep, rate), f"{RATES[rate]}.") for rate in rates)] if rates else []
+    pictures = [Picture(rate, draw_sweep(sweep, rate, drawing), f"{RATES[rate]}.") for rate in rates]
+    return [note, *pictures] if rates else []
 
 
 def _points(sweep: Sweep) -> list[Table | str]:

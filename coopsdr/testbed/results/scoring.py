@@ -36,6 +36,8 @@ class Tally:
     frame_errors: int = 0
     frames_missed: int = 0
     """The frame errors for which nothing was found."""
+    frames_stray: int = 0
+    """Found, but like no frame that was sent, or a second find of one."""
     wrong_data: int = 0
     """A good CRC on data that was not sent."""
     bits: int = 0
@@ -43,8 +45,12 @@ class Tally:
     bursts: dict[int, int] = field(default_factory=dict)
     """How many frames had each number of bit errors above 0."""
 
+    @property
+    def scored(self) -> int:
+        return self.frames_sent - self.slipped
+
     def as_json(self) -> dict[str, Any]:
-        counted = self.frames_sent - self.slipped
+        counted = self.scored
         return asdict(self) | {
             "per": self.frame_errors / counted if counted else None,
             "per_interval": proportion_interval(self.frame_errors, counted) if counted else None,
@@ -99,6 +105,7 @@ class Scorer:
         errors = int(least[0])
         self.tally.frames_found += 1
         self.tally.frames_ok += bool(frame.crc_ok or (best and errors == 0))
+        self.tally.frames_stray += best is None or best.errors is not None
         if best is None:
             self.tally.wrong_data += bool(frame.crc_ok and frame.payload != self._traffic.payload(frame.sequence or 0))
             return None

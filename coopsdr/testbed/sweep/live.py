@@ -33,7 +33,7 @@ class RunWatcher:
     def frame(self, record: Record) -> None:
         pass
 
-    def progress(self, done: int, total: int, relays: list[Record]) -> None:
+    def progress(self, done: int, total: int, relays: list[Record], tallies: object) -> None:
         self.tick(done)
 
 

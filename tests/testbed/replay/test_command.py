@@ -39,7 +39,9 @@ def test_all_detectors_give_one_table_even_if_one_refuses(tmp_path, air, picky):
     names = [name for name in detector_names(waveform_of()) if name != "picky"]
     rows = {cells[0]: cells[1:] for cells in map(str.split, done.stdout.splitlines()) if cells}
     assert len(names) > 2 and done.stdout.count("ms/frame") == 1 and "errors" in rows["sent"]
-    assert all(rows[name][:2] == ["3", "3"] and float(rows[name][-1]) > 0 for name in names)
+    assert all(
+        int(rows[name][0]) == sum(map(int, rows[name][1:3])) == 3 and float(rows[name][-1]) > 0 for name in names
+    )
     assert "picky" not in rows and "picky is left out: this frame is too long" in done.stderr
 
 

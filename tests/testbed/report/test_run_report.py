@@ -47,9 +47,25 @@ def test_a_run_leaves_a_report_with_its_outcome_first(tmp_path_factory):
     sent, errors = summary["frames_sent"], summary["frame_errors"]
     assert report.text.index(f"{sent - errors} of {sent} frames arrived intact") < report.text.index("Direct against")
     assert report.figures == ALL_FIGURES
-    assert report.row("Direct")[:3] == [str(summary["direct"][f"frames_{key}"]) for key in ("sent", "found", "ok")]
+    direct_sent, *fates = map(int, report.row("Direct")[:4])
+    assert (direct_sent, fates[0]) == (sum(fates), summary["direct"]["frames_ok"]) and direct_sent == sent
     assert "simulated" in report.text and summary["file"]["name"] in report.text
     assert b"/Type3" not in (folder / "figures" / "links.pdf").read_bytes()
+
+
+def test_the_counts_of_a_run_that_lost_a_relay_add_up_and_explain_the_rest(folder):
+    counts = {"frames_sent": 1000, "slipped": 52, "frame_errors": 40, "frames_missed": 4, "frames_stray": 0}
+    counts |= {"frames_found": 994, "frames_ok": 956}
+    direct, combined = counts | {"frames_found": 1003, "frames_stray": 9}, counts | {"frame_errors": 10}
+    change_summary(folder, **counts, direct=direct, combined=combined, relays_lost=["relay-1"])
+    (folder / "destination.sigmf-data").unlink()
+    write_report(folder)
+    report = Report(folder)
+    assert report.row("Relays, linear-mmse")[:5] == ["1,000", "908", "36", "4", "52"]
+    assert report.row("Combined")[:5] == ["1,000", "938", "6", "4", "52"] and "combined, 938 did" in report.text
+    assert "908 of 948 frames that did not slip" in report.text and "956" not in report.row("Relays, linear-mmse")
+    assert "52 frames in flight when relay-1 left" in report.text and "though 48 arrived whole" in report.text
+    assert "Direct: of 1,003 frames found, 9 matched nothing" in report.text and report.row("relay-1")[-1] == "1"
 
 
 def test_the_command_writes_the_same_report_again(folder, tmp_path):
@@ -85,11 +101,19 @@ def test_with_no_frames_the_spectrum_is_still_there_and_users_text_stays_text(fo
     (folder / "destination.sigmf-data").write_bytes(bytes(range(250)) * 160)
     text = '</p><script>alert("&amp;")</script>'
     nothing = {"frames_sent": 0, "frames_found": 0, "frames_ok": 0, "per": None, "direct": None}
-    change_summary(folder, **nothing, error=text, relays_lost=[text], slips=[{"node": text, "sample": 1}])
+    change_summary(
+        folder,
+        **nothing,
+        error=text,
+        advice=[text],
+        warnings=[text],
+        relays_lost=[text],
+        slips=[{"node": text, "sample": 1}],
+    )
     with (folder / "config.yaml").open("a") as config:
         config.write(f"# </pre>{text}\n")
     write_report(folder)
-    assert Report(folder).figures == ["spectrum"] and Report(folder).text.count(text) == 4
+    assert Report(folder).figures == ["spectrum"] and Report(folder).text.count(text) == 6
 
 
 def test_links_show_each_relays_estimates_and_the_slips(folder):
@@ -161,6 +185,6 @@ def test_a_replay_is_reported_with_each_detector(tmp_path, tmp_path_factory):
     cli.coopsdr("replay", finished_run(tmp_path_factory), *detectors, "--out", tmp_path / "replay")
     report = Report(tmp_path / "replay")
     assert report.figures == ALL_FIGURES
-    assert int(report.row("Relays, fs-dfe")[2]) > int(report.row("Relays, single-cfo")[2])
+    assert int(report.row("Relays, fs-dfe")[1]) > int(report.row("Relays, single-cfo")[1])
     change_summary(tmp_path / "replay", recording=str(tmp_path / "gone.cf32"))
     assert list(figures(tmp_path / "replay")) == ["outcome", "links"]

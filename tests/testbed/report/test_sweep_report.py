@@ -1,16 +1,21 @@
 import itertools
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import coopsdr
+from coopsdr.testbed.report import write_report
 from coopsdr.testbed.report.curve_layout import lay_out
 from coopsdr.testbed.report.curves import draw_sweep
+from coopsdr.testbed.report.drawing import Drawing, read_drawing
+from coopsdr.testbed.report.names import Names
 from coopsdr.testbed.report.page import Picture
 from coopsdr.testbed.report.style import paper_style
 from coopsdr.testbed.report.sweep_page import sweep_page
 from coopsdr.testbed.results.sweep_table import Sweep
+from tests import cli
 from tests.testbed.report.pages import Report
 
 SNR, DETECTOR, PARAMETERS = "air.snr_db", "receiver.detector", "sweep.parameters"
@@ -36,6 +41,13 @@ def test_a_sweep_leaves_a_report_in_which_labels_stay_text(tmp_path):
     assert report.figures == ["per", "ber", "ser"]
     assert [set(line[:2]) for line in report.rows[1:]] == [{row["curve"], str(row[SNR])} for row in rows]
     assert rows[-1]["frame_errors"] == 0 and f"< {rows[-1]['per_high']:.2g}" in report.rows[-1]
+    trials = (tmp_path / "trials.jsonl").read_bytes()
+    cli.coopsdr("report", tmp_path, "--title", "Mine", "--label", f"{SNR}=SNR = Es/N0", "--bound", "none", "--log-x")
+    assert read_drawing(tmp_path) == Drawing(title="Mine", labels={SNR: "SNR = Es/N0"}, bounds=["none"], log_x=True)
+    assert "Mine" in Report(tmp_path).text and (tmp_path / "trials.jsonl").read_bytes() == trials
+    with pytest.raises(coopsdr.InputError, match="choose from 'air"):
+        write_report(tmp_path, {"labels": {"snr": "SNR"}})
+    assert read_drawing(tmp_path).labels == {SNR: "SNR = Es/N0"}
 
 
 def test_a_curve_has_its_intervals_its_bound_and_an_arrow_for_no_errors():
@@ -43,7 +55,7 @@ def test_a_curve_has_its_intervals_its_bound_and_an_arrow_for_no_errors():
         {SNR: [20, 10, 30]}, lambda row: {10: 0.4, 20: 0.05, 30: 0}[row[SNR]], lambda row: 1 / row[SNR] ** 2
     )
     [axes] = draw_sweep(sweep, "per").axes
-    curve, arrows, bound = axes.lines
+    curve, bound, arrows = axes.lines
     np.testing.assert_equal(curve.get_xydata(), [[10, 0.4], [20, 0.05], [30, np.nan]])
     np.testing.assert_equal(axes.collections[0].get_segments(), [[[10, 0.2], [10, 0.8]], [[20, 0.025], [20, 0.1]]])
     np.testing.assert_equal(arrows.get_xydata(), [[30, 0.036]])
@@ -54,7 +66,7 @@ def test_a_curve_has_its_intervals_its_bound_and_an_arrow_for_no_errors():
 @pytest.mark.parametrize(("step", "bounds"), [(1.05, 1), (3, 2)])
 def test_bounds_are_drawn_once_unless_they_differ(step, bounds):
     sweep = made_up({SNR: [10, 20], "relays": [1, 2]}, bound=lambda row: 0.01 / step ** row["relays"])
-    assert len(draw_sweep(sweep, "per").axes[0].lines) == 2 * 2 + bounds
+    assert len(draw_sweep(sweep, "per").axes[0].lines) == 2 + bounds
 
 
 @pytest.mark.parametrize(
@@ -84,3 +96,42 @@ def test_an_unfinished_sweep_says_so(done, pictures):
     page = sweep_page(made_up({SNR: [10, 20]}, lambda row: 0.1 if row[SNR] in done else None, lambda row: None))
     assert "not finished" in page.alerts[0]
     assert sum(isinstance(part, Picture) for section in page.sections for part in section.parts) == pictures
+
+
+def test_the_header_gives_what_the_curves_set_and_what_they_leave():
+    curves = {"a": {}, "b": {"frame.scheme": "dstbc", "relays": 4}, "c": {"frame": {"scheme": "alamouti"}}}
+    config = coopsdr.load_config(changes={"sweep.curves": curves, "frame.modulation": "bpsk"})
+    page = sweep_page(replace(made_up({SNR: [10], "curve": list(curves)}, lambda row: None), experiment=config))
+    assert page.title == "delay-diversity, dstbc, alamouti"
+    assert page.facts[:3] == ["2 or 4 relays", "BPSK", "Rayleigh fading"]
+
+
+@pytest.mark.parametrize(
+    ("key", "label"),
+    [
+        ("air.doppler_hz", "Doppler shift (Hz)"),
+        ("frame.payload_bytes", "Payload (bytes)"),
+        ("air.rays.1.delay_samples", "Delay of ray 2 (samples)"),
+        ("air.links.source.relay-1.snr_db", "Es/N0, source to relay-1 (dB)"),
+        ("frame.pulse.rolloff", "Pulse roll-off"),
+    ],
+)
+def test_an_axis_names_its_quantity_and_unit(key, label):
+    assert Names().axis(key) == label
+
+
+def test_arrows_at_one_point_stand_side_by_side():
+    [axes] = draw_sweep(made_up({SNR: [10, 20], DETECTOR: list("abc")}, lambda row: 0.1 * (row[SNR] == 10)), "per").axes
+    shapes = [line._marker.get_path().transformed(line._marker.get_transform()) for line in axes.lines[-3:]]
+    boxes = [shape.get_extents() for shape in shapes]
+    assert all(left.x1 <= right.x0 for left, right in itertools.pairwise(boxes))
+
+
+def test_the_user_chooses_labels_the_axis_and_the_bounds():
+    sweep = made_up({SNR: [10, 20], "air.doppler_hz": [0, 10, 50]}, bound=lambda row: 1 / row[SNR] ** 3)
+    labels = {"per": "PER", "Es/N0 = 10 dB": "weak"}
+    figure = draw_sweep(sweep, "per", Drawing(x="air.doppler_hz", log_x=True, labels=labels, bounds=["weak"]))
+    [axes] = figure.axes
+    assert (axes.get_xlabel(), axes.get_ylabel(), axes.get_xscale()) == ("Doppler shift (Hz)", "PER", "symlog")
+    assert [text.get_text().strip("\u200b") for text in figure.legends[0].texts][:2] == ["weak", "Es/N0 = 20 dB"]
+    assert [line.get_ydata()[0] for line in axes.lines[2:]] == [1e-3]

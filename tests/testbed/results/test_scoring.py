@@ -45,3 +45,8 @@ def test_slipped_frames_are_no_errors():
 def test_a_good_crc_on_data_that_was_not_sent_is_caught():
     counts = tally([Attempt(0, 0)], [heard(0, payload=b"forged")])
     assert (counts.wrong_data, counts.frame_errors) == (1, 1)
+
+
+def test_finds_that_are_no_frame_or_a_second_copy_are_counted_apart():
+    counts = tally([Attempt(0, 0)], [heard(0, wrong_bits=2), heard(0, wrong_bits=5), heard(7, wrong_bits=1)])
+    assert (counts.frames_sent, counts.frames_found, counts.frames_stray, counts.bit_errors) == (1, 3, 2, 2)
