@@ -4,6 +4,7 @@ numba looks only at a kernel's own file, yet it compiles in every constant and h
 they stand. So a kernel is filed here under a digest of all of those.
 """
 
+import dis
 import hashlib
 import os
 import tempfile
@@ -90,8 +91,10 @@ def _digest(function: FunctionType) -> str:
     for code in codes:
         codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
     names = [name for code in codes for name in code.co_names]
-    scopes = [function.__globals__]
-    scopes += [vars(module) for name in names if _is_own(module := function.__globals__.get(name), function)]
+    # An attribute may share its name with a global, even with the function that reads it.
+    loaded = {step.argval for code in codes for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL"}
+    scopes = [{name: value for name, value in function.__globals__.items() if name in loaded}]
+    scopes += [vars(module) for name in names if _is_own(module := scopes[0].get(name), function)]
     named = [scope[name] for scope in scopes for name in names if name in scope]
     parts = [(code.co_code, code.co_consts) for code in codes], names, named, list(function.__annotations__.values())
     return hashlib.sha256(f"{function.__module__} {_describe(parts)}".encode()).hexdigest()
