@@ -59,6 +59,7 @@ ROWS = {
     "dstbc": ("dstbc", [], _SINGLE_CARRIER, "flexframesync", 0.5, 1),
     "dstbc-dense": ("dstbc", ["frame.code=dense"], beside_numpy, "numpy solve", 5, 10),
     "space-frequency": ("space-frequency", [], _OFDM, "ofdmflexframesync", 0.4, 1.6),
+    "plain": ("delay-diversity", ["relays=1", "frame.scheme=plain"], _SINGLE_CARRIER, "flexframesync", 0.5, 1),
     **{f"idle:{config}": (config, [], *_IDLE) for config in IDLE_CONFIGS},
     "idle:plain": ("delay-diversity", ["relays=1", "frame.scheme=plain"], *_IDLE),
 }

@@ -1,6 +1,7 @@
 """The contract between the pipeline, a scheme's front end, and a detector."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -74,7 +75,7 @@ _Observation = TypeVar("_Observation", bound=Observation)
 
 
 class FrontEnd(ABC, Generic[_Observation]):
-    """Finds the frames of one waveform and estimates their links. It keeps no state between calls."""
+    """Finds the frames of one waveform and estimates their links. No call changes what another returns."""
 
     history: int
     """Samples that the methods may read before a search's ``begin`` or a mark."""
@@ -88,6 +89,8 @@ class FrontEnd(ABC, Generic[_Observation]):
     def __init__(self, waveform: Waveform, settings: ReceiverSettings) -> None:
         self.waveform: Any = waveform
         self.settings = settings
+        self.passed_over: Counter[str] = Counter()
+        """Frames that were recognised as a kind that is not decoded."""
 
     @abstractmethod
     def search(self, samples: Samples, begin: int, end: int) -> Sequence[Mark]:

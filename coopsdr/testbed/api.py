@@ -20,6 +20,7 @@ from coopsdr.receiver.stream import Stream
 from coopsdr.testbed.config import load_experiment
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.config.plugins import load_plugins
+from coopsdr.testbed.replay.tuning import Tuning
 from coopsdr.testbed.report.run_folder import read_summary
 from coopsdr.testbed.report.tape import open_run_recording
 from coopsdr.testbed.results.folders import FRAMES, SUMMARY, read_folder_config
@@ -121,7 +122,8 @@ def make_frame(config: Config, payload: bytes, sequence: int = 0) -> Transmissio
     """The frame that carries ``payload``, which has at most `frame.payload_bytes` bytes."""
     waveform = config.frame.waveform(config.relays)
     if waveform.receive_only:
-        raise InputError(f"frame.scheme: {config.frame.scheme} can only be decoded")
+        reason = f"scheme: {waveform.scheme}" if config.frame.upsampling == 1 else "samples_per_symbol: a fraction"
+        raise InputError(f"frame.{reason} can only be decoded")
     if isinstance(payload, str | int):
         raise InputError('the payload must be bytes, such as b"hello"')
     if len(payload := bytes(payload)) > waveform.packet.payload_bytes:
@@ -150,11 +152,12 @@ def decode(config: Config, samples: ArrayLike, detector: str | None = None) -> l
     if array.ndim != 1 or (array.dtype.kind != "c" and array.size):
         raise InputError(f"the samples must be one row of complex numbers, and not {array.dtype} in {array.shape}")
     decoder = Decoder(config.frame.waveform(config.relays), config.receiver, [detector] if detector else [])
-    stream, listening = Stream(decoder), Listening({"frame": decoder}, config.radio.sample_rate)
+    tuning = Tuning(config.radio.sample_rate, config.radio.sample_rate * config.frame.upsampling, 0.0)
+    stream, listening = Stream(decoder), Listening({"frame": decoder}, tuning.rate)
     blocks = (array[first : first + _BLOCK_SAMPLES] for first in range(0, len(array), _BLOCK_SAMPLES))
     frames = []
-    for frame in [frame for block in blocks for frame in stream.push(block)] + stream.flush():
-        heard = listening.describe("frame", frame)
+    for frame in [frame for block in tuning.apply(blocks) for frame in stream.push(block)] + stream.flush():
+        heard = tuning.as_recorded(listening.describe("frame", frame))
         fields = heard.model_dump(include=set(Frame.__annotations__) - {"links", "bits"})
         links = tuple(Link(**link.model_dump(include=set(Link.__annotations__))) for link in heard.links)
         frames.append(Frame(**fields, links=links, bits=frame.bits, symbols=frame.symbols.astype(np.complex64)))

@@ -26,7 +26,7 @@ class Waveform(ABC):
     front_end: ClassVar[str]
     """What finds and estimates it: a key of the receiver's ``FRONT_ENDS``."""
     default_detector: ClassVar[str]
-    receive_only: ClassVar[bool] = False
+    receive_only = False
     """Whether these frames can only be replayed, and not run or exported."""
 
     relays: int
@@ -65,6 +65,11 @@ class FrameSettings(Settings):
     """Oversampling of single-carrier frames."""
     payload_bytes: int = Field(248, ge=1, le=65535)
     """The user's data in each frame. Header and CRC add 8 bytes."""
+
+    @property
+    def upsampling(self) -> float:
+        """The waveform's samples for each at `radio.sample_rate`. Only frames that are never sent have more than 1."""
+        return 1.0
 
     @abstractmethod
     def waveform(self, relays: int) -> Waveform:

@@ -1,11 +1,13 @@
 """Someone else's single-carrier frame: a preamble and a payload, with no header, scrambler or CRC."""
 
+import math
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainSerializer, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, field_validator, model_validator
 
 from coopsdr._support.arrays import Bits, Samples
+from coopsdr._support.errors import InputError
 from coopsdr._support.settings import MAX_RELAYS
 from coopsdr.waveform.base import FrameSettings
 from coopsdr.waveform.constellation import Constellation
@@ -26,10 +28,16 @@ def _parse_point(value: Any) -> complex:
     return point
 
 
+def _whole_as_int(value: float) -> float:
+    return int(value) if value.is_integer() else value
+
+
 _Point = Annotated[complex, BeforeValidator(_parse_point), PlainSerializer(lambda point: str(point).strip("()"))]
 
 
 class PlainSettings(FrameSettings):
+    samples_per_symbol: Annotated[float, AfterValidator(_whole_as_int)] = Field(2, gt=1, le=256)  # type: ignore[assignment]
+    """It may be a fraction, such as 2.5, for frames that are only decoded."""
     pulse: PulseSettings = PulseSettings()
     constellation: tuple[_Point, ...] | None = Field(None, max_length=256)
     """Points indexed by a symbol's bits, first bit highest, at any scale. By default those of `modulation`."""
@@ -68,6 +76,10 @@ class PlainSettings(FrameSettings):
             )
         return self
 
+    @property
+    def upsampling(self) -> float:
+        return math.ceil(self.samples_per_symbol) / self.samples_per_symbol
+
     def points(self) -> Constellation:
         return Constellation(self.constellation) if self.constellation else Constellation.named(self.modulation)
 
@@ -93,15 +105,20 @@ class Plain(FilterCoded):
             bits = random_bits("plain-preamble", _DEFAULT_PREAMBLE_SYMBOLS * constellation.bits_per_symbol)
         else:
             bits = np.array([int(digit) for digit in settings.preamble_bits], np.uint8)
+        self.receive_only = settings.upsampling != 1
         self.preamble = constellation.modulate(bits)
         super().__init__(
             BarePacket(settings.payload_bits or 8 * settings.payload_bytes),
             constellation,
             settings.pulse,
-            settings.samples_per_symbol,
+            math.ceil(settings.samples_per_symbol),
             np.tile(self.preamble, (settings.copies, 1)),
             np.ones((settings.copies, 1), complex),
         )
+
+    def check_transmits(self) -> None:
+        if self.receive_only:
+            raise InputError("frame.samples_per_symbol: a fraction can only be decoded; give a whole number to send")
 
     def modulate(self, bits: Bits, relay: int) -> Samples:
         return super().modulate(bits, 1)

@@ -8,20 +8,21 @@ from pydantic import Field
 from coopsdr._support.arrays import Floats
 from coopsdr._support.settings import Settings
 
-Shape = Literal["rc", "rrc", "impulse"]
+Shape = Literal["rc", "rrc", "rect", "impulse"]
 
 
 class PulseSettings(Settings):
     shape: Shape = "rrc"
-    """Raised cosine, or its root. `impulse` is one sample per symbol: the papers' symbol-spaced model, for sweeps."""
+    """Raised cosine, its root, or `rect`, which holds each symbol for its period. `impulse` is one sample per symbol:
+    the papers' symbol-spaced model, for sweeps."""
     rolloff: float = Field(0.35, ge=0, le=1)
     """Excess bandwidth, as a share of the symbol rate."""
     span_symbols: int | None = Field(None, ge=1, le=32)
-    """The pulse is cut this many symbols either side of its peak. By default 6 for `rrc`, otherwise 3."""
+    """The pulse is cut this many symbols either side of its peak. By default 6 for `rrc`, 1 for `rect`, otherwise 3."""
 
     @property
     def span(self) -> int:
-        return self.span_symbols or (6 if self.shape == "rrc" else 3)
+        return self.span_symbols or {"rrc": 6, "rect": 1}.get(self.shape, 3)
 
 
 def sample_pulse(pulse: PulseSettings, samples_per_symbol: int, fineness: int = 1) -> Floats:
@@ -33,6 +34,10 @@ def sample_pulse(pulse: PulseSettings, samples_per_symbol: int, fineness: int = 
     t = np.arange(-reach, reach + 1) / (samples_per_symbol * fineness)
     if pulse.shape == "impulse":
         values = windowed_sinc(t * samples_per_symbol, pulse.span * samples_per_symbol)
+    elif pulse.shape == "rect":
+        # Whole samples get 1 or 0, so an even count of them is centred half a sample early. Edges take one sample.
+        from_centre = np.abs(t * samples_per_symbol + (1 - samples_per_symbol % 2) / 2)
+        values = np.clip((samples_per_symbol + 1) / 2 - from_centre, 0, 1)
     else:
         values = (_raised_cosine if pulse.shape == "rc" else _root_raised_cosine)(t, pulse.rolloff)
     return values * np.sqrt(samples_per_symbol / np.sum(values[::fineness] ** 2))

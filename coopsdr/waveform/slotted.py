@@ -1,5 +1,6 @@
 """Frames in which each transmitter has its own training slot of repeated 32-chip sequences."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -71,12 +72,12 @@ class _OneSenderSettings(SlottedSettings):
 
 def source_waveform(frame: FrameSettings, payload_bytes: int) -> Slotted:
     """What the source sends under every scheme: one transmitter, with the relays' modulation and payload."""
-    return _one_sender(SOURCE_SEQUENCE, frame.modulation, frame.samples_per_symbol, payload_bytes)
+    return _one_sender(SOURCE_SEQUENCE, frame.modulation, math.ceil(frame.samples_per_symbol), payload_bytes)
 
 
 def probe_waveform(frame: FrameSettings) -> Slotted:
     """The short frame with which nodes measure time."""
-    return _one_sender(PROBE_SEQUENCE, "bpsk", frame.samples_per_symbol, 2)
+    return _one_sender(PROBE_SEQUENCE, "bpsk", math.ceil(frame.samples_per_symbol), 2)
 
 
 def _one_sender(sequence: int, modulation: Modulation, samples_per_symbol: int, payload_bytes: int) -> Slotted:

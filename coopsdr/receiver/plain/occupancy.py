@@ -3,7 +3,7 @@
 import numpy as np
 
 from coopsdr._support.arrays import Floats, Samples, kernel
-from coopsdr._support.vectors import power
+from coopsdr._support.vectors import moments, power
 
 # White noise correlates with itself by more than this many standard deviations once in 50 million stretches.
 _DEVIATIONS = 4.2
@@ -16,10 +16,20 @@ def occupied_bands(samples: Samples, frame_length: int, sps: int) -> Floats:
 
 
 @kernel
+def burst_moments(samples: Samples, piece: int) -> tuple[complex, float]:
+    """The mean and the variance inside bursts: those of each ``piece``, weighted by its variance."""
+    means, variances, weights = 0j, 0.0, 1e-300
+    for first in range(0, len(samples) - piece + 1, piece):
+        mean, variance = moments(samples[first : first + piece])
+        means, variances, weights = means + variance * mean, variances + variance**2, weights + variance
+    return means / weights, variances / weights
+
+
+@kernel
 def _coloured_stretches(samples: Samples, piece: int, lag: int) -> Floats:
     count = (len(samples) - lag) // piece
     # Per piece and without its mean: the energy, and the correlations at ``lag`` and with the next sample.
-    moments = np.empty((count, 3), np.complex128)
+    sums = np.empty((count, 3), np.complex128)
     # Zeros behind a stream's end are no evidence, and would make the little noise before them look coloured.
     heard = np.zeros(count)
     for index in range(count):
@@ -35,16 +45,16 @@ def _coloured_stretches(samples: Samples, piece: int, lag: int) -> Floats:
             lagged += np.conj(value) * (samples[n + np.uint64(lag)] - level)
             adjacent += np.conj(value) * (samples[n + np.uint64(1)] - level)
         steady = power(total) / piece
-        moments[index, 0], moments[index, 1], moments[index, 2] = energy - steady, lagged - steady, adjacent - steady
+        sums[index, 0], sums[index, 1], sums[index, 2] = energy - steady, lagged - steady, adjacent - steady
     centres, found = np.empty(count), 0
     for index in range(count - 2):
-        spread = (moments[index, 0] + moments[index + 1, 0] + moments[index + 2, 0]).real
-        lagged = moments[index, 1] + moments[index + 1, 1] + moments[index + 2, 1]
+        spread = (sums[index, 0] + sums[index + 1, 0] + sums[index + 2, 0]).real
+        lagged = sums[index, 1] + sums[index + 1, 1] + sums[index + 2, 1]
         if (
             spread > 0
             and abs(lagged) * np.sqrt(heard[index] + heard[index + 1] + heard[index + 2]) > _DEVIATIONS * spread
         ):
-            adjacent = moments[index, 2] + moments[index + 1, 2] + moments[index + 2, 2]
+            adjacent = sums[index, 2] + sums[index + 1, 2] + sums[index + 2, 2]
             fine = np.angle(lagged) / (2 * np.pi)
             centres[found] = (fine + np.rint(np.angle(adjacent) / (2 * np.pi) * lag - fine)) / lag
             found += 1

@@ -14,12 +14,15 @@ from coopsdr.receiver.ofdm.acquisition import measure_dc
 from coopsdr.receiver.ofdm.front_end import OfdmFrontEnd
 from coopsdr.receiver.ofdm.observation import Channel, Lock, OfdmObservation
 from coopsdr.receiver.ofdm.transforms import shifted_spectra
+from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.receiver.wifi import bits as wifi_bits
 from coopsdr.waveform.ofdm.wifi import BASE_RATE, DATA_TONES, RATES, SERVICE_BITS, TAIL_BITS, Rate, Wifi, scrambler
 from coopsdr.waveform.packet import Contents
 
 _SIGNAL, _DATA = 2, 3
 _FCS_BYTES = 4
+# The share of a long training's power that repeats at an SNR of 0 dB is 0.5.
+_LEAST_REPETITION = 0.35
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,35 @@ def _equalised(waveform: Wifi, windows: Samples, channel: Channel) -> Complexes:
 
 
 class WifiFrontEnd(OfdmFrontEnd[WifiObservation]):
+    def __init__(self, waveform: Wifi, settings: ReceiverSettings) -> None:
+        super().__init__(waveform, settings)
+        self.history += waveform.short_length
+
+    def search(self, samples: Samples, begin: int, end: int) -> Sequence[Mark]:
+        """A recording may begin inside a short training, which the search then places late or not at all."""
+        marks = super().search(samples, begin, end)
+        if samples[begin - self.waveform.size : begin].any() or not (cut := self._cut_off(samples[begin:])):
+            return marks
+        first = Mark(begin - cut + self._mark_offset)
+        return [first, *(mark for mark in marks if mark.position > first.position + self.waveform.short_length)]
+
+    def _cut_off(self, samples: Samples) -> int:
+        """How much of a short training lies before ``samples``, going by where the long training is in them.
+
+        That is what repeats after a symbol and not after a period of the short training.
+        """
+        waveform = self.waveform
+        heard = samples[: waveform.preamble_length].astype(complex)
+        heard -= heard.mean()
+        count = len(heard) - waveform.size
+        window = np.ones(count - waveform.short_length)
+        long, short, energy = (
+            np.abs(np.convolve(heard[lag:][:count] * heard[:count].conj(), window, "valid"))
+            for lag in (waveform.size, waveform.period, 0)
+        )
+        best = int(np.argmax(long - short))
+        return waveform.short_length - best if long[best] - short[best] > _LEAST_REPETITION * energy[best] else 0
+
     def estimate(self, samples: Samples, mark: Mark) -> WifiObservation | None:
         waveform = self.waveform
         if (lock := self._lock(samples, mark, waveform.preamble_length + 3 * waveform.row_length)) is None:
@@ -98,9 +130,21 @@ class WifiFrontEnd(OfdmFrontEnd[WifiObservation]):
         )
         bits = wifi_bits.decode(tones[:1], weights, BASE_RATE, BASE_RATE.bits_per_row)
         rate, length_bytes = RATES.get(tuple(bits[:4].tolist())), int(bits[5:17] @ (1 << np.arange(12)))
-        if rate is None or bits[:18].sum() % 2 or length_bytes <= _FCS_BYTES:
-            return None
-        # Later kinds announce 6 Mb/s, and then turn a row by 90° (802.11n, ac) or repeat SIGNAL (802.11ax).
-        turned = (tones**2).real @ weights < 0
-        repeated = (tones[0].real * tones[1].real) @ weights > 0.8 * np.abs(tones[0].real * tones[1].real) @ weights
-        return None if turned[0] or (rate is BASE_RATE and (turned.any() or repeated)) else (rate, length_bytes)
+        is_valid = rate is not None and bits[:18].sum() % 2 == 0 and length_bytes > _FCS_BYTES
+        if kind := _later_kind(tones, weights, is_valid and rate is BASE_RATE):
+            self.passed_over[kind] += 1
+        is_turned = (tones[0] ** 2).real @ weights < 0
+        return (rate, length_bytes) if rate and is_valid and not (kind or is_turned) else None
+
+
+def _later_kind(tones: Complexes, weights: Floats, announces_base_rate: bool) -> str | None:
+    """Later kinds announce 6 Mb/s, and then turn a row by 90° or repeat SIGNAL. Greenfield begins with turned rows."""
+    alignments = (tones**2).real @ weights / (np.abs(tones) ** 2 @ weights + 1e-30)
+    if alignments[:2].max() < -0.5:
+        return "802.11n"
+    if not announces_base_rate or alignments[0] < 0:
+        return None
+    products = tones[0].real * tones[1].real
+    if alignments[1] >= 0 and products @ weights > 0.8 * np.abs(products) @ weights:
+        return "802.11ax"
+    return "802.11n" if alignments[1] < 0 else "802.11ac" if alignments[2] < 0 else None

@@ -31,7 +31,7 @@ def replay(
 
     ``progress`` is told how many of the recording's samples are done, if their number is known.
     """
-    plan, recording, tuning = Plan(experiment), source.recording, source.tuning(experiment.radio)
+    plan, recording, tuning = Plan(experiment), source.recording, source.tuning(experiment)
     panel = Panel(plan.relayed, experiment.receiver, detectors)
     sent, expected = what_was_sent(source), round((recording.sample_count or 0) / tuning.step)
     scores = {name: Score(plan.relayed, sent, expected) for name in panel.members}
@@ -62,12 +62,15 @@ def replay(
 
     for name, reason in panel.refusals.items():
         notice(f"{name} is left out: {reason}")
+    if passed_over := dict(panel.front_end.passed_over):
+        kinds = " and ".join(f"{count:,} {kind} frame{'s' * (count > 1)}" for kind, count in passed_over.items())
+        notice(f"passed over {kinds}, of a kind that {experiment.frame.scheme} does not decode")
     counts = {name: scores[name].as_json() for name in panel.members}
     first = next(iter(counts))
     if not source.is_partial and all(
         score.failed == score.found for score in [*scores.values(), *filter(None, [direct])]
     ):
-        notice(diagnose(source, experiment, scores[first].found))
+        notice(diagnose(source, experiment, scores[first].found, bool(passed_over)))
     yield summary_record(
         **counts[first],
         air_seconds=samples / tuning.recorded_rate,
@@ -75,8 +78,9 @@ def replay(
         detector=first,
         detectors=counts,
         direct=direct.as_json() if direct else None,
+        passed_over=passed_over,
         simulated=_was_simulated(source),
-        **source.as_json(experiment.radio),
+        **source.as_json(experiment),
     )
 
 

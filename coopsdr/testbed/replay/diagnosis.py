@@ -68,12 +68,14 @@ class _Survey:
             yield "clipping: none"
 
 
-def diagnose(source: Source, experiment: Experiment, found: int) -> str:
-    """``found`` frames all failed their CRC."""
-    survey, tuning = _Survey.of(source.recording.blocks()), source.tuning(experiment.radio)
+def diagnose(source: Source, experiment: Experiment, found: int, other_kinds: bool = False) -> str:
+    """``found`` frames all failed their CRC. Frames of ``other_kinds`` show that the file is read rightly."""
+    survey, tuning = _Survey.of(source.recording.blocks()), source.tuning(experiment)
     read_as = f" of {source.recording.sample_type.name}" if source.recording.sample_type else ""
     outcome = f"{found:,} frames were found, and none passed its CRC," if found else "no frame was found"
     heading = f"{outcome} in {survey.samples:,} samples{read_as} at {format_hertz(tuning.recorded_rate, 'S/s')}"
+    if other_kinds:
+        return "\n  - ".join([heading, *survey.findings(), "the rate and carrier are right, as other kinds were heard"])
     frame_samples = round(experiment.frame.waveform(experiment.relays).length * tuning.step)
     lines = list(survey.findings())
     if survey.samples < frame_samples:
@@ -85,7 +87,7 @@ def diagnose(source: Source, experiment: Experiment, found: int) -> str:
 def _cure(source: Source, experiment: Experiment) -> str | None:
     """Tries the other ways in which the file could be meant."""
     swapped = replace(source, flags=replace(source.flags, swap_iq=not source.flags.swap_iq))
-    if gives_frames(swapped.samples(experiment.radio), experiment):
+    if gives_frames(swapped.samples(experiment), experiment):
         return f"I and Q are swapped: frames decode {'without' if source.flags.swap_iq else 'with'} --swap-iq"
     if (current := source.recording.sample_type) is None:
         return None
@@ -96,7 +98,7 @@ def _cure(source: Source, experiment: Experiment) -> str | None:
             )
         except InputError:
             continue
-        if gives_frames(other.samples(experiment.radio), experiment):
+        if gives_frames(other.samples(experiment), experiment):
             return f"the sample type is wrong: frames decode with --format {name}"
     return None
 

@@ -56,31 +56,33 @@ def _tuned(source: Source, described: Experiment) -> Experiment:
         own = {key: value for key in keys if (value := getattr(source.recording, key))}
         return described.model_copy(update={"radio": described.radio.model_copy(update=own)})
 
-    tuning = source.tuning(described.radio)
+    tuning = source.tuning(described)
     elsewhere = [] if tuning.is_within_band else ["carrier"]
     as_recorded = adopting(*elsewhere, *(key for key in ("sample_rate", "carrier") if not _states(described, key)))
     at_defaults = adopting(*elsewhere)
     # A config that was run at the default rate need not say so. A CRC can tell whether that was meant.
     if (
-        source.tuning(at_defaults.radio) != source.tuning(as_recorded.radio)
+        source.tuning(at_defaults) != source.tuning(as_recorded)
         and tuning.is_within_reach
         and described.frame.waveform(described.relays).packet.checked
-        and not gives_frames(source.samples(as_recorded.radio), as_recorded)
-        and gives_frames(source.samples(at_defaults.radio), at_defaults)
+        and not gives_frames(source.samples(as_recorded), as_recorded)
+        and gives_frames(source.samples(at_defaults), at_defaults)
     ):
         return at_defaults
     return as_recorded
 
 
 def _announce(source: Source, described: Experiment, experiment: Experiment, notice: Notice) -> None:
-    tuning, radio = source.tuning(experiment.radio), experiment.radio
+    tuning, radio = source.tuning(experiment), experiment.radio
     recorded, wanted = format_hertz(tuning.recorded_rate, "S/s"), format_hertz(tuning.rate, "S/s")
     if not tuning.is_within_reach:
         raise InputError(
             f"{source.path}: its sample rate, {recorded}, and the config's, {wanted}, are more than {MOST_RATIO} times "
             "apart; correct one with --sample-rate or --set radio.sample_rate"
         )
-    if tuning.step != 1:
+    if experiment.frame.upsampling != 1:
+        notice(f"resampling from {recorded} to {wanted}, which has a whole number of samples per symbol")
+    elif tuning.step != 1:
         notice(f"resampling from {recorded} to the config's {wanted}")
     if tuning.shift_hz:
         centre = format_hertz(radio.carrier + tuning.shift_hz)

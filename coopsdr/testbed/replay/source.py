@@ -45,17 +45,20 @@ class Source:
         """Whether it lies in the folder of a run that did not keep all its samples."""
         return self.path.stem == RECORDING and self.path.with_name(KEPT).is_file()
 
-    def tuning(self, radio: RadioSettings) -> Tuning:
-        """What brings the recording to this rate and carrier. Where it has none, it is taken to be there."""
+    def tuning(self, experiment: Experiment) -> Tuning:
+        """What brings the recording to the receiver's rate and carrier. Where it has none, it is taken to be there."""
+        radio = experiment.radio
         rate, carrier = self.recording.sample_rate or radio.sample_rate, self.recording.carrier or radio.carrier
-        return Tuning(rate, radio.sample_rate, carrier - radio.carrier, self.flags.swap_iq)
+        return Tuning(
+            rate, radio.sample_rate * experiment.frame.upsampling, carrier - radio.carrier, self.flags.swap_iq
+        )
 
-    def samples(self, radio: RadioSettings) -> Iterator[Samples]:
-        return self.tuning(radio).apply(self.recording.blocks())
+    def samples(self, experiment: Experiment) -> Iterator[Samples]:
+        return self.tuning(experiment).apply(self.recording.blocks())
 
-    def as_json(self, radio: RadioSettings) -> dict[str, Any]:
+    def as_json(self, experiment: Experiment) -> dict[str, Any]:
         """What ``reopen`` needs."""
-        as_read = replace(self.flags, sample_rate=self.tuning(radio).recorded_rate, carrier=self.recording.carrier)
+        as_read = replace(self.flags, sample_rate=self.tuning(experiment).recorded_rate, carrier=self.recording.carrier)
         return {"recording": str(self.path.absolute()), **asdict(as_read)}
 
 
@@ -106,5 +109,4 @@ def reopen(summary: Mapping[str, Any], experiment: Experiment) -> Recording:
     """The recording that a replay's summary names, as its receiver saw it: at the experiment's rate and carrier."""
     flags = Flags(**{field.name: summary[field.name] for field in fields(Flags) if field.name in summary})
     source = open_replay(Path(summary["recording"]), replace(flags, ignore_hash=True), warn=lambda _: None)
-    radio = experiment.radio
-    return Recording(lambda: source.samples(radio), None, radio.sample_rate, radio.carrier)
+    return Recording(lambda: source.samples(experiment), None, source.tuning(experiment).rate, experiment.radio.carrier)

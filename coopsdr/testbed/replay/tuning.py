@@ -74,6 +74,6 @@ def _resampled(blocks: Iterable[Samples], rate: float, new_rate: float) -> Itera
     resampler = soxr.ResampleStream(rate, new_rate, 2, "float32", "HQ")
     for block in blocks:
         # The filter would spread one NaN over thousands of samples.
-        pairs = np.where(np.isfinite(block), block, 0).view(np.float32).reshape(-1, 2)
+        pairs = np.where(np.isfinite(block), block, 0).astype(np.complex64).view(np.float32).reshape(-1, 2)
         yield resampler.resample_chunk(pairs).view(np.complex64)[:, 0]
     yield resampler.resample_chunk(np.zeros((0, 2), np.float32), last=True).view(np.complex64)[:, 0]

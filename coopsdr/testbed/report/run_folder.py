@@ -114,7 +114,7 @@ class RunFolder:
 
     @property
     def sample_rate(self) -> float:
-        return self.experiment.radio.sample_rate
+        return self.experiment.radio.sample_rate * self.experiment.frame.upsampling
 
     @property
     def detectors(self) -> list[str]:
@@ -148,7 +148,8 @@ def read_run_folder(folder: Path) -> RunFolder:
             # A crash can leave half a line.
             with suppress(ValidationError):
                 frames.append(LoggedFrame.model_validate_json(line))
-    if summary and summary.sample_rate and (ratio := experiment.radio.sample_rate / summary.sample_rate) != 1:
+    rate = experiment.radio.sample_rate * experiment.frame.upsampling
+    if summary and summary.sample_rate and (ratio := rate / summary.sample_rate) != 1:
         frames = [frame.model_copy(update={"start_sample": round(ratio * frame.start_sample)}) for frame in frames]
     return RunFolder(folder, experiment, summary, frames, size <= _MOST_LOG_BYTES)
 

@@ -149,9 +149,20 @@ def greenfield(rows):
     rows[:2] *= 1j
 
 
-@pytest.mark.parametrize("kind", [high_throughput, very_high_throughput, high_efficiency, greenfield])
-def test_later_kinds_are_passed_over_without_losing_the_next_frame(decoder, kind):
+@pytest.mark.parametrize(
+    ("kind", "name"), [(high_throughput, "n"), (very_high_throughput, "ac"), (high_efficiency, "ax"), (greenfield, "n")]
+)
+@pytest.mark.parametrize("lead", [0, 300])
+def test_later_kinds_are_counted_and_passed_over_without_losing_the_next_frame(kind, name, lead):
+    decoder = decoder_of(WAVEFORM)
     other, psdu = transmit(psdu_of(2000), 6, kind)[:2000], psdu_of(100)
     # They go on with a short training of their own, and end sooner than their SIGNAL says.
     other[560:640] = other[:80]
-    assert received(decoder, np.concatenate([other, transmit(psdu, 54)])) == [(psdu, True)]
+    assert received(decoder, np.concatenate([np.zeros(lead), other, transmit(psdu, 54)])) == [(psdu, True)]
+    assert decoder.front_end.passed_over == {f"802.11{name}": 1}
+
+
+def test_a_recording_may_begin_anywhere_in_the_short_training(decoder):
+    sent = shift(transmit(psdu := psdu_of(60), 24), 0.007)
+    for cut in range(0, 161, 4):
+        assert received(decoder, sent[cut:]) == [(psdu, True)], cut

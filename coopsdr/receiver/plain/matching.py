@@ -1,0 +1,156 @@
+"""Matches a preamble coherently at every delay and CFO.
+
+With y the matched filter's output at the N symbols p of the preamble, the *share* that they explain at a CFO ν is
+
+    |Σ_m conj(p[m]) · y[m] · exp(−j2π · ν · m)|² / (Σ |p|² · Σ |y|²).
+
+One FFT gives it for every ν, at each half symbol of delay. What stands out is measured again at quarter symbols,
+through a filter that is tuned to its own CFO.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from coopsdr._support.arrays import Floats, Integers, Samples, inner, kernel
+from coopsdr._support.lane_fft import Transform, plan_transform, transform
+from coopsdr._support.lanes import LANES, larger, load, powers, spread, store, to_alignment
+from coopsdr._support.vectors import clear, dot, power
+from coopsdr.waveform.mixer import fill_rotation, shift
+from coopsdr.waveform.plain import Plain
+from coopsdr.waveform.pulse import sample_pulse
+
+_QUARTERS = 4
+# Between the first pass's delays and CFOs a match keeps at least this much of its share.
+_COARSE_LOSS = 0.6
+# No frame can be read from a smaller share, however long its preamble, and noise gives many.
+_LEAST_USEFUL_SHARE = 0.16
+# Per symbol, in samples whose peak is 1.
+_LEAST_ENERGY = 1e-12
+
+
+class Pattern(NamedTuple):
+    """What is looked for, in a form that kernels can take."""
+
+    symbols: Samples
+    """With unit energy."""
+    pulses: Samples
+    """Row q is the pulse from ``reach`` samples before a symbol's time, delayed by q quarters of a symbol."""
+    reach: int
+    sps: int
+    plan: Transform
+
+    @classmethod
+    def of(cls, waveform: Plain, symbols: Samples) -> "Pattern":
+        sps = waveform.samples_per_symbol
+        fine = np.pad(sample_pulse(waveform.pulse, sps, _QUARTERS), _QUARTERS * sps)
+        taps = _QUARTERS * (sps + np.arange(2 * waveform.margin + sps))
+        pulses = np.array([fine[taps - quarter * sps] for quarter in range(_QUARTERS)], np.complex64) / sps
+        return cls(symbols / np.linalg.norm(symbols), pulses, waveform.margin, sps, plan_transform(2 * len(symbols)))
+
+
+def find_matches(span: Samples, pattern: Pattern, centres: Floats, least: float) -> tuple[Integers, Floats, Floats]:
+    """The starts, CFOs and shares of the matches above ``least`` that no other within a symbol exceeds.
+
+    CFOs, in cycles per sample, are searched for half a symbol rate either side of each of ``centres``.
+    """
+    sps, periods = pattern.sps, len(span) // pattern.sps
+    coarse_least = max(_COARSE_LOSS * least, min(least, _LEAST_USEFUL_SHARE))
+    shares, cfos = np.zeros((2, _QUARTERS * periods))
+    for centre in centres.tolist():
+        phases = np.ascontiguousarray(shift(span[: periods * sps], -centre).reshape(periods, sps).T)
+        _match(span, phases, pattern, centre, coarse_least, shares, cfos)
+    peaks = np.flatnonzero(shares > least)
+    rivals = shares.take(peaks[:, None] + np.arange(1 - _QUARTERS, _QUARTERS), mode="clip")
+    peaks = peaks[shares[peaks] >= rivals.max(axis=1)]
+    return np.round(peaks * sps / _QUARTERS).astype(int), cfos[peaks], np.minimum(shares[peaks], 1.0)
+
+
+@kernel
+def _match(
+    span: Samples, phases: Samples, pattern: Pattern, centre: float, least: float, shares: Floats, cfos: Floats
+) -> None:
+    """Raise ``shares`` at each quarter symbol where a match peaks. ``phases[k, m]`` is sample m · sps + k, tuned."""
+    periods, count = phases.shape[1], len(pattern.symbols)
+    outputs, coarse, turns = np.empty(periods, np.complex64), np.zeros((periods, 2)), np.zeros((periods, 2))
+    work = np.empty((len(pattern.plan.places) + 3) * LANES, np.complex64)
+    for half in range(2):
+        _filter(phases, pattern.pulses[2 * half], pattern.reach, outputs)
+        _scan(outputs, pattern, least, work[to_alignment(work) :], coarse[:, half], turns[:, half])
+    tuned, tops = np.empty((count + 1) * pattern.sps + pattern.pulses.shape[1], np.complex64), coarse.ravel()
+    for place in range(1, len(tops) - 1):
+        if tops[place] > least and tops[place - 1] < tops[place] >= tops[place + 1]:
+            cfo = centre + turns[place // 2, place % 2] / pattern.sps
+            quarter, share = _refine(span, pattern, 2 * place, cfo, tuned)
+            if share > shares[quarter]:
+                shares[quarter], cfos[quarter] = share, cfo
+
+
+@inner
+def _filter(phases: Samples, pulse: Samples, reach: int, outputs: Samples) -> None:
+    """The matched filter, once a symbol."""
+    sps = len(phases)
+    clear(outputs)
+    for phase in range(sps):
+        row, before = phases[phase], reach // sps
+        for m in range(0, len(outputs), LANES):
+            total = load(outputs, m)
+            for lag in range(len(pulse) // sps):
+                total += load(row, m + lag - before) * pulse[np.uint64(lag * sps + phase)].real
+            store(outputs, m, total)
+
+
+@inner
+def _scan(outputs: Samples, pattern: Pattern, least: float, work: Samples, shares: Floats, turns: Floats) -> None:
+    """Where the best share exceeds ``least``, note it and its CFO in cycles per symbol. Each lane takes one delay."""
+    count, places = len(pattern.symbols), pattern.plan.places
+    size = len(places)
+    for first in range(0, len(outputs) - count, LANES):
+        energies = tops = spread(0j)
+        for m in range(count):
+            values = load(outputs, first + m)
+            energies += powers(values)
+            store(work, m * LANES, values * pattern.symbols[m].conjugate())
+        clear(work[count * LANES : size * LANES])
+        transform(pattern.plan, work)
+        for n in range(0, size * LANES, LANES):
+            tops = larger(tops, powers(load(work, n)))
+        store(work, size * LANES, tops)
+        store(work, (size + 1) * LANES, energies)
+        for lane in range(min(LANES, len(outputs) - count - first)):
+            share = work[size * LANES + lane].real / (work[(size + 1) * LANES + lane].real + count * _LEAST_ENERGY)
+            if share > least:
+                shares[first + lane], turns[first + lane] = share, _best_turn(work[lane:], places)
+
+
+@inner
+def _best_turn(spectrum: Samples, places: Integers) -> float:
+    """Where the parabola through the highest bin and its neighbours peaks, within half a cycle of 0."""
+    size, best, most = len(places), 0, np.float32(0)
+    for column in range(size):
+        if power(spectrum[places[column]]) > most:
+            best, most = column, power(spectrum[places[column]])
+    before, after = abs(spectrum[places[best - 1]]), abs(spectrum[places[(best + 1) % size]])
+    turn = (best + 0.5 * (before - after) / min(before - 2 * math.sqrt(most) + after, -1e-30)) / size
+    return turn - math.floor(turn + 0.5)
+
+
+@inner
+def _refine(span: Samples, pattern: Pattern, middle: int, cfo: float, tuned: Samples) -> tuple[int, float]:
+    """The best of the quarter symbols around ``middle``, and its share."""
+    origin = (middle - 1) // _QUARTERS
+    fill_rotation(tuned, 1.0, 0.0, -2 * math.pi * cfo)
+    for n in range(0, len(tuned), LANES):
+        store(tuned, n, load(tuned, n) * load(span, origin * pattern.sps - pattern.reach + n))
+    best, most = middle, 0.0
+    for quarter in range(middle - 1, middle + 2):
+        first, pulse = (quarter // _QUARTERS - origin) * pattern.sps, pattern.pulses[quarter % _QUARTERS]
+        match, energy = 0j, len(pattern.symbols) * _LEAST_ENERGY
+        for m in range(len(pattern.symbols)):
+            conjugated = dot(tuned, first + m * pattern.sps, pulse)
+            match += conjugated * pattern.symbols[m]
+            energy += power(conjugated)
+        if power(match) > most * energy:
+            best, most = quarter, power(match) / energy
+    return best, most
