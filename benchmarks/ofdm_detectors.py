@@ -9,7 +9,7 @@ import argparse
 
 import numpy as np
 
-from coopsdr.air.settings import Propagation, Ray
+from coopsdr.nodes.fading import Propagation, Ray
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.waveform.ofdm.space_frequency import SpaceFrequencySettings

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coopsdr.air.fading import Fading
 from coopsdr.air.hop import Hop
 from coopsdr.air.propagation import add_ray
 from coopsdr.air.randomness import complex_normal
-from coopsdr.air.settings import Propagation
+from coopsdr.nodes.fading import Fading, Propagation
 from coopsdr.receiver.base import TrueLink
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.settings import ReceiverSettings

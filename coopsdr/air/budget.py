@@ -43,9 +43,12 @@ class Budget:
             over_noise[sender, receiver] = 10 ** ((snr_db - link.loss_db) / 10) / waveform.symbol_energy
         self.noise: dict[str, float] = {}
         """Each radio's noise per sample at the default gains, against full scale."""
+        self.signal: dict[str, float] = {}
+        """The mean power, on the same scale, of the frames that each radio is to decode."""
         for node in self.nodes:
             together = sum(over_noise.get((relay, node), 0) for relay in self._relays)
             self.noise[node] = min(USUAL_LEVEL / max(together, over_noise.get((SOURCE, node), 0)), _MOST_NOISE)
+            self.signal[node] = self.noise[node] * (over_noise[SOURCE, node] if node in self._relays else together)
         self.paths: dict[tuple[str, str], Path] = {}
         for pair, link in links.items():
             if link.delay_samples is not None:

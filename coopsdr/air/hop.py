@@ -7,12 +7,15 @@ import numpy as np
 
 from coopsdr._support.arrays import Bits, Samples
 from coopsdr.air.budget import USUAL_LEVEL, Budget
-from coopsdr.air.fading import Fading
+from coopsdr.air.cascade import Cascade
 from coopsdr.air.hardware import Chain, Crystal, amplitude
 from coopsdr.air.hop_settings import HopSettings
+from coopsdr.air.interference import Ear, Interference
 from coopsdr.air.propagation import add_ray
 from coopsdr.air.randomness import complex_normal, generator_for
 from coopsdr.air.world import World
+from coopsdr.nodes.emulation import HEADROOM_DB
+from coopsdr.nodes.fading import Fading, Propagation
 from coopsdr.nodes.names import DESTINATION, SOURCE, relay_name
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.radios.base import QUANTISATION_NOISE, dequantise, quantise
@@ -62,7 +65,7 @@ class Hop:
     """
 
     def __init__(self, world: World, settings: HopSettings) -> None:
-        plan = Plan(world)
+        self._plan = plan = Plan(world)
         self.waveform = plan.relayed
         self.waveform.check_transmits()
         budget, radio = Budget(world.air, plan, world.seed), world.radio
@@ -71,8 +74,9 @@ class Hop:
         self._relays = [relay_name(number) for number in range(1, world.relays + 1)]
         self._radios = {node: world.air.radio(node) for node in (SOURCE, DESTINATION, *self._relays)}
         self._propagations = [budget.paths[relay, DESTINATION].settings for relay in self._relays]
-        powers = [10 ** (np.array([ray.power_db for ray in link.rays]) / 10) for link in self._propagations]
-        self._ray_powers = [link / link.sum() for link in powers]
+        self._emulated = world.emulate.of(self._relays[0])
+        # A relay that emulates sets a higher gain, which raises its leak. Offset tuning filters leaks and DC out.
+        self._leak_gain = amplitude(None if radio.offset_tuning else HEADROOM_DB if self._emulated else 0)
         rx_gain = amplitude(radio.gains_db(DESTINATION)[1] - DEFAULT_RX_GAIN_DB)
         self._levels = [
             TRANSMIT_RMS
@@ -83,6 +87,7 @@ class Hop:
         ]
         noise, self._adc_noise = budget.noise[DESTINATION], 0 if self._ideal else QUANTISATION_NOISE
         self._thermal_noise = max(noise - self._adc_noise, 0.1 * noise) * rx_gain**2
+        self._signal_power = budget.signal[DESTINATION] * rx_gain**2
 
     def send(self, bits: Bits, trial: int) -> Reception:
         offsets, fades, noise, flaws = (
@@ -90,7 +95,7 @@ class Hop:
         )
         waveform, rate = self.waveform, self._world.radio.sample_rate
         alignment = self._align(offsets)
-        fadings = [Fading(settings, fades) for settings in self._propagations]
+        fadings = [self._fading(settings, fades) for settings in self._propagations]
         latest = max(alignment.arrivals) + max(fading.delays_samples.max() for fading in fadings)
         count = math.ceil(latest) + waveform.length + waveform.margin + _QUIET_SAMPLES
         total = complex_normal(noise, count, self._thermal_noise)
@@ -101,13 +106,13 @@ class Hop:
                 sent = sent.copy()
                 Chain(radio, flaws).send(sent, rate, 1.0)
                 if abs(alignment.oscillators[k]) < 0.5:
-                    leak = complex(level * amplitude(radio.lo_leakage_dbc))
+                    leak = complex(level * self._leak_gain * amplitude(radio.lo_leakage_dbc))
                     add_shifted(total, np.ones_like(total), alignment.oscillators[k], leak)
             delays = alignment.arrivals[k] + fading.delays_samples
             envelopes = fading.envelopes((0.0, count / rate), count) if fading.moving else None
             gains = fading.draw() if envelopes is None else envelopes[:, round(delays[0]) + waveform.length // 2]
             links.append(TrueLink(k + 1, alignment.cfos[k], delays, level * gains.astype(complex)))
-            faded += (np.abs(gains) ** 2 / self._ray_powers[k]).tolist()
+            faded += (np.abs(gains) ** 2 / fading.powers).tolist()
             heard = np.zeros(count, np.complex64)
             if abs(alignment.cfos[k]) < 0.5:
                 for ray, delay in enumerate(delays):
@@ -116,12 +121,20 @@ class Hop:
                     add_ray(heard, sent, first, alignment.step, alignment.cfos[k], gain, envelope)
             power += float(np.vdot(heard, heard).real / np.vdot(sent, sent).real)
             total += heard
+        if self._world.air.tones or self._world.air.bursts:
+            interference = Interference(self._world.air, self._plan, self._world.seed, f"interference/{trial}")
+            interference.frame_starts(min(alignment.arrivals) / rate)
+            interference.add_to(total, Ear(DESTINATION, (0.0, count / rate), (0.0, 0.0), self._signal_power, noise))
         noise_power = self._thermal_noise + self._adc_noise
         snr_db = decibels(power * waveform.symbol_energy / noise_power)
         samples = total if self._ideal else self._convert(total, flaws)
         return Reception(
             samples, links, noise_power, min(alignment.arrivals), snr_db, decibels(sum(faded) / len(faded))
         )
+
+    def _fading(self, settings: Propagation, generator: np.random.Generator) -> Fading | Cascade:
+        air = Fading(settings, generator)
+        return Cascade(Fading(self._emulated, generator), air) if self._emulated else air
 
     def _align(self, generator: np.random.Generator) -> _Alignment:
         world, unit = self._world, self.waveform.samples_per_symbol
@@ -151,5 +164,6 @@ class Hop:
     def _convert(self, total: Samples, generator: np.random.Generator) -> Samples:
         radio = self._radios[DESTINATION]
         Chain(radio, generator).hear(total, self._world.radio.sample_rate, 1.0)
-        total += np.float32(amplitude(radio.dc_dbc) * math.sqrt(USUAL_LEVEL))
+        if not self._world.radio.offset_tuning:
+            total += np.float32(amplitude(radio.dc_dbc) * math.sqrt(USUAL_LEVEL))
         return dequantise(quantise(total))

@@ -8,10 +8,10 @@ import numpy as np
 
 from coopsdr._support.arrays import Samples
 from coopsdr.air.budget import Path
-from coopsdr.air.fading import Fading
 from coopsdr.air.hardware import amplitude
 from coopsdr.air.propagation import add_ray
 from coopsdr.air.station import Piece, Station
+from coopsdr.nodes.fading import Fading
 from coopsdr.nodes.radios.settings import DEFAULT_TX_GAIN_DB
 from coopsdr.waveform.base import TRANSMIT_RMS
 from coopsdr.waveform.mixer import add_shifted

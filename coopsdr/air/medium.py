@@ -7,16 +7,17 @@ import numpy as np
 
 from coopsdr._support.arrays import Samples, kernel
 from coopsdr.air.budget import USUAL_LEVEL, Budget, Path
-from coopsdr.air.fading import Fading
 from coopsdr.air.hardware import Chain, Crystal, amplitude
+from coopsdr.air.interference import Ear, Interference
 from coopsdr.air.link import REACH_SAMPLES, Link
 from coopsdr.air.randomness import complex_normal, generator_for
 from coopsdr.air.settings import AirSettings, OneLink
 from coopsdr.air.station import Piece, Station, Tuning
+from coopsdr.nodes.fading import Fading
 from coopsdr.nodes.names import relay_number
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.radios.base import QUANTISATION_NOISE, quantise
-from coopsdr.nodes.radios.settings import DEFAULT_RX_GAIN_DB, DEFAULT_TX_GAIN_DB
+from coopsdr.nodes.radios.settings import DEFAULT_RX_GAIN_DB, DEFAULT_TX_GAIN_DB, RadioSettings
 
 _GAP = 64
 """This many zeros end a burst."""
@@ -24,10 +25,14 @@ _AGC_PEAK = 0.5
 
 
 class Medium:
-    def __init__(self, settings: AirSettings, plan: Plan, seed: int) -> None:
-        radio, budget = plan.settings.radio, Budget(settings, plan, seed)
-        self._nominal_rate = radio.sample_rate
-        self._noise = budget.noise
+    def __init__(self, settings: AirSettings, plan: Plan, seed: int, radio: RadioSettings | None = None) -> None:
+        """The radios start out set as in ``radio``, by default as in the plan."""
+        radio, budget = radio or plan.settings.radio, Budget(settings, plan, seed)
+        self._nominal_rate, self._nominal_carrier = radio.sample_rate, radio.carrier
+        self._noise, self._signal = budget.noise, budget.signal
+        self._interference = Interference(settings, plan, seed) if settings.tones or settings.bursts else None
+        self._margin_seconds = plan.relayed.margin / radio.sample_rate
+        hardware = radio.hardware
         paths = dict(budget.paths)
         self.stations: dict[str, Station] = {}
         for node in budget.nodes:
@@ -37,8 +42,8 @@ class Medium:
                 node,
                 own,
                 Crystal.drawn(own, settings.ppm, generator_for(seed, f"crystal/{node}")),
-                Tuning(radio.sample_rate, radio.carrier, tx_gain_db),
-                Tuning(radio.sample_rate, radio.carrier, rx_gain_db),
+                Tuning(hardware.sample_rate, hardware.carrier, tx_gain_db),
+                Tuning(hardware.sample_rate, hardware.carrier, rx_gain_db),
                 Chain(own, generator_for(seed, f"tx/{node}")),
                 Chain(own, generator_for(seed, f"rx/{node}")),
                 generator_for(seed, f"noise/{node}"),
@@ -65,6 +70,8 @@ class Medium:
             if at > max(station.busy_until + _GAP / rate, station.faded_at + station.fade_seconds):
                 station.gains = {receiver: self._links[node, receiver].fading.draw() for receiver in self.stations}
                 station.faded_at = at
+                if self._interference and relay_number(node):
+                    self._interference.frame_starts(station.crystal.true(at) + self._margin_seconds)
             station.busy_until = start + end / rate
             burst = samples[begin:end].copy()
             station.tx_chain.send(burst, rate, amplitude(station.tx.gain_db - DEFAULT_TX_GAIN_DB))
@@ -80,6 +87,10 @@ class Medium:
         seconds = (station.crystal.true(start), station.crystal.true(start + count / rate))
         for sender in self.stations:
             self._links[sender, node].add_to(total, seconds)
+        if self._interference:
+            carrier = station.rx.carrier
+            first, last = ((carrier - self._nominal_carrier) * t + carrier * station.crystal.excess(t) for t in seconds)
+            self._interference.add_to(total, Ear(node, seconds, (first, last), self._signal[node], station.noise))
         if station.agc_db:
             headroom_db = 20 * math.log10(_AGC_PEAK / max(float(np.abs(total).max()), 1e-9))
             station.rx.gain_db = min(max(round(DEFAULT_RX_GAIN_DB + headroom_db), station.agc_db[0]), station.agc_db[1])

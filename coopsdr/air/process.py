@@ -28,4 +28,4 @@ def warm_medium(world: World) -> Medium:
     trial.transmit(SOURCE, 0.0, np.ones(16, np.complex64))
     for node in trial.stations:
         trial.receive(node, 0.0, 2048)
-    return Medium(world.air, plan, world.seed)
+    return Medium(world.air, plan, world.seed, world.driven_radio)

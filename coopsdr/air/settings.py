@@ -5,24 +5,39 @@ from typing import Any, Literal
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from coopsdr._support.settings import Decibels, Hertz, Settings
+from coopsdr.nodes.fading import Propagation
 
 
-class Ray(Settings):
-    delay_samples: float = Field(0, ge=0, le=1024)
-    """After the link's own delay."""
-    power_db: Decibels = 0
-    """Mean power against the link's other rays."""
+class _Interferer(Settings):
+    at: tuple[str, ...] = ()
+    """The nodes that hear it. By default all."""
+
+    def reaches(self, node: str) -> bool:
+        return not self.at or node in self.at
 
 
-class Propagation(Settings):
-    fading: Literal["none", "rayleigh", "rician"] = "rayleigh"
-    """How each ray's gain varies. Under `rician` the first ray has a steady part."""
-    rician_k_db: Decibels = 6
-    """The steady part's power against the scattered part's."""
-    doppler_hz: Hertz = Field(0, ge=0, le=1e5)
-    """The largest Doppler shift. At 0 the gains hold for a frame, and each frame draws new ones."""
-    rays: tuple[Ray, ...] = Field((Ray(),), min_length=1, max_length=64)
-    """The rays from each relay to the destination. Other links have one unless their own entry gives more."""
+class Tone(_Interferer):
+    offset_hz: Hertz = Field(100e3, ge=-1e10, le=1e10)
+    """The tone's frequency less `radio.carrier`."""
+    power_db: Decibels = -10
+    """Its power against the mean of the frames that a radio is to decode."""
+    drift_hz_per_second: float = Field(0, ge=-1e6, le=1e6)
+    """How fast its frequency changes."""
+
+
+class Burst(_Interferer):
+    power_db: Decibels = 10
+    """A burst's power within `radio.sample_rate`, against the mean of the frames that a radio is to decode."""
+    duration_ms: float = Field(0.2, gt=0, le=1000)
+    """The length of each burst."""
+    per_second: float = Field(100, ge=0, le=1e5)
+    """How many begin in a second, at random times."""
+    data_share: float | None = Field(None, gt=0, le=1)
+    """In place of the two keys above: one burst hits each frame of the relays', over this share of its data."""
+    offset_hz: Hertz = Field(0, ge=-1e10, le=1e10)
+    """The centre of the bursts' band less `radio.carrier`."""
+    bandwidth_hz: Hertz = Field(20e6, gt=0)
+    """A radio that is tuned inside this band hears them as white noise, and one outside it does not."""
 
 
 class Imperfections(Settings):
@@ -81,6 +96,10 @@ class AirSettings(Imperfections, Propagation):
     """Every node's place in metres. Distances then set each link's delay, and its strength against the relays' hop."""
     path_loss_exponent: float = Field(3, ge=0, le=10)
     """Power falls with this power of the distance."""
+    tones: tuple[Tone, ...] = Field((), max_length=16)
+    """Steady interferers, such as other radios' carriers and spurs."""
+    bursts: tuple[Burst, ...] = Field((), max_length=16)
+    """Interferers that come and go, such as Wi-Fi."""
     radios: dict[str, OneRadio] = {}
     """Settings for single radios, under `source`, `relay-1`, …, `destination`."""
     links: dict[str, dict[str, OneLink]] = {}

@@ -21,8 +21,8 @@ _log = logging.getLogger(__name__)
 class SimServer:
     def __init__(self, world: World, medium: Medium, control: Control) -> None:
         self._control = control
-        self._streams = Streams(medium, world.radio, world.seed)
-        self._block_bytes = 4 * world.radio.buffer_samples
+        self._streams = Streams(medium, world.radio.hardware, world.seed)
+        self._block_bytes = 4 * world.radio.hardware.buffer_samples
         self._block_seconds = world.radio.buffer_samples / world.radio.sample_rate
         self._paced = world.air.pace == "clock"
         self._nodes = set(medium.stations)

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, TypeAdapter, ValidationError
 
+from coopsdr.nodes.emulation import Order
 from coopsdr.nodes.events import Command, Count, Event, Wire
 
 VERSION = b"coopsdr/1"
@@ -34,6 +35,8 @@ class Configure(Wire):
     lockstep: bool
     air_port: int | None = None
     """Where the air takes samples, on the coordinator's host."""
+    emulate: Order | None = None
+    """The channel that this node is to put on its own frames."""
 
 
 class Compiling(Wire):

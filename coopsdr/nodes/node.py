@@ -10,9 +10,11 @@ from coopsdr._support.arrays import when_compiling
 from coopsdr._support.errors import RunError
 from coopsdr.nodes.control import Control, Stopped
 from coopsdr.nodes.destination import Destination
+from coopsdr.nodes.emulation import HEADROOM_DB, Emulator
 from coopsdr.nodes.events import Calibrated, Slipped
 from coopsdr.nodes.messages import LOCKSTEP_LAG, Compiling, Configure, Grant, Ready, Report, Start
 from coopsdr.nodes.names import DESTINATION, SOURCE, relay_number
+from coopsdr.nodes.outbox import Outbox
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.radios.backends import open_radio
 from coopsdr.nodes.radios.base import Radio
@@ -34,7 +36,11 @@ def run_node(name: str, control: Control) -> None:
     with when_compiling(lambda: control.send(Compiling())):
         role = _prepare(name, plan)
     air = None if configure.air_port is None else str(Address(control.address.host, configure.air_port))
-    radio = open_radio(plan.settings.radio, name, role.duties, air, control.keys)
+    settings = plan.settings.radio
+    if configure.emulate:
+        role.outbox = Outbox(plan.block, Emulator(configure.emulate, settings.sample_rate))
+        settings = settings.louder([name], HEADROOM_DB)
+    radio = open_radio(settings, name, role.duties, air, control.keys)
     try:
         _log.info("radio: %s", dict(radio.description))
         control.send(Ready(description=dict(radio.description)))

@@ -5,17 +5,26 @@ import math
 import numpy as np
 
 from coopsdr._support.arrays import Samples
+from coopsdr.nodes.emulation import HEADROOM_DB, Emulator
 from coopsdr.waveform.base import TRANSMIT_RMS
 from coopsdr.waveform.mixer import shift
 from coopsdr.waveform.resample import REACH, resample
 
 
 class Outbox:
-    def __init__(self, block: int) -> None:
-        self._block = block
+    def __init__(self, block: int, emulator: Emulator | None = None) -> None:
+        self._block, self._emulator = block, emulator
+        self._rms = TRANSMIT_RMS / (10 ** (HEADROOM_DB / 20) if emulator else 1)
         self._bursts: list[tuple[int, Samples]] = []
         self.written = 0
         """Samples that have gone to the radio."""
+
+    def place_frame(
+        self, samples: Samples, sequence: int | None, position: float, cfo: float = 0.0, step: float = 1.0
+    ) -> range | None:
+        """Like ``place``, through the channel that this node emulates, if any. Probes measure time, and skip it."""
+        faded = self._emulator.fade(samples, position, sequence) if self._emulator else samples
+        return self.place(faded, position, cfo, step)
 
     def place(self, samples: Samples, position: float, cfo: float = 0.0, step: float = 1.0) -> range | None:
         """Put the first of unit-power ``samples`` at ``position``, and ``step`` of them into each sample sent.
@@ -28,7 +37,7 @@ class Outbox:
             samples = resample(samples, (first - position) * step, step, math.ceil(len(samples) / step) + 2 * REACH)
         if first < self.written:
             return None
-        self._bursts.append((first, shift(samples, cfo, TRANSMIT_RMS)))
+        self._bursts.append((first, shift(samples, cfo, self._rms)))
         return range(first, first + len(samples))
 
     def clear(self) -> None:

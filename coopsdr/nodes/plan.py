@@ -51,6 +51,11 @@ class Plan:
         front_end = self.decoder(waveform).front_end
         return front_end.training_length + front_end.chunk + front_end.lookahead + self.block
 
+    @cached_property
+    def relayed_data(self) -> range:
+        """The samples of a relayed frame that follow its opening training."""
+        return range(self.decoder(self.relayed).front_end.training_length, self.relayed.length)
+
     @property
     def lead(self) -> int:
         """The most samples from the end of the block just read to the end of the block written next."""

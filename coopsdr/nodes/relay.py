@@ -85,7 +85,7 @@ class Relay(Role):
         start = self._position(frame.start + link.delay, delay, link.cfo)
         samples = waveform.modulate(waveform.packet.pack(contents.sequence, contents.payload), self._number)
         step = 1 / plan.local_samples(1, link.cfo)
-        span = self.outbox.place(samples, start - waveform.margin / step, cfo, step)
+        span = self.outbox.place_frame(samples, contents.sequence, start - waveform.margin / step, cfo, step)
         if span is None:
             return Withheld(reason="late")
         self._sending.append(range(span.start + round(self._offset), span.stop + round(self._offset)))

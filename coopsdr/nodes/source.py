@@ -36,7 +36,8 @@ class Source(Role):
                 events.append(BeaconsSent())
         while self._frames and not self.ranging and (slot := self._claim(self.plan.period)) is not None:
             frame = self._frames.popleft()
-            self.outbox.place(waveform.modulate(waveform.packet.pack(frame.sequence, frame.payload), 1), slot)
+            samples = waveform.modulate(waveform.packet.pack(frame.sequence, frame.payload), 1)
+            self.outbox.place_frame(samples, frame.sequence, slot)
             events.append(Sent(sequence=frame.sequence, position=slot + waveform.margin))
         return events
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field
 
-from coopsdr._support.arrays import Complexes, Floats
+from coopsdr._support.arrays import Complexes
 from coopsdr.waveform.base import FrameSettings
 from coopsdr.waveform.constellation import Constellation, Modulation
 from coopsdr.waveform.packet import CheckedPacket
@@ -16,12 +16,16 @@ from coopsdr.waveform.single_carrier import FilterCoded
 CHIPS = 32
 GUARD_SYMBOLS = 6
 
-# Sequence 0 is the source's, 1 to 8 are the relays', and 9 marks probes. There are only six m-sequences of this
-# length, so these come from a random search: balanced, uncorrelated at half a period, and at least 6 dB down on
-# one another at every cyclic delay and whole-cycle CFO.
+# Sequence 0 is the source's, 1 to 8 are the relays', and 10 marks probes; 9 marks those of older recordings. There are
+# only six m-sequences of this length, so these come from a random search: balanced, uncorrelated at half a period, and
+# at least 6 dB down on one another at every cyclic delay and whole-cycle CFO.
 _WORDS = "4e406f9d bbd2930c c953c49e 94539b78 2a4a71fa f8cdc125 7c291d53 279f10a7 75383497 b369e115"
-SEQUENCES: Floats = 1.0 - 2.0 * np.unpackbits(np.frombuffer(bytes.fromhex(_WORDS), np.uint8)).reshape(-1, CHIPS)
-SOURCE_SEQUENCE, PROBE_SEQUENCE = 0, 9
+# A relay hears its own probes at zero CFO, where a real-valued signal can upset the AD9361's quadrature tracking. So
+# their sequence is QPSK, and the squares of its chips add up to 0.
+_PROBE_WORD = "36cba7d346ed6009"
+_SIGNS = 1.0 - 2.0 * np.unpackbits(np.frombuffer(bytes.fromhex(_WORDS + _PROBE_WORD), np.uint8)).reshape(-1, CHIPS)
+SEQUENCES: Complexes = np.vstack([_SIGNS[:-2], _SIGNS[-2:].ravel().view(complex) / np.sqrt(2)])
+SOURCE_SEQUENCE, PROBE_SEQUENCE = 0, 10
 
 
 class RaisedCosineSettings(PulseSettings):
@@ -77,7 +81,7 @@ def source_waveform(frame: FrameSettings, payload_bytes: int) -> Slotted:
 
 def probe_waveform(frame: FrameSettings) -> Slotted:
     """The short frame with which nodes measure time."""
-    return _one_sender(PROBE_SEQUENCE, "bpsk", math.ceil(frame.samples_per_symbol), 2)
+    return _one_sender(PROBE_SEQUENCE, "qpsk", math.ceil(frame.samples_per_symbol), 2)
 
 
 def _one_sender(sequence: int, modulation: Modulation, samples_per_symbol: int, payload_bytes: int) -> Slotted:

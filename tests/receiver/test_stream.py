@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from coopsdr.air.randomness import complex_normal
-from coopsdr.air.settings import Propagation
+from coopsdr.nodes.fading import Propagation
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.stream import Stream
 from coopsdr.testbed.config import load_experiment

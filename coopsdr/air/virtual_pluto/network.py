@@ -28,7 +28,7 @@ class PlutoServer:
         self._bench.awaited = set(medium.stations)
         self._bench.on_block = self._report
         self._bench.boards[SOURCE].receiver.deaf = not Source.duties.listen
-        self._warm_up_samples = warm_up_blocks(world.radio) * world.radio.buffer_samples
+        self._warm_up_samples = warm_up_blocks(world.radio) * world.radio.hardware.buffer_samples
         self._cpu_before: float | None = None
 
     def serve(self) -> None:

@@ -1,6 +1,7 @@
 """Opens the radio that a config names."""
 
 from coopsdr.nodes.radios.base import Duties, Radio
+from coopsdr.nodes.radios.offset_tuning import OffsetTuned
 from coopsdr.nodes.radios.pluto import limits
 from coopsdr.nodes.radios.pluto.library import load_libiio
 from coopsdr.nodes.radios.pluto.radio import PlutoRadio
@@ -23,6 +24,8 @@ def check_radios(settings: RadioSettings, nodes: list[str]) -> list[str]:
 
 def open_radio(settings: RadioSettings, node: str, duties: Duties, air: str | None, keys: Keys | None) -> Radio:
     """``air`` is the address of the air process's sample socket."""
+    if settings.offset_tuning:
+        return OffsetTuned(open_radio(settings.hardware, node, duties, air, keys))
     if settings.backend != "sim":
         return PlutoRadio(settings, node, duties)
     assert air is not None

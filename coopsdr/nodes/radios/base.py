@@ -43,6 +43,9 @@ class Radio(Protocol):
     def write(self, samples: Samples) -> None:
         """Queue one block. I and Q beyond ±1 are clipped."""
 
+    def line_up(self) -> None:
+        """Start the two streams again, as after lost samples. For a loss that the radio did not flag."""
+
     def close(self) -> None:
         """Mute the transmitter and release the radio. Never raises."""
 

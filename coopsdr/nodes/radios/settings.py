@@ -1,6 +1,6 @@
 """The `radio` section of a config."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Literal, Self
 
 from pydantic import Field
@@ -9,6 +9,8 @@ from coopsdr._support.settings import Decibels, Hertz, Settings
 
 DEFAULT_TX_GAIN_DB = -30.0
 DEFAULT_RX_GAIN_DB = 40.0
+OVERSAMPLING = 3
+"""Of a radio under offset tuning."""
 
 
 class NodeRadioSettings(Settings):
@@ -35,13 +37,31 @@ class RadioSettings(Settings):
     """Samples in each block that is read or written."""
     buffers: int = Field(4, ge=3, le=64)
     """Blocks that are queued each way. The host may stall for one fewer."""
+    offset_tuning: bool = False
+    """Keep the signal clear of the radios' DC notch and carrier leaks. They then run at three times `sample_rate`,
+    tuned 0.75 `sample_rate` below `carrier`, and the signal is moved in software."""
     nodes: dict[str, NodeRadioSettings] = {}
     """Settings for single nodes, under `source`, `relay-1`, …, `destination`."""
 
+    @property
+    def hardware(self) -> Self:
+        """What the radios themselves are set to, which differs only under offset tuning."""
+        if not self.offset_tuning:
+            return self
+        rate, block = OVERSAMPLING * self.sample_rate, OVERSAMPLING * self.buffer_samples
+        changes = {"sample_rate": rate, "carrier": self.carrier - rate / 4, "buffer_samples": block}
+        return self.model_copy(update=changes | {"offset_tuning": False})
+
     def with_uris(self, uris: Mapping[str, str]) -> Self:
+        return self._with_each("uri", uris)
+
+    def louder(self, nodes: Iterable[str], decibels: float) -> Self:
+        return self._with_each("tx_gain_db", {node: self.gains_db(node)[0] + decibels for node in nodes})
+
+    def _with_each(self, key: str, values: Mapping[str, object]) -> Self:
         nodes = {
-            node: self.nodes.get(node, NodeRadioSettings()).model_copy(update={"uri": uri})
-            for node, uri in uris.items()
+            node: self.nodes.get(node, NodeRadioSettings()).model_copy(update={key: value})
+            for node, value in values.items()
         }
         return self.model_copy(update={"nodes": self.nodes | nodes})
 

@@ -35,5 +35,8 @@ class SimRadio:
     def write(self, samples: Samples) -> None:
         self._socket.send_multipart([BLOCK, quantise(samples).astype("<i2").tobytes() if samples.any() else b""])
 
+    def line_up(self) -> None:
+        """The air flags every loss, and has lined the streams up already."""
+
     def close(self) -> None:
         self._socket.close(linger=0)

@@ -43,6 +43,8 @@ class Experiment(World):
             "air.positions": air.positions,
         }
         sections |= {"air.links": air.links} | {f"air.links.{sender}": links for sender, links in air.links.items()}
+        for key, interferers in (("air.tones.at", air.tones), ("air.bursts.at", air.bursts)):
+            sections[key] = [node for interferer in interferers for node in interferer.at]
         for key, names in sections.items():
             if unknown := [name for name in names if name not in known]:
                 raise ValueError(f"{key}.{unknown[0]}: there is no such node; the nodes are {', '.join(nodes)}")

@@ -162,8 +162,9 @@ class Coordinator:
                 own = settings["radio"]["nodes"].get(node, {}) | {"uri": air["uris"][node]}
                 settings["radio"] = settings["radio"] | {"nodes": {node: own}}
             self._configured.add(node)
+            lockstep, order = self._conductor.lockstep, self._experiment.emulate.order(node, self._experiment.seed)
             self._switchboard.send(
-                node, Configure(settings=settings, lockstep=self._conductor.lockstep, air_port=air.get("port"))
+                node, Configure(settings=settings, lockstep=lockstep, air_port=air.get("port"), emulate=order)
             )
 
     def _start(self, ready: str) -> None:

@@ -63,7 +63,7 @@ def run_network(
     if unknown := [node for node in hosting.remote if node not in nodes]:
         raise InputError(f"--remote: this run has no {unknown[0]}; it has {', '.join(nodes)}")
     traffic = Traffic.planned(experiment, plan.relayed.packet, send)
-    warnings = [*check_radios(experiment.radio, nodes), *experiment.warnings()]
+    warnings = [*check_radios(experiment.driven_radio, nodes), *experiment.warnings()]
     _ = plan.period
     with (
         closing(children or Children()) as children,

@@ -29,7 +29,11 @@ class TimingAudit:
         self._squares = self._worst = 0.0
 
     def aired(self, truth: Aired) -> None:
-        self._truth[truth.node] = truth
+        """The air counts the radio's samples, which under offset tuning are more than the node's."""
+        radio = self._plan.settings.radio
+        factor = radio.hardware.buffer_samples // radio.buffer_samples
+        scaled = {"tx_position": truth.tx_position // factor, "sample_rate": truth.sample_rate / factor}
+        self._truth[truth.node] = truth.model_copy(update=scaled)
 
     def sent(self, node: str, event: Sent) -> None:
         if (truth := self._truth.get(node)) is None:

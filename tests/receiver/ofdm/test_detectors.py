@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from coopsdr.air.settings import Propagation
+from coopsdr.nodes.fading import Propagation
 from coopsdr.receiver.registry import detector_names
 from coopsdr.testbed.results.intervals import Bursts
 from tests.hop import Trial, decoder_of, draw_links, noise_power, superpose, waveform_of

@@ -24,8 +24,11 @@ def rx_gains_db(carrier: float) -> tuple[int, int]:
 
 
 def check_ranges(settings: RadioSettings, nodes: list[str]) -> None:
-    _check("radio.sample_rate", settings.sample_rate / 1e6, [rate / 1e6 for rate in SAMPLE_RATES], "MS/s")
-    _check("radio.carrier", settings.carrier / 1e6, [carrier / 1e6 for carrier in CARRIERS], "MHz")
+    hardware, note = settings.hardware, " under offset tuning" if settings.offset_tuning else ""
+    factor, shift = hardware.sample_rate / settings.sample_rate, settings.carrier - hardware.carrier
+    rates, carriers = [rate / factor / 1e6 for rate in SAMPLE_RATES], [(each + shift) / 1e6 for each in CARRIERS]
+    _check(f"radio.sample_rate{note}", settings.sample_rate / 1e6, rates, "MS/s")
+    _check(f"radio.carrier{note}", settings.carrier / 1e6, carriers, "MHz")
     for node in nodes:
         own, (tx_gain_db, rx_gain_db) = settings.nodes.get(node, NodeRadioSettings()), settings.gains_db(node)
         for key, gain_db, limits in (

@@ -59,7 +59,7 @@ class PlutoRadio:
         """The block with which the transmit stream is to start again. Infinite while it runs."""
         self._trouble: str | None = None
         self._threads: list[threading.Thread] = []
-        self._closed = False
+        self._closed = self._out_of_line = False
         self._device = Device(uri_of(settings, node), settings.buffers)
         try:
             self.description = self._device.configure(settings, node)
@@ -81,6 +81,9 @@ class PlutoRadio:
     def write(self, samples: Samples) -> None:
         self._unsent.put(samples)
         self._written += 1
+
+    def line_up(self) -> None:
+        self._out_of_line = True
 
     def close(self) -> None:
         if not self._closed:
@@ -130,7 +133,7 @@ class PlutoRadio:
         self._line_up()
         lost = False
         while True:
-            samples, slipped = self._device.refill(), self._device.has_slipped()
+            samples, slipped = self._device.refill(), self._device.has_slipped() or self._out_of_line
             self._give(Block(samples, lost or slipped))
             if lost := slipped:
                 self._recover()
@@ -150,6 +153,7 @@ class PlutoRadio:
             self._give(Block(self._device.refill(), True))
         if self._transmits:
             self._line_up()
+        self._out_of_line = False
 
     def _line_up(self) -> None:
         """Begin the next block to be given and the next to be pushed, which have the same number, together."""

@@ -1,12 +1,35 @@
-"""The rays of one link. Their mean powers add up to 1."""
+"""The rays of one link, for the simulated air and for transmitters that emulate one. Their mean powers add up to 1."""
+
+from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
 from coopsdr._support.arrays import Complexes, Floats
-from coopsdr.air.settings import Propagation
+from coopsdr._support.settings import Decibels, Hertz, Settings
+
+FadingKind = Literal["none", "rayleigh", "rician"]
 
 _SCATTERERS = 16
 _DOPPLER_STEP = 32
+
+
+class Ray(Settings):
+    delay_samples: float = Field(0, ge=0, le=1024)
+    """After the link's own delay."""
+    power_db: Decibels = 0
+    """Mean power against the link's other rays."""
+
+
+class Propagation(Settings):
+    fading: FadingKind = "rayleigh"
+    """How each ray's gain varies. Under `rician` the first ray has a steady part."""
+    rician_k_db: Decibels = 6
+    """The steady part's power against the scattered part's."""
+    doppler_hz: Hertz = Field(0, ge=0, le=1e5)
+    """The largest Doppler shift. At 0 the gains hold for a frame, and each frame draws new ones."""
+    rays: tuple[Ray, ...] = Field((Ray(),), min_length=1, max_length=64)
+    """The rays from each relay to the destination. Other links have one unless their own entry gives more."""
 
 
 class Fading:
@@ -15,6 +38,7 @@ class Fading:
         self.delays_samples: Floats = np.array([ray.delay_samples for ray in settings.rays])
         powers = 10 ** (np.array([ray.power_db for ray in settings.rays]) / 10)
         powers /= powers.sum()
+        self.powers: Floats = powers
         steady = np.full(len(powers), float(settings.fading == "none"))
         if settings.fading == "rician":
             steady[0] = 1 / (1 + 10 ** (-settings.rician_k_db / 10))
@@ -25,9 +49,10 @@ class Fading:
             angles, self._starts = 2 * np.pi * generator.random((2, len(powers), _SCATTERERS, 1))
             self._speeds = 2 * np.pi * settings.doppler_hz * np.cos(angles)
 
-    def draw(self) -> Complexes:
+    def draw(self, generator: np.random.Generator | None = None) -> Complexes:
         """Each ray's gain for one frame."""
-        return self._steady + self._scattered * self._generator.normal(0, 0.5**0.5, 2 * len(self._steady)).view(complex)
+        normals = (generator or self._generator).normal(0, 0.5**0.5, 2 * len(self._steady))
+        return self._steady + self._scattered * normals.view(complex)
 
     def envelopes(self, seconds: tuple[float, float], count: int) -> Complexes:
         """The (rays, count) gains of a ``moving`` link over samples that span ``seconds``, by Clarke's model."""

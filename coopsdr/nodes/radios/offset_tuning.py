@@ -1,0 +1,57 @@
+"""Offset tuning: the radio runs faster and tuned below the carrier, and the signal is moved in software.
+
+At three times the rate, a quarter of the radio's rate is 0.75 of the node's. So the DC notch, every radio's carrier
+leak and the mirror image all lie outside the node's band, and the signal still lies where the radio's filter is flat.
+"""
+
+import numpy as np
+
+from coopsdr._support.arrays import Samples
+from coopsdr.nodes.radios.base import Block, Radio
+from coopsdr.nodes.radios.settings import OVERSAMPLING
+
+_MEMORY = 32
+"""Of each filter, in the node's samples. Half of it is the filter's delay."""
+# Flat to ±0.44 of the node's rate, and 60 dB down from ±0.56.
+_TAPS = np.sinc(np.linspace(-_MEMORY / 2, _MEMORY / 2, OVERSAMPLING * _MEMORY + 1))
+_TAPS *= np.kaiser(len(_TAPS), 6)
+_PHASES = np.pad(_TAPS, (0, OVERSAMPLING - 1)).reshape(-1, OVERSAMPLING).T.astype(np.complex64)
+_QUARTER_TURNS = np.array([1, 1j, -1, -1j], np.complex64)
+# What a node hears must be what its recording holds, which has 16 bits.
+_STEPS = 2**15
+
+
+class OffsetTuned:
+    """``radio`` must have been opened with ``RadioSettings.hardware``."""
+
+    def __init__(self, radio: Radio) -> None:
+        self._radio = radio
+        self.description = {**radio.description, "offset_tuning": True}
+        self._heard: Samples = np.zeros(OVERSAMPLING * _MEMORY, np.complex64)
+        self._sent: Samples = np.zeros(_MEMORY, np.complex64)
+        self._read = self._written = 0
+
+    def read(self) -> Block:
+        samples, lost = self._radio.read()
+        wide = np.concatenate([self._heard, samples * _turns(self._read, len(samples)).conj()])
+        self._heard, self._read = wide[-len(self._heard) :], self._read + len(samples)
+        branches = wide.reshape(-1, OVERSAMPLING).T[::-1]
+        narrow = np.sum([np.convolve(*pair, "valid") for pair in zip(branches, _PHASES, strict=True)], axis=0)
+        steps = np.rint(narrow.view(np.float32) * np.float32(_STEPS / OVERSAMPLING)).clip(-_STEPS, _STEPS - 1)
+        return Block((steps / np.float32(_STEPS)).view(np.complex64), lost)
+
+    def write(self, samples: Samples) -> None:
+        narrow = np.concatenate([self._sent, samples])
+        wide = np.stack([np.convolve(narrow, phase, "valid") for phase in _PHASES], axis=1).ravel()
+        self._radio.write(wide * _turns(self._written, len(wide)))
+        self._sent, self._written = narrow[-_MEMORY:], self._written + len(wide)
+
+    def line_up(self) -> None:
+        self._radio.line_up()
+
+    def close(self) -> None:
+        self._radio.close()
+
+
+def _turns(first: int, count: int) -> Samples:
+    return np.tile(np.roll(_QUARTER_TURNS, -(first % 4)), count // 4 + 1)[:count]
