@@ -10,6 +10,7 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 
+from coopsdr.cli.companion import start_watching
 from coopsdr.cli.tables import NOTHING, by_column, fitted, results_console
 from coopsdr.testbed.results.sweep_table import RESULTS, Sweep
 from coopsdr.testbed.sweep.progress import Progress, Watcher
@@ -19,7 +20,8 @@ _MOST_ROWS = 200
 
 
 class Display(Watcher):
-    def __init__(self) -> None:
+    def __init__(self, in_browser: bool = False) -> None:
+        self._in_browser = in_browser
         self._out = results_console(160)
         self._errors = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
         self._live = Live(console=self._errors, transient=True, auto_refresh=False, redirect_stdout=False)
@@ -43,6 +45,8 @@ class Display(Watcher):
             self._errors.print(f"Resuming the sweep in {folder} after {frames_done:,} frames")
         else:
             self._errors.print(f"Sweeping into {folder}")
+        if self._in_browser:
+            start_watching(folder, self.notice)
 
     def notice(self, text: str) -> None:
         if not (text.startswith("warning") and text in self._noticed):

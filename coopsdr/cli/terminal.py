@@ -12,6 +12,7 @@ from rich.table import Table
 
 from coopsdr._support.errors import InputError
 from coopsdr.cli.tables import NOTHING, by_column, fitted, results_console
+from coopsdr.testbed.config.experiment import ENDLESS
 from coopsdr.testbed.results.counts import Counts, remarks, why_slipped
 from coopsdr.testbed.results.records import Record
 from coopsdr.testbed.results.scoring import Tally
@@ -42,7 +43,10 @@ class Terminal:
     def progress(self, done: int, total: int, relays: list[Record], tallies: Mapping[str, Tally] | None = None) -> None:
         if self._errors.is_terminal and not (self._as_json and self._out.is_terminal):
             line = Table.grid(padding=(0, 1))
-            line.add_row(ProgressBar(total, done, width=40), f"{done:,} of {total:,}")
+            if tallies and total == ENDLESS:
+                line.add_row(f"{done:,} frames. Ctrl-C ends the run.")
+            else:
+                line.add_row(ProgressBar(total, done, width=40), f"{done:,} of {total:,}")
             self._live.start()
             width = self._errors.width
             tables = [_relay_table(relays, width)] if relays else []

@@ -19,6 +19,7 @@ Assignments = Annotated[
 ]
 Send = Annotated[Path | None, Option("--send", metavar="FILE", help="Carry this file in place of random payloads.")]
 Json = Annotated[bool, Option("--json", help="Print JSON Lines: one per frame, then a summary.")]
+Watch = Annotated[bool, Option("--watch", help="Show it live in a browser, as `coopsdr watch` does.")]
 KeyFolder = Annotated[Path | None, Option("--keys", metavar="DIR", help="The folder that `coopsdr keys` made.")]
 Plugins = Annotated[
     list[Path] | None,

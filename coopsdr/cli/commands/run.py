@@ -1,11 +1,12 @@
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Exit, Option
 
 from coopsdr._support.errors import InputError
-from coopsdr.cli.commands import Assignments, Config, Json, KeyFolder, Plugins, Send
+from coopsdr.cli.commands import Assignments, Config, Json, KeyFolder, Plugins, Send, Watch
 
 _EXIT_STATUS = {"done": 0, "failed": 1, "refused": 2, "interrupted": 130}
 
@@ -24,11 +25,13 @@ def command(
     keys: KeyFolder = None,
     plugins: Plugins = None,
     forever: Annotated[bool, Option("--forever", help="Go on until Ctrl-C. See the key keep_samples.")] = False,
+    watch: Watch = False,
 ) -> None:
     """Run the network."""
     from coopsdr.testbed.network.children import Children
 
     with closing(Children()) as children:
+        from coopsdr.cli.companion import start_watching
         from coopsdr.cli.terminal import Terminal
         from coopsdr.nodes.sockets import Address, Keys
         from coopsdr.testbed.config import load_experiment
@@ -43,7 +46,8 @@ def command(
         experiment = load_experiment(config, [*(assignments or []), *[f"frames={ENDLESS}"] * forever])
         hosting = Hosting(Address.parse(listen), Keys.load(keys) if keys else None, remote or [])
         with Terminal(as_json) as terminal:
-            folder, summary = run_network(experiment, terminal, out, send, hosting, children)
+            on_folder = partial(start_watching, notice=terminal.notice) if watch else None
+            folder, summary = run_network(experiment, terminal, out, send, hosting, children, on_folder)
     terminal.summary(summary, folder)
     if summary["status"] != "refused" and not no_report:
         terminal.report(folder)

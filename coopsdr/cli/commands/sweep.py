@@ -3,7 +3,7 @@ from typing import Annotated
 
 from typer import Option
 
-from coopsdr.cli.commands import Assignments, Config, Plugins
+from coopsdr.cli.commands import Assignments, Config, Plugins, Watch
 
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="An existing Dask scheduler, in place of a local cluster.")
@@ -18,6 +18,7 @@ def command(
     ] = None,
     scheduler: Scheduler = None,
     plugins: Plugins = None,
+    watch: Watch = False,
 ) -> None:
     """Measure error rates against any config keys."""
     from coopsdr.cli.sweep_display import Display
@@ -27,6 +28,6 @@ def command(
 
     load_plugins(plugins)
     experiment = load_experiment(config, assignments or [])
-    with Display() as display:
+    with Display(watch) as display:
         sweep = run_sweep(experiment, out, scheduler=scheduler, watcher=display)
     display.results(sweep)

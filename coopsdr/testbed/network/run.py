@@ -50,7 +50,7 @@ def run_network(
     send: Path | None = None,
     hosting: Hosting | None = None,
     children: Children | None = None,
-    on_folder: Callable[[Path], object] = lambda folder: None,
+    on_folder: Callable[[Path], None] | None = None,
 ) -> tuple[Path, Record]:
     """The run folder and the summary, whose `status` is `done`, `failed`, `refused` or `interrupted`.
 
@@ -70,7 +70,8 @@ def run_network(
         closing(Switchboard(hosting.listen, hosting.keys, [*nodes, *[AIR] * experiment.simulated])) as switchboard,
     ):
         folder = claim_folder(out, experiment)
-        on_folder(folder)
+        if on_folder:
+            on_folder(folder)
         for warning in warnings:
             watcher.notice(f"warning: {warning}")
         run = _Run(experiment, plan, traffic, watcher, folder, switchboard, children, warnings)

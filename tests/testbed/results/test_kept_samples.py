@@ -16,17 +16,15 @@ from coopsdr.testbed.report import write_report
 from coopsdr.testbed.results.partial_samples import Ring
 from tests import cli
 from tests.live import running
-
-POOR = {"frames": 120, "air.snr_db": 15}
+from tests.watching import POOR, poor_run
 
 
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
     """The same run twice: with all its samples, and with the damaged frames'."""
-    place = tmp_path_factory.mktemp("kept")
-    for keep in ("all", "damaged"):
-        cli.coopsdr("run", "--no-report", "--out", place / keep, settings=POOR | {"keep_samples": keep})
-    return coopsdr.read_run(place / "all"), coopsdr.read_run(place / "damaged")
+    folder = tmp_path_factory.mktemp("damaged")
+    cli.coopsdr("run", "--no-report", "--out", folder, settings=POOR | {"keep_samples": "damaged"})
+    return coopsdr.read_run(poor_run(tmp_path_factory)), coopsdr.read_run(folder)
 
 
 def damaged(run):

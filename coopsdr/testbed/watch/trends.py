@@ -1,0 +1,79 @@
+"""What the log says over time: each relay's link, and the error rates."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from coopsdr.testbed.results.counts import Counts
+from coopsdr.testbed.watch.frame_log import Index, Line
+from coopsdr.testbed.watch.plots import COLOURS, INK, Axes, Drawing, Trace, steady_span
+from coopsdr.testbed.watch.strip import Cell, Ranges, edges_of
+
+AXES = {
+    "snr": Axes("time (s)", "dB"),
+    "cfo": Axes("time (s)", "kHz"),
+    "delay": Axes("time (s)", "samples"),
+    "response": Axes("frequency (kHz)", "dB"),
+    "per": Axes("frame", "% lost"),
+}
+KIND_COLOURS = {"frame": INK, "direct": "#9aa4b2", "combined": "#009e73"}
+
+_MOST_DOTS = 150
+_PER_POINTS, _PER_FRAMES = 40, 4000
+
+
+class Rates(NamedTuple):
+    """A row of the table."""
+
+    kind: str
+    per_now: float | None
+    goodput_now: float | None
+    counts: Counts | None
+    goodput: float | None
+
+
+def link_drawings(lines: Sequence[Line], relays: int, rate: float, now: float) -> dict[str, Drawing]:
+    """``now`` is the run's time in seconds. A delay counts from the mean of its frame's."""
+    lines = [line for line in lines[-_MOST_DOTS:] if line.links]
+    times = [line.start_sample / rate for line in lines] or [now]
+    during = (times[0], max(times[-1], times[0] + 1e-3))
+    rows = [
+        (link.relay or 1, time, link.snr_db, link.cfo_hz / 1e3, link.delay_samples - centre)
+        for line, time in zip(lines, times, strict=False)
+        for centre in [sum(link.delay_samples for link in line.links) / len(line.links)]
+        for link in line.links
+    ]
+    table = np.array(rows).reshape(-1, 5)
+    own = [table[table[:, 0] == relay] for relay in range(1, relays + 1)]
+    drawings = {}
+    for column, (name, step) in enumerate((("snr", 10), ("cfo", 0.5), ("delay", 0.25)), 2):
+        dots = [
+            Trace(rows[:, 1], rows[:, column], f"{colour}b0", 4) for rows, colour in zip(own, COLOURS, strict=False)
+        ]
+        drawings[name] = Drawing(during, steady_span(dots, step), dots=dots)
+    return drawings
+
+
+def per_drawing(index: Index, kinds: Sequence[str], settled: int, slipped: Ranges, live: bool) -> Drawing:
+    """Of the last frames of a live run, and otherwise of all. Parts that a slip touched are left out."""
+    end = settled if index.complete else min(settled, index.reached)
+    edges = edges_of(max(end - _PER_FRAMES, 0) if live else 0, end, _PER_POINTS)
+    if live and len(edges) > 1:
+        # The last group's lines may be ahead of the attempts that have been settled.
+        edges = edges[:-1]
+    clean = np.ones(len(edges) - 1, bool)
+    for begin, stop in slipped:
+        clean &= (edges[1:] <= begin) | (edges[:-1] >= stop)
+    middles = (edges[1:] + edges[:-1]) / 2
+    lines = [
+        Trace(middles, np.where(clean, 100 * lost.clip(0), np.nan), KIND_COLOURS[kind], 2)
+        for kind in reversed(kinds)
+        for lost in [1 - index.intact(kind, edges) / np.diff(edges)]
+    ]
+    return Drawing((edges[0], max(end, 1)), (-4, 104), lines, [line._replace(size=3) for line in lines])
+
+
+def arrived(cells: Sequence[Cell]) -> tuple[int, int]:
+    """The intact frames, and all that count."""
+    return sum(cell.fate == "intact" for cell in cells), sum(cell.fate != "slipped" for cell in cells)

@@ -1,0 +1,178 @@
+"""What the page is told of folders in every state."""
+
+import json
+import re
+import shutil
+import time
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import coopsdr
+from coopsdr._support.errors import InputError
+from coopsdr.testbed.replay import kept_in, open_replay, replay
+from coopsdr.testbed.results.counts import Counts
+from coopsdr.testbed.results.status import StatusFile
+from coopsdr.testbed.watch.server import open_view
+from coopsdr.testbed.watch.strip import Cell
+from tests.watching import poor_run
+
+STORED = Path(__file__).parents[2] / "stored" / "version-1"
+
+
+@pytest.fixture
+def folder(tmp_path_factory, tmp_path):
+    return shutil.copytree(poor_run(tmp_path_factory), tmp_path / "run")
+
+
+def words(html):
+    return " ".join(re.sub("<[^>]*>", " ", html).split())
+
+
+def cells(html):
+    found = re.findall(r'data-cell="(\d+),(\w+),(\d*),(-?\d*)"', html)
+    return [Cell(int(number), fate, *(int(text) if text else None for text in rest)) for number, fate, *rest in found]
+
+
+def rewrite_log(folder, change):
+    lines = [json.loads(line) for line in (folder / "frames.jsonl").read_text().splitlines()]
+    (folder / "frames.jsonl").write_text("".join(json.dumps(line) + "\n" for line in change(lines)))
+
+
+def go_live(folder, **changes):
+    (folder / "summary.json").unlink(missing_ok=True)
+    StatusFile(folder).write(json.loads((folder / "status.json").read_text()) | {"status": "running"} | changes)
+
+
+@pytest.mark.parametrize("older", [False, True])
+def test_the_strip_agrees_with_the_summary(folder, older):
+    if older:
+        (folder / "status.json").unlink()
+        rewrite_log(folder, lambda lines: [{k: v for k, v in line.items() if k != "attempt"} for line in lines])
+    fates = Counts.model_validate_json((folder / "summary.json").read_text()).fates()
+    parts = open_view(folder).refresh().parts
+    assert Counter(cell.fate for cell in cells(parts["strip"])) == +Counter(fates) and len(+Counter(fates)) == 3
+    assert f"{fates['intact']} of 120 frames arrived intact" in parts["verdict"]
+
+
+def test_a_click_shows_the_bit_errors_that_the_run_counted(folder):
+    view = open_view(folder)
+    counted = {line["attempt"]: line["bit_errors"] for line in coopsdr.read_run(folder).frames()}
+    damaged = [cell for cell in cells(view.refresh().parts["strip"]) if cell.fate == "damaged"][:5]
+    for cell in damaged:
+        update = view.inspect(cell, "single-cfo").result()
+        marks = len(update.drawings["frame-errors"].lines[1].x) // 3
+        assert marks == counted[cell.number] and f"CRC bad · {marks} bit error" in words(update.parts["reading-a"])
+        assert "selected>single-cfo" in update.parts["reading-b"] and "CRC bad" in update.parts["reading-b"]
+    assert "has no detector" in view.inspect(damaged[0], "<b>").result().parts["reading-b"]
+    (folder / "destination.sigmf-data").unlink()
+    update = view.inspect(damaged[0], None).result()
+    assert "does not hold its samples" in update.parts["frame-facts"] and "logged payload" in update.parts["reading-a"]
+
+
+def test_a_missed_frame_shows_the_samples_where_it_was_due(folder):
+    start = next(line["start_sample"] for line in coopsdr.read_run(folder).frames() if line["attempt"] == 50)
+    rewrite_log(folder, lambda lines: [line for line in lines if line["attempt"] != 50])
+    view = open_view(folder)
+    cell = cells(view.refresh().parts["strip"])[50]
+    assert cell.fate == "missed" and cell.sample == pytest.approx(start, abs=3)
+    assert "found nothing" in view.inspect(cell, None).result().parts["frame-facts"]
+
+
+def test_any_stretch_of_a_long_log_can_be_reached(folder):
+    def lengthen(lines):
+        line = next(line for line in lines if line["type"] == "frame" and line["crc_ok"])
+        for n in range(10_000):
+            yield line | {"attempt": n, "start_sample": 5000 * n, "crc_ok": n != 1234, "bit_errors": int(n == 1234)}
+
+    rewrite_log(folder, lengthen)
+    view = open_view(folder)
+    assert [cell.number for cell in cells(view.refresh().parts["strip"])] == list(range(9500, 10_000))
+    while "unread" in view.refresh().parts["strip"]:
+        pass
+    assert [cell.number for cell in cells(view.strip_from(1000)) if cell.fate != "intact"] == [1234]
+
+
+def test_half_a_line_waits_for_its_other_half(folder):
+    last = [line for line in coopsdr.read_run(folder).frames() if line["crc_ok"]][-1]
+    text, view = json.dumps(last | {"attempt": 120, "start_sample": 10**7}) + "\n", open_view(folder)
+    for half, count in ((text[:99], 120), (text[99:], 121)):
+        with (folder / "frames.jsonl").open("a") as log:
+            log.write(half)
+        assert len(cells(view.refresh().parts["strip"])) == count
+
+
+@pytest.mark.parametrize(
+    ("totals", "link", "expected"),
+    [
+        ({"forwarded": 3, "withheld": {"crc": 110}}, {}, "relay-2 cannot decode the source"),
+        ({"forwarded": 0, "withheld": {}}, {}, "relay-2 does not hear the source"),
+        ({"forwarded": 0, "withheld": {"not-aligned": 120}}, {}, "relay-2 is out of line"),
+        ({}, None, "relay-2 is not heard at the destination"),
+        ({}, {"snr_db": -5}, "relay-2 is weak"),
+    ],
+)
+def test_the_verdict_names_the_relay_in_trouble(folder, totals, link, expected):
+    def spoil(lines):
+        for line in lines:
+            others = [] if link is None else [own | link for own in line["links"] if own["relay"] == 2]
+            yield line | {"links": [own for own in line["links"] if own["relay"] != 2] + others}
+
+    rewrite_log(folder, spoil)
+    first, second = coopsdr.read_run(folder).summary["relays"]
+    go_live(folder, relays=[first, second | totals])
+    parts = open_view(folder).refresh().parts
+    assert expected in parts["verdict"] and "relay-1 is fine" in parts["nodes"]
+
+
+def test_clipping_is_marked_and_named(folder):
+    samples = np.memmap(folder / "destination.sigmf-data", "<i2", "r+")
+    assert not len(open_view(folder).refresh().drawings["level"].dots[0].x)
+    samples[1_000_000:1_000_020] = 2047 << 4
+    update = open_view(folder).refresh()
+    assert update.drawings["level"].dots[0].x == pytest.approx([0.5], abs=0.02)
+    assert "destination is clipping" in update.parts["nodes"]
+
+
+def test_combined_frames_get_their_row_and_users_text_stays_text(folder):
+    rewrite_log(folder, lambda lines: [*lines, *(n | {"type": "combined"} for n in lines if n["type"] == "frame")])
+    go_live(folder, warnings=["<script>"], advice=["<img>"], notices=["<a>"])
+    parts = open_view(folder).refresh().parts
+    assert "Combined" in parts["rates"]
+    assert words(parts["messages"]) == "Warning &lt;script&gt; Advice &lt;img&gt; &lt;a&gt;"
+
+
+@pytest.mark.parametrize("older", [False, True])
+def test_a_killed_run_is_not_shown_as_live(folder, monkeypatch, older):
+    intact = coopsdr.read_run(folder).summary["frames_ok"]
+    go_live(folder)
+    monkeypatch.setattr(time, "time", lambda now=time.time(): now + 60)  # noqa: B008
+    if older:
+        (folder / "status.json").unlink()
+    verdict = open_view(folder).refresh().parts["verdict"]
+    assert "stopped without a summary" in verdict and f"{intact} of 1" in verdict
+
+
+def test_a_stored_run_and_a_replay_open(tmp_path):
+    assert "The link worked" in open_view(STORED / "run").refresh().parts["verdict"]
+    config = coopsdr.read_run(STORED / "run").config
+    *_, summary = kept_in(tmp_path, config, replay(open_replay(STORED / "run"), config, ["fs-dfe", "single-cfo"]))
+    parts = open_view(tmp_path).refresh().parts
+    assert [cell.fate for cell in cells(parts["strip"])] == ["intact"] * summary["frames_sent"]
+    assert "outside its folder" in parts["samples-remark"]
+
+
+def test_a_sweep_at_work_gives_the_time_left(tmp_path):
+    folder = shutil.copytree(STORED / "sweep", tmp_path / "sweep")
+    (folder / "results.csv").unlink()
+    StatusFile(folder).write({"points": 2, "points_done": 1, "seconds_left": 125})
+    assert "About 0:02:05 left 1 of 2 points" in words(open_view(folder).refresh().parts["verdict"])
+
+
+def test_a_link_out_of_the_folder_is_refused(folder, tmp_path):
+    (folder / "frames.jsonl").rename(tmp_path / "elsewhere")
+    (folder / "frames.jsonl").symlink_to(tmp_path / "elsewhere")
+    with pytest.raises(InputError, match="leads out of the folder"):
+        open_view(folder)
