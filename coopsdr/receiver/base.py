@@ -109,7 +109,7 @@ class FrontEnd(ABC, Generic[_Observation]):
         """The observation with true values. The frame starts at least ``history`` samples in."""
 
     def by_product(self, observation: _Observation, detector: str) -> Complexes | None:
-        """A reading by ``detector``, made on the way to ``observation``. It stands only if it passes the CRC."""
+        """A reading by ``detector``, made on the way to ``observation``. It stands unless it fails the CRC."""
         return None
 
     def read(self, observation: _Observation, symbols: Complexes) -> Reading:

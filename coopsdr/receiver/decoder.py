@@ -70,7 +70,7 @@ class Decoder:
             if contents.crc_ok:
                 break
             better = self.front_end.refit(observation, symbols, attempt) if refits else None
-            if better is not None or symbols is ready:
+            if better is not None or (symbols is ready and contents.crc_ok is False):
                 observation = better or observation
                 symbols = detect(observation)
                 bits, contents, error_power = self.front_end.read(observation, symbols)

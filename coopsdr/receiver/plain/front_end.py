@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coopsdr._support.arrays import Samples
+from coopsdr._support.arrays import Complexes, Samples
 from coopsdr.receiver.base import Mark
 from coopsdr.receiver.detectors import fs_dfe
 from coopsdr.receiver.estimation.ambiguity import Peak, find_peak
@@ -25,6 +25,8 @@ _READINGS, _PLAUSIBLE = 4, 3.0
 _PRICE_OF_A_COPY = 1.1
 # A radio's own distortion can look like a copy this far down.
 _FAINTEST_COPY = 0.01
+# As a share of the way from a point to the nearest border.
+_SURE_ERROR = 0.8
 
 
 class PlainFrontEnd(TrackingFrontEnd):
@@ -34,10 +36,11 @@ class PlainFrontEnd(TrackingFrontEnd):
         self._separator = CopySeparator(waveform, settings.max_delay_symbols) if waveform.relays > 1 else None
         self._search = PreambleSearch(waveform, self._separator)
         self.training_length = waveform.data_start * self.sps
+        self._shows_rays = waveform.data_start >= 64
         self._half = self.training_length // 2
         self.history = max(self._search.history, self.origin) + self.training_length
         self.lookahead = max(self._search.lookahead, self.window_length)
-        self.chunk = max(16384, 2 * waveform.length)
+        self.chunk = max(32768, 2 * waveform.length)
         self._template = waveform.shape(waveform.preamble)[waveform.margin :][: self.training_length - self.sps // 2]
         self._plausibility = Plausibility(waveform, self._template, self.rows)
 
@@ -55,13 +58,29 @@ class PlainFrontEnd(TrackingFrontEnd):
         else:
             step, slack = max(1, self.sps // 4), 1.5 * self._search.cfo_step
             positions = range(self.origin - 2 * step, self.origin + 2 * step + 1, step)
-            fit = self._follow_peaks(
-                window, [find_peak(steady, self._template, positions, (mark.cfo - slack, mark.cfo + slack))]
-            )
+            peak = find_peak(steady, self._template, positions, (mark.cfo - slack, mark.cfo + slack))
+            fit = self._follow_peaks(window, [peak])
         observation = self.observe(window, range(len(fit.path)), fit)
+        is_sure = self._are_sure(observation, fit.symbols)
+        if is_sure and not self._separator and self._shows_rays and self._plausibility.is_overwhelming(peak):
+            return observation
+        symbols = fit.symbols if is_sure else fs_dfe.detect(observation)
         # A short preamble shows no rays, and until the data has shown them they pass for noise.
-        observation = self.refit(observation, fs_dfe.detect(observation), 0) or observation
-        return observation if self._plausibility.is_frame(observation) else None
+        observation = super().refit(observation, symbols, 0) or observation
+        symbols = symbols if is_sure else fs_dfe.detect(observation)
+        return observation if self._plausibility.is_frame(observation, symbols) else None
+
+    def refit(
+        self, observation: SingleCarrierObservation, symbols: Complexes, attempt: int
+    ) -> SingleCarrierObservation | None:
+        """No CRC says when to stop, so a frame is done when its decisions are sure."""
+        return None if self._are_sure(observation, symbols) else super().refit(observation, symbols, attempt)
+
+    def _are_sure(self, observation: SingleCarrierObservation, symbols: Complexes) -> bool:
+        """Whether one copy's symbols lie so near their points that no better fit would change a decision."""
+        constellation = self.waveform.constellation
+        errors = np.abs(symbols - constellation.decide(symbols)) / (constellation.least_distance / 2)
+        return len(observation.relays) == 1 and errors.max() < _SURE_ERROR
 
     def _follow_peaks(self, window: Window, peaks: Sequence[Peak]) -> Fit:
         return self.follow(window, range(len(peaks)), self.first_fit(peaks, [self.origin] * len(peaks)))

@@ -15,7 +15,7 @@ import numpy as np
 
 from coopsdr._support.arrays import Floats, Integers, Samples, inner, kernel
 from coopsdr._support.lane_fft import Transform, plan_transform, transform
-from coopsdr._support.lanes import LANES, larger, load, powers, spread, store, to_alignment
+from coopsdr._support.lanes import LANES, conjugate, lane_sum, larger, load, powers, spread, store, to_alignment
 from coopsdr._support.vectors import clear, dot, power
 from coopsdr.waveform.mixer import fill_rotation, shift
 from coopsdr.waveform.plain import Plain
@@ -26,6 +26,9 @@ _QUARTERS = 4
 _COARSE_LOSS = 0.6
 # No frame can be read from a smaller share, however long its preamble, and noise gives many.
 _LEAST_USEFUL_SHARE = 0.16
+# Inside the frame of a match that noise would give this rarely, only another strong match matters. That also shows in
+# the steps from symbol to symbol, which no CFO changes and which cost an eighth as much to compare.
+_CERTAIN_MATCH, _LEAST_STEP_SHARE = 1e-18, 0.12
 # Per symbol, in samples whose peak is 1.
 _LEAST_ENERGY = 1e-12
 
@@ -35,11 +38,14 @@ class Pattern(NamedTuple):
 
     symbols: Samples
     """With unit energy."""
+    steps: Samples
+    """conj(p[m + 1]) · p[m], with unit energy."""
     pulses: Samples
     """Row q is the pulse from ``reach`` samples before a symbol's time, delayed by q quarters of a symbol."""
     reach: int
     sps: int
     plan: Transform
+    data_symbols: int
 
     @classmethod
     def of(cls, waveform: Plain, symbols: Samples) -> "Pattern":
@@ -47,7 +53,9 @@ class Pattern(NamedTuple):
         fine = np.pad(sample_pulse(waveform.pulse, sps, _QUARTERS), _QUARTERS * sps)
         taps = _QUARTERS * (sps + np.arange(2 * waveform.margin + sps))
         pulses = np.array([fine[taps - quarter * sps] for quarter in range(_QUARTERS)], np.complex64) / sps
-        return cls(symbols / np.linalg.norm(symbols), pulses, waveform.margin, sps, plan_transform(2 * len(symbols)))
+        steps, plan = symbols[1:].conj() * symbols[:-1], plan_transform(2 * len(symbols))
+        symbols, steps = (values / (np.linalg.norm(values) + 1e-30) for values in (symbols, steps))
+        return cls(symbols, steps, pulses, waveform.margin, sps, plan, waveform.data_symbols)
 
 
 def find_matches(span: Samples, pattern: Pattern, centres: Floats, least: float) -> tuple[Integers, Floats, Floats]:
@@ -73,11 +81,11 @@ def _match(
 ) -> None:
     """Raise ``shares`` at each quarter symbol where a match peaks. ``phases[k, m]`` is sample m · sps + k, tuned."""
     periods, count = phases.shape[1], len(pattern.symbols)
-    outputs, coarse, turns = np.empty(periods, np.complex64), np.zeros((periods, 2)), np.zeros((periods, 2))
+    signals, coarse, turns = np.empty((2, periods), np.complex64), np.zeros((periods, 2)), np.zeros((periods, 2))
     work = np.empty((len(pattern.plan.places) + 3) * LANES, np.complex64)
     for half in range(2):
-        _filter(phases, pattern.pulses[2 * half], pattern.reach, outputs)
-        _scan(outputs, pattern, least, work[to_alignment(work) :], coarse[:, half], turns[:, half])
+        _filter(phases, pattern.pulses[2 * half], pattern.reach, signals[0])
+        _scan(signals, pattern, least, work[to_alignment(work) :], coarse[:, half], turns[:, half])
     tuned, tops = np.empty((count + 1) * pattern.sps + pattern.pulses.shape[1], np.complex64), coarse.ravel()
     for place in range(1, len(tops) - 1):
         if tops[place] > least and tops[place - 1] < tops[place] >= tops[place + 1]:
@@ -102,11 +110,18 @@ def _filter(phases: Samples, pulse: Samples, reach: int, outputs: Samples) -> No
 
 
 @inner
-def _scan(outputs: Samples, pattern: Pattern, least: float, work: Samples, shares: Floats, turns: Floats) -> None:
-    """Where the best share exceeds ``least``, note it and its CFO in cycles per symbol. Each lane takes one delay."""
-    count, places = len(pattern.symbols), pattern.plan.places
-    size = len(places)
+def _scan(signals: Samples, pattern: Pattern, least: float, work: Samples, shares: Floats, turns: Floats) -> None:
+    """Where the best share exceeds ``least``, note it and its CFO in cycles per symbol. Each lane takes one delay.
+
+    ``signals`` has the matched filter's output, and room for its steps.
+    """
+    count, places, outputs, steps = len(pattern.symbols), pattern.plan.places, signals[0], signals[1]
+    for m in range(0, len(steps), LANES):
+        store(steps, m, load(outputs, m + 1) * conjugate(load(outputs, m)))
+    size, certain, frame_end = len(places), 1 - _CERTAIN_MATCH ** (1 / (count - 1)), 0
     for first in range(0, len(outputs) - count, LANES):
+        if first < frame_end and not _steps_match(steps, first, pattern.steps):
+            continue
         energies = tops = spread(0j)
         for m in range(count):
             values = load(outputs, first + m)
@@ -122,6 +137,19 @@ def _scan(outputs: Samples, pattern: Pattern, least: float, work: Samples, share
             share = work[size * LANES + lane].real / (work[(size + 1) * LANES + lane].real + count * _LEAST_ENERGY)
             if share > least:
                 shares[first + lane], turns[first + lane] = share, _best_turn(work[lane:], places)
+            if share > certain:
+                frame_end = first + pattern.data_symbols
+
+
+@inner
+def _steps_match(steps: Samples, first: int, expected: Samples) -> bool:
+    """Whether y[m + 1] · conj(y[m]) resembles the same of the preamble, at any of a set of delays."""
+    matches = energies = spread(0j)
+    for m in range(len(expected)):
+        lanes = load(steps, first + m)
+        matches += lanes * expected[m]
+        energies += powers(lanes)
+    return lane_sum(larger(powers(matches) - energies * _LEAST_STEP_SHARE, spread(0j))).real > 0
 
 
 @inner

@@ -1,16 +1,33 @@
-"""Tells a frame that has no CRC from a false start: on noise, a tone, a burst cut short, or another frame's data."""
+"""Tells a frame that has no CRC from a false start: on noise, another signal, a burst cut short, or a frame's data.
+
+The *evidence* of a preamble is the log of how much likelier its samples are as that preamble than as coloured noise.
+Little of it is enough if the data, too, is what the links predict. The limits come from the signals of
+`benchmarks.plain_false_frames`.
+"""
+
+import math
 
 import numpy as np
 
 from coopsdr._support.arrays import Samples
-from coopsdr.receiver.detectors import fs_dfe
+from coopsdr.receiver.estimation.ambiguity import Peak
 from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
 from coopsdr.waveform.plain import Plain
 
-# A preamble that noise would match this rarely needs no support from the data.
-_CERTAIN_MATCH = 1e-12
-# Below this share the data is too noisy to give any.
+# Evidence that stands whatever befell the data, and evidence that needs no support from the data's decisions.
+# The best match in 10⁷ samples of noise has about 25.
+_OVERWHELMING, _CERTAIN = 60.0, 30.0
+_EVIDENCE_PER_RAY = 1.5
+# Below this share the data is too noisy to give any support.
 _LEAST_UNCERTAIN_MATCH = 0.5
+# The *doubt* is the decisions' error, as a share of their error on noise. Below this the data speaks for itself.
+_CLEAN = 0.2
+# Two doubts, and the evidence that each needs.
+_NEEDED_IF_EVEN = (_CLEAN, 0.65), (20.0, _CERTAIN)
+_NEEDED_IF_AS_PREDICTED = (0.4, 0.7), (12.0, 18.0)
+# The decisions' error over the noise that the links predict. Echoes raise it, but so do signals of another kind,
+# whose symbols are seldom white.
+_MOST_EXCESS, _MOST_EXCESS_WITH_ECHOES = 1.4, 2.5
 
 
 class Plausibility:
@@ -19,32 +36,70 @@ class Plausibility:
         self._waveform, self._rows, self._sps = waveform, slice(*rows), waveform.samples_per_symbol
         self._preamble_rows = slice(rows[0], rows[0] + len(template))
         self._most_tone_share = max(0.85, 1.2 * _tone_share(template))
+        self._preamble_novelty = _unpredictable_share(waveform.preamble)
         noise = np.random.default_rng(0).standard_normal(8192).view(complex) / np.sqrt(2)
         self._error_on_noise = self._decision_error(noise)
 
-    def is_frame(self, observation: SingleCarrierObservation) -> bool:
+    def is_frame(self, observation: SingleCarrierObservation, symbols: Samples) -> bool:
+        """``symbols`` are unbiased estimates of the data."""
         steady = observation.samples - np.complex64(observation.dc)
-        powers = np.abs(steady[self._rows]) ** 2
-        stops_early = powers[-(len(powers) // 6) :].mean() < 0.05 * powers.mean()
-        if stops_early or _tone_share(steady[self._preamble_rows]) > self._most_tone_share:
+        frame, decisions = steady[self._rows], self._waveform.constellation.decide(symbols)
+        stops_early = _power(frame[-(len(frame) // 6) :]) < 0.05 * _power(frame)
+        if stops_early or _power(symbols - decisions) > 2:
             return False
-        symbols = fs_dfe.detect(observation)
-        signal = observation.signal(self._waveform.streams(self._waveform.constellation.decide(symbols)))
+        signal = observation.signal(self._waveform.streams(decisions))
         left = steady - signal
         preamble, heard = self._matched_preamble(observation, left)
         match, error = _share(preamble, heard), self._decision_error(symbols)
-        if _tone_share(heard) > match and _tone_share(preamble) < 0.95:
-            return False
         # A true preamble fits about as well as the data does.
         if 1 - match > 3 * error + 0.1:
             return False
-        if (1 - match) ** (len(preamble) - 1) < _CERTAIN_MATCH ** len(observation.links):
+        evidence = self._evidence(observation, heard, match)
+        if evidence > _OVERWHELMING:
             return True
-        doubt = 1 - 3 / np.sqrt(self._waveform.data_symbols + 16)
-        if match < _LEAST_UNCERTAIN_MATCH or error > doubt * self._error_on_noise:
+        if self._is_a_tone(steady, preamble, heard):
             return False
-        # A weak frame and a strong one that is misread both decide badly, but the second leaves its own spectrum.
-        return error < 0.3 * self._error_on_noise or self._colour(left) < 0.3 * self._colour(signal)
+        doubt = error / self._error_on_noise
+        if doubt < _CLEAN:
+            return match > _LEAST_UNCERTAIN_MATCH
+        # Clipping, a spur or filtered noise is not what the links predict, but troubles preamble and data alike.
+        is_even = _power(symbols - decisions) < 4 * _power(heard - preamble)
+        if is_even and evidence > np.interp(doubt, *_NEEDED_IF_EVEN, right=np.inf):
+            return match > _LEAST_UNCERTAIN_MATCH
+        # A weak frame and another signal both decide badly, but the second leaves its own spectrum.
+        if self._colour(left) > 0.3 * self._colour(signal) or not self._is_as_predicted(observation, symbols):
+            return False
+        is_supported = match > _LEAST_UNCERTAIN_MATCH and doubt < 1 - 3 / math.sqrt(len(symbols) + 16)
+        if not is_supported:
+            return evidence > _CERTAIN
+        # A preamble of one or two tones can give no evidence against coloured noise.
+        return evidence > np.interp(doubt, *_NEEDED_IF_AS_PREDICTED) or self._preamble_novelty < 0.2
+
+    def is_overwhelming(self, peak: Peak) -> bool:
+        """Whether the preamble's best match as one steady ray is evidence enough, with no look at its spectrum."""
+        explained_over_left = peak.significance / (self._preamble_rows.stop - self._preamble_rows.start)
+        ratio = self._preamble_novelty * explained_over_left
+        return ratio > math.exp(_OVERWHELMING / (len(self._waveform.preamble) - 1))
+
+    def _evidence(self, observation: SingleCarrierObservation, heard: Samples, match: float) -> float:
+        """Per link. Each ray that was fitted would explain some of any signal."""
+        assert observation.fit is not None
+        links = len(observation.links)
+        rays = np.count_nonzero(observation.fit.rays) - len(observation.fit.rays)
+        ratio = _unpredictable_share(heard) / max(1 - match, 1e-6)
+        return ((len(heard) - 1) * math.log(ratio) - _EVIDENCE_PER_RAY * rays) / links
+
+    def _is_a_tone(self, steady: Samples, preamble: Samples, heard: Samples) -> bool:
+        is_rivalled = _tone_share(heard) > _share(preamble, heard) and _tone_share(preamble) < 0.95
+        return is_rivalled or _tone_share(steady[self._preamble_rows]) > self._most_tone_share
+
+    def _is_as_predicted(self, observation: SingleCarrierObservation, symbols: Samples) -> bool:
+        """Whether the decisions' errors are as large and as white as the noise makes them."""
+        errors = symbols - self._waveform.constellation.decide(symbols)
+        noise = observation.noise_power / (self._sps * sum(link.power for link in observation.links))
+        white = 0.95 - 4 / len(errors)
+        most_excess = _MOST_EXCESS_WITH_ECHOES if _unpredictable_share(symbols) > white else _MOST_EXCESS
+        return _power(errors) < most_excess * noise and _unpredictable_share(errors) > white
 
     def _matched_preamble(self, observation: SingleCarrierObservation, left: Samples) -> tuple[Samples, Samples]:
         """The preamble's symbols, and the strongest copy's matched filter at each with all other symbols taken out."""
@@ -60,7 +115,7 @@ class Plausibility:
 
     def _decision_error(self, symbols: Samples) -> float:
         """The share of ``symbols`` that their own decisions leave unexplained, whatever their scale."""
-        symbols = symbols / (np.sqrt(np.mean(np.abs(symbols) ** 2)) + 1e-30)
+        symbols = symbols / (math.sqrt(_power(symbols)) + 1e-30)
         return 1 - _share(self._waveform.constellation.decide(symbols), symbols)
 
     def _colour(self, window: Samples) -> float:
@@ -71,7 +126,7 @@ class Plausibility:
 
 def _tone_share(heard: Samples) -> float:
     """The share of the energy that the best steady tone explains."""
-    line = float(np.abs(np.fft.fft(heard, 8 * len(heard))).max())
+    line = float(np.abs(np.fft.fft(heard, 8 << len(heard).bit_length())).max())
     return line**2 / (len(heard) * float(np.vdot(heard, heard).real) + 1e-30)
 
 
@@ -79,3 +134,19 @@ def _share(template: Samples, heard: Samples) -> float:
     """The share of the energy of ``heard`` that a multiple of ``template`` explains."""
     energies = float(np.vdot(template, template).real) * float(np.vdot(heard, heard).real)
     return min(abs(complex(np.vdot(template, heard))) ** 2 / (energies + 1e-30), 1.0)
+
+
+def _power(values: Samples) -> float:
+    return float(np.vdot(values, values).real) / len(values)
+
+
+def _unpredictable_share(values: Samples) -> float:
+    """The share of the energy that the two values before each leave unexplained: 1 for white noise, 0 for two tones."""
+    if len(values) < 8:
+        return 1.0
+    lagged = np.array([values[2:], values[1:-1], values[:-2]], complex)
+    products = lagged @ lagged.conj().T
+    products += (1e-9 * products.trace() + 1e-30) * np.eye(3)
+    # Two weights explain about two values' worth of anything.
+    left = (len(values) - 2) / (len(values) - 4) / np.linalg.inv(products)[0, 0].real
+    return min(left / products[0, 0].real, 1.0)

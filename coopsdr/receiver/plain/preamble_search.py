@@ -38,6 +38,7 @@ class PreambleSearch:
         self._skipped = (len(waveform.preamble) - len(self._symbols)) * sps
         self._threshold = 1 - _FALSE_MATCH ** (1 / (len(self._symbols) - 1))
         self._least_share = min(self._threshold, 0.6 / separator.most_copies) if separator else self._threshold
+        self._cfo_reach = (0.5 if separator else 0.3) / sps
         self._pattern = Pattern.of(waveform, self._symbols)
         self._edge = (EDGE_SYMBOLS + 2 * waveform.pulse.span + 4) * sps + self._skipped
         self.history = waveform.length + self._edge
@@ -55,6 +56,8 @@ class PreambleSearch:
         steady = [_at_unit_peak(np.where(span == 0, 0, span - np.complex64(dc))) for dc in self._dc_levels(span)]
         matches = [self._candidates(version, self._bands(centres)) for version in steady]
         starts, cfos, shares = map(np.concatenate, zip(*matches, strict=True))
+        near = (np.abs((cfos[:, None] - centres + 0.5) % 1 - 0.5) <= self._cfo_reach).any(axis=1)
+        starts, cfos, shares = starts[near], cfos[near], shares[near]
         scores = shares + _EDGE_BONUS * count_edges(steady[0], starts, shares, _TIE, length, self._sps)
         distances, leads = starts - starts[:, None], scores - scores[:, None]
         in_preamble = np.abs(distances) < len(self._symbols) * self._sps

@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy.signal import firwin
 
 from coopsdr.air.propagation import add_ray
 from coopsdr.air.randomness import complex_normal
 from coopsdr.receiver.stream import Stream
 from tests.hop import decode, decoder_of, noise_power, trial, waveform_of
+from tests.other_signals import FRAMES, KINDS, other_signal, share_found
 
 BARKER = "1111100110101"
 SHORT = {"preamble_bits": "000001100101000001100101", "payload_bits": 256}
@@ -140,3 +142,39 @@ def test_a_short_preamble_with_an_echo():
     payloads = generator.integers(0, 2, (5, 256), np.uint8)
     samples, starts = on_air(waveform, payloads, generator, 40, snr_db=25)
     assert_decoded(decode(decoder_of(waveform), samples + 0.35j * np.roll(samples, 6)), starts, payloads)
+
+
+@pytest.mark.parametrize("name", FRAMES)
+def test_other_kinds_of_signal_start_no_frame(name):
+    waveform, generator = waveform_of(scheme="plain", **FRAMES[name]), np.random.default_rng(10)
+    signals = [other_signal(kind, 100_000, waveform.samples_per_symbol, generator) for kind in KINDS]
+    assert decode(decoder_of(waveform), np.concatenate(signals)) == []
+
+
+@pytest.mark.parametrize(("name", "snr_db"), list(zip(FRAMES, (0, 4, 4, 7, 6), strict=True)))
+def test_weak_frames_are_still_found(name, snr_db):
+    decoder = decoder_of(waveform_of(scheme="plain", **FRAMES[name]))
+    assert share_found(decoder, snr_db, 30, np.random.default_rng(11)) >= 0.9
+
+
+@pytest.mark.parametrize("trouble", ["spur", "narrow filter"])
+def test_noise_that_is_not_white_hides_no_frame(trouble):
+    waveform, generator = waveform_of(scheme="plain", **FRAMES["40 symbols, 32 alternating"]), np.random.default_rng(12)
+    samples, starts = on_air(waveform, generator.integers(0, 2, (5, 658), np.uint8), generator, 60, snr_db=11)
+    if trouble == "spur":
+        samples += 0.25 * np.exp(0.03j * np.arange(len(samples)))
+    else:
+        samples = np.convolve(samples, firwin(161, 0.2), "same")
+    assert [frame.start for frame in decode(decoder_of(waveform), samples)] == pytest.approx(list(starts), abs=2)
+
+
+@pytest.mark.parametrize("sps", [2, 3, 8])
+@pytest.mark.parametrize("frame", [{"payload_bits": 256}, SHORT])
+def test_rectangular_pulses_hold_each_symbol(sps, frame):
+    waveform = waveform_of(scheme="plain", pulse={"shape": "rect"}, samples_per_symbol=sps, **frame)
+    generator = np.random.default_rng(13)
+    payloads = generator.integers(0, 2, (4, 256), np.uint8)
+    held = np.repeat(np.concatenate([waveform.preamble, waveform.constellation.modulate(payloads[0])]), sps)
+    np.testing.assert_allclose(waveform.modulate(payloads[0], 1)[waveform.margin - sps // 2 :][: len(held)], held, 1e-5)
+    samples, starts = on_air(waveform, payloads, generator, 20)
+    assert_decoded(decode(decoder_of(waveform), samples), starts, payloads)

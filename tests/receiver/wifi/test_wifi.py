@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from coopsdr.air.randomness import complex_normal
+from coopsdr.testbed.replay import experiment_for, open_replay, replay
 from coopsdr.waveform.mixer import shift
 from coopsdr.waveform.resample import resample
 from tests.cli import records
@@ -166,3 +167,11 @@ def test_a_recording_may_begin_anywhere_in_the_short_training(decoder):
     sent = shift(transmit(psdu := psdu_of(60), 24), 0.007)
     for cut in range(0, 161, 4):
         assert received(decoder, sent[cut:]) == [(psdu, True)], cut
+
+
+def test_replay_says_what_it_passed_over(tmp_path):
+    np.pad(transmit(psdu_of(60), 6, high_throughput), 300).tofile(path := tmp_path / "a.cf32")
+    source, notices = open_replay(path), []
+    (summary,) = replay(source, experiment_for(source, "wifi"), notice=notices.append)
+    assert summary["passed_over"] == {"802.11n": 1} and "passed over 1 802.11n frame" in notices[0]
+    assert "Check --config" not in notices[1]

@@ -1,12 +1,16 @@
 """The same frames from every file, rate and centre; and advice when there are none."""
 
+import json
+
 import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
+import coopsdr
 from coopsdr._support.errors import InputError
 from coopsdr.testbed.config import build_experiment
 from coopsdr.testbed.replay import reopen
+from tests.hop import waveform_of
 from tests.saving import columns, encode, mat, noise, npy, sdriq, sigmf, table, wav
 
 WRITERS = {
@@ -132,3 +136,29 @@ def test_with_no_frame_what_was_seen_is_said(tmp_path, replayed, samples, seen):
     result = replayed(sigmf(tmp_path / "a", samples))
     assert result.summary["frames_found"] == 0
     assert "no frame was found" in result.notices and seen in result.notices and "--swap-iq" in result.notices
+
+
+def test_the_summary_gives_the_files_carrier_and_a_skipped_header_is_remembered(tmp_path, air, replayed):
+    (path := tmp_path / "g001_2400M_1000k.cf32").write_bytes(b"odd" + air.samples.tobytes())
+    result = replayed(path, skip_bytes=3)
+    assert result.payloads == air.payloads and result.summary["carrier"] == 2.4e9
+    assert np.array_equal(np.concatenate(list(reopen(result.summary, build_experiment({})).blocks())), air.samples)
+
+
+@pytest.mark.parametrize(("up", "down", "shape"), [(5, 16, "rrc"), (25, 32, "rrc"), (25, 32, "rect"), (3, 16, "rrc")])
+def test_plain_frames_may_have_a_fraction_of_samples_per_symbol(tmp_path, replayed, up, down, shape):
+    frame = {"scheme": "plain", "payload_bytes": 30, "pulse": {"shape": shape}}
+    waveform, payload = waveform_of(**frame, samples_per_symbol=8), bytes(range(30))
+    sent = np.pad(waveform.modulate(np.unpackbits(np.frombuffer(payload, np.uint8)), 1), 800)
+    samples = resample_poly(sent * np.exp(0.02j * np.arange(len(sent))), up, down).astype(np.complex64)
+    (samples := samples + 0.02 * noise(len(samples))).tofile(tmp_path / "a.cf32")
+    tree = {"relays": 1, "radio": {"sample_rate": 1e6}, "frame": frame | {"samples_per_symbol": 8 * up / down}}
+    (config := tmp_path / "a.yaml").write_text(json.dumps(tree))
+    (found,) = replayed(tmp_path / "a.cf32", config).frames
+    assert found["payload_hex"] == payload.hex()
+    assert found["start_sample"] == pytest.approx((800 + waveform.margin) * up / down, abs=1)
+    assert found["links"][0]["cfo_hz"] == pytest.approx(0.02 / (2 * np.pi) * 1e6 * down / up, abs=20)
+    (decoded,) = coopsdr.decode(build_experiment(tree), samples)
+    assert (decoded.payload, decoded.start_sample) == (payload, found["start_sample"])
+    with pytest.raises(InputError, match="samples_per_symbol: a fraction"):
+        coopsdr.make_frame(build_experiment(tree), payload)
