@@ -9,6 +9,7 @@ from coopsdr._support.arrays import Samples
 from coopsdr.nodes.events import Heard, HeardLink
 from coopsdr.receiver.decoder import Decoder, Frame, decibels
 from coopsdr.receiver.stream import Stream
+from coopsdr.receiver.tone_canceller import ToneCanceller
 from coopsdr.waveform.base import TRANSMIT_RMS
 
 Kind = Literal["frame", "direct"]
@@ -17,14 +18,19 @@ Kind = Literal["frame", "direct"]
 class Listening:
     def __init__(self, decoders: Mapping[Kind, Decoder], sample_rate: float) -> None:
         self._decoders = decoders
-        self._streams = {kind: Stream(decoder) for kind, decoder in decoders.items()}
+        self._tones = ToneCanceller(*decoders.values())
+        self._streams = {kind: Stream(decoder, cleaned=True) for kind, decoder in decoders.items()}
         self._sample_rate = sample_rate
 
     def push(self, samples: Samples) -> list[Heard]:
-        return [self.describe(kind, frame) for kind, stream in self._streams.items() for frame in stream.push(samples)]
+        return self._take(self._tones.push(samples))
 
     def flush(self) -> list[Heard]:
-        return [self.describe(kind, frame) for kind, stream in self._streams.items() for frame in stream.flush()]
+        heard = self._take(self._tones.flush())
+        return heard + [self.describe(kind, frame) for kind, each in self._streams.items() for frame in each.flush()]
+
+    def _take(self, samples: Samples) -> list[Heard]:
+        return [self.describe(kind, frame) for kind, stream in self._streams.items() for frame in stream.push(samples)]
 
     def describe(self, kind: Kind, frame: Frame) -> Heard:
         energy = self._decoders[kind].waveform.symbol_energy

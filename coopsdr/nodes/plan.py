@@ -40,6 +40,7 @@ class Plan:
     def decoder(self, waveform: Waveform) -> Decoder:
         """The `receiver` settings are for the relays' frames. The source's frames and probes have their own."""
         own = _PROBE_RECEIVER if waveform is self.probe else ReceiverSettings()
+        own = own.model_copy(update={"cancel_tones": self.settings.receiver.cancel_tones})
         return Decoder(waveform, self.settings.receiver if waveform is self.relayed else own)
 
     def warm_up(self, *waveforms: Waveform) -> None:

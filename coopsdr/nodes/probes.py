@@ -7,6 +7,7 @@ from coopsdr._support.arrays import Samples
 from coopsdr.nodes.plan import Plan
 from coopsdr.receiver.decoder import Frame
 from coopsdr.receiver.stream import Stream
+from coopsdr.receiver.tone_canceller import ToneCanceller
 
 
 class Purpose(IntEnum):
@@ -41,11 +42,16 @@ class ProbeListener:
     def __init__(self, plan: Plan) -> None:
         self._decoder = plan.decoder(plan.probe)
         self._stream: Stream | None = None
+        self._tones = ToneCanceller(self._decoder)
 
     def push(self, samples: Samples, first_sample: int, wanted: bool) -> list[HeardProbe]:
-        self._stream = (self._stream or Stream(self._decoder, first_sample)) if wanted else None
+        if not wanted:
+            self._stream = None
+            return []
+        if self._stream is None:
+            self._stream, self._tones = Stream(self._decoder, first_sample, cleaned=True), ToneCanceller(self._decoder)
         heard = []
-        for frame in self._stream.push(samples) if self._stream else []:
+        for frame in self._stream.push(self._tones.clean(samples)):
             contents, link = frame.contents, frame.links[0]
             if contents.crc_ok and contents.sequence is not None and len(contents.payload) == 2:
                 probe = Probe(contents.payload[0], contents.payload[1], contents.sequence)

@@ -12,13 +12,15 @@ from coopsdr.nodes.radios.base import Block
 from coopsdr.nodes.role import Role
 from coopsdr.receiver.decoder import Frame
 from coopsdr.receiver.stream import Stream
+from coopsdr.receiver.tone_canceller import ToneCanceller
 
 
 class Relay(Role):
     def __init__(self, plan: Plan, number: int) -> None:
         super().__init__(plan)
         self._number = number
-        self._frames = Stream(plan.decoder(plan.direct))
+        decoder = plan.decoder(plan.direct)
+        self._tones, self._frames = ToneCanceller(decoder), Stream(decoder, cleaned=True)
         self._probes = ProbeListener(plan)
         self._calibration: Calibration | None = None
         self._offset: float | None = None
@@ -50,7 +52,8 @@ class Relay(Role):
             measured, self._calibration = self._calibration.offset, None
             self._offset, self._in_line = measured or 0.0, measured is not None
             events.append(Calibrated(heard_itself=measured is not None))
-        return events + [self._forward(frame) for frame in self._frames.push(self._blank(block.samples, first_sample))]
+        samples = self._blank(self._tones.clean(block.samples), first_sample)
+        return events + [self._forward(frame) for frame in self._frames.push(samples)]
 
     def _blank(self, samples: Samples, first_sample: int) -> Samples:
         """Half duplex: nothing is heard while a frame goes out."""

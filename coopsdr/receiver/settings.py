@@ -12,6 +12,8 @@ class ReceiverSettings(Settings):
     """The detector's name. By default the scheme's own."""
     refits: int = Field(3, ge=0, le=16)
     """How often a frame that fails its CRC, or has none, may be estimated and detected again."""
+    cancel_tones: bool = True
+    """Find steady tones, such as other radios' carriers, and subtract them. Relays follow this key too."""
     max_delay_symbols: int = Field(4, ge=1, le=12)
     """Single carrier: how far apart the relays may arrive."""
     max_spread_symbols: int = Field(4, ge=0, le=12)

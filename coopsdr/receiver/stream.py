@@ -4,6 +4,7 @@ import numpy as np
 
 from coopsdr._support.arrays import Complexes, Samples
 from coopsdr.receiver.decoder import Decoder, Frame
+from coopsdr.receiver.tone_canceller import ToneCanceller
 
 
 class Stream:
@@ -13,7 +14,9 @@ class Stream:
     depend on how the samples were cut into blocks.
     """
 
-    def __init__(self, decoder: Decoder, first_sample: int = 0) -> None:
+    def __init__(self, decoder: Decoder, first_sample: int = 0, cleaned: bool = False) -> None:
+        """``cleaned`` says that the samples have been through a ``ToneCanceller``, which receivers may share."""
+        self._tones = None if cleaned else ToneCanceller(decoder)
         self._decoder = decoder
         self._front_end = front_end = decoder.front_end
         self._span = front_end.history + front_end.chunk + front_end.lookahead
@@ -27,14 +30,18 @@ class Stream:
 
     def push(self, samples: Complexes) -> list[Frame]:
         """Take the next samples. Returns the frames that are now complete, in order, one per detector each."""
-        self._append(samples)
-        self._end += len(samples)
-        return self._advance(self._end - self._front_end.chunk - self._front_end.lookahead)
+        return self._take(self._tones.push(samples) if self._tones else samples)
 
     def flush(self) -> list[Frame]:
         """End the stream. Returns the frames still inside it."""
+        frames = self._take(self._tones.flush()) if self._tones else []
         self._append(np.zeros(self._span, np.complex64))
-        return self._advance(self._end - 1)
+        return frames + self._advance(self._end - 1)
+
+    def _take(self, samples: Complexes) -> list[Frame]:
+        self._append(samples)
+        self._end += len(samples)
+        return self._advance(self._end - self._front_end.chunk - self._front_end.lookahead)
 
     def _append(self, samples: Complexes) -> None:
         if self._held.stop + len(samples) > len(self._buffer):

@@ -4,6 +4,7 @@ import numpy as np
 
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.stream import Stream
+from coopsdr.receiver.tone_canceller import ToneCanceller
 
 
 def warm_up(decoder: Decoder) -> None:
@@ -14,3 +15,5 @@ def warm_up(decoder: Decoder) -> None:
     stream = Stream(decoder)
     stream.push(frame + 0.01 * generator.standard_normal(2 * len(frame)).view(complex))
     stream.flush()
+    tones = ToneCanceller(decoder)
+    tones.push(np.exp(1j * np.arange(tones.stride)))

@@ -28,6 +28,8 @@ class Waveform(ABC):
     default_detector: ClassVar[str]
     receive_only = False
     """Whether these frames can only be replayed, and not run or exported."""
+    scrambled = True
+    """Whether the data is sure to look random, so that it makes no lines in the spectrum."""
 
     relays: int
     constellation: Constellation

@@ -97,6 +97,7 @@ class Plain(FilterCoded):
 
     scheme = "plain"
     front_end = "plain"
+    scrambled = False
     default_detector = "fs-dfe"
 
     def __init__(self, settings: PlainSettings) -> None:
