@@ -59,7 +59,7 @@ class Terminal:
         elif summary["air_seconds"] or not summary.get("error"):
             self._describe(summary, folder)
         for advice in summary.get("advice", []):
-            self.notice(f"warning: {advice}")
+            self.notice(f"warning: in the recording, {advice}")
         if summary.get("error"):
             self._errors.print(f"error: {summary['error']}", style="red")
 

@@ -48,6 +48,10 @@ class DstbcSettings(FrameSettings):
             )
         return Dstbc(self, relays)
 
+    def warnings(self, relays: int, cfo_spread: float) -> list[str]:
+        uncoded = self.code == "none" and relays > 1
+        return ["relays that send the same symbols can cancel at any SNR: set frame.code to structured"] * uncoded
+
 
 class Dstbc(SingleCarrier):
     scheme = "dstbc"

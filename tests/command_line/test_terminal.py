@@ -20,7 +20,7 @@ def test_the_table_fits_the_terminal_and_cuts_no_figure(width, monkeypatch, caps
     rows = [
         line for line in out.splitlines() if line.startswith((" relays, m-fft-iterative", " source, d", " combined"))
     ]
-    assert max(map(len, rows)) <= width and errors == "warning: it clips\n"
+    assert max(map(len, rows)) <= width and errors == "warning: in the recording, it clips\n"
     for figure in ("100,000", "98,752", "1,196", "0.012 (0.011–0.013)", "0.00012 (9.1e-05–0.00015)"):
         assert sum(figure in row for row in rows) == 3
 

@@ -9,6 +9,9 @@ from coopsdr._support.settings import MAX_RELAYS
 from coopsdr.air.world import World
 from coopsdr.nodes.names import node_names
 from coopsdr.receiver.registry import check_detector
+from coopsdr.testbed.config import forecast
+from coopsdr.testbed.config.levels import Levels
+from coopsdr.testbed.config.limits import check_frame_size
 from coopsdr.testbed.config.sweep import SweepSettings
 
 FORMAT_VERSION = 1
@@ -31,6 +34,7 @@ class Experiment(World):
     @model_validator(mode="after")
     def _check_across_sections(self) -> Self:
         waveform = self.frame.waveform(self.relays)
+        check_frame_size(self.frame, waveform)
         if self.receiver.detector is not None:
             try:
                 check_detector(waveform, self.receiver.detector)
@@ -57,14 +61,22 @@ class Experiment(World):
         return self.radio.backend != "pluto"
 
     def warnings(self) -> list[str]:
+        """What this config foretells of a run of the whole network."""
         waveform = self.frame.waveform(self.relays)
-        offsets = [self.relay.offset(relay) / waveform.samples_per_symbol for relay in range(1, self.relays + 1)]
-        crystals = 2e-6 * self.air.ppm * self.radio.carrier / self.radio.sample_rate
-        spread = max(offsets) - min(offsets) + (crystals if self.relay.carrier == "free" and self.relays > 1 else 0)
-        warnings = self.frame.warnings(self.relays, spread)
-        if crystals + 0.6 / self.frame.samples_per_symbol > 0.5:
-            warnings.append(
-                f"crystals within ±{self.air.ppm:g} ppm can move a frame out of the band that a radio hears: "
-                "raise radio.sample_rate or frame.samples_per_symbol, or lower radio.carrier"
-            )
+        warnings = [*forecast.carrier_warnings(self, waveform), *forecast.timing_warnings(self, waveform)]
+        warnings += [*forecast.fading_warnings(self, waveform), *forecast.receiver_warnings(self, waveform)]
+        if self.simulated and not waveform.receive_only:
+            levels = Levels(self)
+            warnings += [*forecast.hardware_warnings(self, waveform), *forecast.interference_warnings(self, waveform)]
+            warnings += [*levels.clipping(relays_too=True), *levels.weakness()]
+        return warnings
+
+    def hop_warnings(self) -> list[str]:
+        """The same of a sweep of the relays' hop, where weak links and poor detectors are what is measured."""
+        waveform = self.frame.waveform(self.relays)
+        warnings = [*forecast.timing_warnings(self, waveform), *forecast.fading_warnings(self, waveform)]
+        if self.sweep.cfo is None:
+            warnings += forecast.carrier_warnings(self, waveform)
+        if not self.sweep.ideal_radios:
+            warnings += [*forecast.hardware_warnings(self, waveform), *Levels(self).clipping(relays_too=False)]
         return warnings

@@ -1,16 +1,30 @@
-"""How large a config may be. Real ones have a few dozen values, four levels deep."""
+"""How large a config and its frames may be. Real configs have a few dozen values, four levels deep."""
 
 from typing import Any
 
 from coopsdr._support.errors import InputError
+from coopsdr.waveform.base import FrameSettings, Waveform
 
 MOST_BYTES = 2**20
 MOST_VALUES = 50_000
 MOST_LEVELS = 16
+MOST_FRAME_SAMPLES = 10_000_000
 
 TOO_LARGE = f"the config is larger than the limit of {MOST_BYTES >> 20} MiB"
 TOO_MANY = f"the config has more values than the limit of {MOST_VALUES:,}, with its aliases written out"
 TOO_DEEP = f"the config is nested deeper than the limit of {MOST_LEVELS} levels"
+
+
+def check_frame_size(frame: FrameSettings, waveform: Waveform) -> None:
+    """Under every scheme that can be sent, the source's own frame is single-carrier, and may be the longer one."""
+    if waveform.receive_only:
+        return
+    symbols = waveform.constellation.symbol_count(waveform.packet.bit_count)
+    if (length := max(waveform.length, symbols * frame.samples_per_symbol)) > MOST_FRAME_SAMPLES:
+        raise ValueError(
+            f"a frame would have {length:,} samples, and the limit is {MOST_FRAME_SAMPLES:,}; "
+            "lower frame.payload_bytes or frame.samples_per_symbol"
+        )
 
 
 def bounded_copy(tree: Any) -> Any:

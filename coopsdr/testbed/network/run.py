@@ -15,6 +15,7 @@ from coopsdr.nodes.names import AIR, node_names
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.radios.backends import check_radios
 from coopsdr.testbed.config.experiment import Experiment
+from coopsdr.testbed.diagnosis import advise
 from coopsdr.testbed.network.children import Children
 from coopsdr.testbed.network.conductor import Conductor
 from coopsdr.testbed.network.coordinator import Coordinator, Hosting
@@ -122,8 +123,11 @@ class _Run:
                 file = self._conductor.transfer.deliver(self._folder / "received" / send.name) if send else None
                 if file and not file["complete"] and status == "done":
                     status, error = "failed", _what_is_missing(file, self._experiment.max_resends)
-                self._close_recording()
-                write_summary(self._folder, self._summary(status, error, file))
+                traffic = self._close_recording()
+                write_summary(self._folder, summary := self._summary(status, error, file))
+                if self._interrupts < 2 and (advice := advise(self._folder, summary, traffic)):
+                    self._advice = advice
+                    write_summary(self._folder, self._summary(status, error, file))
             except OSError as trouble:
                 status, error = "failed", error or self._explain(trouble)
         self._status_file.write(self._status(status, error))
@@ -173,7 +177,7 @@ class _Run:
             return f"cannot write to {self._folder}: {reason}. What is there is kept; make room or use another --out"
         return str(trouble)
 
-    def _close_recording(self) -> None:
+    def _close_recording(self) -> StoredTraffic:
         conductor = self._conductor
         self._frames.close()
         outcome = {
@@ -182,6 +186,7 @@ class _Run:
             "slipped": conductor.slipped_attempts,
         }
         self._recording.close(outcome)
+        return StoredTraffic.of(self._traffic).model_copy(update=outcome)
 
     def _status(self, status: str, error: str | None = None) -> Record:
         """The summary so far, and what only the live view needs."""

@@ -129,7 +129,7 @@ def _draw_arrows(axes: Axes, layout: Layout, curves: Sequence[Curve], looks: _Lo
         step = min(1.1, _WIDEST_ARROWS / len(arrows))
         for index, (high, curve) in enumerate(arrows):
             aside = Affine2D().translate(step * (index - (len(arrows) - 1) / 2), 0)
-            look = _ARROW | {"marker": MarkerStyle(CARETDOWNBASE, transform=aside), "clip_on": False}
+            look: dict[str, Any] = _ARROW | {"marker": MarkerStyle(CARETDOWNBASE, transform=aside), "clip_on": False}
             axes.plot(x, high, color=looks[curve.family]["color"], alpha=0.5 if curve.true_values else 1, **look)
 
 

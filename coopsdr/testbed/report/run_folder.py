@@ -31,6 +31,7 @@ class LoggedFrame(Stored):
     detector: str
     crc_ok: bool | None
     bit_errors: int | None = None
+    attempt: int | None = None
     snr_db: float
     links: list[LoggedLink]
 

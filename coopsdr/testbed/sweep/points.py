@@ -95,8 +95,7 @@ def expand(experiment: Experiment) -> Grid:
     unused = [] if live else [key for key in over if any(f"{key}.".startswith(f"{name}.") for name in _LIVE_ALONE)]
     warnings = [f"{key} changes nothing on the relays' hop; sweep.live=true runs the whole network" for key in unused]
     if not live:
-        drawn = [point.experiment for point in points.values() if point.experiment.sweep.cfo is None]
-        warnings += dict.fromkeys(warning for own in drawn for warning in own.warnings())
+        warnings += dict.fromkeys(warning for point in points.values() for warning in point.experiment.hop_warnings())
     return Grid(tuple(rows[0].values), list(points.values()), live, warnings)
 
 

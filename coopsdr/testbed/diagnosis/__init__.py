@@ -1,0 +1,17 @@
+"""Why a run lost more frames than its SNR explains, from what a real lab has: the run's folder, and never `air`."""
+
+from pathlib import Path
+
+from coopsdr.testbed.results.records import Record
+from coopsdr.testbed.results.traffic import StoredTraffic
+
+_NOTABLE_LOSS = 0.1
+
+
+def advise(folder: Path, summary: Record, traffic: StoredTraffic) -> list[str]:
+    """One sentence for each cause. Empty if little was lost, or no more than the SNR explains."""
+    if (summary["per"] or 0) <= _NOTABLE_LOSS:
+        return []
+    from coopsdr.testbed.diagnosis.causes import find_causes
+
+    return find_causes(folder, summary, traffic)
