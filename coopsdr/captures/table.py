@@ -115,6 +115,8 @@ def _read_at_once(lines: list[str], layout: Layout) -> Samples | None:
         return None
     if single:
         text = text.replace("i", "j")
+        if re.search(r"\([^j]*\)", text):  # numpy would drop a spreadsheet's minus sign.
+            return None
     if layout.delimiter != ",":
         text = text.replace(",", ".")
     delimiter = None if layout.delimiter == " " else layout.delimiter

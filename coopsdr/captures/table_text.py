@@ -12,7 +12,7 @@ from coopsdr.captures.table_layout import ADVICE, is_filler, number
 
 MOST_LINE_CHARACTERS = 4096
 _BLOCK_CHARACTERS = 2**18
-# One or two lines with more values than this are signals, and not samples of so many channels.
+# Lines with more values than this are signals, unless there are even more lines.
 _MOST_COLUMNS = 16
 _BRACKETS = str.maketrans("", "", '[]"')
 _SPACE_BETWEEN_VALUES = r"(?<=[^-+,\s]) +(?![-+] )(?=[^,\s])"
@@ -47,7 +47,7 @@ class WideTable:
             delimiter = re.compile(next(marks, ","))
             numbers = sum(number(cell.strip()) is not None for cell in delimiter.split(start))
             if numbers > _MOST_COLUMNS:
-                is_wide = len(line) >= MOST_LINE_CHARACTERS or sum(not is_filler(rest) for rest in lines[index:]) <= 2
+                is_wide = len(line) >= MOST_LINE_CHARACTERS or len(lines) - index < numbers
                 return cls(path, delimiter, index) if is_wide else None
             if index > 100:
                 break
@@ -80,7 +80,7 @@ class WideTable:
             for text, ends_line in pieces:
                 if title:
                     title -= ends_line
-                elif text and (is_open or not is_filler(text)):
+                elif text and (is_open or (re.search(r"\d", text) and not is_filler(text))):
                     line += not is_open
                     yield line, text
                 is_open = not ends_line

@@ -79,13 +79,14 @@ def test_a_bad_row_is_refused_with_its_line(tmp_path, row):
         (table(SAMPLES, "{t},{i},"), "real-valued"),
         (table(SAMPLES, head="Magnitude,Phase (rad)\n"), "magnitudes or phases"),
         ("1+2i," * 30 + ",1+2i" * 30, "value 31"),
+        ("1," * 30 + "(2)" + ",1" * 30, "value 31"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_what_cannot_be_told_is_not_guessed(tmp_path, text, message):
     (path := tmp_path / "a.csv").write_text(text)
     with pytest.raises(InputError, match=message):
-        read(path)
+        read(path, warned=[])
 
 
 def test_a_damaged_first_row_does_not_pass_for_a_header_in_silence(tmp_path):
@@ -130,6 +131,7 @@ def one_line(samples, cell, delimiter=",", **style):
 WIDE = {
     "matlab": lambda samples: one_line(samples, "{i}{signed_q}i"),
     "titled": lambda samples: "Run 2\n" + one_line(samples, "{i} + {q}i", "\t") + "\t\n\n",
+    "fenced": lambda samples: "```\n" + one_line(samples, "{i}{signed_q}i") + "\n```\n",
     "python": lambda samples: "[" + one_line(samples, "({i}{signed_q}j)", ", ") + "]",
     "in-turn": lambda samples: one_line(samples, "{i} {q}", " ", decimal=","),
     "two-rows": lambda samples: one_line(samples, "{i}", ";") + "\n" + one_line(samples, "{q}", ";"),

@@ -80,7 +80,7 @@ class PreambleSearch:
         at rest; and none, for data that repeats one symbol. Zeros are where a recording has ended, and hold no DC.
         """
         in_bursts, burst_power = burst_moments(span, 8 * self._sps)
-        levels = [complex(span.sum(dtype=complex)) / np.count_nonzero(span)]
+        levels = [complex(span.sum(dtype=complex) / np.count_nonzero(span))]
         for level in (in_bursts, 0j):
             if all(abs(level - other) ** 2 > 0.02 * burst_power for other in levels):
                 levels.append(level)

@@ -12,7 +12,7 @@ from coopsdr._support.units import format_hertz
 from coopsdr.receiver.decoder import decibels
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.replay.probing import gives_frames
-from coopsdr.testbed.replay.source import Source, open_replay
+from coopsdr.testbed.replay.source import Flags, Source, open_replay
 
 _USUAL_TYPES = ("cf32", "ci16", "ci8", "cu8", "cf64", "ci32", "ci16_be", "cf32_be")
 
@@ -89,18 +89,27 @@ def _cure(source: Source, experiment: Experiment) -> str | None:
     swapped = replace(source, flags=replace(source.flags, swap_iq=not source.flags.swap_iq))
     if gives_frames(swapped.samples(experiment), experiment):
         return f"I and Q are swapped: frames decode {'without' if source.flags.swap_iq else 'with'} --swap-iq"
-    if (current := source.recording.sample_type) is None:
-        return None
-    for name in (name for name in _USUAL_TYPES if name != current.name):
+    for flags, advice in _other_readings(source):
         try:
-            other = open_replay(
-                source.path, replace(source.flags, sample_format=name, ignore_hash=True), lambda _: None
-            )
+            other = open_replay(source.path, replace(flags, ignore_hash=True), lambda _: None)
         except InputError:
             continue
         if gives_frames(other.samples(experiment), experiment):
-            return f"the sample type is wrong: frames decode with --format {name}"
+            return advice
     return None
+
+
+def _other_readings(source: Source) -> Iterator[tuple[Flags, str]]:
+    if (current := source.recording.sample_type) is None:
+        return
+    # Whatever does not fill a sample may be the odd part of a header, which leaves every sample out of step.
+    size = source.path.stat().st_size if source.path.is_file() else 0
+    if 0 < (spare := size - (source.recording.sample_count or 0) * current.size) < current.size:
+        yield replace(source.flags, skip_bytes=spare), f"the file has a header: frames decode with --skip-bytes {spare}"
+    for name in _USUAL_TYPES:
+        if name != current.name:
+            advice = f"the sample type is wrong: frames decode with --format {name}"
+            yield replace(source.flags, sample_format=name), advice
 
 
 def _checklist(source: Source, experiment: Experiment) -> list[str]:

@@ -140,6 +140,7 @@ def test_with_no_frame_what_was_seen_is_said(tmp_path, replayed, samples, seen):
 
 def test_the_summary_gives_the_files_carrier_and_a_skipped_header_is_remembered(tmp_path, air, replayed):
     (path := tmp_path / "g001_2400M_1000k.cf32").write_bytes(b"odd" + air.samples.tobytes())
+    assert "frames decode with --skip-bytes 3" in replayed(path).notices
     result = replayed(path, skip_bytes=3)
     assert result.payloads == air.payloads and result.summary["carrier"] == 2.4e9
     assert np.array_equal(np.concatenate(list(reopen(result.summary, build_experiment({})).blocks())), air.samples)
