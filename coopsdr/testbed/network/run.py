@@ -140,6 +140,7 @@ class _Run:
                 return
             coordinator.step()
             self._status_file.offer(lambda: self._status("starting"))
+        self._notices.clear()  # They were of waiting and compiling, which is over.
         began = shown = time.monotonic()
         while not conductor.finished and self._interrupts < 2:
             conductor.feeding = not self._interrupts

@@ -164,7 +164,7 @@ def _samples(tape: Tape, start: int, length: int) -> Drawing:
     reach = 1.1 * float(np.abs(samples.view(np.float32)).max(initial=1e-4))
     lines = [
         Trace(places + first - start, part[places], f"{colour}b0", 0.7)
-        for part, colour in ((samples.real, COLOURS[0]), (samples.imag, COLOURS[5]))
+        for part, colour in ((samples.real, COLOURS[0]), (samples.imag, COLOURS[2]))
     ]
     lines += [Trace([edge, edge], [-reach, reach], INK, 1) for edge in (0, length)]
     return Drawing((first - start, length + length // 20), (-reach, reach), lines)

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from coopsdr._support.units import format_hertz
 from coopsdr.nodes.names import DESTINATION, node_names, relay_name, relay_number
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.watch.frame_log import Line
@@ -86,14 +85,17 @@ def _finding(node: str, experiment: Experiment, lately: Lately) -> Finding:
     own = now.nodes.get(node)
     if own.state == "lost" if own else node in now.relays_lost:
         return Finding("bad", "is lost", f"It {own.trouble}." if own and own.trouble else "It left during the run.")
-    if own and own.state in _IDLE and now.live and not lately.sent:
-        return Finding("idle", _IDLE[own.state])
+    earlier = lately.before.nodes.get(node) if lately.before else None
+    if earlier.state == "lost" if earlier else node in now.relays_lost and not now.live:
+        return Finding("warn", "was lost and came back")
     if relay and (trouble := _relay_trouble(relay, experiment.relays, lately)):
         return trouble
     if node == DESTINATION and lately.clipped:
         return Finding("warn", "is clipping", f"{100 * lately.clipped:.2g} % of its samples. Lower its rx_gain_db.")
     if any(slip.node == node for slip in now.slips[len(lately.before.slips) if lately.before else 0 :]):
         return Finding("warn", "lost samples", "Its host did not keep up.")
+    if own and own.state in _IDLE and now.live:
+        return Finding("idle", _IDLE[own.state])
     if not lately.sent and not lately.lines:
         return Finding("idle", "is waiting" if now.live else "did nothing")
     return Finding("good", "is fine")
@@ -128,7 +130,7 @@ def _facts(node: str, lately: Lately) -> str:
     offsets = [link.cfo_hz for line in lately.lines for link in line.links if link.relay == relay]
     if not offsets:
         return ""
-    return f"SNR {lately.snr_db(relay):.1f} dB · CFO {format_hertz(round(statistics.median(offsets), -1))}"
+    return f"SNR {lately.snr_db(relay):.0f} dB · CFO {statistics.median(offsets) / 1e3:+.1f} kHz".replace("-", "−")
 
 
 def verdict_of(now: Standing, intact: int, counted: int, cards: Sequence[Card]) -> Finding:
@@ -141,7 +143,9 @@ def verdict_of(now: Standing, intact: int, counted: int, cards: Sequence[Card]) 
         return Finding("idle", "Starting", "The nodes are loading, and lining up their clocks.")
     if not counted:
         return Finding("idle", "No frames", "This folder holds none that count.")
-    detail = f"{intact:,} of {'the last ' * now.live}{counted:,} frames arrived intact."
+    detail = (
+        f"{intact:,} of {'the last ' * now.live}{counted:,} frames{' that count' * bool(now.slipped)} arrived intact."
+    )
     if not now.ended and not now.live:
         return Finding("idle", "The run has stopped without a summary", f"It was killed, or it hangs. {detail}")
     per = 1 - intact / counted

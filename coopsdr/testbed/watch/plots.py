@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 INK, SOFT, FAINT, ALARM = "#1c2430", "#5b6675", "#e8ebef", "#c62828"
 # Green, amber and red tell how things stand, so these come last.
-COLOURS = ("#0072b2", "#b5519c", "#2ab0c5", "#7a6a3a", "#5b4bc4", "#e69f00", "#009e73", "#d55e00")
+COLOURS = ("#0072b2", "#b5519c", "#c9a100", "#3d3d3d", "#2ab0c5", "#5b4bc4", "#009e73", "#d55e00")
 
 Span = tuple[float, float]
 
@@ -104,7 +104,8 @@ def empty_plot(axes: Axes) -> Any:
         "x_axis_type": "log" if axes.log_x else "linear",
         "y_axis_type": "log" if axes.log_y else "linear",
         "tools": "box_zoom,reset" if axes.zoom else "",
-        "toolbar_location": "right" if axes.zoom else None,
+        "toolbar_location": "above" if axes.zoom else None,
+        "toolbar_inner": True,
     }
     plot: Any = figure(sizing_mode="stretch_both", min_border=6, outline_line_color=FAINT, **options)
     plot.toolbar.logo, plot.grid.grid_line_color = None, FAINT

@@ -127,6 +127,13 @@ def test_the_verdict_names_the_relay_in_trouble(folder, totals, link, expected):
     assert expected in parts["verdict"] and "relay-1 is fine" in parts["nodes"]
 
 
+def test_a_relay_that_came_back_is_not_blamed_for_its_time_away(folder):
+    summary = coopsdr.read_run(folder).summary
+    summary["relays"][1]["forwarded"], summary["relays_lost"] = 10, ["relay-2"]
+    (folder / "summary.json").write_text(json.dumps(summary))
+    assert "relay-2 was lost and came back" in open_view(folder).refresh().parts["nodes"]
+
+
 def test_clipping_is_marked_and_named(folder):
     samples = np.memmap(folder / "destination.sigmf-data", "<i2", "r+")
     assert not len(open_view(folder).refresh().drawings["level"].dots[0].x)
