@@ -104,8 +104,7 @@ def empty_plot(axes: Axes) -> Any:
         "x_axis_type": "log" if axes.log_x else "linear",
         "y_axis_type": "log" if axes.log_y else "linear",
         "tools": "box_zoom,reset" if axes.zoom else "",
-        "toolbar_location": "above" if axes.zoom else None,
-        "toolbar_inner": True,
+        "toolbar_location": "right" if axes.zoom else None,
     }
     plot: Any = figure(sizing_mode="stretch_both", min_border=6, outline_line_color=FAINT, **options)
     plot.toolbar.logo, plot.grid.grid_line_color = None, FAINT

@@ -87,7 +87,9 @@ class RunView(View):
             "samples-remark": self.part("samples_remark", tape=tape, live=now.live, is_run=self._is_run),
         }
         drawings = self._scope.drawings() | self._decoded[1]
-        drawings |= trends.link_drawings(lines, self._experiment.relays, self._rate, now.air_seconds)
+        drawings |= trends.link_drawings(
+            lines, self._experiment.relays, self._rate, now.air_seconds if now.live else None
+        )
         drawings["per"] = trends.per_drawing(self._index, kinds, self._settled, self._slipped, now.live)
         return Update(parts, drawings)
 
@@ -111,6 +113,7 @@ class RunView(View):
             first=first,
             newest=newest,
             size=STRETCH_FRAMES,
+            live=self._now.live,
         )
 
     def inspect(self, cell: strip.Cell, detector: str | None) -> Future[Update]:

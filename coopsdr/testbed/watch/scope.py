@@ -43,7 +43,7 @@ class Scope:
     def look(self, tape: Tape, live: bool) -> None:
         """At the last seconds of a live run, and otherwise at all of it."""
         size = max(round(_ROW_SECONDS * self._rate) if live else tape.count // _ROWS, _BINS)
-        end = max(tape.count // size, _ROWS)
+        end = tape.count // size if live else _ROWS
         spans = [range(row * size, (row + 1) * size) for row in range(end - _ROWS, end)]
         self._rows = {span: self._rows.get(span) or _measure(tape, span) for span in spans}
         self._live = live
@@ -59,8 +59,10 @@ class Scope:
             blank = Drawing(band, image=np.zeros((1, 1), np.uint8))
             return {"spectrum": Drawing(band), "waterfall": blank, "level": Drawing()}
         spans, rows = list(self._rows), list(self._rows.values())
-        times = np.array([span.stop for span in spans]) / self._rate
-        during = (spans[0].start / self._rate, times[-1])
+        # Live time counts back from now, so that the axes stand still.
+        zero = spans[-1].stop if self._live else 0
+        times = np.array([span.stop - zero for span in spans]) / self._rate
+        during = ((spans[0].start - zero) / self._rate, times[-1])
         powers = np.array([row.powers if row else np.full(_BINS, np.nan) for row in rows])
         peaks, clipped = np.array([(row.peak, row.clipped) if row else (np.nan, 0) for row in rows]).T
 
@@ -85,7 +87,7 @@ class Scope:
 
 
 def _measure(tape: Tape, span: range) -> _Row | None:
-    if span.stop > tape.count:
+    if span.start < 0 or span.stop > tape.count:
         return None
     samples = tape.read(span.start, min(len(span), _MOST_ROW_SAMPLES))
     segments = samples[: len(samples) - len(samples) % _BINS].reshape(-1, _BINS)

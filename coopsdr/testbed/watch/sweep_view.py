@@ -104,7 +104,7 @@ def _panel(
     layout: Layout, curves: Sequence[Curve], colours: Mapping[str, str], rate: str, span: tuple[float, float]
 ) -> Drawing:
     """A point with no errors has only its interval, which is pale and runs off the bottom."""
-    lines, dots, lowest = [], [], 0.1
+    lines, dots, lowest = [], [], 0.01
     for number, curve in enumerate(curves):
         rows, colour = sorted(curve.rows, key=layout.place), colours[_label(curve)]
         x = np.array([layout.place(row) for row in rows], float)

@@ -1,12 +1,13 @@
 """What the log says over time: each relay's link, and the error rates."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from coopsdr.testbed.results.counts import Counts
-from coopsdr.testbed.watch.frame_log import Index, Line
+from coopsdr.testbed.watch.frame_log import STRETCH_FRAMES, Index, Line
 from coopsdr.testbed.watch.plots import COLOURS, INK, Axes, Drawing, Trace, steady_span
 from coopsdr.testbed.watch.strip import Cell, Ranges, edges_of
 
@@ -33,11 +34,15 @@ class Rates(NamedTuple):
     goodput: float | None
 
 
-def link_drawings(lines: Sequence[Line], relays: int, rate: float, now: float) -> dict[str, Drawing]:
-    """``now`` is the run's time in seconds. A delay counts from the mean of its frame's."""
+def link_drawings(lines: Sequence[Line], relays: int, rate: float, now: float | None) -> dict[str, Drawing]:
+    """A live run's time counts back from ``now``, in seconds. A delay counts from the mean of its frame's."""
     lines = [line for line in lines[-_MOST_DOTS:] if line.links]
-    times = [line.start_sample / rate for line in lines] or [now]
+    times = [line.start_sample / rate for line in lines] or [0]
     during = (times[0], max(times[-1], times[0] + 1e-3))
+    if now is not None:
+        zero = max(now, times[-1])
+        times = [time - zero for time in times]
+        during = (-(2.0 ** round(math.log2(max(-times[0], 1e-3)))), 0)
     rows = [
         (link.relay or 1, time, link.snr_db, link.cfo_hz / 1e3, link.delay_samples - centre)
         for line, time in zip(lines, times, strict=False)
@@ -71,7 +76,9 @@ def per_drawing(index: Index, kinds: Sequence[str], settled: int, slipped: Range
         for kind in reversed(kinds)
         for lost in [1 - index.intact(kind, edges) / np.diff(edges)]
     ]
-    return Drawing((edges[0], max(end, 1)), (-4, 104), lines, [line._replace(size=3) for line in lines])
+    right = end - end % -STRETCH_FRAMES if live else end
+    span = (max(right - _PER_FRAMES, 0) if live else 0, max(right, 1))
+    return Drawing(span, (-4, 104), lines, [line._replace(size=3) for line in lines])
 
 
 def arrived(cells: Sequence[Cell]) -> tuple[int, int]:

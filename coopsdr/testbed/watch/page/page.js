@@ -11,11 +11,15 @@ let first = ""; // Where the strip begins. Empty for the newest frames.
 let chosen = null; // The cell that is open.
 let detector = "";
 
+class NoAnswer extends Error {}
+
 async function ask(path, query) {
   const given = Object.entries(query).filter(([, value]) => value !== "");
-  const answer = await fetch(`${path}?${new URLSearchParams(given)}`);
-  if (!answer.ok) throw new Error(answer.statusText);
-  return answer.json();
+  try {
+    return await (await fetch(`${path}?${new URLSearchParams(given)}`)).json();
+  } catch {
+    throw new NoAnswer();
+  }
 }
 
 function plotNamed(name) {
@@ -33,6 +37,15 @@ function draw(plot) {
     for (const [attr, value] of Object.entries(values)) events.push({ kind: "ModelChanged", model, attr, new: value });
   }
   if (events.length) plot.document.apply_json_patch({ events });
+  return events.length > 0;
+}
+
+// Two plots to a frame of the screen, so that on a slow computer the words do not wait for them.
+async function drawPlots() {
+  let drawn = 0;
+  for (const plot of plots.values()) {
+    if (draw(plot) && ++drawn % 2 === 0) await new Promise(requestAnimationFrame);
+  }
 }
 
 function markChosen() {
@@ -55,7 +68,7 @@ function show(update) {
     byId(id).innerHTML = html;
   }
   markChosen();
-  for (const [name, wanted] of Object.entries(update.plots)) draw(Object.assign(plotNamed(name), { wanted }));
+  for (const [name, wanted] of Object.entries(update.plots)) plotNamed(name).wanted = wanted;
 }
 
 let bokeh = null;
@@ -66,11 +79,11 @@ async function setUpPlots() {
     document.head.append(Object.assign(document.createElement("script"), { src: "bokeh.js", onload, onerror })),
   ).then(() => Bokeh.set_log_level("warn"));
   await bokeh;
-  for (const element of document.querySelectorAll("[data-plot]:not([data-begun])")) {
-    if (!element.offsetParent || "begun" in element.dataset) continue;
-    element.dataset.begun = "";
+  const waiting = [...document.querySelectorAll("[data-plot]:not([data-ready])")].filter((each) => each.offsetParent);
+  for (const element of waiting) {
     const name = element.dataset.plot;
     const views = await Bokeh.embed.embed_item(await ask("plot", { name }), element);
+    element.dataset.ready = "";
     draw(Object.assign(plotNamed(name), { document: [...views][0].model.document, shown: {} }));
   }
 }
@@ -102,18 +115,19 @@ function onPress(event) {
   }
 }
 
-function cutOff() {
+function cutOff(error) {
+  if (!(error instanceof NoAnswer)) throw error;
   report("coopsdr watch does not answer, so this picture is old. Start it again on this port, and the page goes on.");
 }
 
 async function follow() {
-  let settingUp = null;
+  let drawing = null;
   for (;;) {
     const pause = sleep(document.hidden ? 8 * EVERY_MS : EVERY_MS);
     const update = await ask("state", { first }).catch(cutOff);
     if (update) {
       show(update);
-      settingUp ??= setUpPlots().finally(() => (settingUp = null));
+      drawing ??= setUpPlots().then(drawPlots).catch(cutOff).finally(() => (drawing = null));
     }
     await (update ? pause : sleep(8 * EVERY_MS));
   }
