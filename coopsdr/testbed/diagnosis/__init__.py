@@ -2,16 +2,20 @@
 
 from pathlib import Path
 
+from coopsdr.testbed.report.run_folder import RunFolder
 from coopsdr.testbed.results.records import Record
 from coopsdr.testbed.results.traffic import StoredTraffic
 
 _NOTABLE_LOSS = 0.1
 
 
-def advise(folder: Path, summary: Record, traffic: StoredTraffic) -> list[str]:
-    """One sentence for each cause. Empty if little was lost, or no more than the SNR explains."""
+def advise(folder: Path, summary: Record, traffic: StoredTraffic, run: RunFolder | None = None) -> list[str]:
+    """One sentence for each cause. Empty if little was lost, or no more than the SNR explains.
+
+    ``run`` has the frames to judge, if not those of the whole log.
+    """
     if (summary["per"] or 0) <= _NOTABLE_LOSS:
         return []
     from coopsdr.testbed.diagnosis.causes import find_causes
 
-    return find_causes(folder, summary, traffic)
+    return find_causes(folder, summary, traffic, run)

@@ -14,7 +14,7 @@ from coopsdr.testbed.config.tolerance import harmless_share, needed_snr_db, timi
 from coopsdr.testbed.diagnosis.evidence import Evidence, Loss
 from coopsdr.testbed.diagnosis.sounding import Sounding
 from coopsdr.testbed.report.excerpts import spread
-from coopsdr.testbed.report.run_folder import read_run_folder
+from coopsdr.testbed.report.run_folder import RunFolder, read_run_folder
 from coopsdr.testbed.report.tape import open_run_recording
 from coopsdr.testbed.results.records import Record
 from coopsdr.testbed.results.traffic import StoredTraffic
@@ -35,8 +35,8 @@ _WITHHELD = {
 }
 
 
-def find_causes(folder: Path, summary: Record, traffic: StoredTraffic) -> list[str]:
-    run = read_run_folder(folder)
+def find_causes(folder: Path, summary: Record, traffic: StoredTraffic, run: RunFolder | None = None) -> list[str]:
+    run = run or read_run_folder(folder)
     evidence = Evidence(run, open_run_recording(folder), traffic)
     advice, losses = list(_silent_relays(summary)), evidence.losses
     if not losses:

@@ -17,7 +17,7 @@ Level = Literal["good", "warn", "bad", "idle"]
 # A tenth of the frames lost is where radio standards put a receiver's sensitivity.
 _WORKING_PER, _DEAD_PER = 0.1, 0.9
 # Below this many frames a fade or two would look like a fault.
-_LEAST_FRAMES = 20
+LEAST_FRAMES = 20
 # A relay this far below the best brings a tenth of its power.
 _WEAK_DB = 10
 _WITHHOLDING = {
@@ -105,20 +105,20 @@ def _relay_trouble(relay: int, relays: int, lately: Lately) -> Finding | None:
     """The first fault on the way from the source to the destination."""
     handled, sent = lately.handled(relay), lately.sent
     forwarded = handled.pop("forwarded", 0)
-    if sent >= _LEAST_FRAMES and forwarded < 0.75 * sent:
+    if sent >= LEAST_FRAMES and forwarded < 0.75 * sent:
         level: Level = "bad" if forwarded < 0.25 * sent else "warn"
         reason, count = max(handled.items(), key=lambda item: item[1], default=("", 0))
         unheard = sent - forwarded - handled.total()
         words = _WITHHOLDING.get(reason, "holds frames back") if count >= unheard else "does not hear the source"
         return Finding(level, words, f"It forwards {100 * forwarded / sent:.0f} % of the frames.")
     heard = sum(any(link.relay == relay for link in line.links) for line in lately.lines)
-    if (len(lately.lines) >= _LEAST_FRAMES or (sent >= _LEAST_FRAMES and not lately.lines)) and (
+    if (len(lately.lines) >= LEAST_FRAMES or (sent >= LEAST_FRAMES and not lately.lines)) and (
         heard <= len(lately.lines) / 2
     ):
         where = f"It is in {heard} of the last {len(lately.lines)} frames found." if heard else "No frame has it."
         return Finding("bad", "is not heard at the destination", where)
     levels = {other: snr for other in range(1, relays + 1) if (snr := lately.snr_db(other)) is not None}
-    if len(lately.lines) >= _LEAST_FRAMES and (gap := max(levels.values()) - levels[relay]) > _WEAK_DB:
+    if len(lately.lines) >= LEAST_FRAMES and (gap := max(levels.values()) - levels[relay]) > _WEAK_DB:
         return Finding("warn", "is weak", f"{gap:.0f} dB below {relay_name(max(levels, key=levels.__getitem__))}.")
     return None
 

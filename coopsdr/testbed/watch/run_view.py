@@ -1,13 +1,13 @@
 """The page of a run, or of a replay."""
 
-import time
 from collections import deque
 from collections.abc import Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
-from coopsdr._support.errors import InputError, RunError
+from coopsdr._support.errors import InputError
 from coopsdr._support.units import format_hertz
 from coopsdr.nodes.plan import Plan
 from coopsdr.testbed.config.experiment import ENDLESS
@@ -15,8 +15,10 @@ from coopsdr.testbed.report.tape import Tape, open_run_recording
 from coopsdr.testbed.results.folders import FRAMES, RECORDING, read_folder_config
 from coopsdr.testbed.results.recordings import read_run_traffic
 from coopsdr.testbed.watch import bench, scope, strip, trends
+from coopsdr.testbed.watch.advice import advice_for
+from coopsdr.testbed.watch.background import Background
 from coopsdr.testbed.watch.frame_log import KINDS, STRETCH_FRAMES, Index, Tail, line_at
-from coopsdr.testbed.watch.health import Lately, cards_of, verdict_of
+from coopsdr.testbed.watch.health import LEAST_FRAMES, Lately, cards_of, verdict_of
 from coopsdr.testbed.watch.plots import COLOURS, Axes, Drawing
 from coopsdr.testbed.watch.standing import Standing, read_standing
 from coopsdr.testbed.watch.view import Update, View, duration
@@ -26,7 +28,7 @@ _RECENT_FRAMES = 200
 _MEMORY = 12
 # CPU time for each refresh, by whether a run may need the CPU.
 _INDEXING_SECONDS = {True: 0.02, False: 0.15}
-_DECODING_SHARE = 0.06
+_ADVICE_SECONDS = 2
 
 
 class RunView(View):
@@ -45,9 +47,9 @@ class RunView(View):
         self._tail, self._index = Tail(folder / FRAMES, self._scored), Index(folder / FRAMES, self._scored)
         self._scope, self._bench = scope.Scope(experiment.radio.sample_rate), bench.Bench(folder, experiment)
         self._decoding = ThreadPoolExecutor(1)
-        self._job: Future[None] | None = None
-        self._decoded: tuple[list[int], dict[str, Drawing]] = [], {}
-        self._rest_until = 0.0
+        self._constellations = Background[dict[str, Drawing]](self._decoding, {})
+        self._decoded: int | None = None
+        self._advice = Background[list[str]](ThreadPoolExecutor(1), [], _ADVICE_SECONDS)
         self._slipped: strip.Ranges = []
 
     def axes(self) -> Mapping[str, Axes]:
@@ -68,6 +70,7 @@ class RunView(View):
         lately = Lately(now, self._past[0] if now.live and len(self._past) > 1 else None, lines, self._scope.clipped)
         cards = cards_of(self._experiment, lately) if self._is_run else []
         best = "combined" if "combined" in kinds else "frame"
+        advice = self._advise(recent, *arrivals["frame"])
         parts = {
             "heading": self._heading(),
             "verdict": self.part(
@@ -81,12 +84,12 @@ class RunView(View):
                 names=KINDS,
                 colours=trends.KIND_COLOURS,
             ),
-            "messages": self.part("messages", warnings=now.warnings, advice=now.advice, notices=now.notices),
+            "messages": self.part("messages", warnings=now.warnings, advice=advice, notices=now.notices),
             "strip": self.strip_from(),
             "relay-key": self.part("relay_key", colours=COLOURS[: self._experiment.relays]),
             "samples-remark": self.part("samples_remark", tape=tape, live=now.live, is_run=self._is_run),
         }
-        drawings = self._scope.drawings() | self._decoded[1]
+        drawings = self._scope.drawings() | self._constellations.result
         drawings |= trends.link_drawings(
             lines, self._experiment.relays, self._rate, now.air_seconds if now.live else None
         )
@@ -200,18 +203,21 @@ class RunView(View):
         return self.part("heading", state=state, simulated=simulated, facts=filter(None, facts))
 
     def _decode_newest(self, tape: Tape) -> None:
-        """In the background, and with rests that keep a slow detector to a small share of a core."""
-        if (self._job and not self._job.done()) or time.monotonic() < self._rest_until:
+        if not self._constellations.ready:
             return
-        length, entries = self._bench.waveform.length, self._tail.entries["frame"]
-        starts = (max(entry.line.start_sample, 0) for entry in reversed(entries))
-        newest = next(([start] for start in starts if start + length <= tape.count and tape.holds(start, length)), [])
-        if newest and newest != self._decoded[0]:
-            self._job = self._decoding.submit(self._decode, tape, newest)
+        length = self._bench.waveform.length
+        starts = (max(entry.line.start_sample, 0) for entry in reversed(self._tail.entries["frame"]))
+        newest = next((start for start in starts if start + length <= tape.count and tape.holds(start, length)), None)
+        if newest is not None and newest != self._decoded:
+            self._decoded = newest
+            self._constellations.start(lambda: self._bench.constellations(tape, [newest]))
 
-    def _decode(self, tape: Tape, starts: list[int]) -> None:
-        began, is_first = time.thread_time(), not self._decoded[0]
-        with suppress(InputError, RunError):
-            self._decoded = starts, self._bench.constellations(tape, starts)
-        # The first frame also pays for loading the kernels.
-        self._rest_until = time.monotonic() + (0 if is_first else (time.thread_time() - began) / _DECODING_SHARE)
+    def _advise(self, recent: range, intact: int, counted: int) -> list[str]:
+        if self._now.ended or not self._is_run or counted < LEAST_FRAMES:
+            return self._now.advice
+        if self._advice.ready:
+            lines = [entry.line for own in self._tail.entries.values() for entry in own if entry.number in recent]
+            self._advice.start(
+                partial(advice_for, self.folder, self._experiment, self._now, lines, 1 - intact / counted)
+            )
+        return self._advice.result

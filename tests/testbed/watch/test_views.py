@@ -17,6 +17,7 @@ from coopsdr.testbed.results.counts import Counts
 from coopsdr.testbed.results.status import StatusFile
 from coopsdr.testbed.watch.server import open_view
 from coopsdr.testbed.watch.strip import Cell
+from tests.live import wait_until
 from tests.watching import poor_run
 
 STORED = Path(__file__).parents[2] / "stored" / "version-1"
@@ -143,9 +144,17 @@ def test_clipping_is_marked_and_named(folder):
     assert "destination is clipping" in update.parts["nodes"]
 
 
+def test_a_live_run_is_told_why_it_loses_frames(folder):
+    samples = np.memmap(folder / "destination.sigmf-data", "<i2", "r+")
+    samples[2**17 :] = np.clip(40.0 * samples[2**17 :], -(2**15), 2047 << 4)
+    go_live(folder, advice=[])
+    view = open_view(folder)
+    wait_until(lambda: "Advice the destination&#39;s converter clipped" in words(view.refresh().parts["messages"]), 60)
+
+
 def test_combined_frames_get_their_row_and_users_text_stays_text(folder):
     rewrite_log(folder, lambda lines: [*lines, *(n | {"type": "combined"} for n in lines if n["type"] == "frame")])
-    go_live(folder, warnings=["<script>"], advice=["<img>"], notices=["<a>"])
+    go_live(folder, status="done", warnings=["<script>"], advice=["<img>"], notices=["<a>"])
     parts = open_view(folder).refresh().parts
     assert "Combined" in parts["rates"]
     assert words(parts["messages"]) == "Warning &lt;script&gt; Advice &lt;img&gt; &lt;a&gt;"
