@@ -18,12 +18,14 @@ def command(
     ] = None,
     workers: Annotated[int, Option(metavar="N", min=0, max=1024, help="Processes of the local cluster.")] = 2,
     scheduler: Scheduler = None,
+    publish: Annotated[
+        Path | None, Option(metavar="DIR", help="Also write results.md and its PNG figures here, such as into docs.")
+    ] = None,
 ) -> None:
     """Rerun the papers' experiments and judge their claims."""
     from coopsdr._support.errors import InputError
     from coopsdr.cli.sweep_display import Display
-    from coopsdr.testbed.papers.claims import Verdict
-    from coopsdr.testbed.papers.document import count_verdicts, verdict_table, write_document
+    from coopsdr.testbed.papers.document import tally, verdict_table, write_document
     from coopsdr.testbed.papers.run import reproduce
     from coopsdr.testbed.papers.sources import find_papers
     from coopsdr.testbed.sweep.cluster import Cluster
@@ -37,7 +39,8 @@ def command(
         for name, one in papers.items():
             reproductions.append(reproduce(name, one, out, cluster, display, quick, scale))
             display.show(verdict_table(reproductions[-1]))
-    document = write_document(reproductions, out, " ".join(["coopsdr reproduce", *(papers if paper else ()), *size]))
-    counts = count_verdicts(reproductions)
-    tally = ", ".join(f"{counts[verdict]} × {verdict}" for verdict in Verdict)
-    print(f"Simulated. Of {counts.total()} claims: {tally}.\nFigures and reasons: {document}")
+    words = " ".join(["coopsdr reproduce", *(papers if paper else ()), *size])
+    document = write_document(reproductions, out, words)
+    if publish:
+        write_document(reproductions, publish, words, pdf=False)
+    print(f"Simulated. {tally(reproductions)}\nFigures and reasons: {document}")

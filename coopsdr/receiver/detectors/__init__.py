@@ -22,7 +22,12 @@ DETECTORS = {
     },
     "alamouti": {"ml": "alamouti:ml", "mmse": "alamouti:mmse", "conventional": "alamouti:conventional"},
     "plain": {**_FS_DFE, **_SINGLE_CFO},
-    "dstbc": {"mmse": "block.mmse:detect", "robust-mmse": "block.robust_mmse:detect", "ep": "block.ep:detect"},
+    "dstbc": {
+        "mmse": "block.mmse:detect",
+        "robust-mmse": "block.robust_mmse:detect",
+        "ep": "block.ep:detect",
+        "delays-first-N": "delays_first:detect",
+    },
     "space-frequency": {
         "direct": "tones.filters:direct",
         "complete-mmse": "tones.filters:complete_mmse",

@@ -22,6 +22,7 @@ _LINEWIDTH_CYCLES_PER_SYMBOL, _LINEWIDTH_CYCLES_PER_OFDM_ROW = 6e-5, 1.6e-3
 _PHASE_NOISE_DEG, _IMAGE_DBC, _LEAKAGE_DBC = 5.5, -22, -28
 _BLIND_TO_CFOS = re.compile(
     r"single-cfo|conventional|dfe-matched|recursive-mmse|direct|complete-mmse|shift|m-fft|(shift-|m-fft-)?q-tap(-\d+)?"
+    r"|delays-first-\d+"
 )
 _HARMLESS_CFO_SPREAD, _HARMLESS_HITS = 1e-4, 0.05
 

@@ -80,7 +80,6 @@ class Pool:
 class Evidence:
     def __init__(self) -> None:
         self._rates: dict[Curve, dict[float, Floats]] = {}
-        self._seconds: dict[Curve, float] = {}
 
     def add(self, study: Study, sweep: Sweep) -> None:
         points = expand(sweep.experiment).points
@@ -105,17 +104,11 @@ class Evidence:
                 curve, snr_db = curves[str(row.values[CURVE])], row.experiment.air.snr_db
                 pools[curve].add(snr_db, block.first, fades, rates)
                 pools[curve.bound].add(snr_db, block.first, fades, bounds)
-                self._seconds[curve] = self._seconds.get(curve, 0) + outcomes.seconds
         for curve, pool in pools.items():
             self._rates[curve] = pool.rates(generator_for(0, f"unseen/{study.name}/{curve.name}"))
-        for name in curves:
-            self._seconds[curves[name]] /= sum(line["frames"] for line in sweep.rows if line[CURVE] == name)
 
     def rates(self, curve: Curve) -> dict[float, Floats]:
         return self._rates[curve]
-
-    def seconds_per_frame(self, curve: Curve) -> float:
-        return self._seconds[curve]
 
     def pooled(self, study: Study, sweep: Sweep) -> Sweep:
         """``sweep`` with the study's rate as the claims see it, for drawing."""

@@ -122,16 +122,6 @@ def slope(curve: Curve, from_db: float, to_db: float) -> Measure:
     return _exact(f"slope of {curve} from {from_db:g} to {to_db:g} dB", SLOPE, [curve], values)
 
 
-def seconds(curve: Curve) -> Measure:
-    """CPU time of the detector and its refits, on whichever machine ran the study."""
-    return _exact(
-        f"CPU time per frame of {curve}",
-        "s",
-        [curve],
-        lambda evidence: np.full(1 + RESAMPLES, evidence.seconds_per_frame(curve)),
-    )
-
-
 def computed(label: str, compute: Callable[[], float], unit: str = "") -> Measure:
     """A number that needs no sweep, such as a count of operations."""
     return _exact(label, unit, [], lambda _: np.full(1 + RESAMPLES, compute()))

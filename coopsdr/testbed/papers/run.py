@@ -19,6 +19,8 @@ class Reproduction:
     sweeps: dict[Study, Sweep]
     """With pooled rates."""
     judgements: list[Judgement]
+    """Of the paper's claims."""
+    ours: list[Judgement]
 
 
 def reproduce(
@@ -31,4 +33,5 @@ def reproduce(
         sweep = run_sweep(study.experiment(quick, scale), folder, watcher=watcher, cluster=cluster)
         evidence.add(study, sweep)
         sweeps[study] = evidence.pooled(study, sweep)
-    return Reproduction(name, paper, sweeps, [Judgement.of(claim, evidence) for claim in paper.claims])
+    theirs, ours = ([Judgement.of(claim, evidence) for claim in claims] for claims in (paper.claims, paper.ours))
+    return Reproduction(name, paper, sweeps, theirs, ours)

@@ -74,9 +74,10 @@ def margins(figure: Figure, left: float, bottom: float, right: float, top: float
     return {"left": left / width, "bottom": bottom / height, "right": 1 - right / width, "top": 1 - top / height}
 
 
-def save_figure(figure: Figure, stem: Path) -> Path:
-    """Write a PDF and a PNG, the same bytes for the same data. Returns the PNG's path."""
+def save_figure(figure: Figure, stem: Path, pdf: bool = True) -> Path:
+    """Write a PNG and by default a PDF, the same bytes for the same data. Returns the PNG's path."""
     stem.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
+    if pdf:
+        figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
     figure.savefig(f"{stem}.png", pil_kwargs={"compress_level": 3})
     return Path(f"{stem}.png")

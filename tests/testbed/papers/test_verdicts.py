@@ -7,9 +7,9 @@ import pytest
 from scipy.special import erfc
 
 from coopsdr._support.errors import InputError
-from coopsdr.testbed.papers.claims import Claim, Finding, Paper, Verdict
+from coopsdr.testbed.papers.claims import Claim, Finding, Judgement, Paper, Verdict
 from coopsdr.testbed.papers.document import write_document
-from coopsdr.testbed.papers.evidence import Pool
+from coopsdr.testbed.papers.evidence import Evidence, Pool
 from coopsdr.testbed.papers.measures import (
     Estimate,
     better,
@@ -86,7 +86,7 @@ def reproduction(tmp_path_factory):
     claims = [Claim(f"Claim {number}.", check) for number, (_, check) in enumerate(EXPECTED)]
     claims.append(Claim("Both | one.", EXPECTED[2][1], EXPECTED[1][1], slope(QPSK, 9, 23), why="It is 3 dB."))
     with without_reports():
-        paper = Paper("Known", "A textbook.", claims)
+        paper = Paper("Known", "A textbook.", claims, ours=[Claim("Mine.", EXPECTED[0][1])])
         return reproduce("known", paper, tmp_path_factory.mktemp("out"), Cluster(0, None, print), Watcher())
 
 
@@ -100,6 +100,7 @@ def test_verdicts_follow_from_the_results(reproduction):
 def test_the_document_keeps_a_failed_claim_with_its_reason_and_figure(reproduction, tmp_path):
     text = write_document([reproduction], tmp_path, "coopsdr reproduce").read_text()
     assert r"| 16 | Both \| one. |" in text and "**does not hold**" in text and "**Claim 16.** It is 3 dB." in text
+    assert "Of the papers' 16 claims: 8 × holds, 4 × does" in text and text.index("Our claim") < text.index("Mine.")
     assert "(figures/known-steady.png)" in text and (tmp_path / "figures" / "known-steady.png").is_file()
 
 
@@ -123,8 +124,31 @@ def test_every_shipped_study_is_a_valid_sweep_and_every_claim_can_fail(name):
     assert len({study.name for study in paper.studies}) == len(paper.studies)
     for study in paper.studies:
         assert expand(study.experiment(quick=True)).keys == ("air.snr_db", "curve")
-    for claim in paper.claims:
+    for claim in (*paper.claims, *paper.ours):
         assert any(math.isfinite(check.low) or math.isfinite(check.high) for check in claim.checks), claim.text
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "verdict"),
+    [
+        ((2.5, 2.2, 2.8), (2.4, 2.1, 2.7), Verdict.HOLDS),
+        ((0.7, 0.5, 1), (5, 4, 6), Verdict.FAILS),
+        ((0.7, 0.5, 1), (2.5, 2.2, 2.8), Verdict.UNSTATED),
+        ((2.1, 1.8, 2.4), (5, 4, 6), Verdict.UNSTATED),
+        ((0.7, 0.5, 1), (1.9, 1.5, 2.3), Verdict.OPEN),
+        ((2.5, 2.2, 2.8), (2.1, 1.8, 2.4), Verdict.OPEN),
+    ],
+)
+def test_two_choices_of_an_unstated_setting_must_agree(first, second, verdict):
+    check = gap(QPSK, BPSK, 0.1).between(2, 3)
+    findings = [[Finding(check, Estimate(*values))] for values in (first, second)]
+    assert Judgement(Claim("", check, otherwise=[check]), *findings).verdict == verdict
+
+
+@pytest.mark.parametrize("name", ["convolutive", "space-frequency"])
+def test_a_claim_of_cost_needs_no_run_and_no_clock(name):
+    claim = find_papers(name)[name].claims[-1]
+    assert "multiplications" in claim.text and Judgement.of(claim, Evidence()).verdict == Verdict.HOLDS
 
 
 def test_an_unknown_paper_gets_the_list():

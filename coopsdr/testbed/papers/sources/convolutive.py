@@ -1,7 +1,10 @@
 """The convolutive code: Figures 2 to 6 of Wang, Xia and Yin."""
 
+import numpy as np
+
 from coopsdr.testbed.papers.claims import Claim, Paper
-from coopsdr.testbed.papers.measures import better, floors, gap, ratio, slope
+from coopsdr.testbed.papers.measures import Measure, better, computed, floors, gap, ratio, slope
+from coopsdr.testbed.papers.operations import Method, block_mmse, counted, serial_mmse
 from coopsdr.testbed.papers.study import Curves, Study
 
 _BLOCK = {
@@ -67,6 +70,22 @@ _SETS = Study(
     frames=1500,
 )
 
+
+def _operations(feedback: bool, method: Method | None) -> int:
+    """For a block of 80 symbols, through two code taps and up to three symbols of delay. No ``method`` is the block
+    equaliser. The values do not matter."""
+    channel = sum(np.eye(84, 80, -lag, complex) for lag in range(5))
+    if method is None:
+        return counted(block_mmse, channel, np.ones(84), 0.1)
+    return counted(
+        serial_mmse, channel, np.ones(84), 0.1, 10 if feedback else 21, method, complex if feedback else None
+    )
+
+
+def _cost(label: str, feedback: bool, reference: Method | None) -> Measure:
+    return computed(label, lambda: _operations(feedback, "recursion") / _operations(feedback, reference), "×")
+
+
 PAPER = Paper(
     "Convolutive code",
     "H. Wang, X.-G. Xia and Q. Yin, *Computationally Efficient Equalization for Asynchronous Cooperative "
@@ -115,6 +134,19 @@ PAPER = Paper(
         Claim(
             "Three relays at {−0.35, 0.37, 0.4} are worse than the two at {0.37, 0.4} alone.",
             better(_SETS["two relays"], _SETS["-0.35"], 18),
+        ),
+        Claim(
+            "The recursive equalisers take far fewer multiplications than inverting a matrix at every symbol, and "
+            "fewer than the block equalisers.",
+            _cost("operations of the linear one over inverting", False, "inverse").below(0.5),
+            _cost("of the DFE over inverting", True, "inverse").below(0.5),
+            _cost("of the linear one over the dense block equaliser", False, None).below(1),
+            _cost("of the DFE over it", True, None).below(1),
+            _cost("of the linear one over Cholesky's method at every symbol", False, "cholesky"),
+            _cost("of the DFE over that", True, "cholesky"),
+            why="The paper's Table I puts its two block equalisers within 1 % of each other, so the linear one stands "
+            "for both. The saving is against the paper's own baselines. Solving for each filter by Cholesky's method, "
+            "with no inverse, costs about as little at these lengths, and for the DFE less.",
         ),
     ],
     setting="The symbol-spaced model, with blocks of 80 QPSK symbols, true values, and delays of 0 to 3 whole symbols. "

@@ -20,6 +20,7 @@ _ESTIMATORS: Curves = {
     "paper's, sub-blocks of 128": {**_PAPERS_RECEIVER, "receiver.sub_block_symbols": 128},
 }
 _FOUR_SEQUENCES = {"frame.training_sequences": 4}
+_SHORT, _LONG = "gap at PER 0.03 with sub-blocks of 32", "with sub-blocks of 128"
 
 _TWO = Study(
     "two-relays",
@@ -120,27 +121,24 @@ PAPER = Paper(
         ),
         Claim(
             "With the paper's estimator and tracker, 2 relays and 2 sequences, PER is 2–3 dB behind true values.",
-            _behind_true_values(_ESTIMATED_TWO, "paper's").named("gap at PER 0.03").near(2.5, 1),
-            _behind_true_values(_ESTIMATED_TWO, "paper's, sub-blocks of 128").named("with sub-blocks of 128"),
+            _behind_true_values(_ESTIMATED_TWO, "paper's").named(_SHORT).near(2.5, 1),
             _behind_true_values(_ESTIMATED_TWO, "default receiver").named("with the default receiver"),
-            why="The gap hangs on the length of the tracker's sub-blocks, which the paper does not give. Each "
+            otherwise=[_behind_true_values(_ESTIMATED_TWO, "paper's, sub-blocks of 128").named(_LONG).near(2.5, 1)],
+            why="The paper does not give the length of its tracker's sub-blocks (`receiver.sub_block_symbols`). Each "
             "sub-block uses the phases of the one before, so an error in a CFO costs more the longer they are. With "
-            "the default of 32 symbols the paper's method does better than the paper says. With 128 "
-            "(`receiver.sub_block_symbols`) the gaps of claims 4 to 6 all come near the paper's. The default "
-            "receiver has no gap.",
+            "32 symbols the paper's method does better than the paper says. The 128 was chosen because it brings the "
+            "gaps of claims 4 to 6 near the paper's, so their fit confirms nothing.",
         ),
         Claim(
             "With 3 relays and 2 sequences the gap is about 7 dB.",
-            _behind_true_values(_ESTIMATED_THREE, "paper's").named("gap at PER 0.03").near(7, 1.5),
-            _behind_true_values(_ESTIMATED_THREE, "paper's, sub-blocks of 128").named("with sub-blocks of 128"),
+            _behind_true_values(_ESTIMATED_THREE, "paper's").named(_SHORT).near(7, 1.5),
             _behind_true_values(_ESTIMATED_THREE, "default receiver").named("with the default receiver"),
-            why="The sub-block length again; see claim 4.",
+            otherwise=[_behind_true_values(_ESTIMATED_THREE, "paper's, sub-blocks of 128").named(_LONG).near(7, 1.5)],
         ),
         Claim(
             "With 3 relays and 4 sequences it is 2.5 dB.",
-            _behind_true_values(_ESTIMATED_THREE, "paper's, 4 sequences").named("gap at PER 0.03").near(2.5, 1),
-            _behind_true_values(_ESTIMATED_THREE, "paper's, 128, 4 sequences").named("with sub-blocks of 128"),
-            why="The sub-block length again; see claim 4.",
+            _behind_true_values(_ESTIMATED_THREE, "paper's, 4 sequences").named(_SHORT).near(2.5, 1),
+            otherwise=[_behind_true_values(_ESTIMATED_THREE, "paper's, 128, 4 sequences").named(_LONG).near(2.5, 1)],
         ),
         Claim(
             "`mlse` keeps full diversity with CFOs up to ±0.5.",

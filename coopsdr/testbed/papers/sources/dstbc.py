@@ -1,9 +1,19 @@
-"""The distributed space-time block code: Figures 3 to 5 and Table I of Nasir et al."""
+"""The distributed space-time block code: Figures 3 to 5 of Nasir et al."""
 
 import math
 
 from coopsdr.testbed.papers.claims import Claim, Paper
-from coopsdr.testbed.papers.measures import Measure, computed, full_diversity, gap, ratio, seconds, slope, slope_lost
+from coopsdr.testbed.papers.measures import (
+    Measure,
+    computed,
+    floors,
+    full_diversity,
+    gap,
+    rate,
+    ratio,
+    slope,
+    slope_lost,
+)
 from coopsdr.testbed.papers.study import Curves, Study
 
 _SETTING = {
@@ -39,6 +49,22 @@ _FOUR = Study(
     _CURVES,
     snr_db=(6, 10, 14, 19, 24, 30),
     frames=130,
+)
+_DELAYS_FIRST = {"receiver.detector": "delays-first-6"}
+_IN_TURN = Study(
+    "delays-first",
+    "Removing the delays and then the CFOs, with true values. Two relays, and CFOs and delays within ±0.5, unless the "
+    "legend says otherwise.",
+    {**_SETTING, "frame.code": "structured"},
+    {
+        "mmse": {},
+        "delays first": _DELAYS_FIRST,
+        "delays first, 4 relays": {**_DELAYS_FIRST, "relays": 4},
+        "delays first, no CFO": {**_DELAYS_FIRST, "sweep.cfo": 0},
+    },
+    snr_db=(10, 16, 22, 29, 36),
+    frames=100,
+    quick_frames=40,
 )
 _DEFAULT = {"frame.scheme": "dstbc", "sweep.cfo": 0.5, "sweep.delay": 0.5}
 _DEFAULT_CURVES: Curves = {"true": {}, "estimated": {"sweep.parameters": "estimated"}}
@@ -124,13 +150,21 @@ PAPER = Paper(
             "some 6 dB further right, so over this range it has not reached its final slope.",
         ),
         Claim(
-            "Detecting a frame takes no more than the authors' 3.7 s with 2 relays and 11.2 s with 4.",
-            seconds(_TWO["estimated"]).below(3.7),
-            seconds(_FOUR["estimated"]).below(11.2),
+            "Removing the delays first and the CFOs afterwards fails to decode.",
+            floors(_IN_TURN["delays first"], 29, 36),
+            rate(_IN_TURN["delays first"], 36).above(1e-2),
+            rate(_IN_TURN["delays first, 4 relays"], 36).above(1e-2),
+            rate(_IN_TURN["delays first, no CFO"], 36),
+            rate(_IN_TURN["mmse"], 22),
+            why="The paper only cites the two methods, so `delays-first-6` is this project's outline of them, and the "
+            "verdict is on that. With a roll-off of 0.22 one filter cannot line up all relays, so it has a low "
+            "floor even without CFOs. With them it also cuts into the band of each relay that is off the carrier, and "
+            "the second step cannot remove what that leaves of the neighbouring symbols.",
         ),
+    ],
+    ours=[
         Claim(
-            "Not in the paper: spread training and refits bring the gap in PER within 1 dB with 2 relays, and within "
-            "1.5 dB with 4.",
+            "Spread training and refits bring the gap in PER within 1 dB with 2 relays, and within 1.5 dB with 4.",
             *(
                 gap(study["estimated"], study["true"], at=per).named(f"{relays} relays at PER {per}").below(most)
                 for relays, study, most in ((2, _DEFAULT_TWO, 1), (4, _DEFAULT_FOUR, 1.5))
@@ -139,7 +173,7 @@ PAPER = Paper(
             why="The gap can come out below zero, because with refits a frame that fails its CRC is detected again.",
         ),
         Claim(
-            "Not in the paper: `ep` is within about 0.5 dB of the matched-filter bound.",
+            "`ep` is within 1 dB of the matched-filter bound.",
             gap(_DEFAULT_TWO["true"], _DEFAULT_TWO["true"].bound, at=0.01).named("2 relays at PER 0.01").below(1),
             gap(_DEFAULT_FOUR["true"], _DEFAULT_FOUR["true"].bound, at=0.01).named("4 relays at PER 0.01").below(1),
         ),
@@ -147,4 +181,6 @@ PAPER = Paper(
     setting="The paper gives neither its training sequences nor the level at which it reads its gaps. The training "
     "here is the frame's own 80 symbols, followed by a guard of 2, and gaps are read at BER 4e-5. With estimated "
     "values the receiver must also find the frame and the noise level. Every relay has decoded the source.",
+    untested="The paper also finds its receiver 3 and 10 dB better, and 18 and 11 times faster, than the authors' "
+    "earlier maximum-likelihood one. That receiver is not built here.",
 )

@@ -7,7 +7,8 @@ from typing import Any, Literal
 import numpy as np
 
 from coopsdr.testbed.papers.claims import Claim, Paper
-from coopsdr.testbed.papers.measures import Measure, better, computed, floors, gap, ratio, seconds, slope
+from coopsdr.testbed.papers.measures import Measure, better, computed, floors, gap, ratio, slope
+from coopsdr.testbed.papers.operations import Abacus, block_mmse, counted, m_fft, q_tap
 from coopsdr.testbed.papers.study import Curves, Study
 from coopsdr.waveform.ofdm.space_frequency import SpaceFrequencySettings
 
@@ -143,8 +144,18 @@ def _slope(curve: str) -> Measure:
     return slope(_JOINT[curve], 12, 20)
 
 
-def _multiplications(taps: int) -> Measure:
-    return computed(f"13NQ³ over 14N³ at N = 64 and Q = {taps}", lambda: 13 * 64 * taps**3 / (14 * 64**3), "×")
+def _operations(detector: str) -> int:
+    """To separate the 64 tones of one OFDM symbol from two relays, FFTs included. The values do not matter."""
+    ones = np.ones(64, complex)
+    if detector == "m-fft":
+        return counted(m_fft, ones, np.array([0.2, -0.2]), np.arange(64).reshape(2, -1))
+    taps = () if detector == "mmse" else (int(detector.removeprefix("q-tap-")),)
+    return counted(Abacus.fft, ones) + counted(q_tap if taps else block_mmse, np.diag(ones), ones, 0.1, *taps)
+
+
+def _cost(detector: str, reference: str) -> Measure:
+    label = f"operations of {detector} over {reference}"
+    return computed(label, lambda: _operations(detector) / _operations(reference), "×")
 
 
 PAPER = Paper(
@@ -180,11 +191,11 @@ PAPER = Paper(
         Claim(
             "`m-fft-q-tap-4` beats `m-fft` with Z4.",
             better(_EXTENDED["m-fft-q-tap-4"], _EXTENDED["m-fft, Z4"], 24),
-            ratio(_MORE_TAPS["9 taps"], _EXTENDED["m-fft, Z4"], 24),
             ratio(_MORE_TAPS["4 taps, weighted"], _EXTENDED["m-fft, Z4"], 24),
+            otherwise=[better(_MORE_TAPS["9 taps"], _EXTENDED["m-fft, Z4"], 24)],
             why="Four taps reach only one or two of the other relay's tones, so the blocks at the edges of the bands "
-            "still floor, and they hold about half of all errors. The paper defines Q as 2L + 1, which cannot be 4. If "
-            "it meant L = 4, or if the tones are weighted, most of the gap closes.",
+            "still floor, and they hold about half of all errors. The paper defines Q as 2L + 1, which cannot be 4, "
+            "so it may have meant L = 4, which is 9 taps.",
         ),
         Claim(
             "With Z4, `m-fft-sic` and `m-fft-q-tap-7` are close to `mmse`.",
@@ -232,16 +243,17 @@ PAPER = Paper(
             ratio(_BASELINE["space-frequency"], _BASELINE["alamouti-ofdm"], 14),
         ),
         Claim(
-            "`m-fft`, with MN + (M − 1)(N/2)·log₂N multiplications, costs far less than `mmse` with 14N³ and `q-tap` "
-            "with 13NQ³, which saves work only up to Q = 15.",
-            (seconds(_EXTENDED["m-fft, Z4"]) - seconds(_EXTENDED["mmse"])).below(0),
-            (seconds(_EXTENDED["m-fft, Z4"]) - seconds(_EXTENDED["q-tap-13"])).below(0),
-            _multiplications(15).below(1),
-            _multiplications(17).above(1),
+            "`m-fft` takes far fewer multiplications than `mmse` and `q-tap`, which saves work only up to Q = 15.",
+            _cost("m-fft", "mmse").below(0.1),
+            _cost("m-fft", "q-tap-5").below(0.1),
+            _cost("q-tap-15", "mmse").below(1),
+            _cost("q-tap-17", "mmse").above(1),
+            computed("operations of m-fft for an OFDM symbol", lambda: _operations("m-fft")),
+            why="The papers give MN + (M − 1)(N/2)·log₂N beyond the first FFT, 14N³ and 13NQ³. Counted here, with "
+            "inverses by elimination, the two filters take about 2N³ and 2NQ³, which leaves their order as it is.",
         ),
     ],
     setting="Detectors have the papers' form, `receiver.weigh_tones: false`, unless a curve is called weighted. A "
     "frame is 15 to 32 OFDM symbols under one fade. Diversity orders come exactly from the rank criterion over every "
-    "wrong decision, since no curve reaches its final slope. The counts of multiplications are the papers' own: "
-    "they are tested only by CPU time, and only `m-fft` is written for speed.",
+    "wrong decision, since no curve reaches its final slope.",
 )
