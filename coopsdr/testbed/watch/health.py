@@ -92,6 +92,8 @@ def _finding(node: str, experiment: Experiment, lately: Lately) -> Finding:
         return trouble
     if node == DESTINATION and lately.clipped:
         return Finding("warn", "is clipping", f"{100 * lately.clipped:.2g} % of its samples. Lower its rx_gain_db.")
+    if node == DESTINATION and lately.sent >= LEAST_FRAMES and not lately.lines:
+        return Finding("warn", "finds no frames", "None of the relays' reaches it.")
     if any(slip.node == node for slip in now.slips[len(lately.before.slips) if lately.before else 0 :]):
         return Finding("warn", "lost samples", "Its host did not keep up.")
     if own and own.state in _IDLE and now.live:
@@ -146,6 +148,8 @@ def verdict_of(now: Standing, intact: int, counted: int, cards: Sequence[Card]) 
     detail = (
         f"{intact:,} of {'the last ' * now.live}{counted:,} frames{' that count' * bool(now.slipped)} arrived intact."
     )
+    if troubles[1:]:
+        detail += f" Also in trouble: {', '.join(card.node for card in troubles[1:])}."
     if not now.ended and not now.live:
         return Finding("idle", "The run has stopped without a summary", f"It was killed, or it hangs. {detail}")
     per = 1 - intact / counted

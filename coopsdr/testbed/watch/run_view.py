@@ -65,21 +65,20 @@ class RunView(View):
             self._decode_newest(tape)
         kinds = [kind for kind in KINDS if kind == "frame" or now.counts(kind) or self._tail.entries[kind]]
         recent = range(max(self._settled - _RECENT_FRAMES, 0), self._settled)
-        arrivals = {kind: trends.arrived(self._cells(kind, recent)) for kind in kinds}
+        cells = {kind: self._cells(kind, recent) for kind in kinds}
         lines = [entry.line for entry in self._tail.entries["frame"] if entry.number >= recent.start]
         lately = Lately(now, self._past[0] if now.live and len(self._past) > 1 else None, lines, self._scope.clipped)
         cards = cards_of(self._experiment, lately) if self._is_run else []
         best = "combined" if "combined" in kinds else "frame"
-        advice = self._advise(recent, *arrivals["frame"])
+        arrived = trends.arrived(cells[best]) if now.live else self._arrived(best)
+        advice = self._advise(recent, *trends.arrived(cells["frame"]))
         parts = {
             "heading": self._heading(),
-            "verdict": self.part(
-                "verdict", finding=verdict_of(now, *(arrivals[best] if now.live else self._arrived(best)), cards)
-            ),
+            "verdict": self.part("verdict", finding=verdict_of(now, *arrived, cards)),
             "nodes": self.part("nodes", cards=cards, colours=COLOURS),
             "rates": self.part(
                 "rates",
-                rows=[self._rates(kind, *arrivals[kind]) for kind in kinds],
+                rows=[self._rates(kind, cells[kind]) for kind in kinds],
                 recent=len(recent),
                 names=KINDS,
                 colours=trends.KIND_COLOURS,
@@ -178,13 +177,15 @@ class RunView(View):
             return counts.intact, counts.scored
         return self._index.total(kind), self._index.reached
 
-    def _rates(self, kind: str, intact: int, counted: int) -> trends.Rates:
-        counts, seconds = self._now.counts(kind), self._now.air_seconds
-        bits, share = 8 * self._bench.waveform.packet.payload_bytes, intact / counted if counted else None
+    def _rates(self, kind: str, recent: list[strip.Cell]) -> trends.Rates:
+        counts, seconds, (intact, counted) = self._now.counts(kind), self._now.air_seconds, trends.arrived(recent)
+        bits, starts = 8 * self._bench.waveform.packet.payload_bytes, [cell.sample or 0 for cell in recent]
         return trends.Rates(
             kind,
-            None if share is None else 1 - share,
-            share * bits * self._rate / self._period if share is not None and self._period else None,
+            1 - intact / counted if counted else None,
+            intact * bits * self._rate / (max(starts) - min(starts) + self._period)
+            if counted and self._period
+            else None,
             counts,
             bits * (counts.frames_ok or 0) / seconds if counts and seconds and self._scored else None,
         )
@@ -194,9 +195,9 @@ class RunView(View):
         radio, planned = experiment.radio, now.frames_planned
         facts = [
             f"{experiment.frame.scheme}, {now.detector or self._bench.own_detector}",
-            f"{format_hertz(self._rate, 'S/s')} at {format_hertz(radio.carrier)}",
+            format_hertz(self._rate, "S/s") + f" at {format_hertz(radio.carrier)}" * self._is_run,
             f"{duration(now.air_seconds)} of air" * bool(now.air_seconds),
-            f"{self._settled:,}{f' of {planned:,}' if planned and planned < ENDLESS else ''} frames",
+            f"{self._settled:,}{f' of {planned:,}' if planned and self._settled <= planned < ENDLESS else ''} frames",
         ]
         state = "live" if now.live else now.status if now.ended else "stopped"
         simulated = experiment.simulated if self._is_run else now.simulated

@@ -2,8 +2,8 @@
 
 import json
 import shutil
-import signal
 from contextlib import closing
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,20 +11,41 @@ import sigmf
 
 import coopsdr
 from coopsdr._support.errors import InputError
+from coopsdr.nodes.plan import Plan
 from coopsdr.testbed.replay import open_replay, replay
 from coopsdr.testbed.report import write_report
+from coopsdr.testbed.report.run_folder import read_run_folder
+from coopsdr.testbed.report.run_signals import signal_sections
+from coopsdr.testbed.results.folders import claim_folder
 from coopsdr.testbed.results.partial_samples import Ring
-from tests import cli
-from tests.live import running
-from tests.watching import POOR, poor_run
+from coopsdr.testbed.results.recorder import start_recorder
+from coopsdr.testbed.results.recordings import read_run_traffic
+from coopsdr.testbed.results.scoring import Attempt
+from tests.watching import poor_run
+
+
+def recorded_again(whole, folder, keep):
+    """The folder that the same run would have left with another `keep_samples`."""
+    config = whole.config.model_copy(update={"keep_samples": keep})
+    plan, samples = Plan(config), (whole.folder / "destination.sigmf-data").read_bytes()
+    claim_folder(folder, config)
+    for name in ("frames.jsonl", "summary.json"):
+        shutil.copy(whole.folder / name, folder)
+    recorder, written = start_recorder(folder, config, plan, read_run_traffic(whole.folder)), 0
+    for line in whole.frames():
+        while written < line["start_sample"] + plan.period:
+            recorder.write(samples[4 * written : 4 * (written := written + plan.block)])
+        attempt = None if line["attempt"] is None else Attempt(line["attempt"], 0)
+        recorder.frame(SimpleNamespace(**line, sample_count=plan.relayed.length), line["bit_errors"], attempt)
+    recorder.close({})
+    return coopsdr.read_run(folder)
 
 
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
-    """The same run twice: with all its samples, and with the damaged frames'."""
-    folder = tmp_path_factory.mktemp("damaged")
-    cli.coopsdr("run", "--no-report", "--out", folder, settings=POOR | {"keep_samples": "damaged"})
-    return coopsdr.read_run(poor_run(tmp_path_factory)), coopsdr.read_run(folder)
+    """With all its samples, and with the damaged frames'."""
+    whole = coopsdr.read_run(poor_run(tmp_path_factory))
+    return whole, recorded_again(whole, tmp_path_factory.mktemp("damaged"), "damaged")
 
 
 def damaged(run):
@@ -33,7 +54,7 @@ def damaged(run):
 
 def test_the_damaged_frames_samples_are_kept_and_no_others(runs):
     whole, partial = runs
-    assert list(partial.frames()) == list(whole.frames()) and len(damaged(whole)) > 10
+    assert len(damaged(whole)) > 10
     length = whole.config.frame.waveform(2).length
     for frame in whole.frames():
         start = frame["start_sample"]
@@ -73,14 +94,10 @@ def test_the_report_says_that_its_pictures_are_of_the_kept_frames(runs):
     assert "kept only some frames" in write_report(runs[1].folder).read_text()
 
 
-def test_an_endless_run_that_keeps_nothing_ends_on_ctrl_c(tmp_path):
-    with running(tmp_path, "--forever", settings={"frames": 1, "keep_samples": "none", "air.snr_db": 35}) as run:
-        run.more_frames(50)
-        run.process.send_signal(signal.SIGINT)
-        summary, _ = run.end(130)
-    assert summary["frames_ok"] >= 50
-    assert sum(path.stat().st_size for path in tmp_path.glob("destination.*") if path.suffix != ".log") < 10_000
-    assert "the run kept none" in write_report(tmp_path).read_text()
+def test_a_run_that_keeps_nothing_leaves_no_samples_and_says_so(runs, tmp_path):
+    recorded_again(runs[0], tmp_path, "none")
+    assert sum(path.stat().st_size for path in tmp_path.glob("destination.*")) < 10_000
+    assert "the run kept none" in str(signal_sections(read_run_folder(tmp_path)))
     with pytest.raises(InputError, match="holds no samples"):
         open_replay(tmp_path)
 

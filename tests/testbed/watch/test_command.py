@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 import psutil
 import pytest
 
+import coopsdr
 from coopsdr._support.errors import InputError
 from coopsdr.testbed.watch.port import listen
 from coopsdr.testbed.watch.server import open_view
@@ -53,7 +54,8 @@ def test_a_watched_run_gives_the_same_frames_though_its_view_is_killed(tmp_path_
     stand_in.write_text(f"#!/bin/sh\necho $1 > {opened}.part && mv {opened}.part {opened}\n")
     stand_in.chmod(0o755)
     environment = {key: value for key, value in os.environ.items() if "DISPLAY" not in key} | {"BROWSER": str(stand_in)}
-    with running(tmp_path / "run", "--watch", "--remote", "source", settings=POOR, env=environment) as run:
+    settings = POOR | {"keep_samples": "damaged"}
+    with running(tmp_path / "run", "--watch", "--remote", "source", settings=settings, env=environment) as run:
         wait_until(opened.exists)
         coordinator = psutil.Process(run.process.pid)
         (view,) = [child for child in coordinator.children() if "coopsdr watch" in " ".join(child.cmdline())]
@@ -65,5 +67,7 @@ def test_a_watched_run_gives_the_same_frames_though_its_view_is_killed(tmp_path_
         finally:
             view.kill()
         assert f"Watch it at {address}" in run.end(0)[1]
-    for name in ("frames.jsonl", "destination.sigmf-data"):
-        assert (tmp_path / "run" / name).read_bytes() == (poor_run(tmp_path_factory) / name).read_bytes()
+    watched, alone = map(coopsdr.read_run, (tmp_path / "run", poor_run(tmp_path_factory)))
+    assert (watched.folder / "frames.jsonl").read_bytes() == (alone.folder / "frames.jsonl").read_bytes()
+    start = next(frame["start_sample"] for frame in alone.frames() if not frame["crc_ok"])
+    assert watched.samples(start, 1000).tobytes() == alone.samples(start, 1000).tobytes()

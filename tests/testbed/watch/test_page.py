@@ -37,7 +37,7 @@ def check_manners(page, address):
 
 
 def test_a_live_run_is_followed_through_the_loss_of_a_relay(page, tmp_path):
-    with running(tmp_path, "--remote", "source") as run:
+    with running(tmp_path, "--forever", "--remote", "source", settings={"frames": 1, "air.snr_db": 35}) as run:
         run.logged("waiting for source")
         with watching(tmp_path) as (address, _):
             page.visit(address)
