@@ -91,6 +91,8 @@ def last_for(page: Page, run: Path, folder: Path, frames: int) -> None:
     with closing(FrameLog(folder)) as log, closing(Ring(folder / RECENT, 2**23)) as ring, watching(folder) as served:
         page.visit(served[0])
         page.wait_for_plots()
+        server = psutil.Process(served[1].pid)
+        cpu_before = cpu_seconds(server)
         began, sent, shown, lap = time.monotonic(), 0, 0, 0
         while sent < frames:
             written = 0
@@ -106,12 +108,14 @@ def last_for(page: Page, run: Path, folder: Path, frames: int) -> None:
                 if sent >= shown + frames // 5:
                     print(
                         f"After {(shown := shown + frames // 5):7,} frames:",
-                        memory(page, psutil.Process(served[1].pid)),
+                        memory(page, server),
                     )
                 if sent >= frames:
                     break
             ring.write(samples[written:])
             lap += 1
+        share = (cpu_seconds(server) - cpu_before) / (time.monotonic() - began)
+        print(f"CPU at {FRAMES_PER_SECOND:,} frames a second: the server {share:.2f} of a core")
         page.visit("about:blank")
 
 

@@ -27,7 +27,7 @@ _RECENT_FRAMES = 200
 # Statuses, which are about three seconds' worth.
 _MEMORY = 12
 # CPU time for each refresh, by whether a run may need the CPU.
-_INDEXING_SECONDS = {True: 0.02, False: 0.15}
+_INDEXING_SECONDS = {True: 0.02, False: 0.06}
 _ADVICE_SECONDS = 2
 
 

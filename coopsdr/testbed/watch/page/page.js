@@ -78,11 +78,11 @@ async function setUpPlots() {
   bokeh ??= new Promise((onload, onerror) =>
     document.head.append(Object.assign(document.createElement("script"), { src: "bokeh.js", onload, onerror })),
   ).then(() => Bokeh.set_log_level("warn"));
-  await bokeh;
   const waiting = [...document.querySelectorAll("[data-plot]:not([data-ready])")].filter((each) => each.offsetParent);
+  const [, ...items] = await Promise.all([bokeh, ...waiting.map((each) => ask("plot", { name: each.dataset.plot }))]);
   for (const element of waiting) {
     const name = element.dataset.plot;
-    const views = await Bokeh.embed.embed_item(await ask("plot", { name }), element);
+    const views = await Bokeh.embed.embed_item(items.shift(), element);
     element.dataset.ready = "";
     draw(Object.assign(plotNamed(name), { document: [...views][0].model.document, shown: {} }));
   }
