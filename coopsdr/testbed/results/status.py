@@ -1,9 +1,10 @@
 """`status.json`: how a run or a sweep stands, rewritten as it works, for whoever follows its folder."""
 
 import json
+import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from coopsdr.testbed.config.experiment import FORMAT_VERSION
@@ -31,3 +32,21 @@ class StatusFile:
         with suppress(OSError):
             replace_file(self._path, json.dumps(record))
         self._due = time.monotonic() + _EVERY_SECONDS
+
+
+@contextmanager
+def status_kept_fresh(folder: Path, describe: Callable[[], Record]) -> Iterator[None]:
+    """From a thread, for work whose long steps would otherwise look as if it had been killed."""
+    file, over = StatusFile(folder), threading.Event()
+
+    def keep_writing() -> None:
+        while not over.wait(_EVERY_SECONDS):
+            file.write(describe())
+
+    file.write(describe())
+    (thread := threading.Thread(target=keep_writing, daemon=True)).start()
+    try:
+        yield
+    finally:
+        over.set()
+        thread.join()

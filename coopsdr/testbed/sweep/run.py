@@ -15,7 +15,7 @@ from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.config.plugins import loaded_plugins
 from coopsdr.testbed.report import write_report
 from coopsdr.testbed.results.blocks import Block
-from coopsdr.testbed.results.status import StatusFile
+from coopsdr.testbed.results.status import status_kept_fresh
 from coopsdr.testbed.results.sweep_table import Header, Sweep, read_header, read_sweep, write_results
 from coopsdr.testbed.sweep.cluster import Cluster
 from coopsdr.testbed.sweep.dispatch import hop_blocks
@@ -64,11 +64,13 @@ def run_sweep(
             )
         tallies = _recover(folder, grid, journal)
         watcher.begin(folder, sum(tally.trials for tally in tallies), all(tally.stopped for tally in tallies))
-        pace, status = Pace(tallies), StatusFile(folder)
+        pace = Pace(tallies)
+        progress = pace.progress()
+        stack.enter_context(status_kept_fresh(folder, lambda: asdict(progress)))
 
         def show(frames_under_way: int = 0) -> None:
+            nonlocal progress
             progress = pace.progress(frames_under_way)
-            status.offer(lambda: asdict(progress))
             watcher.progress(progress)
 
         blocks: Iterator[Block | None]

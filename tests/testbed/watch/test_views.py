@@ -15,8 +15,11 @@ from coopsdr._support.errors import InputError
 from coopsdr.testbed.replay import kept_in, open_replay, replay
 from coopsdr.testbed.results.counts import Counts
 from coopsdr.testbed.results.status import StatusFile
+from coopsdr.testbed.sweep.progress import Watcher
+from coopsdr.testbed.sweep.run import run_sweep
 from coopsdr.testbed.watch.server import open_view
 from coopsdr.testbed.watch.strip import Cell
+from coopsdr.testbed.watch.view import read_status
 from tests.live import wait_until
 from tests.watching import poor_run
 
@@ -185,6 +188,19 @@ def test_a_sweep_at_work_gives_the_time_left(tmp_path):
     (folder / "results.csv").unlink()
     StatusFile(folder).write({"points": 2, "points_done": 1, "seconds_left": 125})
     assert "About 0:02:05 left 1 of 2 points" in words(open_view(folder).refresh().parts["verdict"])
+
+
+def test_a_sweep_says_how_it_stands_even_while_it_is_busy(tmp_path):
+    class Busy(Watcher):
+        def progress(self, progress):
+            wait_until(lambda: read_status(tmp_path)["frames"] == progress.frames, 30)
+            seen.append(open_view(tmp_path).refresh().parts["heading"])
+            raise InputError("enough")
+
+    seen, config = [], coopsdr.load_config(STORED / "sweep" / "config.yaml")
+    with pytest.raises(InputError, match="enough"):
+        run_sweep(config, tmp_path, watcher=Busy())
+    assert "tag live" in seen[0]
 
 
 def test_a_link_out_of_the_folder_is_refused(folder, tmp_path):
