@@ -155,10 +155,10 @@ def _steps_match(steps: Samples, first: int, expected: Samples) -> bool:
 @inner
 def _best_turn(spectrum: Samples, places: Integers) -> float:
     """Where the parabola through the highest bin and its neighbours peaks, within half a cycle of 0."""
-    size, best, most = len(places), 0, np.float32(0)
+    size, best, most = len(places), 0, 0.0
     for column in range(size):
         if power(spectrum[places[column]]) > most:
-            best, most = column, power(spectrum[places[column]])
+            best, most = column, power(spectrum[places[column]]) + 0.0
     before, after = abs(spectrum[places[best - 1]]), abs(spectrum[places[(best + 1) % size]])
     turn = (best + 0.5 * (before - after) / min(before - 2 * math.sqrt(most) + after, -1e-30)) / size
     return turn - math.floor(turn + 0.5)

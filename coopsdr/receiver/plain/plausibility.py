@@ -18,10 +18,12 @@ from coopsdr.waveform.plain import Plain
 # The best match in 10⁷ samples of noise has about 25.
 _OVERWHELMING, _CERTAIN = 60.0, 30.0
 _EVIDENCE_PER_RAY = 1.5
+# Each ray costs as much again once there are this many. So many can bend a signal into almost any preamble.
+_MANY_RAYS = 10
 # Below this share the data is too noisy to give any support.
 _LEAST_UNCERTAIN_MATCH = 0.5
-# The *doubt* is the decisions' error, as a share of their error on noise. Below this the data speaks for itself.
-_CLEAN = 0.2
+# The *doubt* is the decisions' error, as a share of their error on noise. Below this the data is clean.
+_CLEAN, _NEEDED_IF_CLEAN = 0.2, 8.0
 # Two doubts, and the evidence that each needs.
 _NEEDED_IF_EVEN = (_CLEAN, 0.65), (20.0, _CERTAIN)
 _NEEDED_IF_AS_PREDICTED = (0.4, 0.7), (12.0, 18.0)
@@ -60,20 +62,23 @@ class Plausibility:
         if self._is_a_tone(steady, preamble, heard):
             return False
         doubt = error / self._error_on_noise
+        # A preamble of one or two tones can give no evidence against coloured noise, so none is asked of it.
+        is_exempt = self._preamble_novelty < 0.2
         if doubt < _CLEAN:
-            return match > _LEAST_UNCERTAIN_MATCH
+            return match > _LEAST_UNCERTAIN_MATCH and (is_exempt or evidence > _NEEDED_IF_CLEAN)
         # Clipping, a spur or filtered noise is not what the links predict, but troubles preamble and data alike.
-        is_even = _power(symbols - decisions) < 4 * _power(heard - preamble)
-        if is_even and evidence > np.interp(doubt, *_NEEDED_IF_EVEN, right=np.inf):
+        in_data, in_preamble = _power(symbols - decisions), _power(heard - preamble)
+        if in_data < 4 * in_preamble and evidence > np.interp(doubt, *_NEEDED_IF_EVEN, right=np.inf):
             return match > _LEAST_UNCERTAIN_MATCH
-        # A weak frame and another signal both decide badly, but the second leaves its own spectrum.
-        if self._colour(left) > 0.3 * self._colour(signal) or not self._is_as_predicted(observation, symbols):
+        # A weak frame and another signal both decide badly, but the second has its own spectrum and envelope.
+        if self._colour(left) > 0.3 * self._colour(signal) or _power(frame) < 0.5 * _power(steady[self._preamble_rows]):
+            return False
+        if not self._is_as_predicted(observation, symbols, in_preamble):
             return False
         is_supported = match > _LEAST_UNCERTAIN_MATCH and doubt < 1 - 3 / math.sqrt(len(symbols) + 16)
         if not is_supported:
-            return evidence > _CERTAIN
-        # A preamble of one or two tones can give no evidence against coloured noise.
-        return evidence > np.interp(doubt, *_NEEDED_IF_AS_PREDICTED) or self._preamble_novelty < 0.2
+            return evidence > _CERTAIN and in_data < 1.5 * in_preamble
+        return is_exempt or evidence > float(np.interp(doubt, *_NEEDED_IF_AS_PREDICTED))
 
     def is_overwhelming(self, peak: Peak) -> bool:
         """Whether the preamble's best match as one steady ray is evidence enough, with no look at its spectrum."""
@@ -87,16 +92,20 @@ class Plausibility:
         links = len(observation.links)
         rays = np.count_nonzero(observation.fit.rays) - len(observation.fit.rays)
         ratio = _unpredictable_share(heard) / max(1 - match, 1e-6)
-        return ((len(heard) - 1) * math.log(ratio) - _EVIDENCE_PER_RAY * rays) / links
+        return ((len(heard) - 1) * math.log(ratio) - _EVIDENCE_PER_RAY * rays * (1 + rays / _MANY_RAYS)) / links
 
     def _is_a_tone(self, steady: Samples, preamble: Samples, heard: Samples) -> bool:
         is_rivalled = _tone_share(heard) > _share(preamble, heard) and _tone_share(preamble) < 0.95
         return is_rivalled or _tone_share(steady[self._preamble_rows]) > self._most_tone_share
 
-    def _is_as_predicted(self, observation: SingleCarrierObservation, symbols: Samples) -> bool:
-        """Whether the decisions' errors are as large and as white as the noise makes them."""
+    def _is_as_predicted(self, observation: SingleCarrierObservation, symbols: Samples, in_preamble: float) -> bool:
+        """Whether the data's errors are as large and as white as the noise makes them, and the preamble's no larger."""
         errors = symbols - self._waveform.constellation.decide(symbols)
         noise = observation.noise_power / (self._sps * sum(link.power for link in observation.links))
+        if in_preamble > (1 + 6 / math.sqrt(len(self._waveform.preamble))) * max(noise, _power(errors)):
+            return False
+        if _power(symbols) < 0.72 * (1 + noise):
+            return False
         white = 0.95 - 4 / len(errors)
         most_excess = _MOST_EXCESS_WITH_ECHOES if _unpredictable_share(symbols) > white else _MOST_EXCESS
         return _power(errors) < most_excess * noise and _unpredictable_share(errors) > white
