@@ -40,7 +40,8 @@ def detect(observation: DstbcObservation, reach_symbols: int) -> Complexes:
     taps = _regularised(pulses.reshape(-1, len(lags)), wanted.ravel(), observation.noise)
 
     instants = sps * (observation.lead + waveform.layout.data) + channel.begin + centre
-    filtered = np.pad(observation.system.received, reach)[instants[:, None] + reach + lags] @ taps
+    received = observation.samples - observation.dc - observation.signal(waveform.training)
+    filtered = np.pad(received, reach)[instants[:, None] + reach + lags] @ taps
     turns = np.angle(np.sum(channel.carriers[:, 1:] * channel.carriers[:, :-1].conj(), axis=1))
     through = np.einsum("kji,ki->kj", pulses, taps * np.exp(1j * np.outer(turns, lags)))
     gains = through[:, span]

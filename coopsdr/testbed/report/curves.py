@@ -125,6 +125,8 @@ def _draw_arrows(axes: Axes, layout: Layout, curves: Sequence[Curve], looks: _Lo
         for row in (row for row in curve.rows if row[rate] == 0):
             x = layout.place(row) + _sidestep(layout, number, len(curves))
             places.setdefault(x, []).append((row[f"{rate}_high"], curve))
+    if max(map(len, places.values()), default=0) > 3:
+        axes.margins(x=0.09)
     for x, arrows in places.items():
         step = min(1.1, _WIDEST_ARROWS / len(arrows))
         for index, (high, curve) in enumerate(arrows):
@@ -186,6 +188,7 @@ def _logarithmic(axes: Axes, places: Sequence[float]) -> None:
         axes.set_xscale("log")
     else:
         axes.set_xscale("symlog", linthresh=least, linscale=0.5)
+        axes.set_xlim(-0.15 * least, 1.2 * places[-1] or 1)
     if places[0] > 0 and places[-1] >= 100 * least:
         axes.xaxis.set_major_formatter(FuncFormatter(_power_of_ten))
     else:
