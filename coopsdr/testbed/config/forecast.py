@@ -19,7 +19,7 @@ _QPSK_NEEDS_DB = 10.7
 # Single-carrier receivers track each link from symbol to symbol. OFDM's holds one frequency response for a frame.
 _DOPPLER_CYCLES_PER_SYMBOL, _DOPPLER_CYCLES_PER_OFDM_FRAME = 5e-4, 0.07
 _LINEWIDTH_CYCLES_PER_SYMBOL, _LINEWIDTH_CYCLES_PER_OFDM_ROW = 6e-5, 1.6e-3
-_PHASE_NOISE_DEG, _IMAGE_DBC, _LEAKAGE_DBC = 5.5, -22, -28
+_PHASE_NOISE_DEG, _IMAGE_DBC, _TONE_DB, _CANCELLED_TONE_DB = 5.5, -22, -28, 0
 _BLIND_TO_CFOS = re.compile(
     r"single-cfo|conventional|dfe-matched|recursive-mmse|direct|complete-mmse|shift|m-fft|(shift-|m-fft-)?q-tap(-\d+)?"
     r"|delays-first-\d+"
@@ -83,7 +83,8 @@ def fading_warnings(world: World, waveform: Waveform) -> Iterator[str]:
     doppler, section = max(
         (link.doppler_hz * (link.fading != "none"), name) for name, links in sections.items() for link in links
     )
-    ofdm = isinstance(waveform, Ofdm)
+    if (ofdm := isinstance(waveform, Ofdm)) and len(world.emulate.rays) > 1 and world.emulate.fading == "none":
+        yield "emulate.rays that never fade can notch the same tones of every frame: set emulate.fading"
     cycles = (
         _DOPPLER_CYCLES_PER_OFDM_FRAME / waveform.length
         if ofdm
@@ -113,7 +114,7 @@ def hardware_warnings(world: World, waveform: Waveform) -> Iterator[str]:
         "linewidth_hz": (cycles * rate * 10 ** (leeway_db / 10), "the oscillators wander too fast to follow"),
         "phase_noise_deg": (_PHASE_NOISE_DEG * 10 ** (leeway_db / 20), "the oscillators' jitter blurs the symbols"),
         "image_dbc": (_IMAGE_DBC + leeway_db, "a frame's mirror image interferes with it"),
-        "lo_leakage_dbc": (_LEAKAGE_DBC + leeway_db, "the radios' leaking carriers interfere with the frames"),
+        "lo_leakage_dbc": (_most_tone_db(world, waveform), "the radios' leaking carriers interfere with the frames"),
     }
     radios = [world.air.radio(node) for node in node_names(world.relays)]
     for key, (most, effect) in limits.items():
@@ -122,9 +123,9 @@ def hardware_warnings(world: World, waveform: Waveform) -> Iterator[str]:
 
 
 def interference_warnings(world: World, waveform: Waveform) -> Iterator[str]:
-    rate, most_db = world.radio.sample_rate, _LEAKAGE_DBC + _leeway_db(waveform)
+    rate, most_db = world.radio.sample_rate, _most_tone_db(world, waveform)
     if any(tone.power_db > most_db and abs(tone.offset_hz) < rate / 2 for tone in world.air.tones):
-        yield f"air.tones above about {most_db:.0f} dB can cost frames at any SNR: lower their power_db"
+        yield f"air.tones above about {round(most_db)} dB can cost frames at any SNR: lower their power_db"
     for burst in world.air.bursts:
         hits = 1 if burst.data_share else burst.per_second * (burst.duration_ms / 1e3 + waveform.length / rate)
         heard = abs(burst.offset_hz) < burst.bandwidth_hz / 2 and 10 ** (burst.power_db / 10) > harmless_share(waveform)
@@ -138,6 +139,10 @@ def _links(world: World) -> list[OneLink]:
     if world.radio.backend == "pluto":
         return [OneLink()] * world.relays
     return [world.air.link(relay, DESTINATION, with_rays=True) for relay in node_names(world.relays)[1:-1]]
+
+
+def _most_tone_db(world: World, waveform: Waveform) -> float:
+    return (_CANCELLED_TONE_DB if world.receiver.cancel_tones else _TONE_DB) + _leeway_db(waveform)
 
 
 def _leeway_db(waveform: Waveform) -> float:

@@ -20,7 +20,7 @@ from coopsdr.waveform.base import TRANSMIT_RMS, Waveform
 # In Rayleigh fading, frames that arrive at this mean power begin to be lost to clipping.
 _CLIPS_DBFS = -8
 _HEADROOM_DB = 20
-_DRAWS = 1000
+_DRAWS = 500
 # What the default receivers lose against the matched-filter bound, at most.
 _RECEIVER_LOSS_DB = 2.5
 _NOTABLE_LOSS = 0.05
@@ -56,32 +56,40 @@ class Levels:
         """Whoever sets a low `air.snr_db` expects its losses, so only those beyond it are told."""
         world = self._world
         loss, hop_loss = self.losses()
-        if loss < _NOTABLE_LOSS:
-            return
         air = world.air.model_copy(update={"links": {}, "positions": {}})
-        usual = world.model_copy(update={"air": air, "radio": RadioSettings(sample_rate=world.radio.sample_rate)})
-        beyond = loss > 2 * Levels(usual).losses()[0]
-        if not beyond and world.air.snr_db < _AMPLE_SNR_DB:
+        usual = Levels(
+            world.model_copy(update={"air": air, "radio": RadioSettings(sample_rate=world.radio.sample_rate)})
+        )
+        beyond = loss > 2 * usual.losses()[0]
+        if loss < _NOTABLE_LOSS or (not beyond and world.air.snr_db < _AMPLE_SNR_DB):
+            # The losses above assume a code that needs no particular relay, and one that shares out its tones does.
+            for relay in self._relays:
+                if self.forwards(relay).mean() < usual.forwards(relay).mean() / 2:
+                    yield f"{self._hearing(relay)}, so it will seldom forward: mend air.links, or raise the gains"
             return
         cost = f"which will cost up to {100 * loss:.0f} % of the frames"
         keys = "radio.tx_gain_db or radio.rx_gain_db" + ", or mend air.links" * bool(world.air.links)
         keys += ", or move air.positions" * bool(world.air.positions)
         remedy = f"raise {keys}" if beyond else "raise air.snr_db or relays, or lower frame.modulation"
         if loss > 2 * hop_loss:
-            snrs = {relay: self._snr(SOURCE, relay, self._plan.direct) for relay in self._relays}
-            weakest = min(snrs, key=snrs.__getitem__)
-            yield f"{weakest} hears the source at {_decibels(snrs[weakest]):.0f} dB, {cost}: {remedy}"
+            weakest = min(self._relays, key=lambda relay: self._snr(SOURCE, relay, self._plan.direct))
+            yield f"{self._hearing(weakest)}, {cost}: {remedy}"
         else:
             snr = sum(self._snr(relay, DESTINATION, self._plan.relayed) for relay in self._relays)
             yield f"the destination hears the relays at {_decibels(snr):.0f} dB on average, {cost}: {remedy}"
 
     def losses(self) -> tuple[float, float]:
         """The share of frames that noise and fading cost, and the same if every relay had decoded the source."""
-        direct, relayed = self._plan.direct, self._plan.relayed
-        forwards = [_survives(self._faded(SOURCE, relay, direct), direct) for relay in self._relays]
+        relayed, forwards = self._plan.relayed, [self.forwards(relay) for relay in self._relays]
         heard = np.array([self._faded(relay, DESTINATION, relayed) for relay in self._relays])
         whole, hop = (1 - float(_survives(snrs.sum(axis=0), relayed).mean()) for snrs in (heard * forwards, heard))
         return whole, hop
+
+    def forwards(self, relay: str) -> np.typing.NDArray[np.bool_]:
+        return _survives(self._faded(SOURCE, relay, self._plan.direct), self._plan.direct)
+
+    def _hearing(self, relay: str) -> str:
+        return f"{relay} hears the source at {_decibels(self._snr(SOURCE, relay, self._plan.direct)):.0f} dB"
 
     def _power(self, sender: str, receiver: str) -> float:
         """The mean, against full scale."""

@@ -85,7 +85,8 @@ def _span(rays: Rays, harmless: float) -> tuple[float, float]:
 
 
 def _longer_prefix(waveform: Ofdm, samples: float) -> str:
-    prefix = math.ceil(samples - _SLACK_SAMPLES)
+    # A ray on the prefix's very edge still costs a frame in twenty.
+    prefix = math.ceil(samples - _SLACK_SAMPLES) + 1
     if prefix <= waveform.size // 2:
         return f"set frame.prefix_samples={prefix}"
     if prefix <= 128:

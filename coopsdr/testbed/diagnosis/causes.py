@@ -1,6 +1,5 @@
 """From the evidence to a sentence for each cause, with what mends it."""
 
-import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from statistics import fmean, median
@@ -23,6 +22,7 @@ from coopsdr.waveform.ofdm.base import Ofdm
 
 # A frame with this much more than it needs is not lost to noise, even if its echoes notch the band.
 _SPARE_DB = 7
+_SILENCE_DB = 0
 _CLIPPED_SHARE = 0.002
 _MOST_SOUNDED_LINKS = 16
 _BURST_RATIO = 6
@@ -38,33 +38,48 @@ _WITHHELD = {
 def find_causes(folder: Path, summary: Record, traffic: StoredTraffic, run: RunFolder | None = None) -> list[str]:
     run = run or read_run_folder(folder)
     evidence = Evidence(run, open_run_recording(folder), traffic)
-    advice, losses = list(_silent_relays(summary)), evidence.losses
+    advice = list(_silent_relays(summary))
+    # Where no relay sent, the relays' hop lost nothing.
+    losses = [loss for loss in evidence.losses if loss.snr_db > _SILENCE_DB or not advice]
     if not losses:
-        advice += _steady_interference(evidence, _USUAL_POWER, run.sample_rate)
+        advice += _steady_interference(evidence, _USUAL_POWER, run)
         return advice or [_nothing_to_see(run.experiment)]
     strong = [loss for loss in losses if loss.snr_db > needed_snr_db(evidence.waveform) + _SPARE_DB]
     share = len(strong) / len(losses)
     if share < 0.5 and share * summary["per"] < 0.2:
         return advice
-    signal = median(loss.power for loss in strong)
-    causes = [*_clipping(strong), *_steady_interference(evidence, signal, run.sample_rate)]
-    sounded = spread(strong, min(6, max(_MOST_SOUNDED_LINKS // run.experiment.relays, 2)))
-    soundings = [(loss, sounding) for loss in sounded if (sounding := evidence.sound(loss))]
-    causes += _timing(run.experiment, evidence.waveform, [sounding for _, sounding in soundings])
-    causes = causes or list(_distortion(evidence, soundings))
-    return advice + (causes or [_unexplained(folder, evidence.waveform, strong)])
+    advice += _causes_on_the_hop(run, evidence, strong)
+    return advice or [_unexplained(folder, evidence.waveform, strong)]
+
+
+def _causes_on_the_hop(run: RunFolder, evidence: Evidence, losses: list[Loss]) -> list[str]:
+    """Clipping and stray rays distort a frame too, so the vaguer causes are named only without them."""
+    experiment = run.experiment
+    sounded = spread(losses, min(6, max(_MOST_SOUNDED_LINKS // experiment.relays, 2)))
+    soundings = list(filter(None, map(evidence.sound, sounded)))
+    tones = list(_steady_interference(evidence, median(loss.power for loss in losses), run))
+    causes = [*_clipping(losses), *_timing(experiment, evidence.waveform, soundings), *_carriers(run)]
+    causes += [] if experiment.receiver.cancel_tones else tones
+    return causes or list(_distortion(evidence, soundings)) or tones
+
+
+def _carriers(run: RunFolder) -> list[str]:
+    """What the scheme says of carriers as far apart as the receiver found them."""
+    cfos = [[link.cfo_hz for link in frame.links] for frame in run.relayed() if len(frame.links) > 1]
+    apart = median(max(own) - min(own) for own in cfos) if cfos else 0
+    return run.experiment.frame.warnings(run.experiment.relays, apart / run.sample_rate)
 
 
 def _silent_relays(summary: Record) -> Iterator[str]:
     sent = summary["frames_sent"]
     relays = [relay for relay in summary["relays"] if f"relay-{relay['relay']}" not in summary["relays_lost"]]
     silent = [1 - min(relay["forwarded"] / (sent - summary["slipped"]), 1) for relay in relays]
-    together = math.prod(silent) > summary["per"] / 3
+    together = min(silent, default=0) > summary["per"] / 3
     for relay, share in zip(relays, silent, strict=True):
         if together or share > 0.4:
             withheld = {why: count for why, count in relay["withheld"].items() if count > share * sent / 2}
             reason = next((text for why, text in _WITHHELD.items() if why in withheld), None) or (
-                "could not decode the others, so its link from the source is weak or overloaded: "
+                "could not decode the others, so its link from the source is weak, overloaded or jammed: "
                 "change the source's radio.tx_gain_db or the relay's radio.rx_gain_db, or move them"
             )
             yield f"relay-{relay['relay']} forwarded {relay['forwarded']:,} of {sent:,} frames and {reason}"
@@ -85,15 +100,15 @@ def _clipping(losses: Sequence[Loss]) -> Iterator[str]:
         )
 
 
-def _steady_interference(evidence: Evidence, signal: float, sample_rate: float) -> Iterator[str]:
+def _steady_interference(evidence: Evidence, signal: float, run: RunFolder) -> Iterator[str]:
     idle = evidence.idle
     # An OFDM frame loses its tones one by one, so a narrow interferer harms it sooner.
     harmless = harmless_share(evidence.waveform) / (10 if isinstance(evidence.waveform, Ofdm) else 1)
     if (tones := idle.power - idle.noise) > max(idle.noise, harmless * signal):
+        or_cancel = "" if run.experiment.receiver.cancel_tones else ", or set receiver.cancel_tones=true"
         yield (
-            f"interference at {idle.tone * sample_rate / 1e3:+.0f} kHz goes on between the frames, "
-            f"{decibels(tones / idle.noise):.0f} dB above the noise: change radio.carrier, or if it is a radio's own "
-            "carrier, set radio.offset_tuning"
+            f"interference at {idle.tone * run.sample_rate / 1e3:+.0f} kHz goes on between the frames, "
+            f"{decibels(tones / idle.noise):.0f} dB above the noise: change radio.carrier{or_cancel}"
         )
 
 
@@ -109,14 +124,14 @@ def _timing(experiment: Experiment, waveform: Waveform, soundings: Sequence[Soun
     return max(faults, key=faults.count) if faults and 2 * len(faults) >= len(soundings) else []
 
 
-def _distortion(evidence: Evidence, soundings: Sequence[tuple[Loss, Sounding]]) -> Iterator[str]:
+def _distortion(evidence: Evidence, soundings: Sequence[Sounding]) -> Iterator[str]:
     """What steady rays and the idle air's noise leave unexplained."""
     if not soundings:
         return
     waveform, harmless = evidence.waveform, harmless_share(evidence.waveform)
-    variation = median(sounding.variation / sounding.power for _, sounding in soundings)
-    rest = median(max(sounding.rest.mean() - evidence.idle.power, 0) / sounding.power for _, sounding in soundings)
-    bursts = median(sounding.rest.max() / np.quantile(sounding.rest, 0.25) for _, sounding in soundings)
+    variation = median(sounding.variation / sounding.power for sounding in soundings)
+    rest = median(max(sounding.rest.mean() - evidence.idle.power, 0) / sounding.power for sounding in soundings)
+    bursts = median(sounding.rest.max() / np.quantile(sounding.rest, 0.25) for sounding in soundings)
     if variation > max(harmless, rest):
         yield (
             f"the links change within a frame, by {decibels(variation):.0f} dB of their power, from fast fading or a "

@@ -32,6 +32,7 @@ ANY_SCHEME = {
     "radio.rx_gain_db": [0, 20, 50, 65],
     "radio.tx_gain_db": [-45, -20, -5],
     "radio.sample_rate": [6e5, 4e6],
+    "receiver.cancel_tones": [False],
     "receiver.refits": [0, 1],
 }
 SINGLE_CARRIER = {
@@ -114,6 +115,7 @@ def test_the_keys_that_a_warning_names_mend_the_loss(name, changes):
         ({"radio.nodes.relay-2.rx_gain_db": 70}, "lower radio.nodes.relay-2.rx_gain_db"),
         ({"radio.tx_gain_db": -50}, "raise radio.tx_gain_db"),
         ({"air.links.source.relay-1.snr_db": 5}, "relay-1 hears the source at 5 dB"),
+        ({"air.links.source.relay-1.loss_db": 99, "air.snr_db": 35}, "seldom forward"),
     ],
 )
 def test_levels_that_are_too_high_or_too_low_are_named(changes, text):

@@ -64,7 +64,7 @@ def echo(samples):
         ("delay-diversity", echo(14), "echoes arrive 14 samples"),
         ("delay-diversity", echo(300) | {"air.ppm": 0}, "echoes arrive 300 samples"),
         ("dstbc", echo(14) | {"relays": 4}, "echoes arrive 14 samples"),
-        ("alamouti-ofdm", echo(24), "set frame.prefix_samples=24"),
+        ("alamouti-ofdm", echo(24), "set frame.prefix_samples=25"),
         ("delay-diversity", {"relay.delays_samples": [0, 12]}, "the relays arrive 12 samples out of line"),
         ("convolutive", {"relay.delays_samples": [0, -40, 0], "relays": 3}, "the relays arrive 40 samples out of line"),
         ("space-frequency", {"relay.delays_samples": [0, 20]}, "samples out of line"),
@@ -74,6 +74,7 @@ def echo(samples):
         ("alamouti", {"air.linewidth_hz": 200}, "wandering oscillator"),
         ("convolutive", {"air.image_dbc": -12}, "distortion"),
         ("delay-diversity", {"receiver.detector": "single-cfo"}, "--detector all"),
+        ("alamouti-ofdm", {"relay.offsets": [0.3, -0.3]}, "0.6 subcarriers apart"),
     ],
 )
 def test_the_one_true_cause_is_named(scheme, changes, words, tmp_path):
@@ -84,7 +85,7 @@ def test_the_one_true_cause_is_named(scheme, changes, words, tmp_path):
 @pytest.mark.parametrize(("spoil", "words"), [(with_tone, "interference at +125 kHz"), (with_bursts, "bursts of")])
 @pytest.mark.parametrize("scheme", ["delay-diversity", "space-frequency"])
 def test_interference_is_named(scheme, spoil, words, tmp_path):
-    [text] = advice(tmp_path, scheme, {}, spoil)
+    [text] = advice(tmp_path, scheme, {"receiver.cancel_tones": False}, spoil)
     assert words in text
 
 
