@@ -189,7 +189,8 @@ class _Fit:
             return bool(abs(heard.mean()) ** 2 > _STRONGEST_OWN_LINE * powers.mean())
         between, within = abs(heard[gaps].mean()), abs(heard[~gaps].mean())
         doubt = 3 * heard[~gaps].std() / math.sqrt(np.count_nonzero(~gaps))
-        return bool(between > min(0.6 * within, max(within - doubt, 0.1 * within)))
+        # A transmitter may also leak only while it rests. Taking that out would put it into the frames.
+        return bool(within + doubt > 0.6 * between and between > min(0.6 * within, max(within - doubt, 0.1 * within)))
 
     def _refine(self, tones: list[_Tone]) -> list[_Tone]:
         kept = [tone for tone in tones if self._fit_again(tone)]

@@ -84,6 +84,16 @@ def test_a_payload_padded_with_zeros_is_not_taken_for_dc(gap_symbols):
     assert_decoded(decode(decoder_of(waveform), samples), starts, payloads)
 
 
+def test_dc_that_stops_during_the_bursts_is_not_put_into_them():
+    waveform, generator = waveform_of(scheme="plain", **SHORT, samples_per_symbol=8), np.random.default_rng(14)
+    payloads = generator.integers(0, 2, (2, 256), np.uint8)
+    samples, starts = on_air(waveform, payloads, generator, 400, snr_db=35)
+    samples[starts[0] + waveform.length + 50 : starts[1] - 50] += 1
+    frames = decode(decoder_of(waveform), samples)
+    assert_decoded(frames, starts, payloads)
+    assert max(frame.evm_db for frame in frames) < -30
+
+
 def test_a_burst_that_is_cut_short_is_dropped_and_the_next_one_decodes():
     waveform, generator = barker_frame(), np.random.default_rng(3)
     payloads = generator.integers(0, 2, (2, 160), np.uint8)
