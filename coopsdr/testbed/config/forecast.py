@@ -22,7 +22,7 @@ _LINEWIDTH_CYCLES_PER_SYMBOL, _LINEWIDTH_CYCLES_PER_OFDM_ROW = 6e-5, 1.6e-3
 _PHASE_NOISE_DEG, _IMAGE_DBC, _TONE_DB, _CANCELLED_TONE_DB = 5.5, -22, -28, 0
 _BLIND_TO_CFOS = re.compile(
     r"single-cfo|conventional|dfe-matched|recursive-mmse|direct|complete-mmse|shift|m-fft|(shift-|m-fft-)?q-tap(-\d+)?"
-    r"|delays-first-\d+"
+    r"|block-mmse|delays-first-\d+"
 )
 _HARMLESS_CFO_SPREAD, _HARMLESS_HITS = 1e-4, 0.05
 
@@ -74,7 +74,7 @@ def receiver_warnings(world: World, waveform: Waveform) -> Iterator[str]:
     apart = carrier_spread(world, waveform) * waveform.samples_per_symbol > _HARMLESS_CFO_SPREAD
     if apart and _BLIND_TO_CFOS.fullmatch(name) and name != waveform.default_detector:
         yield f"detector {name} leaves errors at any SNR while the relays' carriers differ: {remedy}"
-    if name == "robust-mmse" and any(len(link.rays) > 1 for link in _links(world)):
+    if name == "robust-mmse" and any(len(link.rays) > 1 for link in (world.emulate, *_links(world))):
         yield f"detector {name} loses frames to echoes: {remedy}"
 
 
