@@ -60,15 +60,16 @@ class Experiment(World):
     def simulated(self) -> bool:
         return self.radio.backend != "pluto"
 
-    def warnings(self) -> list[str]:
-        """What this config foretells of a run of the whole network."""
+    def warnings(self, with_levels: bool = True) -> list[str]:
+        """What this config foretells of a run of the whole network. The doctor measures the levels instead."""
         waveform = self.frame.waveform(self.relays)
         warnings = [*forecast.carrier_warnings(self, waveform), *forecast.timing_warnings(self, waveform)]
         warnings += [*forecast.fading_warnings(self, waveform), *forecast.receiver_warnings(self, waveform)]
         if self.simulated and not waveform.receive_only:
-            levels = Levels(self)
             warnings += [*forecast.hardware_warnings(self, waveform), *forecast.interference_warnings(self, waveform)]
-            warnings += [*levels.clipping(relays_too=True), *levels.weakness()]
+            if with_levels:
+                levels = Levels(self)
+                warnings += [*levels.clipping(relays_too=True), *levels.weakness()]
         return warnings
 
     def hop_warnings(self) -> list[str]:

@@ -27,7 +27,7 @@ def examine(experiment: Experiment, nodes: list[str]) -> Generator[Finding, None
     if settings.backend == "sim":
         yield Finding("ok", "radios", "radio.backend is sim, so there are none to check")
     elif libraries.verdict == "ok":
-        for warning in (*check_radios(settings, nodes), *experiment.warnings()):
+        for warning in (*check_radios(settings, nodes), *experiment.warnings(with_levels=False)):
             yield Finding("warning", "config", warning)
         plan = Plan(experiment)
         plan.warm_up(plan.probe)
