@@ -19,7 +19,7 @@ from coopsdr.waveform.plain import Plain
 _OVERWHELMING, _CERTAIN = 60.0, 30.0
 _EVIDENCE_PER_RAY = 1.5
 # Each ray costs as much again once there are this many. So many can bend a signal into almost any preamble.
-_MANY_RAYS = 10
+_MANY_RAYS = 5
 # Below this share the data is too noisy to give any support.
 _LEAST_UNCERTAIN_MATCH = 0.5
 # The *doubt* is the decisions' error, as a share of their error on noise. Below this the data is clean.
@@ -28,7 +28,7 @@ _CLEAN, _NEEDED_IF_CLEAN = 0.2, 8.0
 _NEEDED_IF_EVEN = (_CLEAN, 0.65), (20.0, _CERTAIN)
 _NEEDED_IF_AS_PREDICTED = (0.4, 0.7), (12.0, 18.0)
 # The decisions' error over the noise that the links predict. Echoes raise it, but so do signals of another kind,
-# whose symbols are seldom white.
+# whose symbols and remains are seldom white.
 _MOST_EXCESS, _MOST_EXCESS_WITH_ECHOES = 1.4, 2.5
 
 
@@ -41,6 +41,8 @@ class Plausibility:
         self._preamble_novelty = _unpredictable_share(waveform.preamble)
         noise = np.random.default_rng(0).standard_normal(8192).view(complex) / np.sqrt(2)
         self._error_on_noise = self._decision_error(noise)
+        # Three deviations below the doubt of noise.
+        self._most_doubt = 1 - 3 / math.sqrt(waveform.data_symbols + 16)
 
     def is_frame(self, observation: SingleCarrierObservation, symbols: Samples) -> bool:
         """``symbols`` are unbiased estimates of the data."""
@@ -61,24 +63,29 @@ class Plausibility:
             return True
         if self._is_a_tone(steady, preamble, heard):
             return False
-        doubt = error / self._error_on_noise
-        # A preamble of one or two tones can give no evidence against coloured noise, so none is asked of it.
-        is_exempt = self._preamble_novelty < 0.2
-        if doubt < _CLEAN:
-            return match > _LEAST_UNCERTAIN_MATCH and (is_exempt or evidence > _NEEDED_IF_CLEAN)
-        # Clipping, a spur or filtered noise is not what the links predict, but troubles preamble and data alike.
         in_data, in_preamble = _power(symbols - decisions), _power(heard - preamble)
-        if in_data < 4 * in_preamble and evidence > np.interp(doubt, *_NEEDED_IF_EVEN, right=np.inf):
-            return match > _LEAST_UNCERTAIN_MATCH
-        # A weak frame and another signal both decide badly, but the second has its own spectrum and envelope.
-        if self._colour(left) > 0.3 * self._colour(signal) or _power(frame) < 0.5 * _power(steady[self._preamble_rows]):
+        # Other data of this modulation matches by chance in all but a symbol or two. A radio may still be settling
+        # during the first.
+        if evidence < _CERTAIN and np.abs(heard - preamble)[1:].max() ** 2 > 8 * max(in_data, 0.05):
             return False
-        if not self._is_as_predicted(observation, symbols, in_preamble):
-            return False
-        is_supported = match > _LEAST_UNCERTAIN_MATCH and doubt < 1 - 3 / math.sqrt(len(symbols) + 16)
-        if not is_supported:
-            return evidence > _CERTAIN and in_data < 1.5 * in_preamble
-        return is_exempt or evidence > float(np.interp(doubt, *_NEEDED_IF_AS_PREDICTED))
+        # A weak frame and another signal both decide badly, but the second has its own envelope and spectrum.
+        is_as_predicted = _power(frame) > 0.5 * _power(steady[self._preamble_rows]) and self._is_as_predicted(
+            observation, symbols, in_preamble, self._colour(left) / (self._colour(signal) + 1e-30)
+        )
+        if match <= _LEAST_UNCERTAIN_MATCH or (doubt := error / self._error_on_noise) > self._most_doubt:
+            return is_as_predicted and evidence > _CERTAIN and in_data < 1.5 * in_preamble
+        return evidence > self._evidence_needed(doubt, in_data < 4 * in_preamble, is_as_predicted)
+
+    def _evidence_needed(self, doubt: float, is_even: bool, is_as_predicted: bool) -> float:
+        """Clipping, a spur or filtered noise is not predicted, but is *even*: it troubles preamble and data alike."""
+        # A preamble of one or two tones can give no evidence against coloured noise, so none is asked of it.
+        if self._preamble_novelty < 0.2 and (doubt < _CLEAN or is_as_predicted):
+            return -math.inf
+        if doubt < _CLEAN:
+            return _NEEDED_IF_CLEAN
+        if is_as_predicted:
+            return float(np.interp(doubt, *_NEEDED_IF_AS_PREDICTED))
+        return float(np.interp(doubt, *_NEEDED_IF_EVEN, right=math.inf)) if is_even else math.inf
 
     def is_overwhelming(self, peak: Peak) -> bool:
         """Whether the preamble's best match as one steady ray is evidence enough, with no look at its spectrum."""
@@ -98,16 +105,19 @@ class Plausibility:
         is_rivalled = _tone_share(heard) > _share(preamble, heard) and _tone_share(preamble) < 0.95
         return is_rivalled or _tone_share(steady[self._preamble_rows]) > self._most_tone_share
 
-    def _is_as_predicted(self, observation: SingleCarrierObservation, symbols: Samples, in_preamble: float) -> bool:
+    def _is_as_predicted(
+        self, observation: SingleCarrierObservation, symbols: Samples, in_preamble: float, colour: float
+    ) -> bool:
         """Whether the data's errors are as large and as white as the noise makes them, and the preamble's no larger."""
         errors = symbols - self._waveform.constellation.decide(symbols)
         noise = observation.noise_power / (self._sps * sum(link.power for link in observation.links))
         if in_preamble > (1 + 6 / math.sqrt(len(self._waveform.preamble))) * max(noise, _power(errors)):
             return False
-        if _power(symbols) < 0.72 * (1 + noise):
+        if colour > 0.3 or _power(symbols) < 0.72 * (1 + noise):
             return False
         white = 0.95 - 4 / len(errors)
-        most_excess = _MOST_EXCESS_WITH_ECHOES if _unpredictable_share(symbols) > white else _MOST_EXCESS
+        may_be_echoes = colour < 0.1 and _unpredictable_share(symbols) > white
+        most_excess = _MOST_EXCESS_WITH_ECHOES if may_be_echoes else _MOST_EXCESS
         return _power(errors) < most_excess * noise and _unpredictable_share(errors) > white
 
     def _matched_preamble(self, observation: SingleCarrierObservation, left: Samples) -> tuple[Samples, Samples]:
