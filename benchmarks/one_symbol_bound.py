@@ -11,5 +11,5 @@ def chance_of_loss(observation):
     The usual bound adds the relays' powers. Where their pulses overlap they add as amplitudes, and beat.
     """
     system = observation.system
-    snrs_db = 10 * np.log10(np.sum(np.abs(system.columns) ** 2, axis=1) / system.noise)
+    snrs_db = 10 * np.log10(system.energies / system.noise)
     return -np.expm1(np.log1p(-bound(observation.waveform.constellation, 1, snrs_db)["ser"]).sum())

@@ -18,12 +18,15 @@ __all__ = [
     "Transmission",
     "__version__",
     "channel",
+    "code",
     "decode",
     "detector",
+    "diversity",
     "load_config",
     "make_frame",
     "read_run",
     "sweep",
+    "true_links",
 ]
 
 
@@ -31,7 +34,7 @@ __all__ = [
 def __getattr__(name):
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = "config.plugins" if name == "detector" else "api"
+    module = "config.decorators" if name in ("code", "detector") else "api"
     return getattr(import_module(f"{__name__}.testbed.{module}"), name)
 
 

@@ -51,7 +51,7 @@ def _compiled(function: _Function, options: dict[str, bool]) -> _Function:
 
     if numba.config.DISABLE_JIT:
         # Kernels follow IEEE arithmetic, in which a division by zero or an overflow is no error.
-        return cast(_Function, np.errstate(all="ignore")(function))
+        return np.errstate(all="ignore")(function)
     # Made late, when the helpers that stand further down in the file exist.
     dispatcher = cache(lambda: compile_cached(function, options | _OPTIONS))
     ready = None

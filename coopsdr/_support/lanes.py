@@ -16,10 +16,11 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from coopsdr._support.arrays import Samples, inner
+from coopsdr._support.arrays import Floats, Samples, inner
 from coopsdr._support.kernel_cache import depends_on_file
 
 LANES = 8
+PARTS = 2 * LANES
 Lanes = Samples
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -41,6 +42,15 @@ def store(array: Samples, index: int, lanes: Lanes) -> None:
     array[places[inside]] = lanes[inside]
 
 
+def load_parts(array: Floats, index: int) -> Lanes:
+    """``PARTS`` reals as the lanes' real and imaginary parts. All must lie inside the array."""
+    return array[index : index + PARTS].copy().view(np.complex64)
+
+
+def store_parts(array: Floats, index: int, lanes: Lanes) -> None:
+    array[index : index + PARTS] = _parts(lanes)
+
+
 def gather(array: Samples, index: int, stride: int) -> Lanes:
     """Every ``stride``-th value from ``index`` on. All must lie inside the array."""
     return array[index + stride * np.arange(LANES)]
@@ -60,7 +70,16 @@ def powers(lanes: Lanes) -> Lanes:
 
 def larger(left: Lanes, right: Lanes) -> Lanes:
     """Of real and of imaginary parts, each by themselves."""
-    return np.maximum(left.view(np.float32), right.view(np.float32)).view(np.complex64)
+    return np.maximum(_parts(left), _parts(right)).view(np.complex64)
+
+
+def smaller(left: Lanes, right: Lanes) -> Lanes:
+    return np.minimum(_parts(left), _parts(right)).view(np.complex64)
+
+
+def flip(lanes: Lanes, signs: Lanes) -> Lanes:
+    """Negate each part where that of ``signs`` has a minus sign."""
+    return np.where(np.signbit(_parts(signs)), -_parts(lanes), _parts(lanes)).view(np.complex64)
 
 
 def choose(left: Lanes, right: Lanes, if_less: Lanes, otherwise: Lanes) -> Lanes:
@@ -76,13 +95,19 @@ def lane_sum(lanes: Lanes) -> complex:
     return lanes.sum()
 
 
-class _LanesType(types.Type):
+def _parts(lanes: Lanes) -> Floats:
+    """numpy makes double precision of a product with a double, where a kernel does not."""
+    return np.asarray(lanes, np.complex64).view(np.float32)
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
     pass
 
 
 _TYPE = _LanesType("Lanes")
 _ARRAY = types.Array(types.complex64, 1, "C", readonly=True)
-_PARTS = range(2 * LANES)
+_REALS = types.Array(types.float32, 1, "C", readonly=True)
+_PARTS = range(PARTS)
 _VECTOR, _INT = ir.VectorType(ir.FloatType(), len(_PARTS)), ir.IntType(32)
 _MASK = ir.VectorType(ir.IntType(1), len(_PARTS))
 _ZERO = _VECTOR([0.0] * len(_PARTS))
@@ -186,6 +211,16 @@ def _store(builder: Any, array: Any, index: Any, lanes: Any) -> None:
     )
 
 
+@_lowers([load_parts], _TYPE, _REALS, types.intp)
+def _load_parts(builder: Any, array: Any, index: Any) -> Any:
+    return builder.load(_address(builder, array, index, _VECTOR), align=4)
+
+
+@_lowers([store_parts], types.void, _REALS.copy(readonly=False), types.intp, _TYPE)
+def _store_parts(builder: Any, array: Any, index: Any, lanes: Any) -> None:
+    builder.store(lanes, _address(builder, array, index, _VECTOR), align=4)
+
+
 @_lowers([gather], _TYPE, _ARRAY, types.intp, types.intp)
 def _gather(builder: Any, array: Any, index: Any, stride: Any) -> Any:
     pairs = ir.VectorType(ir.DoubleType(), LANES)(ir.Undefined)
@@ -242,6 +277,18 @@ def _powers(builder: Any, lanes: Any) -> Any:
 @_lowers([larger], _TYPE, _TYPE, _TYPE)
 def _larger(builder: Any, left: Any, right: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+
+@_lowers([smaller], _TYPE, _TYPE, _TYPE)
+def _smaller(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", left, right), left, right)
+
+
+@_lowers([flip], _TYPE, _TYPE, _TYPE)
+def _flip(builder: Any, lanes: Any, signs: Any) -> Any:
+    words = ir.VectorType(_INT, PARTS)
+    minus = builder.and_(builder.bitcast(signs, words), words([-(2**31)] * PARTS))
+    return builder.bitcast(builder.xor(builder.bitcast(lanes, words), minus), _VECTOR)
 
 
 @_lowers([choose], _TYPE, _TYPE, _TYPE, _TYPE, _TYPE)

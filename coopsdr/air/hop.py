@@ -90,6 +90,12 @@ class Hop:
         self._signal_power = budget.signal[DESTINATION] * rx_gain**2
 
     def send(self, bits: Bits, trial: int) -> Reception:
+        frames = self.waveform.modulate_all(bits)
+        # The copies of a `plain` frame are all alike, and need not be as many as the relays.
+        return self.carry(frames if len(frames) == len(self._relays) else frames[[0] * len(self._relays)], trial)
+
+    def carry(self, frames: Samples, trial: int) -> Reception:
+        """``frames`` is what each relay sends, from the waveform's margin before the start on."""
         offsets, fades, noise, flaws = (
             generator_for(self._world.seed, f"{kind}/{trial}") for kind in ("offsets", "fades", "noise", "flaws")
         )
@@ -97,11 +103,15 @@ class Hop:
         alignment = self._align(offsets)
         fadings = [self._fading(settings, fades) for settings in self._propagations]
         latest = max(alignment.arrivals) + max(fading.delays_samples.max() for fading in fadings)
-        count = math.ceil(latest) + waveform.length + waveform.margin + _QUIET_SAMPLES
+        count = (
+            math.ceil(latest)
+            + max(frames.shape[1] - waveform.margin, waveform.length + waveform.margin)
+            + _QUIET_SAMPLES
+        )
         total = complex_normal(noise, count, self._thermal_noise)
         links, power, faded = [], 0.0, []
         for k, (relay, fading, level) in enumerate(zip(self._relays, fadings, self._levels, strict=True)):
-            sent, radio = waveform.modulate(bits, k + 1), self._radios[relay]
+            sent, radio = frames[k], self._radios[relay]
             if not self._ideal:
                 sent = sent.copy()
                 Chain(radio, flaws).send(sent, rate, 1.0)
@@ -119,7 +129,7 @@ class Hop:
                     first = waveform.margin + waveform.length / 2 - alignment.step * (delay + waveform.length / 2)
                     gain, envelope = (level * gains[ray], None) if envelopes is None else (level, envelopes[ray])
                     add_ray(heard, sent, first, alignment.step, alignment.cfos[k], gain, envelope)
-            power += float(np.vdot(heard, heard).real / np.vdot(sent, sent).real)
+            power += float(np.vdot(heard, heard).real / (np.vdot(sent, sent).real + 1e-30))
             total += heard
         if self._world.air.tones or self._world.air.bursts:
             interference = Interference(self._world.air, self._plan, self._world.seed, f"interference/{trial}")

@@ -14,7 +14,9 @@ class Destination(Role):
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
         self._listening = Listening(
-            {"frame": plan.decoder(plan.relayed), "direct": plan.decoder(plan.direct)}, plan.settings.radio.sample_rate
+            {"frame": plan.decoder(plan.relayed), "direct": plan.decoder(plan.direct)},
+            plan.settings.radio.sample_rate,
+            plan.combining,
         )
         self._probes = ProbeListener(plan)
 

@@ -67,9 +67,9 @@ class HeardLink(Wire):
 
 
 class Heard(Wire):
-    """The destination has found a frame: the relays', or the source's own (``direct``)."""
+    """The destination has found a frame: the relays', the source's own (``direct``), or both ``combined``."""
 
-    kind: Literal["frame", "direct"]
+    kind: Literal["frame", "direct", "combined"]
     start_sample: int
     sample_count: Count
     sequence: Count | None

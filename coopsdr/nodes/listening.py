@@ -1,60 +1,84 @@
 """The destination's receivers, which `replay` runs on a recording in just the same way."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from typing import Literal
 
 import numpy as np
 
 from coopsdr._support.arrays import Samples
 from coopsdr.nodes.events import Heard, HeardLink
+from coopsdr.receiver.base import Link
+from coopsdr.receiver.combining import Combiner, Timing
 from coopsdr.receiver.decoder import Decoder, Frame, decibels
 from coopsdr.receiver.stream import Stream
 from coopsdr.receiver.tone_canceller import ToneCanceller
-from coopsdr.waveform.base import TRANSMIT_RMS
+from coopsdr.waveform.base import TRANSMIT_RMS, Waveform
 
-Kind = Literal["frame", "direct"]
+Kind = Literal["frame", "direct", "combined"]
 
 
 class Listening:
-    def __init__(self, decoders: Mapping[Kind, Decoder], sample_rate: float) -> None:
-        self._decoders = decoders
+    def __init__(
+        self,
+        decoders: Mapping[Kind, Decoder],
+        sample_rate: float,
+        timing: Timing | None = None,
+        on_frame: Callable[[Frame, Heard], None] | None = None,
+    ) -> None:
+        """With their ``timing`` the two copies are combined too. ``on_frame`` gets all that is known of each frame."""
         self._tones = ToneCanceller(*decoders.values())
         self._streams = {kind: Stream(decoder, cleaned=True) for kind, decoder in decoders.items()}
-        self._sample_rate = sample_rate
+        self._combiner = Combiner(decoders["frame"].settings, timing) if timing else None
+        self._sample_rate, self._on_frame, self._heard_until = sample_rate, on_frame, 0
 
     def push(self, samples: Samples) -> list[Heard]:
         return self._take(self._tones.push(samples))
 
     def flush(self) -> list[Heard]:
         heard = self._take(self._tones.flush())
-        return heard + [self.describe(kind, frame) for kind, each in self._streams.items() for frame in each.flush()]
+        return heard + self._report({kind: stream.flush() for kind, stream in self._streams.items()}, math.inf)
 
     def _take(self, samples: Samples) -> list[Heard]:
-        return [self.describe(kind, frame) for kind, stream in self._streams.items() for frame in stream.push(samples)]
+        self._heard_until += len(samples)
+        return self._report({kind: stream.push(samples) for kind, stream in self._streams.items()}, self._heard_until)
 
-    def describe(self, kind: Kind, frame: Frame) -> Heard:
-        energy = self._decoders[kind].waveform.symbol_energy
-        links = [
-            HeardLink(
-                relay=link.relay,
-                cfo_hz=round(link.cfo * self._sample_rate, 1),
-                delay_samples=round(link.delay, 3),
-                gain_db=round(decibels(link.power / TRANSMIT_RMS**2), 2),
-                snr_db=round(decibels(link.power * energy / frame.noise_power), 2),
-            )
-            for link in frame.links
-        ]
-        return Heard(
-            kind=kind,
-            start_sample=frame.start,
-            sample_count=frame.length,
-            sequence=frame.contents.sequence,
-            crc_ok=frame.contents.crc_ok,
-            payload=frame.contents.payload,
-            bits=np.packbits(frame.bits).tobytes(),
-            detector=frame.detector,
-            snr_db=round(frame.snr_db, 2),
-            evm_db=round(frame.evm_db, 2),
-            links=links,
-            seconds=frame.seconds,
-        )
+    def _report(self, found: dict[Kind, list[Frame]], heard_until: float) -> list[Heard]:
+        if self._combiner:
+            found["combined"] = self._combiner.take(found.get("direct", []), found["frame"], heard_until)
+        heard = []
+        for kind, frames in found.items():
+            for frame in frames:
+                heard.append(describe(kind, frame, self._sample_rate))
+                if self._on_frame:
+                    self._on_frame(frame, heard[-1])
+        return heard
+
+
+def describe_link(link: Link, noise_power: float, waveform: Waveform, sample_rate: float) -> HeardLink:
+    return HeardLink(
+        relay=link.relay,
+        cfo_hz=round(link.cfo * sample_rate, 1),
+        delay_samples=round(link.delay, 3),
+        gain_db=round(decibels(link.power / TRANSMIT_RMS**2), 2),
+        snr_db=round(decibels(link.power * waveform.symbol_energy / noise_power), 2),
+    )
+
+
+def describe(kind: Kind, frame: Frame, sample_rate: float) -> Heard:
+    waveform = frame.copy.observation.waveform
+    links = [describe_link(link, frame.noise_power, waveform, sample_rate) for link in frame.links]
+    return Heard(
+        kind=kind,
+        start_sample=frame.start,
+        sample_count=frame.length,
+        sequence=frame.contents.sequence,
+        crc_ok=frame.contents.crc_ok,
+        payload=frame.contents.payload,
+        bits=np.packbits(frame.bits).tobytes(),
+        detector=frame.detector,
+        snr_db=round(frame.snr_db, 2),
+        evm_db=round(frame.evm_db, 2),
+        links=links,
+        seconds=frame.seconds,
+    )

@@ -11,6 +11,7 @@ import numpy as np
 
 from coopsdr._support.errors import InputError
 from coopsdr.nodes.settings import NetworkSettings
+from coopsdr.receiver.combining import Timing
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.receiver.warm_up import warm_up
@@ -45,7 +46,7 @@ class Plan:
 
     def warm_up(self, *waveforms: Waveform) -> None:
         for waveform in waveforms:
-            warm_up(self.decoder(waveform))
+            warm_up(self.decoder(waveform), self.settings.receiver.combine)
 
     def latency(self, waveform: Waveform) -> int:
         """The most samples from the start of a frame to the end of the block after which it is reported."""
@@ -78,6 +79,13 @@ class Plan:
     @cached_property
     def period(self) -> int:
         return self._interleave(self.direct.length, self.relayed.length)
+
+    @property
+    def combining(self) -> Timing | None:
+        """When the relays' copy of a frame follows the source's, if the two are to be combined."""
+        if not self.settings.receiver.combine:
+            return None
+        return Timing(self.turnaround, self.period // 4, self.latency(self.relayed) - self.block)
 
     @cached_property
     def beacon_period(self) -> int:

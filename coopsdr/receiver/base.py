@@ -3,11 +3,16 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, Self, TypeVar
+
+import numpy as np
 
 from coopsdr._support.arrays import Bits, Complexes, Floats, Samples
+from coopsdr.receiver.model import System
 from coopsdr.receiver.settings import ReceiverSettings
+from coopsdr.receiver.soft import Prior, Soft, bit_llrs, with_variances
 from coopsdr.waveform.base import Waveform
 from coopsdr.waveform.packet import Contents
 
@@ -45,11 +50,18 @@ class TrueLink:
     gains: Complexes
 
 
-@dataclass(frozen=True)
-class Observation:
-    """One frame's samples with all that is known of them. Each family adds its model of the channel."""
+class Rays(NamedTuple):
+    """A link as it was in the middle of its frame, with delays in samples from the frame's start."""
 
-    waveform: Any
+    gains: Complexes
+    delays: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Observation(ABC):
+    """One frame's samples with all that is known of them."""
+
+    waveform: Waveform
     settings: ReceiverSettings
     start: int
     """Where the frame starts among the samples that the front end was given."""
@@ -57,6 +69,37 @@ class Observation:
     links: tuple[Link, ...]
     noise_power: float
     """Per sample, in the units of the stream."""
+    prior: Prior | None = None
+    """None while every symbol may be any point."""
+
+    @property
+    @abstractmethod
+    def system(self) -> System: ...
+
+    @property
+    def tracked(self) -> Soft | None:
+        """What a tracker decided on its way through the data. It stands unless it fails the CRC."""
+        return None
+
+    def untracked(self) -> Self:
+        return self
+
+    @property
+    def snr(self) -> float:
+        """Es/N0 per symbol on the air, all links together."""
+        return sum([link.power for link in self.links]) * self.waveform.symbol_energy / self.noise_power
+
+    @property
+    def data_snr(self) -> float:
+        """The same per data symbol, which a code that sends more symbols than it gets has more of."""
+        return self.snr * self.waveform.spreading
+
+    def given(self, prior: Prior) -> Self:
+        """The same with a ``prior``. It keeps what has been worked out of the channel."""
+        informed = copy(self)
+        vars(informed)["prior"] = prior
+        vars(informed).pop("tracked", None)
+        return informed
 
 
 class Reading(NamedTuple):
@@ -66,12 +109,42 @@ class Reading(NamedTuple):
     contents: Contents
     error_power: float
     """The mean squared distance from a detector's symbols to the points that were decided."""
+    certainties: Callable[[], Floats]
+    """The sizes of the ``bits``' LLRs, with any sign. They are worked out only if they are wanted."""
 
 
-Detector = Callable[[Any], Complexes]
-"""Takes its family's observation and returns unbiased estimates of the data symbols, or decisions."""
+Detector = Callable[[Any], Soft | Complexes]
+"""Takes its family's observation. Returns unbiased estimates of the data symbols, or decisions, best with variances."""
 
 _Observation = TypeVar("_Observation", bound=Observation)
+
+
+class Copy(NamedTuple):
+    """One arrival of a frame, with what a detector made of it."""
+
+    front_end: "FrontEnd[Any]"
+    detect: Detector
+    observation: Observation
+    result: Soft | Complexes
+
+    @property
+    def symbols(self) -> Complexes:
+        return self.result.means if isinstance(self.result, Soft) else self.result
+
+    def detected(self, observation: Observation) -> "Copy":
+        return Copy(self.front_end, self.detect, observation, self.detect(observation))
+
+    def turned(self, turn: complex) -> "Copy":
+        means, variances = self.soft()
+        return self._replace(result=Soft(means * np.complex64(turn), variances))
+
+    def soft(self) -> Soft:
+        return with_variances(self.result, self.observation.waveform.constellation, self.observation.data_snr)
+
+    def llrs(self) -> Floats:
+        """Of the packet's bits, if there is no channel code."""
+        waveform = self.observation.waveform
+        return bit_llrs(self.soft(), waveform.constellation)[: waveform.packet.bit_count]
 
 
 class FrontEnd(ABC, Generic[_Observation]):
@@ -85,9 +158,11 @@ class FrontEnd(ABC, Generic[_Observation]):
     """Every mark of a frame lies less than this after its start."""
     chunk = 8192
     """Positions searched at a time. A frame is reported up to ``chunk + lookahead`` samples after it starts."""
+    tracker = "none"
+    """Whose decisions carry the links through the data before a detector runs."""
 
     def __init__(self, waveform: Waveform, settings: ReceiverSettings) -> None:
-        self.waveform: Any = waveform
+        self.waveform = waveform
         self.settings = settings
         self.passed_over: Counter[str] = Counter()
         """Frames that were recognised as a kind that is not decoded."""
@@ -105,14 +180,23 @@ class FrontEnd(ABC, Generic[_Observation]):
         """Better estimates, given a detector's output, or None if there are none. ``attempt`` counts from 0."""
 
     @abstractmethod
+    def refit_to(self, observation: _Observation, means: Samples, doubt: float) -> _Observation | None:
+        """Estimates given the data symbols' ``means``, from which they differ by a variance of ``doubt``."""
+
+    @abstractmethod
+    def rays(self, observation: _Observation) -> list[Rays]:
+        """Those of each of the observation's ``links``."""
+
+    @abstractmethod
     def reveal(self, samples: Samples, links: Sequence[TrueLink], noise_power: float) -> _Observation:
         """The observation with true values. The frame starts at least ``history`` samples in."""
 
-    def by_product(self, observation: _Observation, detector: str) -> Complexes | None:
-        """A reading by ``detector``, made on the way to ``observation``. It stands unless it fails the CRC."""
-        return None
+    def turns(self, observation: _Observation) -> Sequence[complex]:
+        """The factors by which all estimates may be off, where only a CRC can tell."""
+        return ()
 
-    def read(self, observation: _Observation, symbols: Complexes) -> Reading:
+    def read(self, copy: Copy) -> Reading:
+        """The frame's bits, if there is no channel code."""
         packet = self.waveform.packet
-        bits, error = self.waveform.constellation.read(symbols)
-        return Reading(bits[: packet.bit_count], packet.unpack(bits), error)
+        bits, error = self.waveform.constellation.read(copy.symbols)
+        return Reading(bits[: packet.bit_count], packet.unpack(bits), error, copy.llrs)

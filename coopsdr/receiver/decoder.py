@@ -1,11 +1,14 @@
-"""From one observation to one frame: detect, check, refit the links to the decisions, detect again."""
+"""From one observation to one frame: detect, check, refit the links, detect again."""
 
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from coopsdr._support.arrays import Bits, Complexes
-from coopsdr.receiver.base import FrontEnd, Link, Observation
+import numpy as np
+
+from coopsdr._support.arrays import Bits, Complexes, Floats
+from coopsdr.receiver import turbo
+from coopsdr.receiver.base import Copy, FrontEnd, Link, Observation, Rays, Reading
 from coopsdr.receiver.registry import load_detector, load_front_end
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.waveform.base import Waveform
@@ -29,6 +32,37 @@ class Frame(NamedTuple):
     symbols: Complexes
     seconds: float
     """The time that this detector and its refits took, if the decoder was given a clock."""
+    copy: Copy
+    """The estimates that it ended with."""
+    certainties: Callable[[], Floats]
+
+    @classmethod
+    def of(cls, copy: Copy, reading: Reading, detector: str, offset: int, seconds: float = 0.0) -> "Frame":
+        observation = copy.observation
+        return cls(
+            observation.start + offset,
+            observation.length,
+            detector,
+            reading.bits,
+            reading.contents,
+            observation.links,
+            observation.noise_power,
+            decibels(observation.snr),
+            decibels(reading.error_power),
+            copy.symbols,
+            seconds,
+            copy,
+            reading.certainties,
+        )
+
+    def llrs(self) -> Floats:
+        """ln P(0)/P(1) for each of the ``bits``."""
+        sizes = np.maximum(np.abs(self.certainties()), np.float32(1e-30))
+        return np.where(self.bits, -sizes, sizes)
+
+    def rays(self) -> list[Rays]:
+        """Those of each of the ``links``."""
+        return self.copy.front_end.rays(self.copy.observation)
 
 
 def decibels(ratio: float) -> float:
@@ -46,47 +80,44 @@ class Decoder:
         detectors: Sequence[str] = (),
         clock: Callable[[], float] | None = None,
     ) -> None:
-        self.waveform = waveform
+        waveform.check_known()
+        self.waveform, self.settings = waveform, settings
         self.front_end: FrontEnd[Any] = load_front_end(waveform, settings)
         names = detectors or [settings.detector or waveform.default_detector]
         self._detectors = {name: load_detector(waveform, name) for name in names}
-        self._refits = settings.refits
         self._clock = clock
 
     def decode(self, observation: Observation, offset: int = 0, refit: bool = True) -> list[Frame]:
         """One frame per detector, each from the same first estimates. ``offset`` is added to their ``start``."""
-        return [self._decode(name, observation, offset, self._refits if refit else 0) for name in self._detectors]
+        refits = self.settings.refits if refit else 0
+        return [self._decode(name, observation, offset, refits) for name in self._detectors]
 
     def _decode(self, name: str, observation: Observation, offset: int, refits: int) -> Frame:
         began = self._clock() if self._clock else 0.0
         detect = self._detectors[name]
-        ready = self.front_end.by_product(observation, name)
-        # A detector that is being timed runs in any case, or its time would look like nothing.
-        if ready is not None and self._clock:
-            detect(observation)
-        symbols = detect(observation) if ready is None else ready
-        bits, contents, error_power = self.front_end.read(observation, symbols)
-        for attempt in range(max(refits, ready is not None)):
-            if contents.crc_ok:
+        copy = Copy(self.front_end, detect, observation, detect(observation))
+        if self._clock and copy.result is observation.tracked:
+            # A detector that is being timed does its own work in any case, or its time would look like nothing.
+            detect(observation.untracked())
+        if self.waveform.fec:
+            (copy,), reading = turbo.exchange([copy], self.settings.turbo_passes, refits)
+        else:
+            copy, reading = self._refit_to_decisions(copy, refits)
+        return Frame.of(copy, reading, name, offset, self._clock() - began if self._clock else 0.0)
+
+    def _refit_to_decisions(self, copy: Copy, refits: int) -> tuple[Copy, Reading]:
+        reading = self._read(copy)
+        for attempt in range(refits):
+            if reading.contents.crc_ok or not (better := self.front_end.refit(copy.observation, copy.symbols, attempt)):
                 break
-            better = self.front_end.refit(observation, symbols, attempt) if refits else None
-            if better is not None or (symbols is ready and contents.crc_ok is False):
-                observation = better or observation
-                symbols = detect(observation)
-                bits, contents, error_power = self.front_end.read(observation, symbols)
-            if better is None:
-                break
-        energy = sum(link.power for link in observation.links) * self.waveform.symbol_energy
-        return Frame(
-            start=observation.start + offset,
-            length=observation.length,
-            detector=name,
-            bits=bits,
-            contents=contents,
-            links=observation.links,
-            noise_power=observation.noise_power,
-            snr_db=decibels(energy / observation.noise_power),
-            evm_db=decibels(error_power),
-            symbols=symbols,
-            seconds=self._clock() - began if self._clock else 0.0,
-        )
+            reading = self._read(copy := copy.detected(better))
+        if reading.contents.crc_ok is False and copy.result is copy.observation.tracked:
+            reading = self._read(copy := copy.detected(copy.observation.untracked()))
+        return copy, reading
+
+    def _read(self, copy: Copy) -> Reading:
+        reading = self.front_end.read(copy)
+        for turn in self.front_end.turns(copy.observation) if reading.contents.crc_ok is False else ():
+            if (turned := self.front_end.read(copy.turned(turn))).contents.crc_ok:
+                return turned
+        return reading

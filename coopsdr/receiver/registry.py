@@ -7,21 +7,23 @@ detector ``q-tap-5`` calls ``function(observation, 5)``.
 import re
 from collections.abc import Callable
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from coopsdr._support.arrays import Complexes
 from coopsdr._support.errors import InputError
 from coopsdr.receiver import detectors
-from coopsdr.receiver.base import Detector, FrontEnd
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.waveform.base import Waveform
 
-Function = Callable[..., Complexes]
+if TYPE_CHECKING:  # Reading a config should not wait for numba.
+    from coopsdr.receiver.base import Detector, FrontEnd
+
+Function = Callable[..., Any]
 
 NUMBERED = "-N"
 
 FRONT_ENDS = {
     "slotted": "single_carrier.paper:chosen_front_end",
+    "pilots": "single_carrier.pilots:PilotFrontEnd",
     "alamouti": "single_carrier.alamouti:AlamoutiFrontEnd",
     "plain": "plain.front_end:PlainFrontEnd",
     "dstbc": "dstbc.front_end:DstbcFrontEnd",
@@ -40,8 +42,11 @@ def _load(target: str, package: str) -> Any:
 
 def _tables(waveform: Waveform) -> tuple[dict[str, str], dict[str, Function]]:
     """The scheme's own detectors, and the added ones."""
-    own = detectors.DETECTORS[waveform.scheme]
-    return own, {name: function for (scheme, name), function in ADDED.items() if scheme == waveform.scheme}
+    added = {name: function for (scheme, name), function in ADDED.items() if scheme == waveform.scheme}
+    own = detectors.DETECTORS.get(waveform.scheme, {})
+    # A plugin may take the name of a shared detector, as it could before there were any.
+    shared = {} if waveform.receive_only else detectors.SHARED
+    return own | {name: target for name, target in shared.items() if name not in own | added}, added
 
 
 def _find(waveform: Waveform, name: str) -> tuple[str | Function, list[int]]:
@@ -63,7 +68,7 @@ def _find(waveform: Waveform, name: str) -> tuple[str | Function, list[int]]:
     return rows[row], arguments
 
 
-def load_front_end(waveform: Waveform, settings: ReceiverSettings) -> FrontEnd[Any]:
+def load_front_end(waveform: Waveform, settings: ReceiverSettings) -> "FrontEnd[Any]":
     return _load(FRONT_ENDS[waveform.front_end], __package__)(waveform, settings)
 
 
@@ -83,7 +88,7 @@ def check_detector(waveform: Waveform, name: str) -> None:
     _find(waveform, name)
 
 
-def load_detector(waveform: Waveform, name: str) -> Detector:
+def load_detector(waveform: Waveform, name: str) -> "Detector":
     target, arguments = _find(waveform, name)
     function: Function = _load(target, detectors.__name__) if isinstance(target, str) else target
-    return lambda observation: function(observation, *arguments)
+    return (lambda observation: function(observation, *arguments)) if arguments else function

@@ -14,6 +14,11 @@ class ReceiverSettings(Settings):
     """How often a frame that fails its CRC, or has none, may be estimated and detected again."""
     cancel_tones: bool = True
     """Find steady tones, such as other radios' carriers, and subtract them. Relays follow this key too."""
+    turbo_passes: int = Field(8, ge=0, le=32)
+    """With a channel code or `combine`: how often a frame that fails its CRC may be detected again, with what the
+    decoder or the other copy says of its symbols. The first `refits` of these also refit the links."""
+    combine: bool = False
+    """Decode each frame from the source's copy and the relays' together, as well as from each alone."""
     max_delay_symbols: int = Field(4, ge=1, le=12)
     """Single carrier: how far apart the relays may arrive."""
     max_spread_symbols: int = Field(4, ge=0, le=12)
@@ -21,9 +26,11 @@ class ReceiverSettings(Settings):
     estimator: Literal["joint", "paper"] = "joint"
     """`delay-diversity` and `convolutive`: `joint` fits each link's gain, delay and CFO to its training together.
     `paper` takes the CFO from the turn between repeated sequences, as Wang and Ingram do."""
-    tracker: Literal["kalman", "paper"] = "kalman"
-    """`delay-diversity` and `convolutive`: `kalman` follows phase, CFO, level and delay through the data. `paper` fits
-    one gain per link to each sub-block and uses it on the next, with no refits."""
+    tracker: Literal["kalman", "paper", "none"] = "kalman"
+    """Single-carrier frames without pilots: what carries the links through the data before a detector runs. `kalman`
+    follows them on the decisions of the scheme's default detector. `paper`, for `delay-diversity` and `convolutive`,
+    fits one gain per link to each sub-block and uses it on the next, with no refits. With `none` each detector starts
+    from the training alone."""
     sub_block_symbols: int = Field(32, ge=32, le=1024, multiple_of=32)
     """The length of the `paper` tracker's sub-blocks, which the paper does not give. A multiple of 32."""
     forward_taps: int | None = Field(None, ge=1, le=64)

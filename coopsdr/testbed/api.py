@@ -2,33 +2,43 @@
 
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopsdr._support.arrays import Bits, Samples
+from coopsdr._support.arrays import Bits, Floats, Samples
 from coopsdr._support.errors import InputError
 from coopsdr.air.hop import Hop
-from coopsdr.nodes.listening import Listening
+from coopsdr.nodes.listening import describe, describe_link
+from coopsdr.receiver.base import Link as LinkEstimate
+from coopsdr.receiver.base import Rays
 from coopsdr.receiver.decoder import Decoder
+from coopsdr.receiver.decoder import Frame as Decoded
 from coopsdr.receiver.stream import Stream
 from coopsdr.testbed.config import load_experiment
 from coopsdr.testbed.config.experiment import Experiment
-from coopsdr.testbed.config.plugins import load_plugins
-from coopsdr.testbed.replay.tuning import Tuning
+from coopsdr.testbed.config.plugins import added_functions, load_plugins
 from coopsdr.testbed.report.run_folder import read_summary
 from coopsdr.testbed.report.tape import open_run_recording
 from coopsdr.testbed.results.folders import FRAMES, SUMMARY, read_folder_config
+from coopsdr.testbed.results.links import Link, link_of
 from coopsdr.testbed.sweep.run import run_sweep
+from coopsdr.waveform.codes.diversity import Diversity, least_ranks
+from coopsdr.waveform.single_carrier import SingleCarrier
 
 Config = Experiment
 
 _BLOCK_SAMPLES = 2**16
+_MOST_KEPT = 16
+
+_Thing = TypeVar("_Thing")
+_made: dict[Hashable, tuple[Config, Any]] = {}
+"""Each holds on to its config, whose id could otherwise pass to another."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,18 +48,7 @@ class Transmission:
     bits: Bits
     """Header, payload and CRC, after the scrambler."""
     samples: Samples
-    """(relays, samples), aligned sample for sample, with unit power in the data. Read-only."""
-
-
-@dataclass(frozen=True)
-class Link:
-    """What the receiver estimated of one relay's link."""
-
-    relay: int
-    cfo_hz: float
-    delay_samples: float
-    gain_db: float
-    snr_db: float
+    """(relays, samples), aligned sample for sample, with unit power in the data."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +67,8 @@ class Frame:
     """To compare with the ``bits`` that were sent."""
     symbols: Samples = field(repr=False)
     """The detector's output, before decisions."""
+    llrs: Floats = field(default_factory=lambda: np.zeros(0, np.float32), repr=False)
+    """ln P(0)/P(1) for each of the ``bits``."""
 
 
 @dataclass(frozen=True)
@@ -80,9 +81,9 @@ class Run:
     """`summary.json`. None if the run was killed or is still going."""
 
     def frames(self, kind: str = "frame") -> Iterator[dict[str, Any]]:
-        """The lines of `frames.jsonl` of one type: "frame" for the relays', "direct" for the source's own."""
-        if kind not in ("frame", "direct"):
-            raise InputError(f'a run has frames of the kinds "frame" and "direct", and none of {kind!r}')
+        """The lines of `frames.jsonl` of one type: "frame" for the relays', "direct" or "combined"."""
+        if kind not in ("frame", "direct", "combined"):
+            raise InputError(f'a run has frames of the kinds "frame", "direct" and "combined", and none of {kind!r}')
         with suppress(FileNotFoundError), (self.folder / FRAMES).open("rb") as log:
             for number, line in enumerate(log, 1):
                 try:
@@ -121,6 +122,7 @@ def _plain(value: object) -> object:
 def make_frame(config: Config, payload: bytes, sequence: int = 0) -> Transmission:
     """The frame that carries ``payload``, which has at most `frame.payload_bytes` bytes."""
     waveform = config.frame.waveform(config.relays)
+    waveform.check_known()
     if waveform.receive_only:
         reason = f"scheme: {waveform.scheme}" if config.frame.upsampling == 1 else "samples_per_symbol: a fraction"
         raise InputError(f"frame.{reason} can only be decoded")
@@ -132,18 +134,51 @@ def make_frame(config: Config, payload: bytes, sequence: int = 0) -> Transmissio
             "split it, or raise frame.payload_bytes"
         )
     bits = waveform.packet.pack(int(sequence), payload)
-    samples = np.array([waveform.modulate(bits, relay) for relay in range(1, config.relays + 1)])
-    # `channel` starts from the bits, and would pass over a change to the samples in silence.
-    samples.setflags(write=False)
-    return Transmission(bits, samples)
+    return Transmission(bits, np.array([waveform.modulate(bits, relay) for relay in range(1, config.relays + 1)]))
 
 
 def channel(config: Config, frame: Transmission, trial: int = 0) -> Samples:
-    """What the destination hears when every relay sends ``frame``. `seed` and ``trial`` decide all that is random."""
-    hop = Hop(config, config.sweep)
-    if len(frame.bits) != hop.waveform.packet.bit_count:
+    """What the destination hears when the relays send ``frame.samples``. `seed` and ``trial`` decide the rest."""
+    hop, samples = _kept(config, "hop", lambda: Hop(config, config.sweep)), np.asarray(frame.samples)
+    if samples.ndim != 2 or len(samples) != config.relays or samples.dtype.kind not in "iufc":
+        raise InputError(
+            f"the frame's samples must have a row of numbers for each of {config.relays} relays, and not the shape "
+            f"{samples.shape}; make the frame again with this config"
+        )
+    if not np.isfinite(samples).all():
+        raise InputError("the frame's samples hold NaN or infinity")
+    waveform = hop.waveform
+    if (
+        len(frame.bits) not in (0, waveform.packet.bit_count)
+        and samples.shape[1] != waveform.length + 2 * waveform.margin
+    ):
         raise InputError("the frame was made for a config with another frame size; make it again with this one")
-    return hop.send(frame.bits, trial).samples
+    return hop.carry(np.ascontiguousarray(samples, np.complex64), trial).samples
+
+
+def true_links(config: Config, trial: int = 0, frame: Frame | None = None) -> tuple[Link, ...]:
+    """Every relay's link in that ``trial`` of ``channel``. Given the decoded ``frame``, times count from its start."""
+    hop = _kept(config, "hop", lambda: Hop(config, config.sweep))
+    waveform, rate = hop.waveform, config.radio.sample_rate
+    reception = hop.send(waveform.packet.pack(0, b""), trial)
+    start, links = frame.start_sample if frame else round(reception.start), []
+    for true in reception.links:
+        turn = np.exp(2j * np.pi * true.cfo * (start + waveform.length // 2))
+        rays, strengths = Rays(true.gains * turn, true.delays - start), np.abs(true.gains)
+        response = np.exp(-2j * np.pi * np.outer(waveform.band(true.relay), rays.delays)) @ rays.gains
+        first = float(rays.delays[strengths >= 0.3 * strengths.max()].min())
+        summary = LinkEstimate(true.relay, true.cfo, first, float(np.mean(np.abs(response) ** 2)))
+        links.append(link_of(describe_link(summary, reception.noise_power, waveform, rate), rays, waveform, rate))
+    return tuple(links)
+
+
+def diversity(config: Config) -> Diversity:
+    """The diversity to expect of the config's code, by the rank criterion on a frame of 16 bytes."""
+    waveform = config.frame.model_copy(update={"payload_bytes": 8, "fec": "none"}).waveform(config.relays)
+    waveform.check_known()
+    if not isinstance(waveform, SingleCarrier):
+        raise InputError(f"frame.scheme: the rank test is for single-carrier codes, and {config.frame.scheme} is OFDM")
+    return least_ranks(waveform.code, waveform.constellation.points, config.receiver.max_delay_symbols)
 
 
 def decode(config: Config, samples: ArrayLike, detector: str | None = None) -> list[Frame]:
@@ -151,17 +186,34 @@ def decode(config: Config, samples: ArrayLike, detector: str | None = None) -> l
     array = np.asarray(samples)
     if array.ndim != 1 or (array.dtype.kind != "c" and array.size):
         raise InputError(f"the samples must be one row of complex numbers, and not {array.dtype} in {array.shape}")
-    decoder = Decoder(config.frame.waveform(config.relays), config.receiver, [detector] if detector else [])
-    tuning = Tuning(config.radio.sample_rate, config.radio.sample_rate * config.frame.upsampling, 0.0)
-    stream, listening = Stream(decoder), Listening({"frame": decoder}, tuning.rate)
-    blocks = (array[first : first + _BLOCK_SAMPLES] for first in range(0, len(array), _BLOCK_SAMPLES))
-    frames = []
-    for frame in [frame for block in tuning.apply(blocks) for frame in stream.push(block)] + stream.flush():
-        heard = tuning.as_recorded(listening.describe("frame", frame))
-        fields = heard.model_dump(include=set(Frame.__annotations__) - {"links", "bits"})
-        links = tuple(Link(**link.model_dump(include=set(Link.__annotations__))) for link in heard.links)
-        frames.append(Frame(**fields, links=links, bits=frame.bits, symbols=frame.symbols.astype(np.complex64)))
+    decoder = _kept(config, ("decoder", detector), lambda: _decoder(config, detector))
+    stream, rate, frames = Stream(decoder), config.radio.sample_rate, []
+    for first in range(0, len(array) + _BLOCK_SAMPLES, _BLOCK_SAMPLES):
+        found = stream.push(array[first : first + _BLOCK_SAMPLES]) if first < len(array) else stream.flush()
+        frames += [_frame(frame, rate) for frame in found]
     return frames
+
+
+def _decoder(config: Config, detector: str | None) -> Decoder:
+    return Decoder(config.frame.waveform(config.relays), config.receiver, [detector] if detector else [])
+
+
+def _frame(frame: Decoded, rate: float) -> Frame:
+    heard, waveform = describe("frame", frame, rate), frame.copy.observation.waveform
+    links = tuple(link_of(link, rays, waveform, rate) for link, rays in zip(heard.links, frame.rays(), strict=True))
+    names = ("start_sample", "sequence", "crc_ok", "payload", "detector", "snr_db", "evm_db")
+    fields = {name: getattr(heard, name) for name in names}
+    return Frame(**fields, links=links, bits=frame.bits, symbols=frame.symbols.astype(np.complex64), llrs=frame.llrs())
+
+
+def _kept(config: Config, purpose: Hashable, make: Callable[[], _Thing]) -> _Thing:
+    """Setting up takes longer than a frame does, and a notebook calls with the same few configs frame after frame."""
+    key = (id(config), purpose, *added_functions().values())
+    if key not in _made:
+        if len(_made) >= _MOST_KEPT:
+            _made.clear()
+        _made[key] = config, make()
+    return _made[key][1]
 
 
 def sweep(

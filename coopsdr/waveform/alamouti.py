@@ -1,11 +1,13 @@
 """Alamouti's code over two relays: for each pair of symbols, relay 1 sends s₁, −s₂* and relay 2 sends s₂, s₁*."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from coopsdr._support.arrays import Complexes, Samples
-from coopsdr.waveform.constellation import Constellation
+from coopsdr._support.arrays import Complexes
+from coopsdr.waveform.codes.base import Entries
+from coopsdr.waveform.codes.sparse import SparseCode
 from coopsdr.waveform.convolutive import RootPulseSettings
-from coopsdr.waveform.packet import CheckedPacket
 from coopsdr.waveform.slotted import Slotted, SlottedSettings
 
 
@@ -19,22 +21,26 @@ class AlamoutiSettings(SlottedSettings):
 
 
 class Alamouti(Slotted):
-    """An odd number of data symbols is filled up with the constellation's first point."""
+    """An odd number of data symbols is filled up with the constellation's first point, which counts as training."""
 
-    scheme = "alamouti"
-    front_end = "alamouti"
     default_detector = "ml"
 
     def __init__(self, settings: AlamoutiSettings) -> None:
-        count = Constellation.named(settings.modulation).symbol_count(CheckedPacket(settings.payload_bytes).bit_count)
-        self.pairs = -(-count // 2)
-        # This code is no filter. An empty one only makes the room for the symbol that fills the last pair.
-        super().__init__(settings, (1, 2), np.zeros((2, 1 + count % 2), complex))
+        coding = settings.coding()
+        super().__init__(settings, coding, pair_code(coding.symbol_count))
+        if self.data_symbols % 2:
+            self.training[:, self.places[-2:]] = encode(np.array([0, self.constellation.points[0]]))
+        if not self.has_pilots:
+            self.front_end = "alamouti"
 
-    def streams(self, data: Complexes) -> Samples:
-        streams = self.training.copy()
-        streams[:, self.data_start :] = encode(np.append(data, self.constellation.points[: len(data) % 2]))
-        return streams
+
+@lru_cache(maxsize=16)
+def pair_code(symbols: int) -> SparseCode:
+    """Each symbol goes out as it is in its pair's first period, and conjugated by the other relay in the second."""
+    own = np.arange(symbols) % 2 == np.arange(2)[:, None, None]
+    first = np.broadcast_to(np.arange(symbols, dtype=np.uint32) // 2 * 2, own.shape).copy()
+    signs = np.array([-1, 1], np.complex64)[:, None, None]
+    return SparseCode(Entries(first, own.astype(np.complex64)), Entries(first + 1, signs * ~own), symbols + symbols % 2)
 
 
 def encode(symbols: Complexes) -> Complexes:

@@ -3,13 +3,16 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
+import numpy as np
 from pydantic import Field
 
-from coopsdr._support.arrays import Bits, Complexes, Samples
+from coopsdr._support.arrays import Bits, Floats, Samples
 from coopsdr._support.errors import InputError
 from coopsdr._support.settings import Settings
+from coopsdr.waveform.coding import Coding, Fec
 from coopsdr.waveform.constellation import Constellation, Modulation
-from coopsdr.waveform.packet import Packet
+from coopsdr.waveform.fec.base import Rate
+from coopsdr.waveform.packet import CheckedPacket
 
 # The rms of a frame's data in a DAC whose full scale is 1. It leaves 12 dB for peaks.
 TRANSMIT_RMS = 0.25
@@ -23,17 +26,21 @@ class Waveform(ABC):
 
     scheme: str
     """The scheme whose detectors serve this waveform."""
-    front_end: ClassVar[str]
+    front_end: str
     """What finds and estimates it: a key of the receiver's ``FRONT_ENDS``."""
-    default_detector: ClassVar[str]
+    default_detector: str
     receive_only = False
     """Whether these frames can only be replayed, and not run or exported."""
     scrambled = True
     """Whether the data is sure to look random, so that it makes no lines in the spectrum."""
+    is_known: ClassVar[bool] = True
+    """False for a stored result's code whose plugin is not loaded."""
 
     relays: int
-    constellation: Constellation
-    packet: Packet
+    data_symbols: int
+    """How many estimates a detector returns."""
+    spreading = 1.0
+    """Symbols on the air for each of them."""
     length: int
     """Samples from one frame's start to the start of a frame sent right behind it."""
     margin: int
@@ -43,7 +50,16 @@ class Waveform(ABC):
     samples_per_symbol: int
     """The papers' unit of time: delays are in these, and CFOs in cycles per this many samples."""
 
+    def __init__(self, coding: Coding) -> None:
+        self.coding = coding
+        self.packet, self.constellation, self.fec = coding
+
+    def check_known(self) -> None:
+        if not self.is_known:
+            raise InputError(f"frame.scheme: {self.scheme} is a plugin's code; name its file with --plugin")
+
     def check_transmits(self) -> None:
+        self.check_known()
         if self.receive_only:
             raise InputError(f"frame.scheme: {self.scheme} can only be replayed")
 
@@ -51,9 +67,17 @@ class Waveform(ABC):
     def modulate(self, bits: Bits, relay: int) -> Samples:
         """The ``margin + length + margin`` samples that ``relay`` (from 1) sends, with unit power in the data."""
 
-    def demodulate(self, symbols: Complexes) -> Bits:
-        """The packet's bits, from a detector's estimates of the data symbols."""
-        return self.constellation.demodulate(symbols)[: self.packet.bit_count]
+    def band(self, relay: int) -> Floats:
+        """Frequencies across the signal of ``relay``, in cycles per sample."""
+        return np.linspace(-0.5, 0.5, 65) / self.samples_per_symbol
+
+    def modulate_all(self, bits: Bits) -> Samples:
+        """``modulate`` for every relay: (relays, samples)."""
+        return np.array([self.modulate(bits, relay) for relay in range(1, self.relays + 1)])
+
+    def symbols_of(self, bits: Bits) -> Samples:
+        """The ``data_symbols`` that carry a packet's ``bits``."""
+        return self.constellation.modulate(self.coding.encode(bits))
 
 
 class FrameSettings(Settings):
@@ -67,6 +91,15 @@ class FrameSettings(Settings):
     """Oversampling of single-carrier frames."""
     payload_bytes: int = Field(248, ge=1, le=65535)
     """The user's data in each frame. Header and CRC add 8 bytes."""
+    fec: Fec = "none"
+    """The channel code, on both hops: 802.11n's LDPC codes, or the convolutional code of constraint length 7."""
+    fec_rate: Rate = "1/2"
+    """The share of the bits on the air that are the packet's own."""
+
+    def coding(self) -> Coding:
+        return Coding.of(
+            CheckedPacket(self.payload_bytes), Constellation.named(self.modulation), self.fec, self.fec_rate
+        )
 
     @property
     def upsampling(self) -> float:

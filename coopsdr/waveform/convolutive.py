@@ -6,7 +6,7 @@ import numpy as np
 
 from coopsdr._support.arrays import Floats
 from coopsdr.waveform.pulse import Shape
-from coopsdr.waveform.slotted import RaisedCosineSettings, Slotted, SlottedSettings
+from coopsdr.waveform.slotted import FilterSettings, RaisedCosineSettings
 
 
 class RootPulseSettings(RaisedCosineSettings):
@@ -14,15 +14,11 @@ class RootPulseSettings(RaisedCosineSettings):
     """Raised cosine, or its root. `impulse` is one sample per symbol: the papers' symbol-spaced model, for sweeps."""
 
 
-class ConvolutiveSettings(SlottedSettings):
+class ConvolutiveSettings(FilterSettings):
     pulse: RootPulseSettings = RootPulseSettings()
 
-    def waveform(self, relays: int) -> "Convolutive":
-        return Convolutive(self, range(1, relays + 1), code_taps(relays).astype(complex))
-
-
-class Convolutive(Slotted):
-    scheme = "convolutive"
+    def taps(self, relays: int) -> Floats:
+        return code_taps(relays)
 
 
 def code_taps(relays: int) -> Floats:

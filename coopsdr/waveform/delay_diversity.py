@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from coopsdr.waveform.slotted import Slotted, SlottedSettings
+from coopsdr._support.arrays import Floats
+from coopsdr.waveform.slotted import FilterSettings
 
 
-class DelayDiversitySettings(SlottedSettings):
-    def waveform(self, relays: int) -> Slotted:
-        return Slotted(self, range(1, relays + 1), np.eye(relays, dtype=complex))
+class DelayDiversitySettings(FilterSettings):
+    def taps(self, relays: int) -> Floats:
+        return np.eye(relays)

@@ -2,21 +2,17 @@
 
 from typing import Literal
 
-import numpy as np
 from pydantic import Field
 
-from coopsdr._support.arrays import Bits, Complexes, Samples
-from coopsdr.waveform.base import TRANSMIT_RMS, FrameSettings
-from coopsdr.waveform.constellation import Constellation
-from coopsdr.waveform.dstbc_code import BlockCode, CodeKind, block_code
+from coopsdr.waveform.base import FrameSettings
+from coopsdr.waveform.codes.unitary import CodeKind, UnitaryCode
+from coopsdr.waveform.coding import Coding
 from coopsdr.waveform.dstbc_layout import Placement, lay_out
-from coopsdr.waveform.packet import CheckedPacket
+from coopsdr.waveform.fec.convolutional import TAIL_BITS
 from coopsdr.waveform.pulse import PulseSettings
 from coopsdr.waveform.single_carrier import SingleCarrier
+from coopsdr.waveform.slotted import OneStreamSettings, Slotted
 
-# Coded samples are Gaussian, and two in a million exceed this. The rest of the DAC's range is left for what lies
-# between samples, which a relay's fractional delay brings out.
-_PEAK = 0.9 / TRANSMIT_RMS
 _MOST_SYMBOLS, _MOST_DENSE_SYMBOLS = 20_000, 2048
 
 
@@ -35,18 +31,24 @@ class DstbcSettings(FrameSettings):
     all relays send the same symbols."""
     training: Placement = "spread"
     """`front` puts all training before the data, as the paper does. `spread` moves two fifths of it into and behind
-    the data, which measures the CFOs far better."""
+    the data, which measures the CFOs far better. With a channel code the frame has training slots and pilots
+    instead."""
     pulse: RootRaisedCosineSettings = RootRaisedCosineSettings()
 
-    def waveform(self, relays: int) -> "Dstbc":
-        bits = Constellation.named(self.modulation).bits_per_symbol
-        most = (_MOST_DENSE_SYMBOLS if self.code == "dense" else _MOST_SYMBOLS) * bits // 8 - 8
-        if self.payload_bytes > most:
+    def waveform(self, relays: int) -> SingleCarrier:
+        coding, most = self.coding(), _MOST_DENSE_SYMBOLS if self.code == "dense" else _MOST_SYMBOLS
+        if coding.symbol_count > most:
+            bits = most * coding.constellation.bits_per_symbol
+            bits = int(bits * coding.fec.rate) - TAIL_BITS if coding.fec else bits
             raise ValueError(
-                f"frame.payload_bytes: a {self.modulation} block with frame.code {self.code} holds at most {most}; "
-                "lower it" + (", or set frame.code to structured" if self.code == "dense" else "")
+                f"frame.payload_bytes: a {self.modulation} block with frame.code {self.code} holds at most "
+                f"{bits // 8 - 8}; lower it" + (", or set frame.code to structured" if self.code == "dense" else "")
             )
-        return Dstbc(self, relays)
+        code = UnitaryCode(self.code, relays, coding.symbol_count)
+        if coding.fec is None:
+            return Dstbc(self, coding, code)
+        keys = {"samples_per_symbol": self.samples_per_symbol, "pulse": self.pulse.model_dump(), "training": "spread"}
+        return CodedDstbc(OneStreamSettings.model_validate({"scheme": self.scheme, **keys}), coding, code)
 
     def warnings(self, relays: int, cfo_spread: float) -> list[str]:
         uncoded = self.code == "none" and relays > 1
@@ -57,24 +59,14 @@ class Dstbc(SingleCarrier):
     scheme = "dstbc"
     front_end = "dstbc"
     default_detector = "ep"
+    limits_peaks = True
 
-    def __init__(self, settings: DstbcSettings, relays: int) -> None:
-        packet, constellation = CheckedPacket(settings.payload_bytes), Constellation.named(settings.modulation)
-        self.code_kind = settings.code
-        self.layout = lay_out(settings.training, relays, constellation.symbol_count(packet.bit_count))
-        super().__init__(packet, constellation, settings.pulse, settings.samples_per_symbol, self.layout.training)
+    def __init__(self, settings: DstbcSettings, coding: Coding, code: UnitaryCode) -> None:
+        self.layout = layout = lay_out(settings.training, code.relays, code.symbols)
+        super().__init__(coding, settings.pulse, settings.samples_per_symbol, layout.training, code, layout.data)
 
-    @property
-    def code(self) -> BlockCode:
-        """Built on first use, because dense matrices take a while and checking a config does not need them."""
-        return block_code(self.code_kind, self.relays, self.data_symbols)
 
-    def streams(self, data: Complexes) -> Samples:
-        streams = self.training.copy()
-        streams[:, self.layout.data] = self.code.encode(data)
-        return streams
+class CodedDstbc(Slotted):
+    """The chirp and its short bursts cannot place a link at the levels where a channel code works. Slots can."""
 
-    def modulate(self, bits: Bits, relay: int) -> Samples:
-        samples = super().modulate(bits, relay)
-        samples /= np.maximum(np.abs(samples) / _PEAK, 1)
-        return samples
+    limits_peaks = True

@@ -10,11 +10,13 @@ from coopsdr._support.arrays import Bits, Samples
 from coopsdr._support.errors import InputError
 from coopsdr._support.settings import MAX_RELAYS
 from coopsdr.waveform.base import FrameSettings
+from coopsdr.waveform.codes.filters import FilterCode
+from coopsdr.waveform.coding import Coding
 from coopsdr.waveform.constellation import Constellation
 from coopsdr.waveform.keystream import random_bits
 from coopsdr.waveform.packet import BarePacket
 from coopsdr.waveform.pulse import PulseSettings
-from coopsdr.waveform.single_carrier import FilterCoded
+from coopsdr.waveform.single_carrier import SingleCarrier
 
 _DEFAULT_PREAMBLE_SYMBOLS = 64
 _LEAST_PREAMBLE_SYMBOLS = 8
@@ -83,6 +85,11 @@ class PlainSettings(FrameSettings):
     def points(self) -> Constellation:
         return Constellation(self.constellation) if self.constellation else Constellation.named(self.modulation)
 
+    def coding(self) -> Coding:
+        return Coding.of(
+            BarePacket(self.payload_bits or 8 * self.payload_bytes), self.points(), self.fec, self.fec_rate
+        )
+
     def waveform(self, relays: int) -> "Plain":
         return Plain(self)
 
@@ -92,7 +99,7 @@ class PlainSettings(FrameSettings):
         return [f"{relays} relays send at once but the receiver expects {self.copies}: set frame.copies={relays}"]
 
 
-class Plain(FilterCoded):
+class Plain(SingleCarrier):
     """Every radio sends the same samples, so the ``relays`` of this waveform are the copies that may be heard."""
 
     scheme = "plain"
@@ -108,14 +115,11 @@ class Plain(FilterCoded):
             bits = np.array([int(digit) for digit in settings.preamble_bits], np.uint8)
         self.receive_only = settings.upsampling != 1
         self.preamble = constellation.modulate(bits)
-        super().__init__(
-            BarePacket(settings.payload_bits or 8 * settings.payload_bytes),
-            constellation,
-            settings.pulse,
-            math.ceil(settings.samples_per_symbol),
-            np.tile(self.preamble, (settings.copies, 1)),
-            np.ones((settings.copies, 1), complex),
-        )
+        coding = settings.coding()
+        code = FilterCode(np.ones((settings.copies, 1)), coding.symbol_count)
+        training = np.tile(np.pad(self.preamble, (0, code.length)), (settings.copies, 1))
+        places = len(self.preamble) + np.arange(code.length)
+        super().__init__(coding, settings.pulse, math.ceil(settings.samples_per_symbol), training, code, places)
 
     def check_transmits(self) -> None:
         if self.receive_only:

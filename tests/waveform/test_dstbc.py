@@ -3,7 +3,7 @@ import pytest
 
 from coopsdr._support.errors import InputError
 from coopsdr.waveform.base import TRANSMIT_RMS
-from coopsdr.waveform.dstbc_code import block_code
+from coopsdr.waveform.codes.unitary import UnitaryCode
 from tests.hop import waveform_of
 
 
@@ -13,7 +13,7 @@ def matrices(code, symbols):
 
 @pytest.mark.parametrize("kind", ["structured", "dense", "none"])
 def test_each_matrix_is_unitary_and_overlaps_are_their_products(kind):
-    code = block_code(kind, 3, 37)
+    code = UnitaryCode(kind, 3, 37)
     omega = matrices(code, 37)
     products = omega[:, None] @ omega.conj().swapaxes(1, 2)
     assert np.allclose(products[range(3), range(3)], np.eye(37), atol=1e-5)
@@ -22,9 +22,9 @@ def test_each_matrix_is_unitary_and_overlaps_are_their_products(kind):
 
 @pytest.mark.parametrize("kind", ["structured", "dense"])
 def test_relays_matrices_are_unrelated_and_do_not_depend_on_how_many_there_are(kind):
-    omega = matrices(block_code(kind, 4, 200), 200)
+    omega = matrices(UnitaryCode(kind, 4, 200), 200)
     assert np.abs(omega[0].conj().T @ omega[1]).max() < 4 / np.sqrt(200)
-    assert np.array_equal(omega[:2], matrices(block_code(kind, 2, 200), 200))
+    assert np.array_equal(omega[:2], matrices(UnitaryCode(kind, 2, 200), 200))
 
 
 @pytest.mark.parametrize(("training", "bursts"), [("spread", 4), ("front", 1)])

@@ -23,5 +23,5 @@ Watch = Annotated[bool, Option("--watch", help="Show it live in a browser, as `c
 KeyFolder = Annotated[Path | None, Option("--keys", metavar="DIR", help="The folder that `coopsdr keys` made.")]
 Plugins = Annotated[
     list[Path] | None,
-    Option("--plugin", metavar="FILE", help="A Python file that adds a detector. May repeat."),
+    Option("--plugin", metavar="FILE", help="A Python file that adds a code or a detector. May repeat."),
 ]

@@ -32,6 +32,9 @@ def command(
         int | None, Option(metavar="N", help="Read raw samples, after an unknown header of this size.")
     ] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Keep the frames, the summary and a report here.")] = None,
+    save_arrays: Annotated[
+        bool, Option("--arrays", help="With --out, also save symbols, LLRs and links as .npz and .mat.")
+    ] = False,
     as_json: Json = False,
     plugins: Plugins = None,
 ) -> None:
@@ -40,7 +43,11 @@ def command(
     from coopsdr.cli.terminal import Terminal
     from coopsdr.testbed.config.plugins import load_plugins
     from coopsdr.testbed.replay import Flags, experiment_for, kept_in, open_replay, replay
+    from coopsdr.testbed.replay.arrays import Arrays
 
+    if save_arrays and out is None:
+        raise InputError("--arrays: name a folder for them with --out DIR")
+    arrays = Arrays() if save_arrays else None
     load_plugins(plugins)
     rate, centre = _hertz("--sample-rate", sample_rate), _hertz("--carrier", carrier)
     flags = Flags(sample_format, rate, centre, pick, swap_iq, ignore_hash, skip_bytes)
@@ -54,12 +61,15 @@ def command(
             detectors or [],
             notice=terminal.notice,
             progress=lambda done, total: terminal.progress(done, total, []),
+            arrays=arrays,
         )
         with closing(kept_in(out, experiment, records) if out else records) as results:
             for record in results:
                 if record["type"] != "summary":
                     terminal.frame(record)
                     unchecked = record["crc_ok"] is None
+    if arrays and out:
+        arrays.save(out)
     terminal.summary(record, out)
     if record["frames_found"] and record["frames_sent"] is None and not (as_json or out):
         remark = "These frames have no CRC, so none counts as ok. " if unchecked else ""

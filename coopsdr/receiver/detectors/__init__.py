@@ -2,6 +2,9 @@
 
 from typing import Any
 
+SHARED = {"ep": "ep:ep", "mmse": "ep:mmse"}
+"""These need only the model, so every scheme has them unless it has its own of that name."""
+
 _FS_DFE = {"fs-dfe": "feedback:fractionally_spaced"}
 _SINGLE_CFO = {"single-cfo": "feedback:single_cfo"}
 
@@ -23,9 +26,9 @@ DETECTORS = {
     "alamouti": {"ml": "alamouti:ml", "mmse": "alamouti:mmse", "conventional": "alamouti:conventional"},
     "plain": {**_FS_DFE, **_SINGLE_CFO},
     "dstbc": {
-        "mmse": "block.mmse:detect",
-        "robust-mmse": "block.robust_mmse:detect",
-        "ep": "block.ep:detect",
+        "mmse": "ep:mmse",
+        "robust-mmse": "robust_mmse:detect",
+        "ep": "ep:ep",
         "delays-first-N": "delays_first:detect",
     },
     "space-frequency": {

@@ -17,9 +17,12 @@ import numpy as np
 from coopsdr._support.arrays import Floats, Samples, inner, kernel
 from coopsdr._support.lanes import LANES, Lanes, first_lane, gather, load, spread, store
 from coopsdr._support.vectors import power
+from coopsdr.receiver.soft import falling
 
 # In single precision the factorisation needs this much on the diagonal, as a share of a column's energy.
-_LEAST_LOADING = 2e-5
+LEAST_LOADING = 2e-5
+# A decision is in no doubt while its estimate lies this many nats nearer to it than to any other point.
+_SURE = 12
 
 
 class Factors(NamedTuple):
@@ -29,13 +32,30 @@ class Factors(NamedTuple):
     forward: Samples
     unbias: Floats
     """The factor on each symbol's output, after feedback, that makes it unbiased."""
+    variances: Floats
+    """Of that output, if the decisions before it are right."""
+
+
+class Decided(NamedTuple):
+    estimates: Samples
+    variances: Floats
+    decisions: Samples
+    doubts: Floats
+    """The squared error that each decision is expected to have."""
 
 
 @kernel
 def empty_factors(symbols: int, width: int) -> Factors:
     stride = width + LANES
     taps = np.zeros((symbols + 1) * stride, np.complex64)
-    return Factors(stride, taps, np.empty(symbols, np.complex64), np.empty(symbols, np.float32))
+    reals = np.empty((2, symbols), np.float32)
+    return Factors(stride, taps, np.empty(symbols, np.complex64), reals[0], reals[1])
+
+
+@kernel
+def undecided(symbols: int) -> Decided:
+    values, reals = np.empty((2, symbols), np.complex64), np.empty((2, symbols), np.float32)
+    return Decided(values[0], reals[0], values[1], reals[1])
 
 
 @inner
@@ -56,7 +76,7 @@ def factorise(
     """
     first, end, last = symbols
     stride, width = factors.stride, (height - 1) // step + 1
-    loading = np.float32(max(noise, _LEAST_LOADING * strength + 1e-20))
+    loading = np.float32(max(noise, LEAST_LOADING * strength + 1e-20))
     for m in range(end - 1, first - 1, -1):
         row, diagonal, scale = (m - first) * step, m * stride - m, np.float32(0)
         for lane in range(0, width, LANES):
@@ -68,7 +88,8 @@ def factorise(
                 energy = max(np.float32(first_lane(gram).real), np.float32(1e-6) * loading)
                 scale = np.float32(1) / math.sqrt(energy + loading)
                 factors.forward[m] = first_lane((matched - passed) * scale)
-                factors.unbias[m] = np.float32(1) / (scale * energy)
+                factors.unbias[m] = unbias = np.float32(1) / (scale * energy)
+                factors.variances[m] = loading * scale * unbias
             store(factors.taps, diagonal + lane, gram * scale)
 
 
@@ -101,15 +122,38 @@ def nearest(estimate: complex, points: Samples) -> complex:
 
 
 @inner
-def feed_back(
-    factors: Factors, width: int, points: Samples, first: int, end: int, estimates: Samples, decisions: Samples
-) -> None:
-    """Estimate and decide the symbols from ``first``, which row 0 of ``factors`` belongs to, up to ``end``."""
+def feed_back(factors: Factors, width: int, points: Samples, first: int, end: int, decided: Decided) -> None:
+    """Estimate and decide the symbols from ``first``, which row 0 of ``factors`` belongs to, up to ``end``.
+
+    A decision that may be wrong adds to the variance of the estimates that it is fed back into.
+    """
+    estimates, variances, decisions, doubts = decided
+    last_doubt = first - 1
     for m in range(first, end):
-        row = np.uint64(m - first)
+        row, at = np.uint64(m - first), np.uint64(m)
         total, diagonal, d = factors.forward[row], (m - first) * (factors.stride - 1), min(width - 1, m)
+        unbias, variance = factors.unbias[row], factors.variances[row]
+        for back in range(m - last_doubt, d + 1):
+            variance += power(factors.taps[np.uint64(diagonal + back)]) * doubts[np.uint64(m - back)] * unbias * unbias
         while d > 0:
             total -= factors.taps[np.uint64(diagonal + d)] * decisions[np.uint64(m - d)]
             d -= 1
-        estimate = complex(total.real * factors.unbias[row], total.imag * factors.unbias[row])
-        estimates[np.uint64(m)], decisions[np.uint64(m)] = estimate, nearest(estimate, points)
+        estimate = complex(total.real * unbias, total.imag * unbias)
+        best, least, second = 0, power(estimate - points[0]), 1e30
+        for index in range(1, len(points)):
+            distance = power(estimate - points[np.uint64(index)])
+            second = min(second, max(distance, least))
+            best, least = (index, distance) if distance < least else (best, least)
+        estimates[at], variances[at], decisions[at], doubts[at] = estimate, variance, points[np.uint64(best)], 0
+        if second - least < _SURE * variance:
+            doubts[at], last_doubt = _doubt(estimate, variance, points[np.uint64(best)], points), m
+
+
+@inner
+def _doubt(estimate: complex, variance: float, decision: complex, points: Samples) -> float:
+    least, sharpness = power(estimate - decision), 1 / variance
+    total = error = np.float32(0)
+    for index in range(len(points)):
+        weight = falling((power(estimate - points[index]) - least) * sharpness)
+        total, error = total + weight, error + weight * power(points[index] - decision)
+    return error / total  # type: ignore[return-value]

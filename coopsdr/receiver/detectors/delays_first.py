@@ -11,13 +11,13 @@ import numpy as np
 
 from coopsdr._support.arrays import Complexes, Samples
 from coopsdr._support.errors import InputError
-from coopsdr.receiver.dstbc.observation import DstbcObservation
-from coopsdr.waveform.dstbc import Dstbc
+from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
+from coopsdr.waveform.single_carrier import SingleCarrier
 
 _MOST_SYMBOLS, _MOST_TAPS = 2048, 1025
 
 
-def detect(observation: DstbcObservation, reach_symbols: int) -> Complexes:
+def detect(observation: SingleCarrierObservation, reach_symbols: int) -> Complexes:
     """The first filter reaches ``reach_symbols`` either way."""
     waveform, channel = observation.waveform, observation.channel
     sps, reach = waveform.samples_per_symbol, reach_symbols * waveform.samples_per_symbol
@@ -39,8 +39,8 @@ def detect(observation: DstbcObservation, reach_symbols: int) -> Complexes:
     wanted[:, span] = np.linalg.norm(responses, axis=1) * np.exp(1j * np.angle(responses[range(len(peaks)), peaks]))
     taps = _regularised(pulses.reshape(-1, len(lags)), wanted.ravel(), observation.noise)
 
-    instants = sps * (observation.lead + waveform.layout.data) + channel.begin + centre
-    received = observation.samples - observation.dc - observation.signal(waveform.training)
+    instants = sps * (observation.lead + waveform.places) + channel.begin + centre
+    received = observation.heard - observation.signal(waveform.training)
     filtered = np.pad(received, reach)[instants[:, None] + reach + lags] @ taps
     turns = np.angle(np.sum(channel.carriers[:, 1:] * channel.carriers[:, :-1].conj(), axis=1))
     through = np.einsum("kji,ki->kj", pulses, taps * np.exp(1j * np.outer(turns, lags)))
@@ -60,7 +60,7 @@ def _regularised(matrix: Complexes, values: Complexes, noise: float) -> Complexe
 
 
 @lru_cache(maxsize=1)
-def _code_matrices(waveform: Dstbc) -> Samples:
+def _code_matrices(waveform: SingleCarrier) -> Samples:
     """Every Ω_k, written out."""
     units = np.eye(waveform.data_symbols, dtype=np.complex64)
-    return np.stack([waveform.streams(unit)[:, waveform.layout.data] for unit in units], axis=2)
+    return np.stack([waveform.streams(unit)[:, waveform.places] for unit in units], axis=2)

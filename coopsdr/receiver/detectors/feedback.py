@@ -6,35 +6,48 @@ import numpy as np
 
 from coopsdr._support.arrays import Samples
 from coopsdr.receiver.detectors import filtering, fs_dfe, serial
+from coopsdr.receiver.detectors.ep import ep
 from coopsdr.receiver.single_carrier.observation import BandedSystem, SingleCarrierObservation
+from coopsdr.receiver.soft import Soft
 
 
-def fractionally_spaced(observation: SingleCarrierObservation) -> Samples:
-    if observation.settings.forward_taps is None:
-        return fs_dfe.detect(observation)
-    return _equalise(observation, filtering.fewest_rows(observation))
+def fractionally_spaced(observation: SingleCarrierObservation) -> Soft | Samples:
+    """The Kalman tracker has run this equaliser already, a segment at a time. If that passes the CRC it stands."""
+    if observation.prior:
+        return ep(observation)
+    if observation.tracked and observation.settings.forward_taps is None:
+        return observation.tracked
+    return _on_every_sample(observation)
 
 
-def matched(observation: SingleCarrierObservation) -> Samples:
+def matched(observation: SingleCarrierObservation) -> Soft | Samples:
     """Symbol-spaced, behind a matched filter that cuts off what the CFOs move out of its band."""
     return _equalise(observation, filtering.behind_matched_filter(observation))
 
 
-def wideband(observation: SingleCarrierObservation) -> Samples:
+def wideband(observation: SingleCarrierObservation) -> Soft | Samples:
     """Symbol-spaced, behind the flat front end, which folds twice the noise into the signal's band."""
     return _equalise(observation, filtering.behind_flat_filter(observation, 1))
 
 
-def single_cfo(observation: SingleCarrierObservation) -> Samples:
+def single_cfo(observation: SingleCarrierObservation) -> Soft | Samples:
     """An ordinary receiver: it follows the strongest link's carrier, and keeps the equaliser that training gave it."""
-    carriers, responses, _ = channel = observation.channel
+    carriers, responses, _ = channel = observation.evaluate()
     trained = (observation.lead + observation.waveform.data_start) * observation.waveform.samples_per_symbol
     segment = trained * responses.shape[1] // carriers.shape[1]
     strongest = carriers[np.argmax(np.abs(carriers[:, trained]) * np.linalg.norm(responses[:, segment], axis=1))]
     assumed = (carriers[:, trained] / strongest[trained])[:, None] * strongest
-    return fractionally_spaced(replace(observation, channel=channel._replace(carriers=assumed)))
+    return _on_every_sample(replace(observation, evaluate=lambda: channel._replace(carriers=assumed)))
 
 
-def _equalise(observation: SingleCarrierObservation, system: BandedSystem) -> Samples:
+def _on_every_sample(observation: SingleCarrierObservation) -> Soft | Samples:
+    whole = observation.settings.forward_taps is None
+    return _equalise(observation, observation.banded if whole else filtering.fewest_rows(observation))
+
+
+def _equalise(observation: SingleCarrierObservation, system: BandedSystem) -> Soft | Samples:
     taps, points = observation.settings.forward_taps, observation.waveform.constellation.points
-    return fs_dfe.equalise(*system, points)[0] if taps is None else serial.feedback(system, taps, points)
+    if taps is not None:
+        return observation.data_of(serial.feedback(system, taps, points))
+    decided = fs_dfe.equalise(system, points)
+    return Soft(observation.data_of(decided.estimates), observation.data_of(decided.variances))

@@ -20,27 +20,27 @@ _NEGLIGIBLE = 1e-7
 def behind_matched_filter(observation: SingleCarrierObservation) -> BandedSystem:
     """One row per symbol, behind the pulse's matched filter on the receiver's own carrier."""
     pulse, reach = observation.waveform.pulse, observation.waveform.margin
-    table = sample_pulse(pulse, observation.system.step, 64)
+    table = sample_pulse(pulse, observation.banded.step, 64)
     return _filter(observation, lambda t: np.interp(t, np.linspace(-reach, reach, len(table)), table, 0, 0), reach, 1)
 
 
 def behind_flat_filter(observation: SingleCarrierObservation, rows_per_symbol: int) -> BandedSystem:
     """Behind a filter that is flat and two symbol rates wide, as the samples themselves are at two per symbol."""
-    half = observation.system.step / 2
+    half = observation.banded.step / 2
     cfos = [link.cfo for link in observation.links]
     centre = (min(cfos) + max(cfos)) / 2 if half > 1 else 0.0
 
     def response(t: Floats) -> Complexes:
         return windowed_sinc(t / half, 2 * _FLAT_REACH_SYMBOLS) * np.exp(-2j * np.pi * centre * t)
 
-    return _filter(observation, response, _FLAT_REACH_SYMBOLS * observation.system.step, rows_per_symbol)
+    return _filter(observation, response, _FLAT_REACH_SYMBOLS * observation.banded.step, rows_per_symbol)
 
 
 def fewest_rows(observation: SingleCarrierObservation) -> BandedSystem:
     """The model at no more rows per symbol than hold the signal: one in the symbol-spaced model, otherwise two."""
     if observation.waveform.pulse.shape == "impulse":
         return behind_matched_filter(observation)
-    return observation.system if observation.system.step == 2 else behind_flat_filter(observation, 2)
+    return observation.banded if observation.banded.step == 2 else behind_flat_filter(observation, 2)
 
 
 def _filter(
@@ -50,9 +50,9 @@ def _filter(
     rows_per_symbol: int,
 ) -> BandedSystem:
     """The rows Σ_n response(n − t) · r[n], at instants t that include the peaks of the strongest link's pulses."""
-    received, columns, sps, noise = observation.system
+    received, columns, sps, noise = observation.banded
     strongest = max(observation.links, key=lambda link: link.power)
-    peak = (observation.start - observation.window_start + strongest.delay - observation.channel.begin) % sps
+    peak = (observation.start - observation.window.start + strongest.delay - observation.channel.begin) % sps
     before = reach // sps + 2
     periods = columns.shape[1] // sps + 2 * before
     instants = peak + (np.arange(periods * rows_per_symbol) / rows_per_symbol - before) * sps

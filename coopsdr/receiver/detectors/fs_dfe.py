@@ -8,40 +8,29 @@ import numpy as np
 
 from coopsdr._support.arrays import Samples, in_place
 from coopsdr._support.vectors import dot
-from coopsdr.receiver.detectors.banded import Factors, empty_factors, factorise, feed_back
-from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
+from coopsdr.receiver.detectors.banded import Decided, Factors, empty_factors, factorise, feed_back, undecided
+from coopsdr.receiver.single_carrier.observation import BandedSystem, SingleCarrierObservation
 
 # H is skewed this many columns at a time, so that it stays in the processor's cache.
 _RUN = 128
 
 
 def detect(observation: SingleCarrierObservation) -> Samples:
-    return equalise(*observation.system, observation.waveform.constellation.points)[0]
+    return observation.data_of(equalise(observation.banded, observation.waveform.constellation.points).estimates)
 
 
-def equalise(received: Samples, columns: Samples, step: int, noise: float, points: Samples) -> tuple[Samples, Samples]:
-    """Unbiased estimates of the symbols of a ``BandedSystem``, and the decisions that were fed back."""
-    received, columns = np.ascontiguousarray(received, np.complex64), np.ascontiguousarray(columns, np.complex64)
-    count, height = columns.shape
-    factors = empty_factors(count, (height - 1) // step + 1)
+def equalise(system: BandedSystem, points: Samples) -> Decided:
+    received, columns = (np.ascontiguousarray(part, np.complex64) for part in (system.received, system.columns))
+    (count, height), step = columns.shape, system.step
+    factors, decided = empty_factors(count, (height - 1) // step + 1), undecided(count)
     matrix = np.zeros((_RUN * step + height) * factors.stride, np.complex64)
-    estimates, decisions = np.empty((2, count), np.complex64)
-    _equalise(received, columns, step, float(noise), points, matrix, factors, estimates, decisions)
-    return estimates, decisions
+    _equalise(BandedSystem(received, columns, step, float(system.noise)), points, matrix, factors, decided)
+    return decided
 
 
 @in_place
-def _equalise(
-    received: Samples,
-    columns: Samples,
-    step: int,
-    noise: float,
-    points: Samples,
-    matrix: Samples,
-    factors: Factors,
-    estimates: Samples,
-    decisions: Samples,
-) -> None:
+def _equalise(system: BandedSystem, points: Samples, matrix: Samples, factors: Factors, decided: Decided) -> None:
+    received, columns, step, noise = system
     count, height = columns.shape
     width, strength = (height - 1) // step + 1, 0.0
     for m in range(count):
@@ -53,4 +42,4 @@ def _equalise(
             for lag in range(max(0, -m * step), height):
                 matrix[np.uint64((m * step + lag) * factors.stride - m)] = column[np.uint64(lag)]
         factorise(matrix, received[first * step :], step, height, noise, strength, factors, (first, end, count))
-    feed_back(factors, width, points, 0, count, estimates, decisions)
+    feed_back(factors, width, points, 0, count, decided)

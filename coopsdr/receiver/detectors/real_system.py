@@ -5,11 +5,12 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.linalg import blas, cho_solve_banded, cholesky_banded
 
-from coopsdr._support.arrays import Complexes, Floats, Samples, kernel
-from coopsdr.receiver.single_carrier.observation import BandedSystem
-
-# Products in single precision need this much on the diagonal, as a share of a column's energy.
-_LEAST_LOADING = 2e-5
+from coopsdr._support.arrays import Complexes, Floats, Samples, in_place, inner, kernel
+from coopsdr._support.lanes import LANES, conjugate, lane_sum, load, spread
+from coopsdr.receiver.detectors.banded import LEAST_LOADING
+from coopsdr.receiver.single_carrier.columns import Columns
+from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
+from coopsdr.receiver.soft import Soft
 
 
 class RealSystem(NamedTuple):
@@ -22,15 +23,16 @@ class RealSystem(NamedTuple):
     noise: float
 
     @classmethod
-    def of_blocks(cls, received: Samples, columns: Samples, step: int, noise: float) -> Self:
-        """``columns`` is (blocks, unknowns in a block, rows), and those of block b begin at row b · ``step``."""
-        gram, matched = _normal_equations(received.view(np.float32), columns.view(np.float32), 2 * step)
-        return cls(gram, matched, max(noise, _LEAST_LOADING * float(gram[:, 0].max()), 1e-20))
+    def of(cls, observation: SingleCarrierObservation) -> Self:
+        system = observation.system
+        assert system.columns is not None
+        return cls.of_columns(system.received, system.columns, system.noise)
 
     @classmethod
-    def of_banded(cls, system: BandedSystem) -> Self:
-        columns = np.stack([system.columns, 1j * system.columns], axis=1)
-        return cls.of_blocks(np.ascontiguousarray(system.received), columns, system.step, system.noise)
+    def of_columns(cls, received: Samples, columns: Columns, noise: float) -> Self:
+        gram, matched = np.zeros((2 * len(columns.tops), 2 * band_width(columns))), np.empty(2 * len(columns.tops))
+        _normal_equations(received, columns, gram, matched)
+        return cls(gram, matched, max(noise, LEAST_LOADING * float(gram[:, 0].max()), 1e-20))
 
     def factor(self) -> Floats:
         """L, laid out like ``gram``, where L·Lᵀ = gram + noise · I."""
@@ -38,38 +40,59 @@ class RealSystem(NamedTuple):
         loaded[:, 0] += self.noise
         return np.ascontiguousarray(cholesky_banded(loaded.T, overwrite_ab=True, lower=True, check_finite=False).T)
 
-    def cancel(self, decisions: Complexes) -> Complexes:
+    def cancel(self, decisions: Complexes) -> Soft:
         """Each symbol's matched filter at unit gain, once the ``decisions`` on all the others are taken out."""
-        parts = decisions.astype(complex).view(float)
+        parts, energies = decisions.astype(complex).view(float), np.maximum(self.gram[:, 0], 1e-6 * self.noise)
         left = self.matched - blas.dsbmv(self.gram.shape[1] - 1, 1.0, self.gram.T, parts, lower=1)
-        return (parts + left / np.maximum(self.gram[:, 0], 1e-6 * self.noise)).view(complex)
+        return _soft(parts + left / energies, self.noise / energies)
 
 
-def linear_mmse(system: RealSystem) -> Complexes:
+def band_width(columns: Columns) -> int:
+    """The most symbols, from any one on, up to the last whose column overlaps its own."""
+    earliest = np.minimum.accumulate(columns.tops[::-1])[::-1]
+    return int((np.searchsorted(earliest, columns.tops + columns.heights) - np.arange(len(earliest))).max())
+
+
+def linear_mmse(system: RealSystem) -> Soft:
     """(HᴴH + N0·I)⁻¹ · Hᴴ · received, scaled to be unbiased."""
     factor = system.factor()
     biased = cho_solve_banded((factor.T, True), system.matched, check_finite=False)
-    return (biased / np.maximum(1 - system.noise * _inverse_diagonal(factor), 1e-6)).view(complex)
+    gains = np.maximum(1 - system.noise * _inverse_diagonal(factor), 1e-6)
+    return _soft(biased / gains, 1 / gains - 1)
 
 
-@kernel
-def _normal_equations(received: Floats, columns: Floats, step: int) -> tuple[Floats, Floats]:
-    blocks, group, height = columns.shape
-    reach = (height - 1) // step + 1
-    gram, matched = np.zeros((blocks * group, reach * group)), np.empty(blocks * group)
-    for block in range(blocks):
-        for i in range(group):
-            total = np.float32(0)
-            for lag in range(np.uint64(height)):
-                total += columns[block, i, lag] * received[np.uint64(block * step) + lag]
-            matched[block * group + i] = total
-            for ahead in range(min(reach, blocks - block)):
-                for j in range(i if ahead == 0 else 0, group):
-                    total = np.float32(0)
-                    for lag in range(np.uint64(height - ahead * step)):
-                        total += columns[block, i, np.uint64(ahead * step) + lag] * columns[block + ahead, j, lag]
-                    gram[block * group + i, ahead * group + j - i] = total
-    return gram, matched
+def _soft(parts: Floats, variances: Floats) -> Soft:
+    """From real and imaginary parts in turn, each with the variance that a whole symbol like it would have."""
+    return Soft(
+        parts.astype(np.float32).view(np.complex64), ((variances[::2] + variances[1::2]) / 2).astype(np.float32)
+    )
+
+
+@in_place
+def _normal_equations(received: Samples, given: Columns, gram: Floats, matched: Floats) -> None:
+    (tops, heights, columns), reach = given, gram.shape[1] // 2
+    for m in range(len(columns)):
+        matched[2 * m], matched[2 * m + 1] = _products(columns[m], 0, received, tops[m], heights[m])
+        for ahead in range(min(reach, len(columns) - m)):
+            later = m + ahead
+            first, end = max(tops[m], tops[later]), min(tops[m] + heights[m], tops[later] + heights[later])
+            for part in range(2 if first < end else 0):
+                real, imag = _products(
+                    columns[m], first - tops[m], columns[later, part], first - tops[later], end - first
+                )
+                gram[2 * m, 2 * ahead + part] = real
+                if 2 * ahead + part:
+                    gram[2 * m + 1, 2 * ahead + part - 1] = imag
+
+
+@inner
+def _products(pair: Samples, first: int, other: Samples, other_first: int, count: int) -> tuple[float, float]:
+    """Re of the inner products of a ``pair`` of columns with ``other``. One side has zeros past ``count``."""
+    real = imag = spread(0j)
+    for n in range(0, count, LANES):
+        lanes = conjugate(load(other, other_first + n))
+        real, imag = real + load(pair[0], first + n) * lanes, imag + load(pair[1], first + n) * lanes
+    return lane_sum(real).real, lane_sum(imag).real
 
 
 @kernel

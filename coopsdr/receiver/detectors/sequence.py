@@ -8,17 +8,18 @@ first. A state is the latest few symbols; each survivor cancels the ones beyond 
 import numpy as np
 from scipy.linalg import blas
 
-from coopsdr._support.arrays import Complexes, Floats, Integers, Samples, kernel
+from coopsdr._support.arrays import Floats, Integers, Samples, kernel
 from coopsdr.receiver.detectors.real_system import RealSystem
 from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
+from coopsdr.receiver.soft import Soft
 
 _MOST_STATES = 64
 # A path that is e to the power of this less likely than the best is given up, which at high SNR leaves one or two.
 _HOPELESS = 25.0
 
 
-def mlse(observation: SingleCarrierObservation) -> Complexes:
-    system = RealSystem.of_banded(observation.system)
+def mlse(observation: SingleCarrierObservation) -> Soft:
+    system = RealSystem.of(observation)
     return system.cancel(likeliest(system, observation.waveform.constellation.points))
 
 

@@ -7,8 +7,9 @@ The statistic is Σ_d |Σ_n y[n + d · sps] · y*[n]|² over a sliding window, a
 
 import numpy as np
 
-from coopsdr._support.arrays import Floats, Integers, Samples, inner, kernel
+from coopsdr._support.arrays import Floats, Integers, Samples, kernel
 from coopsdr._support.lanes import LANES, conjugate, gather, load, powers, spread, store
+from coopsdr.receiver.estimation.levels import crowding
 from coopsdr.receiver.single_carrier.repetition import level
 
 _BLOCK_SYMBOLS = 4
@@ -41,15 +42,6 @@ class ChirpSearch:
         heights = _over_threshold(correlations, energies, adjacent, self._sps, self._lags, self._blocks)
         middles = first + self._half + self._block * (_peaks(heights, self._blocks) + 1)
         return [middle for middle in middles.tolist() if begin <= middle < end]
-
-
-@inner
-def crowding(neighbours: float, sps: int) -> float:
-    """How many samples are worth one independent sample, where adjacent ones have this correlation coefficient.
-
-    It is 1 in white noise, and ``sps`` in a signal that fills the symbol rate.
-    """
-    return 1 + (sps - 1) * min(neighbours * (np.pi / sps) / np.sin(np.pi / sps), 1.0)
 
 
 @kernel

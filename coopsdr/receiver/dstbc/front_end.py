@@ -3,13 +3,13 @@
 import cmath
 import math
 from collections.abc import Sequence
+from functools import partial
 from operator import itemgetter
 
 import numpy as np
 
 from coopsdr._support.arrays import Complexes, Floats, Integers, Samples
-from coopsdr.receiver.base import Mark
-from coopsdr.receiver.detectors.soft_decisions import soft_decisions
+from coopsdr.receiver.base import Mark, Rays
 from coopsdr.receiver.dstbc.acquisition import Acquisition
 from coopsdr.receiver.dstbc.chirp_search import ChirpSearch
 from coopsdr.receiver.dstbc.observation import DstbcObservation
@@ -32,22 +32,24 @@ from coopsdr.receiver.estimation.joint.paths import (
     steady_channel,
     strength,
 )
-from coopsdr.receiver.estimation.link_model import Fit
+from coopsdr.receiver.estimation.kalman import CLOCK_SPREAD
+from coopsdr.receiver.estimation.link_model import Channel, Fit
 from coopsdr.receiver.estimation.refit import refit
 from coopsdr.receiver.settings import ReceiverSettings
-from coopsdr.receiver.single_carrier.front_end import SingleCarrierFrontEnd, Window
-from coopsdr.receiver.single_carrier.observation import Channel, SingleCarrierObservation
+from coopsdr.receiver.single_carrier.front_end import SingleCarrierFrontEnd
+from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation, Window
+from coopsdr.receiver.soft import Soft, posterior
 from coopsdr.waveform.dstbc import Dstbc
 
-# The standard deviation of the difference between two sample clocks. It is ignored in frames so short that it moves
-# their ends by less than this share of a symbol.
-_CLOCK_SPREAD, _HARMLESS_DRIFT = 3e-5, 0.025
+# Clocks are ignored in frames so short that they move their ends by less than this share of a symbol.
+_HARMLESS_DRIFT = 0.05
 # Soft decisions whose mean squared change is less than this would only give the same estimates again.
 _LEAST_NEWS = 0.005
 
 
 class DstbcFrontEnd(SingleCarrierFrontEnd):
-    observation_type = DstbcObservation
+    waveform: Dstbc
+    observation_type: type[SingleCarrierObservation] = DstbcObservation
 
     def __init__(self, waveform: Dstbc, settings: ReceiverSettings) -> None:
         super().__init__(waveform, settings)
@@ -89,23 +91,35 @@ class DstbcFrontEnd(SingleCarrierFrontEnd):
     def refit(
         self, observation: SingleCarrierObservation, symbols: Complexes, attempt: int
     ) -> SingleCarrierObservation | None:
+        estimates = Soft(np.ascontiguousarray(symbols, np.complex64), np.zeros(len(symbols), np.float32))
+        return self.refit_to(observation, posterior(estimates, self.waveform.constellation.points, 0.1).means, 0.0)
+
+    def refit_to(
+        self, observation: SingleCarrierObservation, means: Samples, doubt: float
+    ) -> SingleCarrierObservation | None:
         """Estimate again with the whole frame as training, which also finds links too weak for the training alone."""
-        assert isinstance(observation, DstbcObservation) and observation.paths is not None
-        decisions, before = soft_decisions(symbols, self.waveform.constellation.points), observation.decisions
-        if before is not None and np.mean(np.abs(decisions - before) ** 2) < _LEAST_NEWS:
+        assert isinstance(observation, DstbcObservation)
+        window, before = observation.window, observation.decisions
+        if observation.paths is None or (before is not None and np.mean(np.abs(means - before) ** 2) < _LEAST_NEWS):
             return None
-        streams = self.waveform.streams(decisions)
+        streams = self.waveform.streams(means)
         known = self._whole._replace(symbols=self.place(streams, self._everyone), shaped=self._shape(streams))
         guess = _moved(observation.paths, 0, known.centre - observation.centre)
-        estimator = Estimator(self.grid, known, self._whole_search, observation.samples, None).run(
-            0, self._reach, guess
-        )
+        estimator = Estimator(self.grid, known, self._whole_search, window.samples, None).run(0, self._reach, guess)
         if not estimator.paths:
             return None
         relays, fit = self._fit(estimator.paths, known.centre, estimator.residual)
-        refit(self.grid, observation.samples, known.symbols[relays], fit, *self.rows, False)
-        window = self.window_of(observation)
-        return self.observe(window, relays, fit, paths=estimator.paths, centre=known.centre, decisions=decisions)
+        refit(self.grid, window.samples, known.symbols[relays], fit, self.rows, False)
+        return self.observe(window, relays, fit, paths=estimator.paths, centre=known.centre, decisions=means)
+
+    def rays(self, observation: SingleCarrierObservation) -> list[Rays]:
+        assert isinstance(observation, DstbcObservation) and observation.paths is not None
+        start, scale = observation.start - observation.window.start, observation.window.scale
+        paths = _moved(
+            observation.paths, start - self.origin, start + observation.length // 2 - observation.centre, scale
+        )
+        links = [[path for path in paths if path[RELAY] == link.relay - 1] for link in observation.links]
+        return [Rays(np.array([gain_of(p) for p in own]), np.array([p[DELAY] for p in own])) for own in links]
 
     def _are_plain(self, paths: list[Path]) -> bool:
         """Whether each of ``paths``, strongest first, is a whole link: steady, in range and worth reporting."""
@@ -120,7 +134,7 @@ class DstbcFrontEnd(SingleCarrierFrontEnd):
             (int(path[RELAY]) + 1, path[FREQUENCY] / math.tau, path[DELAY], strength(path) * self._pulse_power)
             for path in by_relay
         ]
-        channel = Channel(*steady_channel(self.grid, np.array(by_relay), centre, self.window_length))
+        channel = partial(Channel, *steady_channel(self.grid, np.array(by_relay), centre, self.window_length))
         return self._observation(window, relays, links, channel, dc, noise, None, paths=paths, centre=centre)
 
     def _shape(self, streams: Samples) -> Samples:
@@ -142,7 +156,7 @@ class DstbcFrontEnd(SingleCarrierFrontEnd):
         leakage = np.convolve(impulses, energy / (model.FINENESS + 1), "same").astype(np.float32)
         spans = self.origin + np.array([(run.start * sps - sps // 2, run.stop * sps - sps // 2 - 1) for run in runs])
         centre = float(np.average(spans.mean(axis=1), weights=[len(run) for run in runs]))
-        spread = _CLOCK_SPREAD if _CLOCK_SPREAD * waveform.symbols > _HARMLESS_DRIFT else 0.0
+        spread = CLOCK_SPREAD if CLOCK_SPREAD * waveform.symbols > _HARMLESS_DRIFT else 0.0
         return Known(self.place(streams, self._everyone), self._shape(streams), leakage, spans, centre, spread)
 
     def _fit(self, paths: list[Path], centre: float, residual: Residual, gain: float = 1) -> tuple[list[int], Fit]:

@@ -39,6 +39,14 @@ class Grid(NamedTuple):
     """No delay may be further from 0, so that every response stays inside the window."""
 
 
+class Channel(NamedTuple):
+    """Link k puts ``carriers[k, n] · responses[k, n // segment, l]`` times its symbol m into n = m·sps + begin + l."""
+
+    carriers: Samples
+    responses: Samples
+    begin: int
+
+
 class Fit(NamedTuple):
     """Estimates of all links. Kernels update the arrays in place."""
 
@@ -52,6 +60,7 @@ class Fit(NamedTuple):
     """(1,): variance per sample."""
     symbols: Samples = np.zeros(0, np.complex64)
     """The tracker's estimates of the data, if it made this fit."""
+    variances: Floats = np.zeros(0, np.float32)
 
     def copy(self) -> "Fit":
         """A fit to be improved, which therefore has no ``symbols``."""
@@ -139,14 +148,13 @@ def synthesise(
         store(slope, n, load(carrier, n) * (slope_real + slope_imag * 1j))
 
 
-def evaluate(grid: Grid, fit: Fit) -> tuple[Samples, Samples, int]:
-    """The carriers (links, samples), the responses (links, segments, lags), and the lag of the responses' first."""
+def evaluate(grid: Grid, fit: Fit) -> Channel:
     links, segments, _ = fit.path.shape
     begin, end = common_extent(grid, fit.rays, fit.path)
     carriers = np.empty((links, segments, grid.segment), np.complex64)
     responses = np.empty((links, segments, end - begin), np.complex64)
     _evaluate(grid, fit.rays, fit.path, begin, carriers, responses, np.empty(end - begin, np.complex64))
-    return carriers.reshape(links, -1), responses, begin
+    return Channel(carriers.reshape(links, -1), responses, begin)
 
 
 @in_place

@@ -1,10 +1,13 @@
 """Fits every link's path and rays to symbols that are known: the training, or a detector's decisions."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from coopsdr._support.arrays import Complexes, Floats, Samples, inner, kernel
-from coopsdr._support.lanes import LANES
-from coopsdr._support.vectors import add_scaled, clear, moments, subtract
+from coopsdr._support.lanes import LANES, lane_sum, load, powers, spread, store
+from coopsdr._support.vectors import add_scaled, clear, dot, moments, subtract
+from coopsdr.receiver.estimation.levels import LEAST_NOISE
 from coopsdr.receiver.estimation.link_model import (
     DELAY,
     FREQUENCY,
@@ -20,48 +23,71 @@ from coopsdr.receiver.estimation.link_model import (
 from coopsdr.receiver.estimation.rays import empty_equations, fit_rays
 from coopsdr.receiver.estimation.smoothing import RECORD, measure, smooth_path
 
-LEAST_NOISE = 1e-9
-"""The floor of a noise estimate, in a window of about unit power."""
+_EVEN = np.zeros(0, np.complex64)
+
+
+class _Room(NamedTuple):
+    """The arrays that a refit works in. The first three begin at the first row that is fitted."""
+
+    residual: Samples
+    weights: Samples
+    signals: Samples
+    """(links + 1, 2, rows): each link's signal and its slope, and those of one link's centre ray."""
+    shapes: Samples
+    record: Floats
+    centre_ray: Samples
+    """Empty if the rays are to stay."""
+    equations: Complexes
+
+
+def refit(
+    grid: Grid,
+    samples: Samples,
+    streams: Samples,
+    fit: Fit,
+    rows: tuple[int, int],
+    with_rays: bool,
+    weights: Samples | None = None,
+) -> None:
+    """Improve ``fit`` in place, one link after another, on the ``rows`` of ``samples``.
+
+    ``streams`` is (links, symbol periods of the window). What it lacks of the symbols counts as more noise, against
+    which the ``weights`` are the root of the true noise's share in each sample.
+    """
+    _refit(grid, samples, streams, fit, *rows, with_rays, _EVEN if weights is None else weights)
 
 
 @kernel
-def refit(grid: Grid, samples: Samples, streams: Samples, fit: Fit, begin: int, end: int, with_rays: bool) -> None:
-    """Improve ``fit`` in place, one link after another, on the samples from ``begin`` up to ``end``.
-
-    ``streams`` is (links, symbol periods of the window), and must hold every symbol that reaches those samples.
-    """
-    links, segments, _ = fit.path.shape
-    rays = fit.rays.shape[1]
-    residual = np.empty(len(samples[begin:end]), np.complex64)
-    subtract(residual, samples, begin, fit.dc[0])
-    signals = np.empty((links + 1, 2, len(residual)), np.complex64)
-    shapes = np.empty((3, max(most_lags(grid, fit) + 2 * LANES, grid.segment)), np.complex64)
-    centre_ray = np.zeros(rays if with_rays and rays > 1 else 0, np.complex64)
-    if len(centre_ray):
-        centre_ray[rays // 2] = 1
-    record = np.zeros((segments, RECORD))
-    _refit(grid, residual, begin, streams, fit, centre_ray, signals, shapes, record, empty_equations(rays))
+def _refit(
+    grid: Grid, samples: Samples, streams: Samples, fit: Fit, begin: int, end: int, with_rays: bool, weights: Samples
+) -> None:
+    (links, segments, _), rays, count = fit.path.shape, fit.rays.shape[1], len(samples[begin:end])
+    room = _Room(
+        np.empty(count, np.complex64),
+        weights[begin:end],
+        np.empty((links + 1, 2, count), np.complex64),
+        np.empty((3, max(most_lags(grid, fit) + 2 * LANES, grid.segment)), np.complex64),
+        np.zeros((segments, RECORD)),
+        np.zeros(rays if with_rays and rays > 1 else 0, np.complex64),
+        empty_equations(rays),
+    )
+    if len(room.centre_ray):
+        room.centre_ray[rays // 2] = 1
+    subtract(room.residual, samples, begin, fit.dc[0])
+    _fit_links(grid, begin, streams, fit, room)
 
 
 @inner
-def _refit(
-    grid: Grid,
-    residual: Samples,
-    begin: int,
-    streams: Samples,
-    fit: Fit,
-    centre_ray: Samples,
-    signals: Samples,
-    shapes: Samples,
-    record: Floats,
-    equations: Complexes,
-) -> None:
-    """``signals`` has room for each link's signal and slope, and for one more. Rays stay if ``centre_ray`` is empty."""
+def _fit_links(grid: Grid, begin: int, streams: Samples, fit: Fit, room: _Room) -> None:
+    residual, weights, signals, shapes, record, centre_ray, equations = room
     links, end = len(streams), begin + len(residual)
+    _weigh(residual, weights)
     for k in range(links):
-        _link_signal(grid, streams[k], fit.rays[k], fit.path[k], begin, shapes, signals[k])
+        link_signal(grid, streams[k], fit.rays[k], fit.path[k], begin, shapes, signals[k])
+        _weigh(signals[k, 0], weights)
+        _weigh(signals[k, 1], weights)
         add_scaled(residual, signals[k, 0], -1 + 0j)
-    _fit_dc_and_noise(residual, fit)
+    _fit_dc_and_noise(residual, weights, fit)
     for k in range(links):
         path, signal, slope = fit.path[k], signals[k, 0], signals[k, 1]
         for s in range(begin // grid.segment, (end - 1) // grid.segment + 1):
@@ -70,19 +96,27 @@ def _refit(
         smooth_path(grid, record, path)
         for stage in range(2 if len(centre_ray) else 1):
             if stage == 1:
-                first, last = _link_signal(grid, streams[k], centre_ray, path, begin, shapes, signals[links])
+                first, last = link_signal(grid, streams[k], centre_ray, path, begin, shapes, signals[links])
+                _weigh(signals[links, 0], weights)
                 reach = len(centre_ray) // 2 * grid.ray_step
                 first, frequency = max(first - reach, 0), path[(begin + last // 2) // grid.segment, FREQUENCY]
                 error = residual[first : last + reach]
                 fit_rays(signals[links, 0], first, error, grid.ray_step, frequency, fit.rays[k], equations)
             add_scaled(residual, signal, 1 + 0j)
-            _link_signal(grid, streams[k], fit.rays[k], path, begin, shapes, signals[k])
+            link_signal(grid, streams[k], fit.rays[k], path, begin, shapes, signals[k])
+            _weigh(signal, weights)
             add_scaled(residual, signal, -1 + 0j)
-        _fit_dc_and_noise(residual, fit)
+        _fit_dc_and_noise(residual, weights, fit)
 
 
 @inner
-def _link_signal(
+def _weigh(values: Samples, weights: Samples) -> None:
+    for n in range(0, len(weights), LANES):
+        store(values, n, load(values, n) * load(weights, n))
+
+
+@inner
+def link_signal(
     grid: Grid, stream: Samples, rays: Samples, path: Floats, begin: int, shapes: Samples, signals: Samples
 ) -> tuple[int, int]:
     """Write one link's signal from sample ``begin`` on, and its derivative by the delay. Returns where it sounds."""
@@ -105,8 +139,18 @@ def _link_signal(
 
 
 @inner
-def _fit_dc_and_noise(residual: Samples, fit: Fit) -> None:
-    mean, variance = moments(residual)
-    subtract(residual, residual, 0, mean)
+def _fit_dc_and_noise(residual: Samples, weights: Samples, fit: Fit) -> None:
+    if len(weights):
+        # A row that is mostly unknown symbols says little of the noise, so the weights count twice here.
+        energies = shares = spread(1e-30 + 0j)
+        for n in range(0, len(weights), LANES):
+            share = powers(load(weights, n))
+            energies, shares = energies + powers(load(residual, n)) * share, shares + share
+        total = lane_sum(shares).real
+        mean, variance = dot(weights, 0, residual) * (1.0 / total), lane_sum(energies).real * (1.0 / total)
+        add_scaled(residual, weights, -mean)
+    else:
+        mean, variance = moments(residual)
+        subtract(residual, residual, 0, mean)
     fit.dc[0] += mean
     fit.noise[0] = max(variance, LEAST_NOISE)

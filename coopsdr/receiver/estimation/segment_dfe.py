@@ -7,7 +7,7 @@ import numpy as np
 from coopsdr._support.arrays import Samples, inner, kernel
 from coopsdr._support.lanes import LANES, load, store
 from coopsdr._support.vectors import clear, dot, power
-from coopsdr.receiver.detectors.banded import Factors, empty_factors, factorise, feed_back
+from coopsdr.receiver.detectors.banded import Decided, Factors, empty_factors, factorise, feed_back, undecided
 from coopsdr.receiver.estimation.link_model import Fit, Grid, most_lags
 
 LOOKAHEAD_SYMBOLS = 4
@@ -27,8 +27,22 @@ class Room(NamedTuple):
     """(links · sps, ·): each phase of each link's response to a data symbol."""
     matrix: Samples
     factors: Factors
-    estimates: Samples
-    decisions: Samples
+    decided: Decided
+
+
+class Part(NamedTuple):
+    first: int
+    end: int
+    """The symbols that are to be decided."""
+    last: int
+    """The end of those that are looked at."""
+    offset: int
+    """Where their rows begin in the room's carriers."""
+    rows: int
+    lags: int
+    """The length of the responses."""
+    height: int
+    """No coded response is longer."""
 
 
 @kernel
@@ -45,29 +59,14 @@ def make_room(grid: Grid, fit: Fit, taps: int, data_symbols: int) -> Room:
         np.empty((links * grid.sps, factors.stride), np.complex64),
         np.zeros(rows * factors.stride, np.complex64),
         factors,
-        np.empty(data_symbols, np.complex64),
-        np.empty(data_symbols, np.complex64),
+        undecided(data_symbols),
     )
 
 
 @inner
-def decide(
-    room: Room,
-    sps: int,
-    code: Samples,
-    points: Samples,
-    noise: float,
-    lags: int,
-    height: int,
-    rows: tuple[int, int],
-    symbols: tuple[int, int, int],
-) -> float:
-    """Decide the data ``symbols`` (first, end, end of those looked at) from the ``rows`` (offset into the carriers,
-    count) of ``room.received``. The responses are ``lags`` long, and no longer than ``height`` once coded.
-
-    Returns the energy that the links give a symbol.
-    """
-    (offset, count), (first, end, last) = rows, symbols
+def decide(room: Room, sps: int, code: Samples, points: Samples, noise: float, part: Part) -> float:
+    """Decide a ``part`` of the data from ``room.received``. Returns the energy that the links give a symbol."""
+    first, end, last, offset, count, lags, height = part
     links, stride, width = len(code), room.factors.stride, (height - 1) // sps + 1
     strength = 0.0
     for k in range(links):
@@ -93,5 +92,5 @@ def decide(
                     n, at = n + sps, at + sps * stride - 1
     span = last - first
     factorise(room.matrix, room.received[:count], sps, height, noise, strength, room.factors, (0, span, span))
-    feed_back(room.factors, width, points, first, end, room.estimates, room.decisions)
+    feed_back(room.factors, width, points, first, end, room.decided)
     return strength

@@ -5,10 +5,9 @@ import math
 from coopsdr._support.arrays import Floats, Samples, inner
 from coopsdr._support.lanes import LANES, conjugate, lane_sum, load, powers, spread
 from coopsdr._support.vectors import power
+from coopsdr.receiver.estimation.kalman import CLOCK_SPREAD
 from coopsdr.receiver.estimation.link_model import AMPLITUDE, DELAY, FREQUENCY, PHASE, Grid
 
-CLOCK_SPREAD = 1e-4
-"""The prior standard deviation of the difference between two sample clocks."""
 LEAST_AMPLITUDE = 1e-4
 
 # A link's record has this many columns per segment: what was measured of each quantity, the inverse variances of

@@ -12,15 +12,52 @@ import numpy as np
 from coopsdr._support.arrays import Floats, Integers, Samples, inner, kernel
 from coopsdr._support.lanes import LANES, load, store
 from coopsdr._support.vectors import add_scaled, clear, dot, power
+from coopsdr.receiver.estimation.kalman import (
+    CLOCK_SPREAD,
+    LEVEL,
+    LEVEL_VARIANCE,
+    RATE,
+    RATE_VARIANCE,
+    STATE,
+    correct,
+    predict,
+    smooth,
+)
 from coopsdr.waveform.mixer import phasor
 
 # Variances that are added per sample to a track's value, and to its rate. The phase may wander by 2° per row.
 _PHASE_WANDER, _PHASE_SWAY = 1.5e-5, 1e-12
 _CLOCK_WANDER, _CLOCK_SWAY = 1e-9, 1e-17
-_CLOCK_VARIANCE = 60e-6**2
 # A fractional delay or a radio's filter spreads a ray by about this many samples.
 _RAY_WIDTH = 1.5
 _NEGLIGIBLE = 1e-4
+
+
+class Channel(NamedTuple):
+    """Every link through one frame. A relay that is not heard has zeros for its response and turns."""
+
+    cfos: Floats
+    """(relays,), in subcarriers."""
+    response: Samples
+    """(relays, tones per relay)"""
+    turns: Samples
+    """(relays, rows, tones per relay): the unit phasors by which carrier and clock have turned each tone."""
+    powers: Floats
+    """(relays,): each link's power per sample during the data."""
+
+
+class Known(NamedTuple):
+    """What the relays are known to have sent, and where the frame's windows lie."""
+
+    values: Samples
+    """(relays, listed rows, tones per relay). A value that is not known is 0."""
+    rows: Integers
+    """(relays, listed rows)"""
+    times: Integers
+    """Where each window starts."""
+    shifts: Integers
+    tones: Integers
+    size: int
 
 
 class ResponsePrior(NamedTuple):
@@ -41,32 +78,23 @@ class ResponsePrior(NamedTuple):
 
 @kernel
 def fit_link(
-    received: Samples,
-    sent: Samples,
-    rows: Integers,
-    times: Integers,
-    shifts: Integers,
-    tones: Integers,
-    size: int,
-    cfo: float,
-    cfo_variance: float,
-    noise: float,
-    response: Samples,
-    turns: Samples,
-) -> tuple[float, float]:
-    """Fill ``response`` and the exponentials ``turns`` of every row. Returns the CFO, and the slope of δ.
+    received: Samples, given: Known, k: int, cfo: float, cfo_variance: float, noise: float, channel: Channel
+) -> float:
+    """Fill link k of the ``channel`` but for its power, from the tones ``received`` in its listed rows.
 
-    ``received`` and ``sent`` hold the tones of the listed ``rows``; a value that is not known is 0. The window of row b
-    starts at ``times[b]``. ``response`` is the least-squares one, tone by tone.
+    Its response is the least-squares one, tone by tone. Returns the slope of δ.
     """
+    sent, rows, times, shifts, tones = given.values[k], given.rows[k], given.times, given.shifts, given.tones[k]
+    response, turns, size = channel.response[k], channel.turns[k], given.size
     count, width = len(times), len(tones)
-    carrier, clock = np.zeros((count, 5)), np.zeros((count, 5))
+    # A last row is working space.
+    carrier, clock = np.zeros((count + 1, STATE)), np.zeros((count + 1, STATE))
     reference, weights = np.zeros(width, np.complex64), np.zeros(width, np.float32)
     to_radians, first, centre, j = 2 * np.pi / size, -1, 0.0, 0
     for b in range(count):
         if first >= 0:
-            _predict(carrier, b, float(times[b] - times[b - 1]), _PHASE_WANDER, _PHASE_SWAY)
-            _predict(clock, b, float(times[b] - times[b - 1]), _CLOCK_WANDER, _CLOCK_SWAY)
+            _predict(carrier[b - 1], carrier[b], float(times[b] - times[b - 1]), _PHASE_WANDER, _PHASE_SWAY)
+            _predict(clock[b - 1], clock[b], float(times[b] - times[b - 1]), _CLOCK_WANDER, _CLOCK_SWAY)
         if j == len(rows) or rows[j] != b:
             continue
         heard, known, turn = received[j], sent[j], turns[b]
@@ -80,10 +108,10 @@ def fit_link(
                 continue
             # About this tone, errors of phase and of clock are uncorrelated.
             first, centre = b, moment / energy
-            carrier[b, 1], carrier[b, 2] = to_radians * cfo, noise / (2 * energy)
-            carrier[b, 4], clock[b, 4] = to_radians**2 * cfo_variance, _CLOCK_VARIANCE
+            carrier[b, RATE], carrier[b, LEVEL_VARIANCE] = to_radians * cfo, noise / (2 * energy)
+            carrier[b, RATE_VARIANCE], clock[b, RATE_VARIANCE] = to_radians**2 * cfo_variance, CLOCK_SPREAD**2
         else:
-            _fill_turns(turn, tones, centre, carrier[b, 0], to_radians * shifts[b], to_radians * clock[b, 0])
+            _fill_turns(turn, tones, centre, carrier[b, LEVEL], to_radians * shifts[b], to_radians * clock[b, LEVEL])
             total = tilted = 0j
             energy = moment = spread = 0.0
             for i in range(width):
@@ -97,31 +125,32 @@ def fit_link(
             # A row that is far weaker than expected has been cut out or wrongly decided, and says nothing.
             if power(total) > 0.01 * energy**2:
                 error = np.arctan2(total.imag, total.real)
-                _correct(carrier, b, error, noise / energy)
+                correct(carrier[b], error, energy / noise)
                 spread -= moment**2 / energy
                 if spread > 1e-3 * energy:
                     tilt = (tilted * phasor(1.0, -error)).imag / spread
-                    _correct(clock, b, -tilt / to_radians, noise / (spread * to_radians**2))
-        _fill_turns(turn, tones, centre, carrier[b, 0], to_radians * shifts[b], to_radians * clock[b, 0])
+                    correct(clock[b], -tilt / to_radians, spread * to_radians**2 / noise)
+        _fill_turns(turn, tones, centre, carrier[b, LEVEL], to_radians * shifts[b], to_radians * clock[b, LEVEL])
         for i in range(width):
             reference[i] += heard[i] * (known[i] * turn[i]).conjugate()
             weights[i] += power(known[i])
     if first < 0:
-        return cfo, 0.0
+        return 0.0
 
     _smooth(carrier[first:], times[first:], _PHASE_WANDER, _PHASE_SWAY)
     _smooth(clock[first:], times[first:], _CLOCK_WANDER, _CLOCK_SWAY)
     rate = drift = 0.0
     for b in range(first, count):
-        _fill_turns(turns[b], tones, centre, carrier[b, 0], to_radians * shifts[b], to_radians * clock[b, 0])
-        rate += carrier[b, 1] / (count - first)
-        drift += clock[b, 1] / (count - first)
+        _fill_turns(turns[b], tones, centre, carrier[b, LEVEL], to_radians * shifts[b], to_radians * clock[b, LEVEL])
+        rate += carrier[b, RATE] / (count - first)
+        drift += clock[b, RATE] / (count - first)
     for j in range(len(rows)):
         for i in range(width):
             response[i] += received[j, i] * (sent[j, i] * turns[rows[j], i]).conjugate()
     for i in range(width):
         response[i] *= 1 / (weights[i] + 1e-20)
-    return rate / to_radians, drift
+    channel.cfos[k] = rate / to_radians
+    return drift
 
 
 @kernel
@@ -168,33 +197,15 @@ def _fill_turns(turns: Samples, tones: Integers, centre: float, phase: float, sh
 
 
 @inner
-def _predict(track: Floats, b: int, gap: float, wander: float, sway: float) -> None:
-    """A row of a track holds a value, its rate, and their covariance: value², value · rate, rate²."""
-    track[b, 0], track[b, 1] = track[b - 1, 0] + gap * track[b - 1, 1], track[b - 1, 1]
-    track[b, 3], track[b, 4] = track[b - 1, 3] + gap * track[b - 1, 4], track[b - 1, 4] + gap * sway
-    track[b, 2] = track[b - 1, 2] + gap * (track[b - 1, 3] + track[b, 3] + wander)
-
-
-@inner
-def _correct(track: Floats, b: int, error: float, variance: float) -> None:
-    value_gain, rate_gain = track[b, 2] / (track[b, 2] + variance), track[b, 3] / (track[b, 2] + variance)
-    track[b, 0] += value_gain * error
-    track[b, 1] += rate_gain * error
-    track[b, 4] -= rate_gain * track[b, 3]
-    track[b, 3] *= 1 - value_gain
-    track[b, 2] *= 1 - value_gain
+def _predict(state: Floats, later: Floats, gap: float, wander: float, sway: float) -> None:
+    for entry in range(STATE):
+        later[entry] = state[entry]
+    predict(later, gap, wander, sway)
 
 
 @inner
 def _smooth(track: Floats, times: Integers, wander: float, sway: float) -> None:
-    """The backward pass of Rauch, Tung and Striebel, for values and rates."""
     for b in range(len(times) - 2, -1, -1):
-        gap, value, rate = float(times[b + 1] - times[b]), track[b + 1, 0], track[b + 1, 1]
-        _predict(track, b + 1, gap, wander, sway)
-        value_error, rate_error = value - track[b + 1, 0], rate - track[b + 1, 1]
-        determinant = track[b + 1, 2] * track[b + 1, 4] - track[b + 1, 3] ** 2
-        value_pull = (track[b + 1, 4] * value_error - track[b + 1, 3] * rate_error) / determinant
-        rate_pull = (track[b + 1, 2] * rate_error - track[b + 1, 3] * value_error) / determinant + gap * value_pull
-        track[b + 1, 0], track[b + 1, 1] = value, rate
-        track[b, 0] += track[b, 2] * value_pull + track[b, 3] * rate_pull
-        track[b, 1] += track[b, 3] * value_pull + track[b, 4] * rate_pull
+        gap = float(times[b + 1] - times[b])
+        _predict(track[b], track[-1], gap, wander, sway)
+        smooth(track[b], track[-1], track[b + 1], gap)

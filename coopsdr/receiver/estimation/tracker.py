@@ -5,12 +5,24 @@ segment at a time, and each segment's decisions update a Kalman filter per link 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from coopsdr._support.arrays import Floats, Samples, inner, kernel
 from coopsdr._support.lanes import LANES
 from coopsdr._support.vectors import add_scaled, dot, moments, power, subtract
+from coopsdr.receiver.estimation.kalman import (
+    CLOCK_SPREAD,
+    LEVEL,
+    LEVEL_VARIANCE,
+    RATE,
+    RATE_VARIANCE,
+    STATE,
+    correct,
+    predict,
+)
+from coopsdr.receiver.estimation.levels import LEAST_NOISE
 from coopsdr.receiver.estimation.link_model import (
     AMPLITUDE,
     DELAY,
@@ -24,59 +36,46 @@ from coopsdr.receiver.estimation.link_model import (
     sounds,
     synthesise,
 )
-from coopsdr.receiver.estimation.refit import LEAST_NOISE
-from coopsdr.receiver.estimation.segment_dfe import LOOKAHEAD_SYMBOLS, Room, decide, make_room
-from coopsdr.receiver.estimation.smoothing import CLOCK_SPREAD, RECORD, WEIGHT, confine, measure, smooth_path
+from coopsdr.receiver.estimation.segment_dfe import LOOKAHEAD_SYMBOLS, Part, Room, decide, make_room
+from coopsdr.receiver.estimation.smoothing import RECORD, WEIGHT, confine, measure, smooth_path
 from coopsdr.waveform.mixer import phasor
 
-# A filter's state: a level, its rise per segment, and their covariance.
-_LEVEL, _RISE, _LEVEL_VARIANCE, _COVARIANCE, _RISE_VARIANCE = range(5)
 # A segment whose misfit lies this many deviations above the noise is decided again with what it taught the filters,
 # unless its decisions are sure even so.
 _STRAIN, _SURE, _RETRIES = 4.0, 0.999, 3
 
 
-@kernel
-def track(
-    grid: Grid,
-    samples: Samples,
-    streams: Samples,
-    code: Samples,
-    points: Samples,
-    data: tuple[int, int],
-    rows: tuple[int, int],
-    fit: Fit,
-    wander: float,
-) -> Samples:
-    """Decide the ``data`` (first symbol period, count) and extend ``fit`` from the training over ``rows``.
+class Task(NamedTuple):
+    samples: Samples
+    streams: Samples
+    """It comes in holding the training, and leaves with the coded decisions too."""
+    code: Samples
+    """Each link's taps."""
+    points: Samples
+    first_period: int
+    symbols: int
+    rows: tuple[int, int]
+    wander: float
+    """The variance per symbol that phase and relative amplitude are expected to gain. Less is assumed where decisions
+    are often wrong, lest they make the phase slip."""
 
-    ``streams`` comes in holding the training, and leaves with the coded decisions too. ``wander`` is the variance
-    per symbol that phase and relative amplitude are expected to gain; less is assumed where decisions are often
-    wrong, lest they make the phase slip. Returns unbiased estimates of the data.
-    """
+
+def track(grid: Grid, task: Task, fit: Fit) -> Fit:
+    """Decide the data, and extend ``fit`` in place from the training over the task's rows."""
+    return Fit(fit.path, fit.rays, fit.dc, fit.noise, *_make_room_and_track(grid, task, fit))
+
+
+@kernel
+def _make_room_and_track(grid: Grid, task: Task, fit: Fit) -> tuple[Samples, Floats]:
     links, segments, _ = fit.path.shape
-    room = make_room(grid, fit, code.shape[1], data[1])
-    work = np.zeros((links, 4, 5)), np.empty((links, 1, 4)), np.zeros((links, segments, RECORD))
-    _track(grid, samples, streams, code, points, data, rows, fit, wander, room, *work)
-    return room.estimates
+    room, filters = make_room(grid, fit, task.code.shape[1], task.symbols), np.zeros((links, 4, STATE))
+    _track(grid, task, fit, room, filters, np.empty((links, 1, 4)), np.zeros((links, segments, RECORD)))
+    return room.decided.estimates, room.decided.variances
 
 
 @inner
-def _track(
-    grid: Grid,
-    samples: Samples,
-    streams: Samples,
-    code: Samples,
-    points: Samples,
-    data: tuple[int, int],
-    rows: tuple[int, int],
-    fit: Fit,
-    wander: float,
-    room: Room,
-    filters: Floats,
-    states: Floats,
-    records: Floats,
-) -> None:
+def _track(grid: Grid, task: Task, fit: Fit, room: Room, filters: Floats, states: Floats, records: Floats) -> None:
+    samples, streams, code, points, data_start, data_count, rows, wander = task
     links, sps, taps = len(code), grid.sps, code.shape[1]
     for k in range(links):
         _start_filters(grid, fit.path[k, 0], filters[k])
@@ -90,12 +89,12 @@ def _track(
         # It never shrinks, so that the skewed matrices need no clearing.
         height = max(height, lags + (taps - 1) * sps)
         # Every symbol that reaches into this segment is wanted. The rows for that begin at `top`.
-        wanted = min(data[1], (row + grid.segment - 1 - begin) // sps + 1 - data[0])
-        seen = min(data[1], wanted + (height - grid.reach) // sps + LOOKAHEAD_SYMBOLS)
+        wanted = min(data_count, (row + grid.segment - 1 - begin) // sps + 1 - data_start)
+        seen = min(data_count, wanted + (height - grid.reach) // sps + LOOKAHEAD_SYMBOLS)
         top, count = row, 0
         if wanted > decided:
-            top = (data[0] + decided) * sps + begin
-            count = (seen - decided) * sps + (height - sps if seen == data[1] else 0)
+            top = (data_start + decided) * sps + begin
+            count = (seen - decided) * sps + (height - sps if seen == data_count else 0)
         origin = min(row, top)
         for k in range(links):
             shapes, carrier = room.shapes[k], room.carriers[k][: max(top + count, row + grid.segment) - origin]
@@ -112,11 +111,11 @@ def _track(
                     room.signals[k, 1],
                     room.carriers[k][top - origin :],
                 )
-                synthesise(streams[k][: data[0]], sps, room.shapes[k], lags, top - begin, carrier, signal, slope)
+                synthesise(streams[k][:data_start], sps, room.shapes[k], lags, top - begin, carrier, signal, slope)
                 add_scaled(received, signal, -1 + 0j)
-            symbols = decided, wanted, seen
-            strength = decide(room, sps, code, points, fit.noise[0], lags, height, (top - origin, count), symbols)
-            _encode(room.decisions[decided:wanted], code, 1.0, streams, data[0] + decided)
+            part = Part(decided, wanted, seen, top - origin, count, lags, height)
+            strength = decide(room, sps, code, points, fit.noise[0], part)
+            _encode(room.decided.decisions[decided:wanted], code, 1.0, streams, data_start + decided)
 
         first = max(row, rows[0])
         error = room.received[: max(min(rows[1], row + grid.segment) - first, 0)]
@@ -132,7 +131,7 @@ def _track(
         misfit = dot(error, 0, error).real / max(len(error), 1)
         strained = count > 0 and misfit > fit.noise[0] * (1 + _STRAIN / math.sqrt(len(error) + 1))
         noise = misfit if strained else fit.noise[0]
-        trust = _trust(strength / noise, points) if row + grid.segment // 2 >= data[0] * sps else 1.0
+        trust = _trust(strength / noise, points) if row + grid.segment // 2 >= data_start * sps else 1.0
         for k in range(links):
             state, updated = states[k, 0], fit.path[k, s]
             signal, slope = room.signals[k, 0][: len(error)], room.signals[k, 1][: len(error)]
@@ -144,7 +143,7 @@ def _track(
                 change = phasor(updated[AMPLITUDE] / state[AMPLITUDE], updated[PHASE] - state[PHASE])
                 add_scaled(error, signal, 1 - change)
         if strained and trust < _SURE and tries < _RETRIES:
-            _encode(room.decisions[decided:wanted], code, -1.0, streams, data[0] + decided)
+            _encode(room.decided.decisions[decided:wanted], code, -1.0, streams, data_start + decided)
             tries += 1
             continue
 
@@ -154,8 +153,8 @@ def _track(
             mean, variance = moments(error)
             counted += len(error)
             noise_sum += (variance + power(mean)) * len(error)
-            fit.dc[0] += mean * (len(error) / max(counted, data[0] * sps - rows[0]))
-            if row >= data[0] * sps:
+            fit.dc[0] += mean * (len(error) / max(counted, data_start * sps - rows[0]))
+            if row >= data_start * sps:
                 fit.noise[0] = max(noise_sum / counted, LEAST_NOISE)
         s, tries, decided = s + 1, 0, max(decided, wanted)
     for k in range(links):
@@ -187,20 +186,20 @@ def _trust(snr: float, points: Samples) -> float:
 def _start_filters(grid: Grid, state: Floats, filters: Floats) -> None:
     """Filters at the first segment. Their priors are wide, since they measure the training again themselves."""
     for quantity in range(4):
-        filters[quantity, _LEVEL] = state[quantity]
-    filters[PHASE, _RISE] = state[FREQUENCY] * grid.segment
-    filters[PHASE, _LEVEL_VARIANCE] = 10.0
-    filters[PHASE, _RISE_VARIANCE] = 0.1
-    filters[AMPLITUDE, _LEVEL_VARIANCE] = 0.05 * state[AMPLITUDE] * state[AMPLITUDE]
-    filters[DELAY, _LEVEL_VARIANCE] = 0.01 * grid.sps * grid.sps
-    filters[DELAY, _RISE_VARIANCE] = CLOCK_SPREAD * CLOCK_SPREAD * grid.segment * grid.segment
+        filters[quantity, LEVEL] = state[quantity]
+    filters[PHASE, RATE] = state[FREQUENCY] * grid.segment
+    filters[PHASE, LEVEL_VARIANCE] = 10.0
+    filters[PHASE, RATE_VARIANCE] = 0.1
+    filters[AMPLITUDE, LEVEL_VARIANCE] = 0.05 * state[AMPLITUDE] * state[AMPLITUDE]
+    filters[DELAY, LEVEL_VARIANCE] = 0.01 * grid.sps * grid.sps
+    filters[DELAY, RATE_VARIANCE] = CLOCK_SPREAD * CLOCK_SPREAD * grid.segment * grid.segment
 
 
 @inner
 def _read_state(grid: Grid, filters: Floats, state: Floats) -> None:
     for quantity in range(4):
-        state[quantity] = filters[quantity, _LEVEL]
-    state[FREQUENCY] = filters[PHASE, _RISE] / grid.segment
+        state[quantity] = filters[quantity, LEVEL]
+    state[FREQUENCY] = filters[PHASE, RATE] / grid.segment
     confine(grid, state)
 
 
@@ -208,24 +207,14 @@ def _read_state(grid: Grid, filters: Floats, state: Floats) -> None:
 def _update(filters: Floats, record: Floats, trust: float) -> None:
     for quantity in range(4):
         if quantity != AMPLITUDE:
-            record[quantity] += (record[quantity] - filters[quantity, _LEVEL]) * (1 / trust - 1)
+            record[quantity] += (record[quantity] - filters[quantity, LEVEL]) * (1 / trust - 1)
         record[WEIGHT + quantity] *= trust * trust
-        state, weight = filters[quantity], record[WEIGHT + quantity]
-        kept = 1 / (1 + weight * state[_LEVEL_VARIANCE])
-        step = weight * kept * (record[quantity] - state[_LEVEL])
-        state[_LEVEL] += step * state[_LEVEL_VARIANCE]
-        state[_RISE] += step * state[_COVARIANCE]
-        state[_RISE_VARIANCE] -= weight * kept * state[_COVARIANCE] * state[_COVARIANCE]
-        state[_COVARIANCE] *= kept
-        state[_LEVEL_VARIANCE] *= kept
+        correct(filters[quantity], record[quantity] - filters[quantity, LEVEL], record[WEIGHT + quantity])
 
 
 @inner
 def _predict(filters: Floats, wander: float) -> None:
-    for quantity in range(4):
-        state = filters[quantity]
-        state[_LEVEL] += state[_RISE]
-        state[_LEVEL_VARIANCE] += 2 * state[_COVARIANCE] + state[_RISE_VARIANCE]
-        state[_COVARIANCE] += state[_RISE_VARIANCE]
-    filters[PHASE, _LEVEL_VARIANCE] += wander
-    filters[AMPLITUDE, _LEVEL_VARIANCE] += 0.3 * wander * filters[AMPLITUDE, _LEVEL] * filters[AMPLITUDE, _LEVEL]
+    level = filters[AMPLITUDE, LEVEL]
+    predict(filters[PHASE], 1.0, wander, 0.0)
+    predict(filters[AMPLITUDE], 1.0, 0.3 * wander * level * level, 0.0)
+    predict(filters[DELAY], 1.0, 0.0, 0.0)

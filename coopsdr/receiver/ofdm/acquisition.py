@@ -9,14 +9,12 @@ import numpy as np
 from coopsdr._support.arrays import Floats, Samples, inner, kernel
 from coopsdr._support.lanes import LANES, conjugate, load, store
 from coopsdr._support.vectors import dot, moments, power
+from coopsdr.receiver.estimation.levels import LEAST_NOISE, measure_dc
 from coopsdr.receiver.ofdm.transforms import cut_windows, fft_room, fft_rows, ramp
 from coopsdr.waveform.mixer import phasor
 
 CFO, CFO_VARIANCE, ARRIVAL, HEARD = range(4)
 """The rows of what ``acquire`` finds of each relay: in subcarriers, their square, samples, and 0 or 1."""
-
-LEAST_NOISE = 1e-8
-"""Against the signal's power, so that a perfect recording still has a finite SNR."""
 
 _CANDIDATES = 3
 # Against the mean over a slot's tones. An interferer's tone counts for no more.
@@ -24,13 +22,6 @@ _TONE_LIMIT = 6
 # Radians that the oscillators add between a slot's two symbols.
 _PHASE_JITTER = 0.03
 _FOUND_CFO, _TOTAL, _EXPLAINED, _NOISE, _TONES = range(5)
-
-
-@kernel
-def measure_dc(samples: Samples) -> complex:
-    """The mean of ``samples`` if it stands out from that of a frame's own tones, and otherwise 0."""
-    mean, variance = moments(samples)
-    return mean if power(mean) * len(samples) > 12 * variance else 0j
 
 
 @kernel

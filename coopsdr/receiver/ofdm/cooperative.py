@@ -1,70 +1,72 @@
 """The front end for the relays' OFDM frames."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from coopsdr._support.arrays import Complexes, Samples
 from coopsdr.receiver.base import Mark, TrueLink
-from coopsdr.receiver.ofdm.acquisition import ARRIVAL, CFO, HEARD, LEAST_NOISE
+from coopsdr.receiver.estimation.levels import LEAST_NOISE
+from coopsdr.receiver.estimation.tone_tracking import Channel
+from coopsdr.receiver.ofdm.acquisition import ARRIVAL, CFO, CFO_VARIANCE, HEARD
 from coopsdr.receiver.ofdm.front_end import OfdmFrontEnd
-from coopsdr.receiver.ofdm.observation import Channel, Lock, OfdmObservation
-from coopsdr.receiver.ofdm.transforms import cut_windows
+from coopsdr.receiver.ofdm.observation import AnyToneObservation, CooperativeObservation, Lock
+from coopsdr.receiver.ofdm.transforms import cut_windows, shifted_spectra
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.waveform.ofdm.cooperative import Cooperative
 from coopsdr.waveform.resample import REACH, resample
 
-
-class System(NamedTuple):
-    """received = matrix() @ data + noise, with one entry of the leading axis per code word."""
-
-    received: Complexes
-    noise: float
-    observation: "CooperativeObservation"
-
-    def matrix(self) -> Complexes:
-        return self.observation.waveform.mix(self.observation.carriers, self.observation.data_gains)
+# Over more pilots than these a carrier need not be steady. The search reaches this many standard deviations of the
+# slot's CFO, in steps that drift this many radians apart.
+_COHERENT_PILOTS, _DEVIATIONS, _STEP = 8, 4.5, 0.7
 
 
-@dataclass(frozen=True)
-class CooperativeObservation(OfdmObservation):
-    fitted_bits: bytes = b""
-    """The decisions to which the channel was last fitted."""
+class CooperativeFrontEnd(OfdmFrontEnd[AnyToneObservation]):
+    waveform: Cooperative
 
-    @property
-    def data_gains(self) -> Samples:
-        """(data rows, columns)"""
-        return self.data_turns * self.channel.response.ravel()
-
-    @cached_property
-    def system(self) -> System:
-        return System(self.waveform.stack(self.data_windows), self.lock.noise, self)
-
-
-class CooperativeFrontEnd(OfdmFrontEnd[CooperativeObservation]):
     def __init__(self, waveform: Cooperative, settings: ReceiverSettings) -> None:
         super().__init__(waveform, settings)
         self._starts = waveform.row_starts(waveform.row_count)
 
-    def estimate(self, samples: Samples, mark: Mark) -> CooperativeObservation | None:
+    def estimate(self, samples: Samples, mark: Mark) -> AnyToneObservation | None:
         waveform = self.waveform
         if (lock := self._lock(samples, mark, waveform.length)) is None:
             return None
+        if waveform.fec:
+            self._sharpen_cfos(samples, lock)
         fields = self._track(samples, lock, self._starts, waveform.pilot_rows, waveform.pilots)
-        return CooperativeObservation(waveform, self.settings, length=waveform.length, **fields)
+        return CooperativeObservation(waveform=waveform, settings=self.settings, length=waveform.length, **fields)
 
-    def refit(
-        self, observation: CooperativeObservation, symbols: Complexes, attempt: int
-    ) -> CooperativeObservation | None:
-        waveform, bits = self.waveform, self.waveform.demodulate(symbols)
+    def refit(self, observation: AnyToneObservation, symbols: Complexes, attempt: int) -> AnyToneObservation | None:
+        constellation = self.waveform.constellation
+        bits = constellation.demodulate(symbols)[: self.waveform.packet.bit_count]
         if bits.tobytes() == observation.fitted_bits:
             return None
-        return replace(self._refit_to(observation, waveform.grid(waveform.symbols(bits))), fitted_bits=bits.tobytes())
+        return replace(self.refit_to(observation, self.waveform.symbols_of(bits), 0.0), fitted_bits=bits.tobytes())
 
-    def reveal(self, samples: Samples, links: Sequence[TrueLink], noise_power: float) -> CooperativeObservation:
+    def refit_to(self, observation: AnyToneObservation, means: Samples, doubt: float) -> AnyToneObservation:
+        return self._refit_to_tones(observation, self.waveform.grid(means), doubt)
+
+    def _sharpen_cfos(self, samples: Samples, lock: Lock) -> None:
+        """Where a channel code works, a tracker would slip between two pilots. The first few together do not."""
+        waveform, links = self.waveform, lock.links
+        rows = waveform.pilot_rows[:, :_COHERENT_PILOTS].copy()
+        windows = cut_windows(samples, lock.origin, self._starts[: rows.max() + 1], waveform.size, lock.dc, lock.scale)
+        heard = (
+            shifted_spectra(windows, rows, links[CFO], waveform.tones) * waveform.pilots[:, :_COHERENT_PILOTS].conj()
+        )
+        for k in np.flatnonzero(links[HEARD]):
+            turns = 2 * np.pi / waveform.size * (self._starts[rows[k]] - self._starts[rows[k, 0]])
+            step, deviation = _STEP / turns[-1], links[CFO_VARIANCE, k] ** 0.5
+            errors = step * np.arange(-(steps := int(_DEVIATIONS * deviation / step) + 1), steps + 1)
+            phases = np.outer(links[CFO, k] + errors, turns).astype(np.float32)
+            sums = (np.cos(phases) - 1j * np.sin(phases)) @ heard[k]
+            scores = np.vecdot(sums, sums).real / (len(turns) * lock.noise) - (errors / deviation) ** 2 / 2
+            links[CFO, k] += errors[scores.argmax()]
+            links[CFO_VARIANCE, k] = step**2
+
+    def reveal(self, samples: Samples, links: Sequence[TrueLink], noise_power: float) -> AnyToneObservation:
         waveform, size = self.waveform, self.waveform.size
         delays = np.concatenate([link.delays for link in links])
         powers = np.abs(np.concatenate([link.gains for link in links])) ** 2
@@ -82,10 +84,10 @@ class CooperativeFrontEnd(OfdmFrontEnd[CooperativeObservation]):
         turns = np.exp(2j * np.pi * found[CFO][:, None, None] / size * middles[:, None]).astype(np.complex64)
         lock = Lock(origin, 0j, scale, noise_power * scale**2 + LEAST_NOISE, found)
         link_powers = (np.abs(response) ** 2).sum(axis=1, dtype=float) / size
-        channel = Channel(found[CFO], response, turns.repeat(response.shape[1], axis=2), link_powers)
+        channel = Channel(found[CFO], response, turns.repeat(waveform.tones.shape[1], axis=2), link_powers)
         return CooperativeObservation(
-            waveform,
-            self.settings,
+            waveform=waveform,
+            settings=self.settings,
             length=waveform.length,
             windows=cut_windows(samples, origin, self._starts, size, lock.dc, scale),
             times=self._starts,

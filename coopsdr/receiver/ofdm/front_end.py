@@ -2,17 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import compress
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coopsdr._support.arrays import Floats, Integers, Samples, kernel
 from coopsdr._support.vectors import add_scaled, power
-from coopsdr.receiver.base import FrontEnd, Link, Mark
-from coopsdr.receiver.estimation.tone_tracking import ResponsePrior, average_across_tones, fit_link
+from coopsdr.receiver.base import FrontEnd, Link, Mark, Rays
+from coopsdr.receiver.estimation.tone_tracking import Channel, Known, ResponsePrior, average_across_tones, fit_link
 from coopsdr.receiver.ofdm.acquisition import ARRIVAL, CFO, CFO_VARIANCE, HEARD, acquire
-from coopsdr.receiver.ofdm.observation import Channel, Lock, OfdmObservation
+from coopsdr.receiver.ofdm.observation import Lock, OfdmObservation
 from coopsdr.receiver.ofdm.search import PERIODS_AFTER, PERIODS_BEFORE, find_short_trainings
 from coopsdr.receiver.ofdm.transforms import cut_windows, shifted_spectra, synthesise
 from coopsdr.receiver.settings import ReceiverSettings
@@ -21,12 +23,15 @@ from coopsdr.waveform.ofdm.base import Ofdm
 # Two crystals 50 ppm apart slip by one sample in this many. Longer frames are fitted in growing parts.
 _STEADY_SAMPLES = 20_000
 _MOST_DRIFT = 5e-4
+# Room for the tails of a ray that lies between two samples.
+_OUTER_RAYS = 4
 _NOTHING = np.zeros((0, 0, 0), np.complex64)
 
 _Observation = TypeVar("_Observation", bound=OfdmObservation)
 
 
 class OfdmFrontEnd(FrontEnd[_Observation]):
+    waveform: Ofdm
     chunk = 32768
 
     def __init__(self, waveform: Ofdm, settings: ReceiverSettings) -> None:
@@ -44,6 +49,26 @@ class OfdmFrontEnd(FrontEnd[_Observation]):
         starts = find_short_trainings(samples, begin - offset, end - offset, self.waveform.period)
         return [Mark(start + offset) for start in starts.tolist()]
 
+    def rays(self, observation: _Observation) -> list[Rays]:
+        """A ray at each whole sample in and near the prefix. On the relay's own tones they give its response."""
+        waveform, channel, lock, found = self.waveform, observation.channel, observation.lock, []
+        size, late = waveform.size, observation.start - lock.origin
+        past = late + observation.length // 2 - observation.times - (size - 1) / 2
+        row = int(np.abs(past).argmin())
+        for link in observation.links:
+            k = link.relay - 1
+            turn = np.exp(2j * np.pi * (link.cfo * past[row] - waveform.tones[k] * observation.shifts[row] / size))
+            response = channel.response[k] * channel.turns[k, row] * turn
+            delays, inverse = self._rays_of_tones
+            found.append(Rays(inverse[k] @ response / (lock.scale * (size / len(turn)) ** 0.5), delays - late))
+        return found
+
+    @cached_property
+    def _rays_of_tones(self) -> tuple[Floats, NDArray[Any]]:
+        waveform = self.waveform
+        delays = np.arange(-_OUTER_RAYS, waveform.prefix + _OUTER_RAYS + 1.0)
+        return delays, np.linalg.pinv(np.exp(-2j * np.pi * waveform.tones[:, :, None] * delays / waveform.size), 1e-2)
+
     def _lock(self, samples: Samples, mark: Mark, length: int) -> Lock | None:
         """Read the preamble at ``mark``. DC is measured over ``length`` samples."""
         waveform, start = self.waveform, mark.position - self._mark_offset
@@ -57,44 +82,36 @@ class OfdmFrontEnd(FrontEnd[_Observation]):
         while True:
             windows = cut_windows(samples, lock.origin, times, self.waveform.size, lock.dc, lock.scale)
             if starts.item(-1) <= reach:
-                channel = self._fit(windows, _NOTHING, sent, rows, times, shifts, lock)[0]
+                channel = self._fit(windows, _NOTHING, self._known(sent, rows, times, shifts), lock)[0]
                 fields = self._describe(lock, channel)
                 fields["windows"], fields["times"], fields["shifts"] = windows, times, shifts
                 return fields
             near = sent * ((starts[rows] <= reach) | (rows == rows[:, :1]))[..., None]
-            drift = self._fit(windows, _NOTHING, near, rows, times, shifts, lock)[1]
+            drift = self._fit(windows, _NOTHING, self._known(near, rows, times, shifts), lock)[1]
             shifts = np.rint(np.clip(drift, -_MOST_DRIFT, _MOST_DRIFT) * (starts - starts[0])).astype(np.int64)
             times, reach = starts + shifts, 4 * reach
 
-    def _refit_to(self, observation: _Observation, sent: Samples) -> _Observation:
-        """Fit again to all that was ``sent``, with the relays' interference and any DC taken out."""
+    def _refit_to_tones(self, observation: _Observation, sent: Samples, doubt: float = 0.0) -> _Observation:
+        """Fit again to all that was ``sent`` but for a variance of ``doubt``, without interference and DC."""
         tones, lock, (cfos, response, turns, _) = self.waveform.tones, observation.lock, observation.channel
         expected = response[:, None] * turns * sent
         residual = observation.windows - synthesise(expected, cfos, tones, self.waveform.size)
         dc = residual.mean()
         rows = np.tile(np.arange(len(residual)), (len(tones), 1))
-        channel = self._fit(residual - dc, expected, sent, rows, observation.times, observation.shifts, lock)[0]
+        known = self._known(sent, rows, observation.times, observation.shifts)
+        blurred = lock._replace(noise=lock.noise * (1 + doubt * observation.snr))
+        channel = self._fit(residual - dc, expected, known, blurred)[0]
         return replace(observation, windows=observation.windows - dc, **self._describe(lock, channel))
 
-    def _fit(
-        self,
-        windows: Samples,
-        removed: Samples,
-        sent: Samples,
-        rows: Integers,
-        times: Integers,
-        shifts: Integers,
-        lock: Lock,
-    ) -> tuple[Channel, float]:
+    def _known(self, sent: Samples, rows: Integers, times: Integers, shifts: Integers) -> Known:
+        return Known(sent, rows, times, shifts, self.waveform.tones, self.waveform.size)
+
+    def _fit(self, windows: Samples, removed: Samples, known: Known, lock: Lock) -> tuple[Channel, float]:
         """The channel, and the slope of the relays' lateness. ``removed`` has been taken out of the ``windows``."""
-        tones, (relays, width) = self.waveform.tones, self.waveform.tones.shape
-        cfos, powers = np.empty(relays), np.zeros(relays)
-        response, turns = np.zeros((relays, width), np.complex64), np.zeros((relays, len(times), width), np.complex64)
-        drift = _fit_links(
-            windows, removed, sent, rows, times, shifts, tones, lock.links, lock.noise,
-            self._prior.vectors, self._prior.values, cfos, response, turns, powers,
-        )  # fmt: skip
-        return Channel(cfos, response, turns, powers), drift
+        relays, width = known.tones.shape
+        turns = np.zeros((relays, len(known.times), width), np.complex64)
+        channel = Channel(np.empty(relays), np.zeros((relays, width), np.complex64), turns, np.zeros(relays))
+        return channel, _fit_links(windows, removed, known, lock.links, lock.noise, self._prior, channel)
 
     def _describe(self, lock: Lock, channel: Channel) -> dict[str, Any]:
         size, unit, found = self.waveform.size, lock.scale**-2, lock.links.tolist()
@@ -116,22 +133,15 @@ class OfdmFrontEnd(FrontEnd[_Observation]):
 def _fit_links(
     windows: Samples,
     removed: Samples,
-    sent: Samples,
-    rows: Integers,
-    times: Integers,
-    shifts: Integers,
-    tones: Integers,
+    known: Known,
     links: Floats,
     noise: float,
-    vectors: Samples,
-    values: Floats,
-    cfos: Floats,
-    response: Samples,
-    turns: Samples,
-    powers: Floats,
+    prior: ResponsePrior,
+    channel: Channel,
 ) -> float:
-    """Fill the fields of a ``Channel``. Returns the relays' mean clock drift, weighted by their power."""
-    (relays, width), size = tones.shape, windows.shape[1]
+    """Fill the ``channel``. Returns the relays' mean clock drift, weighted by their power."""
+    (sent, rows, times, _, tones, size), (cfos, response, _, powers) = known, channel
+    relays, width = tones.shape
     received = shifted_spectra(windows, rows, links[CFO], tones)
     for k in range(len(removed)):
         for b in range(len(times)):
@@ -141,17 +151,14 @@ def _fit_links(
         cfos[k] = links[CFO, k]
         if not links[HEARD, k]:
             continue
-        cfos[k], drift = fit_link(
-            received[k], sent[k], rows[k], times, shifts, tones[k], size,
-            links[CFO, k], links[CFO_VARIANCE, k], noise, response[k], turns[k],
-        )  # fmt: skip
+        drift = fit_link(received[k], known, k, links[CFO, k], links[CFO_VARIANCE, k], noise, channel)
         error = 0.0
         for i in range(width):
             energy = 1e-6
             for j in range(rows.shape[1]):
                 energy += power(sent[k, j, i])
             error += noise / energy / width
-        average_across_tones(response[k], error, vectors[k], values[k])
+        average_across_tones(response[k], error, prior.vectors[k], prior.values[k])
         for i in range(width):
             powers[k] += power(response[k, i]) / size
         drifts += drift * powers[k]

@@ -2,13 +2,20 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from coopsdr._support.arrays import Complexes, Floats, Integers, Samples
 from coopsdr.receiver.base import Observation
+from coopsdr.receiver.estimation.tone_tracking import Channel
+from coopsdr.receiver.ofdm.system import ToneSystem
 from coopsdr.receiver.ofdm.transforms import carriers
+from coopsdr.waveform.ofdm.base import Ofdm
+from coopsdr.waveform.ofdm.cooperative import Cooperative
+from coopsdr.waveform.ofdm.space_frequency import SpaceFrequency
+
+_Waveform = TypeVar("_Waveform", bound=Cooperative, covariant=True)
 
 
 class Lock(NamedTuple):
@@ -25,23 +32,11 @@ class Lock(NamedTuple):
     """As ``acquire`` fills them, with arrivals counted from the origin."""
 
 
-class Channel(NamedTuple):
-    """Every link through one frame. A relay that is not heard has zeros for its response and turns."""
-
-    cfos: Floats
-    """(relays,), in subcarriers."""
-    response: Samples
-    """(relays, tones per relay)"""
-    turns: Samples
-    """(relays, rows, tones per relay): the unit phasors by which carrier and clock have turned each tone."""
-    powers: Floats
-    """(relays,): each link's power per sample during the data."""
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class OfdmObservation(Observation):
     """windows[b] = V · (response · turns[:, b] · sent[:, b]) + noise, where V is ``carriers`` at the channel's CFOs."""
 
+    waveform: Ofdm
     windows: Samples
     """(rows, size): each row's samples without its prefix."""
     times: Integers
@@ -50,6 +45,13 @@ class OfdmObservation(Observation):
     """How much of ``times`` is there to follow the relays' clocks."""
     lock: Lock
     channel: Channel
+
+
+@dataclass(frozen=True, kw_only=True)
+class CooperativeObservation(OfdmObservation, Generic[_Waveform]):
+    waveform: _Waveform
+    fitted_bits: bytes = b""
+    """The decisions to which the channel was last fitted."""
 
     @cached_property
     def carriers(self) -> Complexes:
@@ -64,3 +66,16 @@ class OfdmObservation(Observation):
     def data_turns(self) -> Samples:
         """(data rows, columns)"""
         return np.concatenate(self.channel.turns[:, self.waveform.data_rows], axis=1)
+
+    @property
+    def data_gains(self) -> Samples:
+        """(data rows, columns)"""
+        return self.data_turns * self.channel.response.ravel()
+
+    @cached_property
+    def system(self) -> ToneSystem:
+        return ToneSystem(self.waveform, self.data_windows, self.carriers, self.data_gains, self.lock.noise)
+
+
+AnyToneObservation = CooperativeObservation[Cooperative]
+SpaceFrequencyObservation = CooperativeObservation[SpaceFrequency]

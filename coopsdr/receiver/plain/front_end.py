@@ -13,8 +13,7 @@ from coopsdr.receiver.plain.copies import CopySeparator
 from coopsdr.receiver.plain.plausibility import Plausibility
 from coopsdr.receiver.plain.preamble_search import PreambleSearch
 from coopsdr.receiver.settings import ReceiverSettings
-from coopsdr.receiver.single_carrier.front_end import Window
-from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
+from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation, Window
 from coopsdr.receiver.single_carrier.tracking_front_end import TrackingFrontEnd
 from coopsdr.waveform.plain import Plain
 
@@ -30,6 +29,8 @@ _SURE_ERROR = 0.8
 
 
 class PlainFrontEnd(TrackingFrontEnd):
+    waveform: Plain
+
     def __init__(self, waveform: Plain, settings: ReceiverSettings) -> None:
         # A short preamble leaves a large CFO error, which the tracker can only catch in short steps.
         super().__init__(waveform, settings, segment_symbols=32 if waveform.data_start >= 64 else 8)
@@ -61,7 +62,7 @@ class PlainFrontEnd(TrackingFrontEnd):
             peak = find_peak(steady, self._template, positions, (mark.cfo - slack, mark.cfo + slack))
             fit = self._follow_peaks(window, [peak])
         observation = self.observe(window, range(len(fit.path)), fit)
-        is_sure = self._are_sure(observation, fit.symbols)
+        is_sure = len(fit.symbols) > 0 and self._are_sure(observation, fit.symbols)
         if is_sure and not self._separator and self._shows_rays and self._plausibility.is_overwhelming(peak):
             return observation
         symbols = fit.symbols if is_sure else fs_dfe.detect(observation)

@@ -46,7 +46,7 @@ class Plausibility:
 
     def is_frame(self, observation: SingleCarrierObservation, symbols: Samples) -> bool:
         """``symbols`` are unbiased estimates of the data."""
-        steady = observation.samples - np.complex64(observation.dc)
+        steady = observation.heard
         frame, decisions = steady[self._rows], self._waveform.constellation.decide(symbols)
         stops_early = _power(frame[-(len(frame) // 6) :]) < 0.05 * _power(frame)
         if stops_early or _power(symbols - decisions) > 2:

@@ -4,21 +4,22 @@ import cmath
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from coopsdr._support.arrays import Complexes, Floats, Samples, in_place, kernel
 from coopsdr._support.lanes import LANES, larger, load, spread, store
 from coopsdr._support.vectors import dot, moments, power
-from coopsdr.receiver.base import FrontEnd, Link, TrueLink
+from coopsdr.receiver.base import FrontEnd, Link, Rays, TrueLink
 from coopsdr.receiver.estimation import link_model as model
 from coopsdr.receiver.estimation.ambiguity import Peak
-from coopsdr.receiver.estimation.link_model import AMPLITUDE, DELAY, FREQUENCY, PHASE, Fit, Grid
-from coopsdr.receiver.estimation.refit import LEAST_NOISE, refit
+from coopsdr.receiver.estimation.levels import LEAST_NOISE
+from coopsdr.receiver.estimation.link_model import AMPLITUDE, DELAY, FREQUENCY, PHASE, Channel, Fit, Grid
+from coopsdr.receiver.estimation.refit import refit
 from coopsdr.receiver.estimation.smoothing import LEAST_AMPLITUDE
 from coopsdr.receiver.settings import ReceiverSettings
-from coopsdr.receiver.single_carrier.observation import Channel, SingleCarrierObservation
+from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation, Window
 from coopsdr.waveform.mixer import shift
 from coopsdr.waveform.pulse import sample_pulse
 from coopsdr.waveform.single_carrier import SingleCarrier
@@ -30,20 +31,14 @@ _LEAST_LINK_ENERGY = 30.0
 _LEAST_LINK_SHARE = 1e-4
 # What lies beside a frame is held to this many times the frame's level, so that no product of samples overflows.
 _MOST_LEVEL = 1e7
+_HOPELESS_ERRORS = 6
 
 _LinkFields = tuple[int, float, float, float]
 
 
-class Window(NamedTuple):
-    """A frame with room around it, divided by ``scale``. It begins at ``start`` among the front end's samples."""
-
-    samples: Samples
-    scale: float
-    start: int
-
-
 class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
-    observation_type = SingleCarrierObservation
+    waveform: SingleCarrier
+    observation_type: type[SingleCarrierObservation] = SingleCarrierObservation
 
     def __init__(self, waveform: SingleCarrier, settings: ReceiverSettings, segment_symbols: int = 32) -> None:
         super().__init__(waveform, settings)
@@ -58,12 +53,21 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
         self.window_length = self.segments * self.grid.segment
         self.rows = (self.origin, self.origin + waveform.length - sps)
         """The part of the window that holds this frame and nothing of its neighbours."""
+        self.data_rows = (self.origin + waveform.data_start * sps, self.rows[1])
+        self.training_end = self.data_rows[0] - sps
+        """Up to this row nothing of the data is heard."""
 
     def cut(self, samples: Samples, start: int) -> Window | None:
         """The window of a frame at ``start``, or None if it holds nothing."""
         window = np.empty(self.window_length, np.complex64)
         scale = _normalise(samples, start - self.origin, self.rows, window)
         return Window(window, scale, start - self.origin) if scale else None
+
+    def fit_to_training(self, window: Window, relays: Sequence[int], fit: Fit, with_rays: bool) -> Samples:
+        """Improve ``fit`` on what comes before the data. Returns the training's streams."""
+        streams = self.place(self.waveform.training, relays)
+        refit(self.grid, window.samples, streams, fit, (self.rows[0], self.training_end), with_rays)
+        return streams
 
     def place(self, streams: Samples, relays: Sequence[int]) -> Samples:
         """Some rows of the waveform's ``streams``, with one column per symbol period of the window."""
@@ -85,17 +89,44 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
     def refit(
         self, observation: SingleCarrierObservation, symbols: Complexes, attempt: int
     ) -> SingleCarrierObservation | None:
-        assert observation.fit is not None
-        fit = observation.fit.copy()
-        streams = self.place(self.waveform.streams(self.waveform.constellation.decide(symbols)), observation.relays)
-        refit(self.grid, observation.samples, streams, fit, *self.rows, True)
-        if attempt and fit.noise[0] > 0.99 * observation.noise:
+        if attempt == 0 and self.is_hopeless(observation):
             return None
-        return self.observe(self.window_of(observation), observation.relays, fit)
+        better = self.refit_to(observation, self.waveform.constellation.decide(symbols), 0.0)
+        return None if better is None or (attempt and better.noise > 0.99 * observation.noise) else better
 
-    @staticmethod
-    def window_of(observation: SingleCarrierObservation) -> Window:
-        return Window(observation.samples, observation.scale, observation.window_start)
+    def refit_to(
+        self, observation: SingleCarrierObservation, means: Samples, doubt: float
+    ) -> SingleCarrierObservation | None:
+        if observation.fit is None:
+            return None
+        window, fit, weights = observation.window, observation.fit.copy(), observation.window.weights
+        if doubt:
+            unknown = doubt * sum([link.power for link in observation.links]) / observation.noise_power
+            weights = np.ones(self.window_length, np.complex64) if weights is None else weights.copy()
+            weights[self.training_end :] *= (1 + unknown) ** -0.5
+        streams = self.place(self.waveform.streams(means), observation.relays)
+        refit(self.grid, window.samples, streams, fit, self.rows, True, weights)
+        return self.observe(window, observation.relays, fit)
+
+    def is_hopeless(self, observation: SingleCarrierObservation) -> bool:
+        """Whether noise alone should cause so many errors that no refit lets the frame pass its CRC."""
+        distance = self.waveform.constellation.least_distance
+        errors = self.waveform.data_symbols * math.erfc(distance * math.sqrt(observation.data_snr) / 2) / 2
+        return self.waveform.packet.checked and errors >= _HOPELESS_ERRORS
+
+    def rays(self, observation: SingleCarrierObservation) -> list[Rays]:
+        fit, window, grid, found = observation.fit, observation.window, self.grid, []
+        assert fit is not None
+        start = observation.start - window.start
+        segment, beyond = divmod(start + observation.length // 2, grid.segment)
+        for link in observation.links:
+            k = observation.relays.index(link.relay - 1)
+            phase, frequency, amplitude, delay = fit.path[k, segment].tolist()
+            gain = cmath.rect(window.scale * amplitude, phase + frequency * (beyond - grid.segment / 2))
+            used = np.flatnonzero(fit.rays[k])
+            delays = self.origin - start + delay + (used - self.side_rays) * grid.ray_step
+            found.append(Rays(gain * fit.rays[k, used], delays))
+        return found
 
     def observe(self, window: Window, relays: Sequence[int], fit: Fit, **more: Any) -> SingleCarrierObservation:
         """``more`` are the fields that the ``observation_type`` adds."""
@@ -132,14 +163,15 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
         ]
         noise = max(noise_power / window.scale**2, LEAST_NOISE)
         relays = [link.relay - 1 for link in links]
-        return self._observation(window, relays, reports, Channel(carriers, responses, begin), 0j, noise, None)
+        channel = partial(Channel, carriers, responses, begin)
+        return self._observation(window, relays, reports, channel, 0j, noise, None)
 
     def _observation(
         self,
         window: Window,
         relays: Sequence[int],
         links: Sequence[_LinkFields],
-        channel: Channel | Callable[[], object],
+        evaluate: Callable[[], Channel],
         dc: complex,
         noise: float,
         fit: Fit | None,
@@ -154,12 +186,10 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
             length=self.waveform.length,
             links=tuple([Link(relay, cfo, delay - earliest, level * gain) for relay, cfo, delay, level in links]),
             noise_power=noise * gain,
-            samples=window.samples,
-            scale=window.scale,
-            window_start=window.start,
+            window=window,
             lead=self.lead,
             relays=tuple(relays),
-            channel=channel,  # type: ignore[arg-type]
+            evaluate=evaluate,
             dc=dc,
             noise=noise,
             fit=fit,

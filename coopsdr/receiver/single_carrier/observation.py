@@ -1,98 +1,116 @@
 """What a single-carrier detector is given."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coopsdr._support.arrays import Samples, in_place
 from coopsdr._support.lanes import LANES, load, store
 from coopsdr._support.vectors import power
 from coopsdr.receiver.base import Observation
-from coopsdr.receiver.estimation.link_model import Fit
+from coopsdr.receiver.estimation.link_model import Channel, Fit
+from coopsdr.receiver.single_carrier.system import StreamSystem
+from coopsdr.receiver.soft import Soft
+from coopsdr.waveform.codes.filters import FilterCode
+from coopsdr.waveform.single_carrier import SingleCarrier
+
+_Value = TypeVar("_Value", bound=np.generic)
 
 
-class Channel(NamedTuple):
-    """Link k puts ``carriers[k, n] · responses[k, n // segment, l]`` times its symbol m into n = m·sps + begin + l."""
+class Window(NamedTuple):
+    """A frame with room around it, divided by ``scale``. It begins at ``start`` among the front end's samples."""
 
-    carriers: Samples
-    responses: Samples
-    begin: int
+    samples: Samples
+    scale: float
+    start: int
+    weights: Samples | None = None
+    """Where a burst has hit the frame, the root of the noise's share of each sample's variance."""
 
 
 class BandedSystem(NamedTuple):
-    """received = H · data + noise, where column m of H is ``columns[m]`` from row m · ``step`` down."""
+    """The model of a filter code, in which column m of H is ``columns[m]`` from row m · ``step`` down."""
 
     received: Samples
     columns: Samples
     step: int
     noise: float
 
-    def matrix(self) -> Samples:
-        """H written out in full."""
-        count, height = self.columns.shape
-        matrix = np.zeros((len(self.received), count), np.complex64)
-        symbols = np.arange(count)[:, None]
-        matrix[symbols * self.step + np.arange(height), symbols] = self.columns
-        return matrix
 
-
-class _Deferred:
-    """A field that may be given as a function, since most frames pass their CRC before anything reads it."""
-
-    def __get__(self, observation: object, _: type) -> Channel:
-        if observation is None:
-            raise AttributeError("the field has no default")
-        fields = vars(observation)
-        if callable(fields["channel"]):
-            fields["channel"] = Channel(*fields["channel"]())
-        return fields["channel"]
-
-    def __set__(self, observation: object, channel: Channel) -> None:
-        vars(observation)["channel"] = channel
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class SingleCarrierObservation(Observation):
-    samples: Samples
-    """The frame's window, divided by ``scale`` to bring it near unit power."""
-    scale: float
-    window_start: int
-    """Where the window lies among the samples that the front end was given."""
+    waveform: SingleCarrier
+    window: Window
     lead: int
     """Symbol periods in the window before the frame's first symbol."""
     relays: tuple[int, ...]
     """The row of the waveform's ``streams`` that each link of ``channel`` carries."""
     dc: complex
     noise: float
-    """Variance per sample of ``samples``."""
+    """Variance per sample of the window."""
     fit: Fit | None
     """The parameters behind ``channel``; None with true values."""
-    channel: _Deferred = _Deferred()
+    evaluate: Callable[[], Channel]
+    """Makes the ``channel``. Most frames that a tracker has decided pass their CRC before anything needs it."""
+
+    @cached_property
+    def tracked(self) -> Soft | None:
+        fit = self.fit
+        return Soft(fit.symbols, fit.variances) if fit is not None and len(fit.symbols) and not self.prior else None
+
+    def untracked(self) -> Self:
+        return self if self.fit is None else replace(self, fit=self.fit.copy())
+
+    @cached_property
+    def channel(self) -> Channel:
+        """Times the window's weights, as ``heard`` is."""
+        channel, weights = self.evaluate(), self.window.weights
+        return channel if weights is None else channel._replace(carriers=channel.carriers * weights)
+
+    @property
+    def heard(self) -> Samples:
+        """The window without its DC."""
+        samples, weights = self.window.samples - np.complex64(self.dc), self.window.weights
+        return samples if weights is None else samples * weights
+
+    @cached_property
+    def system(self) -> StreamSystem:
+        return StreamSystem(self)
 
     def signal(self, streams: Samples) -> Samples:
         """What the window would hold, without DC and noise, had the relays sent the waveform's ``streams``."""
-        signal = np.zeros(len(self.samples), np.complex64)
+        signal = np.zeros(len(self.window.samples), np.complex64)
         sps = self.waveform.samples_per_symbol
         first = self.lead * sps + self.channel.begin
         _add_responses(self.channel, streams.take(self.relays, axis=0), self.lead, sps, signal, first, sps)
         return signal
 
+    @property
+    def filters(self) -> FilterCode:
+        assert isinstance(self.waveform.code, FilterCode)
+        return self.waveform.code
+
     @cached_property
-    def system(self) -> BandedSystem:
-        """The linear model of a filter code's data, with DC and training taken out."""
-        waveform, sps = self.waveform, self.waveform.samples_per_symbol
-        first_symbol = self.lead + waveform.data_start
-        code, count = waveform.code.take(self.relays, axis=0), waveform.data_symbols
-        height = self.channel.responses.shape[2] + (code.shape[1] - 1) * sps
-        columns = np.zeros((count, height), np.complex64)
-        for tap in range(code.shape[1]):
-            weights = code[:, tap : tap + 1].repeat(count, axis=1)
+    def banded(self) -> BandedSystem:
+        """A filter code's ``system`` as a regular band. Where pilots interrupt the data it has columns of zeros."""
+        waveform, sps, positions = self.waveform, self.waveform.samples_per_symbol, self.filters.positions
+        first_symbol, taps = self.lead + waveform.data_start, self.filters.taps.take(self.relays, axis=0)
+        height = self.channel.responses.shape[2] + (taps.shape[1] - 1) * sps
+        count = positions[-1] + 1
+        columns, weights = np.zeros((count, height), np.complex64), np.zeros((len(taps), count), np.complex64)
+        for tap in range(taps.shape[1]):
+            weights[:, positions] = taps[:, tap : tap + 1]
             _add_responses(self.channel, weights, first_symbol + tap, sps, columns.ravel(), tap * sps, height)
         row = first_symbol * sps + self.channel.begin
-        received = self.samples - np.complex64(self.dc) - self.signal(waveform.training)
-        return BandedSystem(received[row:][: (len(columns) - 1) * sps + columns.shape[1]], columns, sps, self.noise)
+        received = self.heard - self.signal(waveform.training)
+        return BandedSystem(received[row:][: (len(columns) - 1) * sps + height], columns, sps, self.noise)
+
+    def data_of(self, values: NDArray[_Value]) -> NDArray[_Value]:
+        """Of values for the columns of ``banded``, those that stand for a symbol."""
+        return values[self.filters.positions] if self.filters.has_gaps else values
 
 
 @in_place

@@ -8,11 +8,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from coopsdr._support.arrays import Complexes, Samples
 from coopsdr.receiver.detectors import fs_dfe
 from coopsdr.receiver.estimation.ambiguity import Peak
+from coopsdr.receiver.estimation.levels import LEAST_NOISE
 from coopsdr.receiver.estimation.link_model import AMPLITUDE, DELAY, FREQUENCY, PHASE, Fit
-from coopsdr.receiver.estimation.refit import LEAST_NOISE
 from coopsdr.receiver.settings import ReceiverSettings
-from coopsdr.receiver.single_carrier.front_end import Window
-from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
+from coopsdr.receiver.single_carrier.observation import BandedSystem, SingleCarrierObservation, Window
 from coopsdr.receiver.single_carrier.slotted import SlottedFrontEnd
 from coopsdr.waveform.slotted import CHIPS, Slotted
 
@@ -28,13 +27,17 @@ def chosen_front_end(waveform: Slotted, settings: ReceiverSettings) -> SlottedFr
 class PaperFrontEnd(SlottedFrontEnd):
     """The paper takes the frame as found, so the search is the usual one."""
 
+    @property
+    def tracker(self) -> str:  # type: ignore[override]
+        return "paper" if self.settings.tracker == "paper" else super().tracker
+
     def follow(self, window: Window, relays: Sequence[int], fit: Fit, *wander: float) -> Fit:
         if self.settings.estimator == "paper":
             fit = self._estimate_from_repeats(window, relays, fit)
-        if self.settings.tracker == "kalman":
+        if self.settings.tracker != "paper":
             return super().follow(window, relays, fit, *wander)
         if self.settings.estimator == "joint":
-            self._fit_to_training(window, relays, fit, True)
+            self.fit_to_training(window, relays, fit, True)
         size = self.settings.sub_block_symbols * self.sps
         gains = _sub_block_gains(self.observe(window, relays, fit), size)
         gains = gains[:, np.arange(self.segments) * self.grid.segment // size]
@@ -88,7 +91,7 @@ def _sub_block_gains(observation: SingleCarrierObservation, size: int) -> Comple
     columns = _coded_columns(observation)
     links, count, height = columns.shape
     top = (observation.lead + waveform.data_start) * sps + observation.channel.begin
-    received = observation.samples - np.complex64(observation.dc)
+    received = observation.heard
     only = np.eye(waveform.relays, dtype=np.float32)[:, :, None]
     signals = np.array([observation.signal(waveform.training * only[relay]) for relay in observation.relays])
     gains = np.ones((links, -(-len(received) // size)), np.complex64)
@@ -104,7 +107,8 @@ def _sub_block_gains(observation: SingleCarrierObservation, size: int) -> Comple
         if decided + ahead < count:
             combined[rows >= span.start + ahead * sps] = 0
         unexplained = received[span] - gains[:, block] @ signals[:, span]
-        decisions = fs_dfe.equalise(unexplained, combined, sps, observation.noise, waveform.constellation.points)[1]
+        system = BandedSystem(unexplained, combined, sps, observation.noise)
+        decisions = fs_dfe.equalise(system, waveform.constellation.points).decisions
         for link in range(links):
             sent = columns[link, decided : decided + wanted] * decisions[:wanted, None]
             np.add.at(signals[link], rows[:wanted].ravel(), sent.ravel())
@@ -118,7 +122,7 @@ def _sub_block_gains(observation: SingleCarrierObservation, size: int) -> Comple
 def _coded_columns(observation: SingleCarrierObservation) -> Samples:
     """(links, data symbols, rows): each link's share of the ``columns`` of the observation's ``system``."""
     waveform, sps = observation.waveform, observation.waveform.samples_per_symbol
-    code, count = waveform.code[list(observation.relays)], waveform.data_symbols
+    code, count = observation.filters.taps[list(observation.relays)], waveform.data_symbols
     carriers, responses, begin = observation.channel
     rows = (observation.lead + waveform.data_start + np.arange(count + code.shape[1] - 1)) * sps
     segments = rows * responses.shape[1] // carriers.shape[1]

@@ -9,6 +9,7 @@ from coopsdr._support.arrays import Integers, Samples, inner, kernel
 from coopsdr._support.lane_fft import Transform, plan_transform, transform
 from coopsdr._support.lanes import LANES, load, powers, spread, store, to_alignment
 from coopsdr._support.vectors import clear, dot, power
+from coopsdr.receiver.estimation.levels import chance_share
 from coopsdr.receiver.single_carrier.repetition import level
 from coopsdr.waveform.slotted import CHIPS, SEQUENCES, Slotted
 
@@ -30,6 +31,7 @@ class Sequences(NamedTuple):
     own: Integers
     """The sequence in each of this waveform's slots."""
     repeats: int
+    least_share: float
     plan: Transform
 
     @classmethod
@@ -38,7 +40,8 @@ class Sequences(NamedTuple):
         periods = np.array([waveform.shape(np.tile(row, 3))[waveform.margin + period :][:period] for row in SEQUENCES])
         lines = np.fft.fft(periods).take(range(-_LINES, _LINES), axis=1)
         lines = (lines / np.linalg.norm(lines, axis=1, keepdims=True)).conj()
-        return cls(periods, lines, np.array(waveform.sequences), waveform.repeats, plan_transform(2 * CHIPS))
+        share = chance_share(_FALSE_SLOT, CHIPS * waveform.repeats)
+        return cls(periods, lines, np.array(waveform.sequences), waveform.repeats, share, plan_transform(2 * CHIPS))
 
 
 @kernel
@@ -62,7 +65,7 @@ def identify_slot(samples: Samples, first: int, cfo: float, sequences: Sequences
     energy = 1e-30
     for index in range((shift - _LINES) * repeats, (shift + _LINES) * repeats):
         energy += power(spectrum[index % len(spectrum)])
-    if explained / energy < 1 - _FALSE_SLOT ** (1 / (CHIPS * repeats)):
+    if explained / energy < sequences.least_share:
         return -1, 0
     for rival in range(len(sequences.lines) if explained / energy < _CERTAIN_SHARE else 0):
         if rival != own[slot] and _match(comb, sequences.lines[rival], sequences.plan, work)[0] > score:

@@ -6,37 +6,44 @@
 """
 
 import math
-
-import numpy as np
+from abc import abstractmethod
+from collections.abc import Sequence
 
 from coopsdr._support.arrays import Samples
 from coopsdr._support.lanes import LANES
 from coopsdr.receiver.base import Mark
 from coopsdr.receiver.estimation.ambiguity import Peak, find_peak
+from coopsdr.receiver.estimation.link_model import Fit
 from coopsdr.receiver.settings import ReceiverSettings
-from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
+from coopsdr.receiver.single_carrier.front_end import SingleCarrierFrontEnd
+from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation, Window
 from coopsdr.receiver.single_carrier.repetition import find_slots
 from coopsdr.receiver.single_carrier.slot_identity import Sequences, identify_slot
 from coopsdr.receiver.single_carrier.tracking_front_end import TrackingFrontEnd
-from coopsdr.waveform.slotted import CHIPS, SEQUENCES, Slotted
+from coopsdr.waveform.slotted import CHIPS, Slotted
 
 # The chance that noise or data at one delay and CFO passes for one more relay of a frame.
 _FALSE_LINK = 1e-6
 
 
-class SlottedFrontEnd(TrackingFrontEnd):
+class SlotSearch(SingleCarrierFrontEnd):
+    waveform: Slotted
+
     def __init__(self, waveform: Slotted, settings: ReceiverSettings) -> None:
         super().__init__(waveform, settings)
         self._period = CHIPS * self.sps
         self._slot = waveform.repeats * self._period
-        self.training_length = waveform.data_start * self.sps
+        self.training_length = waveform.preamble_symbols * self.sps
+        self.training_end = self.origin + self.training_length - self.sps
         self.history = self.training_length + self.origin + 5 * self._period
         self.lookahead = self.window_length + 5 * self._period
         self.chunk = max(self.chunk, 16 * self._period)
         self._sequences = Sequences.of(waveform)
         self._templates = [
-            waveform.shape(np.tile(SEQUENCES[index], waveform.repeats))[waveform.margin :][: self._slot]
-            for index in waveform.sequences
+            waveform.shape(training[slot * waveform.slot_symbols :][: waveform.slot_symbols])[waveform.margin :][
+                : self._slot
+            ]
+            for slot, training in enumerate(waveform.training)
         ]
 
     def search(self, samples: Samples, begin: int, end: int) -> list[Mark]:
@@ -59,7 +66,15 @@ class SlottedFrontEnd(TrackingFrontEnd):
                 positions.append(position)
         if not relays:
             return None
+        window = self.weigh(window)
         return self.observe(window, relays, self.follow(window, relays, self.first_fit(peaks, positions)))
+
+    def weigh(self, window: Window) -> Window:
+        return window
+
+    @abstractmethod
+    def follow(self, window: Window, relays: Sequence[int], fit: Fit) -> Fit:
+        """Refine a first ``fit`` on the training, and carry it through the data."""
 
     def _find_link(self, samples: Samples, template: Samples, position: int) -> Peak:
         step = self.grid.ray_step
@@ -71,3 +86,7 @@ class SlottedFrontEnd(TrackingFrontEnd):
             if peak.significance > len(template) and near[0] < peak.position < near[-1]:
                 return peak
         return find_peak(samples, template, range(position - reach, position + reach + 1, step), without_dc=True)
+
+
+class SlottedFrontEnd(TrackingFrontEnd, SlotSearch):
+    """For frames that have no pilots."""

@@ -9,14 +9,19 @@ import numpy as np
 
 from coopsdr._support.arrays import Complexes, Floats, Samples
 from coopsdr._support.errors import InputError
-from coopsdr.receiver.base import Mark, Reading, TrueLink
-from coopsdr.receiver.ofdm.acquisition import measure_dc
+from coopsdr.receiver.base import Copy, Mark, Reading, TrueLink
+from coopsdr.receiver.estimation.levels import measure_dc
+from coopsdr.receiver.estimation.tone_tracking import Channel
+from coopsdr.receiver.fec import trellis
+from coopsdr.receiver.model import System
 from coopsdr.receiver.ofdm.front_end import OfdmFrontEnd
-from coopsdr.receiver.ofdm.observation import Channel, Lock, OfdmObservation
+from coopsdr.receiver.ofdm.observation import Lock, OfdmObservation
 from coopsdr.receiver.ofdm.transforms import shifted_spectra
 from coopsdr.receiver.settings import ReceiverSettings
+from coopsdr.receiver.soft import Soft
 from coopsdr.receiver.wifi import bits as wifi_bits
-from coopsdr.waveform.ofdm.wifi import BASE_RATE, DATA_TONES, RATES, SERVICE_BITS, TAIL_BITS, Rate, Wifi, scrambler
+from coopsdr.waveform.fec.convolutional import TAIL_BITS
+from coopsdr.waveform.ofdm.wifi import BASE_RATE, DATA_TONES, RATES, SERVICE_BITS, Rate, Wifi, scrambler
 from coopsdr.waveform.packet import Contents
 
 _SIGNAL, _DATA = 2, 3
@@ -25,15 +30,26 @@ _FCS_BYTES = 4
 _LEAST_REPETITION = 0.35
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class WifiObservation(OfdmObservation):
+    waveform: Wifi
     rate: Rate
     length_bytes: int
 
+    @property
+    def system(self) -> System:
+        raise AttributeError("a Wi-Fi frame's observation has no system")
 
-def equalise(observation: WifiObservation) -> Complexes:
+
+def equalise(observation: WifiObservation) -> Soft:
     """The data tones, row by row. ``WifiFrontEnd.read`` takes them through the Viterbi decoder."""
-    return _equalised(observation.waveform, observation.windows, observation.channel)[1:].ravel()
+    tones = _equalised(observation.waveform, observation.windows, observation.channel)[1:]
+    weights = _weights(observation.waveform, observation.channel)
+    return Soft(tones.ravel(), np.tile(observation.lock.noise / (weights + 1e-12), len(tones)))
+
+
+def _weights(waveform: Wifi, channel: Channel) -> Floats:
+    return np.abs(channel.response[0, waveform.data_columns]) ** 2
 
 
 def _equalised(waveform: Wifi, windows: Samples, channel: Channel) -> Complexes:
@@ -44,6 +60,8 @@ def _equalised(waveform: Wifi, windows: Samples, channel: Channel) -> Complexes:
 
 
 class WifiFrontEnd(OfdmFrontEnd[WifiObservation]):
+    waveform: Wifi
+
     def __init__(self, waveform: Wifi, settings: ReceiverSettings) -> None:
         super().__init__(waveform, settings)
         self.history += waveform.short_length
@@ -84,31 +102,45 @@ class WifiFrontEnd(OfdmFrontEnd[WifiObservation]):
         length = waveform.preamble_length + rows * waveform.row_length
         lock = lock._replace(dc=measure_dc(samples[lock.origin :][:length]))
         fields = self._track_rows(samples, lock, rows)
-        return WifiObservation(waveform, self.settings, length=length, rate=rate, length_bytes=length_bytes, **fields)
+        return WifiObservation(
+            waveform=waveform, settings=self.settings, length=length, rate=rate, length_bytes=length_bytes, **fields
+        )
 
-    def read(self, observation: WifiObservation, symbols: Complexes) -> Reading:
-        count = SERVICE_BITS + 8 * observation.length_bytes
-        tones, weights = symbols.reshape(-1, DATA_TONES), self._weights(observation.channel)
-        bits = wifi_bits.decode(tones, weights, observation.rate, count + TAIL_BITS)
+    def read(self, copy: Copy) -> Reading:
+        observation, symbols = copy.observation, copy.symbols
+        assert isinstance(observation, WifiObservation)
+        count, soft = SERVICE_BITS + 8 * observation.length_bytes, copy.result
+        if not isinstance(soft, Soft):
+            soft = equalise(observation)._replace(means=soft)
+        llrs = wifi_bits.coded_llrs(soft, observation.rate, count + TAIL_BITS)
+        bits = trellis.viterbi(llrs)
         # The SERVICE field begins with seven zeros, which show the scrambler's state.
         clear = bits[7:count] ^ np.resize(scrambler(bits[:7]), count - 7)
         psdu = np.packbits(clear[SERVICE_BITS - 7 :], bitorder="little")
         fcs_ok = zlib.crc32(psdu[:-_FCS_BYTES].tobytes()) == int.from_bytes(psdu[-_FCS_BYTES:].tobytes(), "little")
         error_power = float(np.mean(np.abs(symbols - wifi_bits.decide(symbols, observation.rate)) ** 2))
-        return Reading(np.unpackbits(psdu), Contents(psdu.tobytes(), None, fcs_ok), error_power)
+
+        def certainties() -> Floats:
+            """A byte is sent lowest bit first."""
+            return trellis.posteriors(llrs)[0][SERVICE_BITS:count].reshape(-1, 8)[:, ::-1].ravel()
+
+        return Reading(np.unpackbits(psdu), Contents(psdu.tobytes(), None, fcs_ok), error_power, certainties)
 
     def refit(self, observation: WifiObservation, symbols: Complexes, attempt: int) -> WifiObservation:
         waveform, windows = self.waveform, observation.windows
-        sent = self._known(len(windows) - _SIGNAL)
+        sent = self._training(len(windows) - _SIGNAL)
         signal = _equalised(waveform, windows[:_DATA], observation.channel)
         data = wifi_bits.decide(symbols.reshape(-1, DATA_TONES), observation.rate)
         sent[0][_SIGNAL:, waveform.data_columns] = np.concatenate([wifi_bits.decide(signal, BASE_RATE), data])
-        return self._refit_to(observation, sent)
+        return self._refit_to_tones(observation, sent)
+
+    def refit_to(self, observation: WifiObservation, means: Samples, doubt: float) -> WifiObservation:
+        return self.refit(observation, means, 0)
 
     def reveal(self, samples: Samples, links: Sequence[TrueLink], noise_power: float) -> WifiObservation:
         raise InputError("scheme wifi is never simulated, so its links have no true values")
 
-    def _known(self, rows: int) -> Samples:
+    def _training(self, rows: int) -> Samples:
         waveform = self.waveform
         training = waveform.long_training[:, waveform.tones[0]]
         return np.concatenate([training, training, waveform.pilots(rows)])[None]
@@ -117,18 +149,16 @@ class WifiFrontEnd(OfdmFrontEnd[WifiObservation]):
         waveform = self.waveform
         training = waveform.preamble_length - waveform.size * np.array([2, 1])
         starts = np.concatenate([training, waveform.row_starts(rows)])
-        return self._track(samples, lock, starts, np.arange(len(starts))[None], self._known(rows))
-
-    def _weights(self, channel: Channel) -> Floats:
-        return np.abs(channel.response[0, self.waveform.data_columns]) ** 2
+        return self._track(samples, lock, starts, np.arange(len(starts))[None], self._training(rows))
 
     def _read_signal(self, fields: dict[str, Any]) -> tuple[Rate, int] | None:
         """The rate and length in the first of three rows, or None if this is not an 802.11a/g frame."""
         tones, weights = (
             _equalised(self.waveform, fields["windows"], fields["channel"]),
-            self._weights(fields["channel"]),
+            _weights(self.waveform, fields["channel"]),
         )
-        bits = wifi_bits.decode(tones[:1], weights, BASE_RATE, BASE_RATE.bits_per_row)
+        signal = Soft(tones[0], 1 / (weights + 1e-12))
+        bits = trellis.viterbi(wifi_bits.coded_llrs(signal, BASE_RATE, BASE_RATE.bits_per_row))
         rate, length_bytes = RATES.get(tuple(bits[:4].tolist())), int(bits[5:17] @ (1 << np.arange(12)))
         is_valid = rate is not None and bits[:18].sum() % 2 == 0 and length_bytes > _FCS_BYTES
         if kind := _later_kind(tones, weights, is_valid and rate is BASE_RATE):

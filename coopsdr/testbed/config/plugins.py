@@ -1,79 +1,41 @@
-"""Users' own detectors. Their code comes from `--plugin` or an installed package, never from a config or recording."""
+"""Loads users' plugins. They come from `--plugin` or an installed package, never from a config or a recording."""
 
 import hashlib
-import re
 import sys
 import threading
-import traceback
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import Any
 
-import numpy as np
-
-from coopsdr._support.arrays import Samples
-from coopsdr._support.errors import InputError, RunError
-from coopsdr.receiver.base import Observation
+from coopsdr._support.errors import InputError
 from coopsdr.receiver.registry import ADDED, Function
-from coopsdr.waveform.schemes import DEFAULT_SCHEME, SCHEMES
+from coopsdr.testbed.config.decorators import describe_failure
+from coopsdr.waveform.user_code import ADDED_CODES
 
 ENTRY_POINTS = "coopsdr.plugins"
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
+TABLES: dict[str, dict[Any, Any]] = {"code": ADDED_CODES, "detector": ADDED}
+"""Where each kind of thing that a plugin adds is kept."""
+
+_Key = tuple[str, Hashable]
 
 _installing = threading.Lock()
 _sources: dict[Path, bytes] = {}
-_origins: dict[tuple[str, str], str] = {}
-"""The file or package behind each detector that is not from the running program itself."""
+_origins: dict[_Key, str] = {}
+"""The file or package behind each function that is not from the running program itself."""
 
 
-def detector(name: str, *, schemes: Sequence[str] = (DEFAULT_SCHEME,)) -> Callable[[_Function], _Function]:
-    """A decorator that offers a function as the detector ``name`` of these ``schemes``.
-
-    The function takes one frame's observation and returns an estimate of each data symbol. If ``name`` ends in
-    ``-N``, users put a whole number in that place, and the function gets it as a second argument.
-    """
-    if not isinstance(name, str):
-        raise InputError('a detector needs a name: write @coopsdr.detector("my-name")')
-    if name == "all" or not re.fullmatch(r"[a-z][a-z0-9_-]*(-N)?", name):
-        raise InputError(f"a detector cannot be called {name!r}: use small letters, digits and hyphens, and not 'all'")
-    schemes = [schemes] if isinstance(schemes, str) else schemes
-    if unknown := [scheme for scheme in schemes if scheme not in SCHEMES]:
-        raise InputError(f"detector {name}: scheme {unknown[0]!r} is unknown; choose from {', '.join(SCHEMES)}")
-
-    def add(function: _Function) -> _Function:
-        ADDED.update({(scheme, name): _Checked(name, function) for scheme in schemes})
-        return function
-
-    return add
+def added_functions() -> dict[_Key, Function]:
+    return {(kind, key): function for kind, table in TABLES.items() for key, function in table.items()}
 
 
-@dataclass(frozen=True, eq=False)
-class _Checked:
-    """Stops a detector's mistake at the detector, where the message can still name it."""
-
-    name: str
-    function: Function
-
-    def __call__(self, observation: Observation, *number: int) -> Samples:
-        try:
-            result = self.function(observation, *number)
-            symbols = np.array(result, np.complex64).ravel()
-        except Exception as error:
-            source = getattr(getattr(self.function, "__code__", None), "co_filename", "")
-            raise RunError(f"detector {self.name} failed: {_describe(error, source)}") from error
-        waveform = observation.waveform
-        wanted = waveform.constellation.symbol_count(waveform.packet.bit_count)
-        if len(symbols) < wanted or len(symbols) > getattr(waveform, "data_symbols", len(symbols)):
-            got = "nothing" if result is None else f"{len(symbols)} values"
-            raise RunError(f"detector {self.name} returned {got}; it must return one per data symbol of the frame")
-        # A deep fade can make a sound detector divide by zero. That costs the frame and not the run.
-        symbols[~np.isfinite(symbols)] = 0
-        return symbols
+def _add(functions: dict[_Key, Function]) -> None:
+    for (kind, key), function in functions.items():
+        TABLES[kind][key] = function
 
 
 def load_plugins(paths: Iterable[Path] | None = None) -> None:
@@ -92,8 +54,8 @@ class Plugins:
     """What one process has loaded, to take to a worker that may not see the same files."""
 
     sources: dict[Path, bytes]
-    functions: dict[tuple[str, str], Function]
-    """The detectors that a notebook or script defined itself."""
+    functions: dict[_Key, Function]
+    """Those that a notebook or script defined itself."""
 
     def install(self) -> None:
         """Costs next to nothing after the first time, and may be called from several threads."""
@@ -101,7 +63,7 @@ class Plugins:
             _load_installed()
             for path, source in self.sources.items():
                 _load_file(path, source)
-            ADDED.update(self.functions)
+            _add(self.functions)
 
     def digests(self) -> dict[str, str]:
         """The SHA-256 of each file, by its name."""
@@ -109,7 +71,9 @@ class Plugins:
 
 
 def loaded_plugins() -> Plugins:
-    return Plugins(dict(_sources), {key: function for key, function in ADDED.items() if key not in _origins})
+    return Plugins(
+        dict(_sources), {key: function for key, function in added_functions().items() if key not in _origins}
+    )
 
 
 @cache
@@ -129,28 +93,25 @@ def _load_file(path: Path, source: bytes) -> None:
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
     if not _run(lambda: exec(compile(source, path, "exec"), vars(module)), str(path)):
-        raise InputError(f'the plugin {path} adds nothing; put @coopsdr.detector("my-name") above its function')
+        decorators = " or ".join(f'@coopsdr.{kind}("my-name")' for kind in TABLES)
+        raise InputError(f"the plugin {path} adds nothing; put {decorators} above its function")
     _sources[path] = source
 
 
 def _run(load: Callable[[], object], origin: str) -> bool:
     """Whether the plugin added anything. One that fails leaves nothing behind."""
-    before = dict(ADDED)
+    before = added_functions()
     try:
         load()
-        new = [key for key, function in ADDED.items() if before.get(key) is not function]
+        new = [key for key, function in added_functions().items() if before.get(key) is not function]
         if taken := [key for key in new if _origins.get(key, origin) != origin]:
-            raise InputError(f"{_origins[taken[0]]} has already added a detector {taken[0][1]}; rename one of them")
+            kind, name = taken[0]
+            name = name[-1] if isinstance(name, tuple) else name
+            raise InputError(f"{_origins[taken[0]]} has already added a {kind} {name}; rename one of them")
     except (Exception, SystemExit) as error:
-        ADDED.clear()
-        ADDED.update(before)
-        raise InputError(f"the plugin {origin} cannot be loaded: {_describe(error, origin)}") from error
+        for table in TABLES.values():
+            table.clear()
+        _add(before)
+        raise InputError(f"the plugin {origin} cannot be loaded: {describe_failure(error, origin)}") from error
     _origins.update(dict.fromkeys(new, origin))
     return bool(new)
-
-
-def _describe(error: BaseException, source: str) -> str:
-    """The error, with the last line of the file ``source`` that led to it."""
-    text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-    lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == source]
-    return f"{text} ({Path(source).name}, line {lines[-1]})" if lines else text

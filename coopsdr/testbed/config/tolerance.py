@@ -8,6 +8,8 @@ from statistics import NormalDist
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.waveform.base import Waveform
 from coopsdr.waveform.dstbc import Dstbc
+from coopsdr.waveform.fec.convolutional import Convolutional
+from coopsdr.waveform.fec.ldpc import Ldpc
 from coopsdr.waveform.ofdm.base import Ofdm
 
 Rays = Sequence[tuple[float, float]]
@@ -22,13 +24,20 @@ _WIDEST_SYMBOLS = 12
 # Measured: a ray 7 symbols late loses most frames, however wide the window.
 _DSTBC_ECHO_SYMBOLS = 5
 
+# At rate 1/2 in QPSK. The gap grows by 1 dB up to rate 5/6, where the constellation costs more.
+_GAPS_DB = {Ldpc: 2.0, Convolutional: 3.5}
+
 
 def needed_snr_db(waveform: Waveform) -> float:
     """The Es/N0 at which white noise costs half the frames. All that is said to follow from an SNR follows from this.
 
-    One wrong symbol loses a frame, and a point has about two neighbours at the least distance.
+    One wrong symbol loses a frame, and a point has about two neighbours at the least distance. A channel code
+    comes within a gap of Shannon's limit.
     """
     constellation = waveform.constellation
+    if waveform.fec:
+        bits = waveform.packet.bit_count / waveform.coding.symbol_count
+        return 10 * math.log10(2**bits - 1) + _GAPS_DB[type(waveform.fec)] + 3 * (waveform.fec.rate - 0.5)
     symbols = constellation.symbol_count(waveform.packet.bit_count)
     deviations = -NormalDist().inv_cdf(math.log(2) / (2 * max(symbols, 2)))
     return 10 * math.log10(2 * (deviations / constellation.least_distance) ** 2)

@@ -50,6 +50,9 @@ class Conductor:
         self.transfer = Transfer(traffic, experiment.max_resends)
         self.audit = TimingAudit(plan, Budget(experiment.air, plan, experiment.seed))
         self.scorers = {"frame": Scorer(plan.relayed.packet, traffic), "direct": Scorer(plan.direct.packet, traffic)}
+        if experiment.receiver.combine:
+            self.scorers["combined"] = Scorer(plan.relayed.packet, traffic)
+        self._delivering = "combined" if experiment.receiver.combine else "frame"
         self._relays = {relay: RelayStatus(relay) for relay in range(1, experiment.relays + 1)}
         self._commands: dict[str, list[Command]] = defaultdict(list)
         # A node learns of a slip only some blocks after it, so the times of its last few reports are kept.
@@ -143,7 +146,7 @@ class Conductor:
 
     def _hear(self, frame: Heard) -> None:
         match = self.scorers[frame.kind].heard(frame)
-        if frame.kind == "frame" and match and match[1] == 0:
+        if frame.kind == self._delivering and match and match[1] == 0:
             self.transfer.heard(frame)
         if frame.kind == "frame" and match and frame.links:
             centre = statistics.fmean(link.delay_samples for link in frame.links)
@@ -170,10 +173,9 @@ class Conductor:
         return min(times[0] for times in self._reported.values()) - self._flight
 
     def _settle(self, before: int) -> None:
-        scorer = self.scorers["frame"]
-        self.scorers["direct"].settle(before)
-        first, ranges = scorer.tally.frames_sent, self.slipped_attempts
-        for index, (attempt, arrived) in enumerate(scorer.settle(before), first):
+        first, ranges = self.scorers["frame"].tally.frames_sent, self.slipped_attempts
+        settled = {kind: scorer.settle(before) for kind, scorer in self.scorers.items()}
+        for index, (attempt, arrived) in enumerate(settled[self._delivering], first):
             self.audit.settle(attempt)
             if not arrived:
                 self.transfer.lost(attempt.sequence)

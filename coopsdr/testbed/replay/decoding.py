@@ -7,9 +7,10 @@ from coopsdr._support.arrays import Samples
 from coopsdr.nodes.events import Heard
 from coopsdr.nodes.listening import Kind, Listening
 from coopsdr.nodes.plan import Plan
-from coopsdr.receiver.decoder import Decoder
+from coopsdr.receiver.decoder import Decoder, Frame
 from coopsdr.receiver.warm_up import warm_up
 from coopsdr.testbed.config.experiment import Experiment
+from coopsdr.testbed.replay.arrays import Arrays
 from coopsdr.testbed.replay.diagnosis import diagnose
 from coopsdr.testbed.replay.panel import Panel
 from coopsdr.testbed.replay.score import Score, what_was_sent
@@ -26,6 +27,7 @@ def replay(
     *,
     notice: Notice = warnings.warn,
     progress: Callable[[int, int], object] = lambda done, total: None,
+    arrays: Arrays | None = None,
 ) -> Generator[Record, None, None]:
     """A record per frame and detector, and then the summary, whose own counts are those of the first detector.
 
@@ -36,12 +38,20 @@ def replay(
     sent, expected = what_was_sent(source), round((recording.sample_count or 0) / tuning.step)
     scores = {name: Score(plan.relayed, sent, expected) for name in panel.members}
     decoders: dict[Kind, Decoder] = {"frame": panel}
-    direct = None
-    if recording.extras.get("with_source") and not plan.relayed.receive_only:
-        decoders["direct"], direct = plan.decoder(plan.direct), Score(plan.direct, sent, expected)
+    others: dict[str, Score] = {}
+    # Asking for both copies says that the source's is there, also in a recording that does not say so itself.
+    if (recording.extras.get("with_source") or experiment.receiver.combine) and not plan.relayed.receive_only:
+        decoders["direct"], others["direct"] = plan.decoder(plan.direct), Score(plan.direct, sent, expected)
+        if experiment.receiver.combine:
+            others["combined"] = Score(plan.relayed, sent, expected)
     if not plan.relayed.receive_only:
         warm_up(panel)  # Or the time per frame would include compiling.
-    listening, samples = Listening(decoders, tuning.rate), 0
+
+    def keep(frame: Frame, heard: Heard) -> None:
+        if arrays and heard.kind == "frame":
+            arrays.add(frame, tuning.as_recorded(heard), tuning.rate, tuning.step)
+
+    listening, samples = Listening(decoders, tuning.rate, plan.combining if "combined" in others else None, keep), 0
 
     def counted() -> Iterator[Samples]:
         nonlocal samples
@@ -53,7 +63,7 @@ def replay(
 
     def records(frames: list[Heard]) -> Iterator[Record]:
         for frame in frames:
-            score = direct if direct and frame.kind == "direct" else scores[frame.detector]
+            score = others.get(frame.kind) or scores[frame.detector]
             yield frame_record(tuning.as_recorded(frame), score.heard(frame), score.attempt)
 
     for block in tuning.apply(counted()):
@@ -67,9 +77,7 @@ def replay(
         notice(f"passed over {kinds}, of a kind that {experiment.frame.scheme} does not decode")
     counts = {name: scores[name].as_json() for name in panel.members}
     first = next(iter(counts))
-    if not source.is_partial and all(
-        score.failed == score.found for score in [*scores.values(), *filter(None, [direct])]
-    ):
+    if not source.is_partial and all(score.failed == score.found for score in [*scores.values(), *others.values()]):
         notice(diagnose(source, experiment, scores[first].found, bool(passed_over)))
     yield summary_record(
         **counts[first],
@@ -77,7 +85,8 @@ def replay(
         scheme=experiment.frame.scheme,
         detector=first,
         detectors=counts,
-        direct=direct.as_json() if direct else None,
+        tracker=panel.front_end.tracker,
+        **{"direct": None} | {kind: score.as_json() for kind, score in others.items()},
         passed_over=passed_over,
         simulated=_was_simulated(source),
         **source.as_json(experiment),

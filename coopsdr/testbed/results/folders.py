@@ -10,6 +10,7 @@ from coopsdr._support.errors import InputError
 from coopsdr.testbed.config import as_yaml, load_experiment
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.results.records import Record
+from coopsdr.waveform.schemes import reading_stored
 
 CONFIG, FRAMES, SUMMARY, RECORDING = "config.yaml", "frames.jsonl", "summary.json", "destination"
 
@@ -36,14 +37,15 @@ def claim_folder(folder: Path | None, experiment: Experiment, parent: str = "run
 
 
 def read_folder_config(folder: Path) -> Experiment:
-    """A detector from a plugin that is not loaded is left out, so that results can be read without its code."""
+    """What a plugin that is not loaded would add is left out, so that results can be read without it."""
     if not (path := folder / CONFIG).is_file():
         reason = f"holds no {CONFIG}" if folder.is_dir() else "is not a folder"
         raise InputError(f"{folder} {reason}; name the folder that a run, a replay or a sweep wrote")
-    try:
-        return load_experiment(path)
-    except InputError:
-        return load_experiment(path, ["receiver.detector=null"])
+    with reading_stored():
+        try:
+            return load_experiment(path)
+        except InputError:
+            return load_experiment(path, ["receiver.detector=null"])
 
 
 class FrameLog:

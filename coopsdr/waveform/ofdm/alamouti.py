@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coopsdr._support.arrays import Complexes
+from coopsdr._support.arrays import Complexes, Floats
 from coopsdr.waveform.ofdm.cooperative import Cooperative, OfdmSettings
 
 # At 0.2 subcarriers the relays' phases part by a quarter turn from one row to the next.
@@ -35,16 +35,23 @@ class AlamoutiOfdm(Cooperative):
     """
 
     scheme = "alamouti-ofdm"
-    default_detector = "ml"
 
     def __init__(self, settings: OfdmSettings) -> None:
         super().__init__(settings, np.tile(settings.available_tones(), (2, 1)), separate_bands=False, rows_per_word=2)
+        self.default_detector = "ep" if self.fec else "ml"
 
     def encode(self, symbols: Complexes) -> Complexes:
         pairs = symbols.reshape(-1, 2, self.tones.shape[1])
         first, second = pairs[:, 0], pairs[:, 1]
         code = np.array([[first, -second.conj()], [second, first.conj()]])
         return code.transpose(0, 2, 1, 3).reshape(2, len(self.data_rows), -1)
+
+    def collect(self, values: Complexes) -> Complexes:
+        first, second = values[0, ::2] + values[1, 1::2].conj(), values[1, ::2] - values[0, 1::2].conj()
+        return np.stack([first, second], axis=1).ravel()
+
+    def symbol_energies(self, energies: Floats) -> Floats:
+        return np.tile(energies.sum(axis=0), len(self.data_rows))
 
     def mix(self, carriers: Complexes, gains: Complexes) -> Complexes:
         columns = carriers * gains[:, None]
@@ -53,3 +60,7 @@ class AlamoutiOfdm(Cooperative):
 
     def stack(self, windows: Complexes) -> Complexes:
         return np.concatenate([windows[::2], windows[1::2].conj()], axis=1)
+
+    def unstack(self, stacked: Complexes) -> Complexes:
+        first, second = np.split(stacked, 2, axis=1)
+        return np.stack([first, second.conj()], axis=1).reshape(-1, self.size)

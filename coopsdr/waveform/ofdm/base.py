@@ -5,8 +5,9 @@ Tones are numbered from −size/2 up, with 0 at DC, so a tone's number also inde
 
 import numpy as np
 
-from coopsdr._support.arrays import Complexes, Integers
+from coopsdr._support.arrays import Complexes, Floats, Integers
 from coopsdr.waveform.base import Waveform
+from coopsdr.waveform.coding import Coding
 
 SHORT_PERIODS = 10
 
@@ -24,7 +25,8 @@ class Ofdm(Waveform):
     tones: Integers
     """(relays, tones per relay): where each relay sends in the rows."""
 
-    def __init__(self, size: int, prefix: int) -> None:
+    def __init__(self, coding: Coding, size: int, prefix: int) -> None:
+        super().__init__(coding)
         self.size = self.samples_per_symbol = size
         self.prefix = prefix
         self.row_length = size + prefix
@@ -34,6 +36,9 @@ class Ofdm(Waveform):
     @property
     def preamble_length(self) -> int:
         return self.short_length + 2 * self.relays * self.row_length
+
+    def band(self, relay: int) -> Floats:
+        return np.sort(self.tones[relay - 1]) / self.size
 
     def row_starts(self, count: int) -> Integers:
         """Samples from the frame's start to the end of each row's prefix."""

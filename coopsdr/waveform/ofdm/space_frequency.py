@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from coopsdr._support.arrays import Complexes, Integers
+from coopsdr._support.arrays import Complexes, Floats, Integers
 from coopsdr.waveform.ofdm.cooperative import Cooperative, OfdmSettings
 
 # Beyond this a block's search tree outgrows what the sphere decoder may visit, unless all relays are heard well.
@@ -79,7 +79,7 @@ class SpaceFrequency(Cooperative):
     def __init__(self, settings: SpaceFrequencySettings, relays: int) -> None:
         super().__init__(settings, settings.relay_tones(relays), settings.layout == "grouped", rows_per_word=1)
         # M-FFT needs each relay's tones in one band.
-        self.default_detector = "m-fft-iterative" if settings.layout == "grouped" else "mmse"  # type: ignore[misc]
+        self.default_detector = "ep" if self.fec else "m-fft-iterative" if settings.layout == "grouped" else "mmse"
         self.gamma = settings.gamma
         self.rotation = rotation(relays * self.gamma)
         self.columns: Integers = (
@@ -94,6 +94,13 @@ class SpaceFrequency(Cooperative):
         rotated = symbols.reshape(-1, len(self.rotation)) @ self.rotation.T
         rows = len(self.data_rows)
         return rotated.reshape(rows, -1, self.relays, self.gamma).transpose(2, 0, 1, 3).reshape(self.relays, rows, -1)
+
+    def collect(self, values: Complexes) -> Complexes:
+        blocks = values.reshape(self.relays, len(self.data_rows), -1, self.gamma).transpose(1, 2, 0, 3)
+        return (blocks.reshape(-1, len(self.rotation)) @ self.rotation.conj()).ravel()
+
+    def symbol_energies(self, energies: Floats) -> Floats:
+        return np.tile(energies.ravel()[self.columns].mean(axis=1).repeat(len(self.rotation)), len(self.data_rows))
 
     def mix(self, carriers: Complexes, gains: Complexes) -> Complexes:
         columns = carriers[:, self.columns] * gains[:, None, self.columns]

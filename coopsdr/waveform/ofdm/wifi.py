@@ -6,12 +6,14 @@ import numpy as np
 
 from coopsdr._support.arrays import Bits, Samples
 from coopsdr.waveform.base import FrameSettings
+from coopsdr.waveform.coding import Coding
 from coopsdr.waveform.constellation import Constellation
+from coopsdr.waveform.fec.convolutional import PUNCTURING, TAIL_BITS
 from coopsdr.waveform.ofdm.base import Ofdm
 from coopsdr.waveform.packet import BarePacket
 
 MOST_BYTES = 4095
-SERVICE_BITS, TAIL_BITS = 16, 6
+SERVICE_BITS = 16
 DATA_TONES = 48
 
 _LONG_TRAINING = "++--++-+-++++++--++-+-++++" + "+--++-+-+-----++--+-+-++++"
@@ -32,7 +34,7 @@ class Rate(NamedTuple):
         return -(-(SERVICE_BITS + 8 * length_bytes + TAIL_BITS) // self.bits_per_row)
 
 
-_HALF, _TWO_THIRDS, _THREE_QUARTERS = (1, 1), (1, 1, 1, 0), (1, 1, 1, 0, 0, 1)
+_HALF, _TWO_THIRDS, _THREE_QUARTERS = PUNCTURING["1/2"], PUNCTURING["2/3"], PUNCTURING["3/4"]
 RATES = {
     (1, 1, 0, 1): Rate(6, 1, _HALF),
     (1, 1, 1, 1): Rate(9, 1, _THREE_QUARTERS),
@@ -57,6 +59,8 @@ def scrambler(history: Bits) -> Bits:
 
 class WifiSettings(FrameSettings):
     def waveform(self, relays: int) -> "Wifi":
+        if self.fec != "none":
+            raise ValueError("frame.fec: each Wi-Fi frame names its own code; remove the key")
         return Wifi()
 
 
@@ -69,7 +73,9 @@ class Wifi(Ofdm):
     receive_only = True
 
     def __init__(self) -> None:
-        super().__init__(size=64, prefix=16)
+        # Rate and length differ from frame to frame. These describe the longest.
+        super().__init__(Coding(BarePacket(8 * MOST_BYTES), Constellation.named("bpsk")), size=64, prefix=16)
+        self.data_symbols = DATA_TONES * BASE_RATE.rows(MOST_BYTES)
         self.relays = 1
         self.tones = np.delete(np.arange(-26, 27), 26)[None]
         self.symbol_energy = self.size / self.tones.size
@@ -78,9 +84,6 @@ class Wifi(Ofdm):
         self._pilots = np.array([_PILOTS.get(tone, 0) for tone in self.tones[0]], np.complex64)
         self._polarity = 1 - 2 * scrambler(np.ones(7, np.uint8)).astype(np.float32)
         self.data_columns = np.flatnonzero(self._pilots == 0)
-        # Rate and length differ from frame to frame. These describe the longest.
-        self.constellation = Constellation.named("bpsk")
-        self.packet = BarePacket(8 * MOST_BYTES)
         self.length = self.preamble_length + (1 + BASE_RATE.rows(MOST_BYTES)) * self.row_length
 
     def pilots(self, rows: int) -> Samples:

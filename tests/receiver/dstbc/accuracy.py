@@ -25,9 +25,9 @@ def errors_over_bound(decoder, generator, snr_db):
     centre = arrival + np.concatenate(waveform.layout.bursts).mean() * waveform.samples_per_symbol
     errors = [
         (
-            found.scale * ours.gains[0] * np.exp(2j * np.pi * ours.cfo * (centre - found.window_start))
+            found.window.scale * ours.gains[0] * np.exp(2j * np.pi * ours.cfo * (centre - found.window.start))
             - true.gains[0] * np.exp(2j * np.pi * true.cfo * centre),
-            found.window_start + ours.delays[0] - true.delays[0],
+            found.window.start + ours.delays[0] - true.delays[0],
             ours.cfo - true.cfo,
         )
         for ours, true in zip(found.steady_links, sent.links, strict=True)

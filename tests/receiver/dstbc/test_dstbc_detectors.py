@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import block_diag
 from scipy.special import softmax
 
-from coopsdr.receiver.detectors.block import ep, mmse, robust_mmse
+from coopsdr.receiver.detectors import ep, robust_mmse
 from coopsdr.receiver.estimation.joint.bound import cramer_rao_bound
 from coopsdr.waveform.pulse import sample_pulse
 from tests.hop import decoder_of, trial, waveform_of
@@ -40,9 +40,13 @@ def revealed(relays, snr_db, seed=1, **frame):
     decoder = decoder_of(waveform_of(relays, scheme="dstbc", payload_bytes=17, **frame))
     sent = trial(decoder, np.random.default_rng(seed), snr_db, cfo=0.5, fading="none")
     observation = decoder.front_end.reveal(sent.samples, sent.links, sent.noise)
-    times = observation.window_start + np.arange(len(observation.samples))
+    times = observation.window.start + np.arange(len(observation.window.samples))
     training, xi, gains, omega = papers_model(observation, sent.links, times)
-    return observation, observation.samples - training / observation.scale, xi @ gains @ omega / observation.scale
+    return (
+        observation,
+        observation.window.samples - training / observation.window.scale,
+        xi @ gains @ omega / observation.window.scale,
+    )
 
 
 def distance(estimates, twin):
@@ -55,10 +59,12 @@ def distance(estimates, twin):
 @pytest.mark.parametrize(("relays", "snr_db", "sps"), [(2, 10, 2), (4, 25, 2), (3, 15, 3)])
 def test_mmse_is_equation_6(code, relays, snr_db, sps):
     observation, received, matrix = revealed(relays, snr_db, code=code, samples_per_symbol=sps)
-    assert np.allclose(observation.system.matrix(), matrix, atol=3e-3)
-    assert np.allclose(observation.system.received, received, atol=1e-2)
+    assert np.allclose(observation.system.matrix(), matrix[observation.system.rows], atol=3e-3)
+    assert np.allclose(observation.system.received, received[observation.system.rows], atol=1e-2)
     covariance = matrix @ matrix.conj().T + observation.noise * np.eye(len(matrix))
-    assert distance(mmse.detect(observation), matrix.conj().T @ np.linalg.solve(covariance, received)) < 0.01
+    twin, energies = matrix.conj().T @ np.linalg.solve(covariance, received), np.sum(np.abs(matrix) ** 2, axis=0)
+    gains = 1 + observation.noise / energies if code == "none" else 1
+    assert distance(ep.mmse(observation).means, twin * gains) < 0.01
 
 
 @pytest.mark.parametrize("code", ["structured", "dense", "none"])
@@ -69,14 +75,14 @@ def test_robust_mmse_is_equation_3(code):
     front_end, samples = decoder.front_end, np.pad(sent.samples, (0, 1000))
     (mark,) = front_end.search(samples, front_end.history, front_end.history + 300)
     observation = front_end.estimate(samples, mark)
-    links, times = observation.steady_links, np.arange(len(observation.samples))
+    links, times = observation.steady_links, np.arange(len(observation.window.samples))
     training, xi, gains, omega = papers_model(observation, links, times)
     errors = np.kron(cramer_rao_bound(waveform, links, observation.noise).gains, np.eye(100))
     spread = gains @ omega @ omega.conj().T @ gains.conj().T + errors * (omega @ omega.conj().T)
     covariance = xi @ spread @ xi.conj().T + observation.noise * np.eye(len(times))
-    received = observation.samples - observation.dc - training
+    received = observation.window.samples - observation.dc - training
     twin = (xi @ gains @ omega).conj().T @ np.linalg.solve(covariance, received)
-    assert distance(robust_mmse.detect(observation), twin) < min(0.003, distance(mmse.detect(observation), twin) / 2)
+    assert distance(robust_mmse.detect(observation), twin) < min(0.003, distance(ep.mmse(observation).means, twin) / 2)
 
 
 def dense_ep(received, matrix, noise, points):
@@ -101,7 +107,7 @@ def dense_ep(received, matrix, noise, points):
 def test_ep_reaches_the_fixed_point_of_its_dense_twin(code, relays, snr_db, modulation):
     observation, received, matrix = revealed(relays, snr_db, code=code, modulation=modulation)
     constellation = observation.waveform.constellation
-    twin, estimates = dense_ep(received, matrix, observation.noise, constellation.points), ep.detect(observation)
+    twin, estimates = dense_ep(received, matrix, observation.noise, constellation.points), ep.ep(observation).means
     assert np.array_equal(constellation.nearest(estimates), constellation.nearest(twin))
     assert np.linalg.norm(estimates - twin) < 0.1 * np.linalg.norm(twin - constellation.decide(twin))
 

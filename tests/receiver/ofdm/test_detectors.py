@@ -130,8 +130,8 @@ def assert_twins_agree(waveform, name, cfos, weigh=True, snr_db=9, apart=10):
     for _ in range(3):
         trial = send(waveform, generator, snr_db, cfos, apart)
         twin = np.concatenate([Symbol(waveform, trial, row).detect(name, weigh) for row in waveform.data_rows])
-        assert np.array_equal(trial.true(decoder)[0].bits, waveform.demodulate(twin))
-        errors += (waveform.demodulate(twin) != trial.bits).sum()
+        assert np.array_equal(trial.true(decoder)[0].bits, waveform.constellation.demodulate(twin)[: len(trial.bits)])
+        errors += (waveform.constellation.demodulate(twin)[: len(trial.bits)] != trial.bits).sum()
     assert errors, "with no errors at all, any detector would agree"
 
 
@@ -210,5 +210,7 @@ def test_alamouti_agrees_with_the_twin(name):
         pair, tried = channel[np.ix_(rows, columns)], np.array(list(product(points, repeat=2))).T
         best = tried[:, (np.abs(received[rows, None] - pair @ tried) ** 2).sum(axis=0).argmin()]
         estimates[columns] = best if name == "ml" else pair.conj().T @ received[rows]
-    assert np.array_equal(trial.true(decoder_of(waveform, name))[0].bits, waveform.demodulate(estimates))
-    assert 0 < (waveform.demodulate(estimates) != trial.bits).mean() < 0.2
+    assert np.array_equal(
+        trial.true(decoder_of(waveform, name))[0].bits, waveform.constellation.demodulate(estimates)[: len(trial.bits)]
+    )
+    assert 0 < (waveform.constellation.demodulate(estimates)[: len(trial.bits)] != trial.bits).mean() < 0.2

@@ -48,7 +48,7 @@ class Scene:
 
     def filter_code(self):
         """Equation 4 of Wang, Xia and Yin, as y and H."""
-        count, code = self.waveform.data_symbols, self.waveform.code
+        count, code = self.waveform.data_symbols, self.waveform.code.taps
         received, carriers = self.symbol_spaced(count + code.shape[1] - 1 + max(self.delays) // self.sps)
         matrix = sum(
             carrier[:, None] * tap * np.eye(len(received), count, -lag - delay // self.sps)
@@ -139,9 +139,9 @@ def test_a_long_finite_fs_dfe_is_the_block_one_and_a_short_one_is_not():
 @pytest.mark.parametrize("name", ["dfe-matched", "dfe-wideband"])
 def test_symbol_spaced_baselines(name):
     scene = Scene((0, 0), pulse={"shape": "rrc"})
-    received, _, _, noise = system = scene.observation.system
+    received, _, _, noise = system = scene.observation.banded
     taps = sample_pulse(scene.waveform.pulse, 2) / np.sqrt(2) if name == "dfe-matched" else np.ones(1)
-    filtered = np.apply_along_axis(np.convolve, 0, np.column_stack([received, system.matrix()]), taps)
+    filtered = np.apply_along_axis(np.convolve, 0, np.column_stack([received, scene.observation.system.matrix()]), taps)
     peak = np.abs(system.columns[0]).argmax() + len(taps) // 2
     sampled = filtered[peak % 2 :: 2]
     twin = dense_feedback(sampled[:, 0], sampled[:, 1:], noise, whole)

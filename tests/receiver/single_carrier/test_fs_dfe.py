@@ -8,9 +8,16 @@ from coopsdr.waveform.constellation import Constellation
 from tests.hop import decoder_of, trial, waveform_of
 
 
+def matrix_of(system):
+    count, height = system.columns.shape
+    matrix, symbols = np.zeros((len(system.received), count), complex), np.arange(count)[:, None]
+    matrix[symbols * system.step + np.arange(height), symbols] = system.columns
+    return matrix
+
+
 def dense_dfe(system, points):
     """For each symbol in turn: cancel those decided, and apply w = (H·Hᴴ + N0·I)⁻¹·h over those that are left."""
-    matrix, left, estimates = system.matrix().astype(complex), system.received.astype(complex), []
+    matrix, left, estimates = matrix_of(system), system.received.astype(complex), []
     for m in range(matrix.shape[1]):
         # The same filter as above, by the push-through identity, from a smaller system.
         undecided = matrix[:, m:]
@@ -29,8 +36,8 @@ def test_agrees_with_the_dense_equaliser_on_any_band(count, height, step, modula
     generator, points = np.random.default_rng(count), Constellation.named(modulation).points
     columns = complex_normal(generator, count * height, 1 / height).reshape(count, height)
     system = BandedSystem(complex_normal(generator, (count - 1) * step + height, 0.05), columns, step, 0.05)
-    system.received[:] += system.matrix() @ generator.choice(points, count)
-    np.testing.assert_allclose(fs_dfe.equalise(*system, points)[0], dense_dfe(system, points), atol=2e-3)
+    system.received[:] += matrix_of(system) @ generator.choice(points, count)
+    np.testing.assert_allclose(fs_dfe.equalise(system, points)[0], dense_dfe(system, points), atol=2e-3)
 
 
 def test_agrees_with_the_dense_equaliser_on_a_frame_whose_model_leaves_only_the_noise():
@@ -40,8 +47,8 @@ def test_agrees_with_the_dense_equaliser_on_a_frame_whose_model_leaves_only_the_
         decoder.front_end.reveal(sent.samples, sent.links, sent.noise),
         decoder.waveform.constellation,
     )
-    system = observation.system
-    residual = system.received - system.matrix() @ constellation.modulate(sent.bits)
+    system = observation.banded
+    residual = system.received - matrix_of(system) @ constellation.modulate(sent.bits)
     assert np.var(residual) == pytest.approx(system.noise, rel=0.2)
     np.testing.assert_allclose(fs_dfe.detect(observation), dense_dfe(system, constellation.points), atol=2e-3)
 

@@ -6,25 +6,31 @@ while both relays' gains g turn together from row to row, which different CFOs u
 
 import numpy as np
 
-from coopsdr._support.arrays import Complexes, Samples
+from coopsdr._support.arrays import Complexes
+from coopsdr.receiver.detectors.ep import ep
 from coopsdr.receiver.detectors.tones import sphere
 from coopsdr.receiver.detectors.tones.filters import mean_cfo
-from coopsdr.receiver.ofdm.cooperative import CooperativeObservation
+from coopsdr.receiver.ofdm.observation import AnyToneObservation
 from coopsdr.receiver.ofdm.transforms import shifted_spectra
+from coopsdr.receiver.soft import Soft
 
 
-def conventional(observation: CooperativeObservation) -> Complexes:
+def conventional(observation: AnyToneObservation) -> Complexes:
     """Alamouti's combiner, which takes the columns to be orthogonal."""
     grams, matched = _per_tone(observation)
     return (matched[..., 0] / (grams.diagonal(axis1=2, axis2=3).real + 1e-6)).swapaxes(1, 2).ravel()
 
 
-def ml(observation: CooperativeObservation) -> Samples:
+def ml(observation: AnyToneObservation) -> Soft:
     """ML on each tone's pair of symbols, with the interference between tones ignored."""
-    return sphere.decode(*_per_tone(observation), observation.waveform.constellation.points).swapaxes(1, 2).ravel()
+    if observation.prior:
+        return ep(observation)
+    grams, matched = _per_tone(observation)
+    estimates = sphere.decode(grams, matched, observation.waveform.constellation.points)
+    return Soft(estimates.swapaxes(1, 2).ravel(), sphere.variances(grams).swapaxes(1, 2).ravel())
 
 
-def mmse(observation: CooperativeObservation) -> Complexes:
+def mmse(observation: AnyToneObservation) -> Complexes:
     """The MMSE filter over both windows of each pair of rows, which also undoes the interference between tones."""
     system = observation.system
     matrix = system.matrix()
@@ -34,7 +40,7 @@ def mmse(observation: CooperativeObservation) -> Complexes:
     return ((inverse @ (matched @ system.received[..., None]))[..., 0] / np.maximum(bias, 1e-9)).ravel()
 
 
-def _per_tone(observation: CooperativeObservation) -> tuple[Complexes, Complexes]:
+def _per_tone(observation: AnyToneObservation) -> tuple[Complexes, Complexes]:
     """The (pairs, tones, 2, 2) Gram matrices and (pairs, tones, 2, 1) matched outputs after a shift by the mean CFO."""
     waveform, cfo, (cfos, response, turns, _) = observation.waveform, mean_cfo(observation), observation.channel
     tones = shifted_spectra(observation.windows, waveform.data_rows[None], np.array([cfo]), waveform.tones[:1])[0]

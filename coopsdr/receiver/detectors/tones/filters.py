@@ -6,63 +6,65 @@ whole frame (thesis 4.4.1). A filter is a (columns, size) matrix that acts on a 
 
 import numpy as np
 
-from coopsdr._support.arrays import Complexes, Integers, Samples
+from coopsdr._support.arrays import Complexes, Integers
+from coopsdr.receiver.detectors.ep import ep
 from coopsdr.receiver.detectors.tones import sphere
-from coopsdr.receiver.ofdm.observation import OfdmObservation
+from coopsdr.receiver.ofdm.observation import AnyToneObservation, SpaceFrequencyObservation
 from coopsdr.receiver.ofdm.transforms import carriers
+from coopsdr.receiver.soft import Soft
 
 
-def direct(observation: OfdmObservation) -> Samples:
+def direct(observation: SpaceFrequencyObservation) -> Soft:
     """One FFT, with the interference between tones ignored."""
     return q_tap(observation, 1)
 
 
-def shift(observation: OfdmObservation) -> Samples:
+def shift(observation: SpaceFrequencyObservation) -> Soft:
     """The same after a shift by the relays' mean CFO."""
     return shift_q_tap(observation, 1)
 
 
-def q_tap(observation: OfdmObservation, taps: int = 5) -> Samples:
+def q_tap(observation: SpaceFrequencyObservation, taps: int = 5) -> Soft:
     """The MMSE filter over the ``taps`` nearest bins of one FFT. Only whole subcarriers of CFO are shifted out."""
     return _filter_bins(observation, round(mean_cfo(observation)), taps)
 
 
-def shift_q_tap(observation: OfdmObservation, taps: int = 5) -> Samples:
+def shift_q_tap(observation: SpaceFrequencyObservation, taps: int = 5) -> Soft:
     """The same after a shift by the relays' mean CFO."""
     return _filter_bins(observation, mean_cfo(observation), taps)
 
 
-def m_fft_q_tap(observation: OfdmObservation, taps: int = 7) -> Samples:
+def m_fft_q_tap(observation: SpaceFrequencyObservation, taps: int = 7) -> Soft:
     """The MMSE filter over the ``taps`` nearest outputs of M-FFT."""
     order = observation.waveform.tones.ravel().argsort()
     neighbours = order[_around(order.argsort(), taps, len(order))]
     return _decode(observation, _banded(observation, observation.carriers.conj().T, neighbours))
 
 
-def mmse(observation: OfdmObservation) -> Samples:
+def mmse(observation: SpaceFrequencyObservation) -> Soft:
     """The MMSE filter over the whole window."""
-    return _decode(observation, _wiener(observation))
+    return ep(observation) if observation.prior else _decode(observation, _wiener(observation))
 
 
-def complete_mmse(observation: OfdmObservation) -> Complexes:
+def complete_mmse(observation: SpaceFrequencyObservation) -> Complexes:
     """MMSE straight to the symbols. The rotation is unitary, so this is ``mmse``'s filter followed by its inverse."""
     waveform, filters = observation.waveform, _wiener(observation)
-    tones = observation.data_windows @ filters.T * observation.data_turns.conj()
+    tones: Complexes = observation.data_windows @ filters.T * observation.data_turns.conj()
     gains = np.einsum("cn,nc->c", filters, _columns(observation)).real
     bias = gains[waveform.columns].mean(axis=1, keepdims=True)
     return (tones[:, waveform.columns] @ waveform.rotation.conj() / (bias + 1e-30)).ravel()
 
 
-def mean_cfo(observation: OfdmObservation) -> float:
+def mean_cfo(observation: AnyToneObservation) -> float:
     """Of the relays that are heard, in subcarriers."""
     return sum(link.cfo for link in observation.links) / len(observation.links) * observation.waveform.size
 
 
-def _columns(observation: OfdmObservation) -> Complexes:
+def _columns(observation: SpaceFrequencyObservation) -> Complexes:
     return observation.carriers * observation.channel.response.ravel()
 
 
-def _wiener(observation: OfdmObservation) -> Complexes:
+def _wiener(observation: SpaceFrequencyObservation) -> Complexes:
     columns = _columns(observation)
     matched = columns.conj().T
     return np.linalg.solve(matched @ columns + observation.lock.noise * np.eye(len(matched)), matched)
@@ -74,13 +76,13 @@ def _around(centres: Integers, taps: int, count: int) -> Integers:
     return (centres[:, None] + np.arange(taps) - (taps - 1) // 2) % count
 
 
-def _filter_bins(observation: OfdmObservation, cfo: float, taps: int) -> Samples:
+def _filter_bins(observation: SpaceFrequencyObservation, cfo: float, taps: int) -> Soft:
     size = observation.waveform.size
     bins = carriers(np.array([cfo]), np.arange(size)[None], size).conj().T
     return _decode(observation, _banded(observation, bins, _around(observation.waveform.tones.ravel(), taps, size)))
 
 
-def _banded(observation: OfdmObservation, outputs: Complexes, neighbours: Integers) -> Complexes:
+def _banded(observation: SpaceFrequencyObservation, outputs: Complexes, neighbours: Integers) -> Complexes:
     """For each column, the MMSE filter over its ``neighbours`` among the rows of ``outputs``.
 
     The papers, by their count of multiplications, design it from the Q × Q part of the channel around the tone.
@@ -101,7 +103,7 @@ def _banded(observation: OfdmObservation, outputs: Complexes, neighbours: Intege
     return filters @ outputs
 
 
-def _decode(observation: OfdmObservation, filters: Complexes) -> Samples:
+def _decode(observation: SpaceFrequencyObservation, filters: Complexes) -> Soft:
     """ML on each block, taking the filtered noise and what is left of the other tones as independent noise."""
     waveform = observation.waveform
     filters = filters / (np.linalg.norm(filters, axis=1, keepdims=True) + 1e-100)
@@ -113,4 +115,4 @@ def _decode(observation: OfdmObservation, filters: Complexes) -> Samples:
     weighted = waveform.rotation.conj().T * (gains.conj() / variances)[waveform.columns][:, None]
     grams = weighted * gains[waveform.columns][:, None] @ waveform.rotation
     estimates = sphere.decode(grams, weighted @ tones[waveform.columns], waveform.constellation.points)
-    return estimates.transpose(2, 0, 1).ravel()
+    return Soft(estimates.transpose(2, 0, 1).ravel(), np.tile(sphere.variances(grams).ravel(), estimates.shape[2]))

@@ -5,18 +5,18 @@ import numpy as np
 from coopsdr._support.arrays import Complexes, Floats, Integers, Samples
 from coopsdr.receiver.detectors import MOST_JOINT_BITS
 from coopsdr.receiver.detectors.tones import sphere
-from coopsdr.receiver.ofdm.cooperative import CooperativeObservation
+from coopsdr.receiver.ofdm.observation import SpaceFrequencyObservation
 
 # A tone has collided with another if zero forcing multiplies its noise by more than this.
 _MOST_NOISE_GAIN = 4
 
 
-def zf_ml(observation: CooperativeObservation) -> Samples:
+def zf_ml(observation: SpaceFrequencyObservation) -> Samples:
     """Undo V, and decode each block by ML under the noise that this has coloured."""
     return _zero_force(observation)[0].ravel()
 
 
-def zf_ml_pic(observation: CooperativeObservation) -> Samples:
+def zf_ml_pic(observation: SpaceFrequencyObservation) -> Samples:
     """``zf_ml`` for the blocks whose tones have not collided. Cancel them, and decode the others together.
 
     If those are too many for one search, the ones that suffer least keep the decisions of ``zf_ml``.
@@ -32,14 +32,14 @@ def zf_ml_pic(observation: CooperativeObservation) -> Samples:
     return estimates.ravel()
 
 
-def joint_ml(observation: CooperativeObservation) -> Samples:
+def joint_ml(observation: SpaceFrequencyObservation) -> Samples:
     """ML over all tones of an OFDM symbol at once."""
     waveform = observation.waveform
     nothing = np.zeros((len(waveform.data_rows), *waveform.columns.shape), np.complex64)
     return _decode_together(observation, nothing, np.arange(len(waveform.columns))).ravel()
 
 
-def _zero_force(observation: CooperativeObservation) -> tuple[Samples, Floats]:
+def _zero_force(observation: SpaceFrequencyObservation) -> tuple[Samples, Floats]:
     """The (rows, blocks, n) estimates, and the most by which the noise on one of each block's tones grew."""
     waveform, response, noise = observation.waveform, observation.channel.response, observation.lock.noise
     columns, strongest = waveform.columns, float(np.abs(response).max()) ** 2
@@ -56,7 +56,7 @@ def _zero_force(observation: CooperativeObservation) -> tuple[Samples, Floats]:
     return estimates, (inverse.diagonal().real * (response.ravel() != 0))[columns].max(axis=1)
 
 
-def _decode_together(observation: CooperativeObservation, known: Complexes, blocks: Integers) -> Samples:
+def _decode_together(observation: SpaceFrequencyObservation, known: Complexes, blocks: Integers) -> Samples:
     """The (rows, len(blocks), n) ML estimates of ``blocks``, once the ``known`` symbols of the others are cancelled."""
     system, (rows, _, n) = observation.system, known.shape
     matrix = system.matrix()

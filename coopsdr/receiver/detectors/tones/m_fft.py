@@ -3,69 +3,84 @@
 That is z = Vᴴr. A relay's own tones are then free of one another, and only the other relays' leak in, through VᴴV.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from coopsdr._support.arrays import Complexes, Floats, Integers, Samples, inner, kernel
 from coopsdr._support.lane_fft import transform
 from coopsdr._support.lanes import LANES, conjugate, lane_sum, load, powers, spread, store
 from coopsdr._support.vectors import clear, power
+from coopsdr.receiver.detectors.ep import ep
 from coopsdr.receiver.detectors.tones.sphere import decode_lanes, new_sphere, prepare
-from coopsdr.receiver.ofdm.observation import OfdmObservation
+from coopsdr.receiver.estimation.tone_tracking import Channel
+from coopsdr.receiver.ofdm.observation import SpaceFrequencyObservation
 from coopsdr.receiver.ofdm.transforms import fft_room, fft_rows, plan_for, ramp
+from coopsdr.receiver.soft import Soft
 
 # A decision is sure if every other is less likely by this many nats.
 _SURE = 10
 
 
-def m_fft(observation: OfdmObservation) -> Samples:
+def m_fft(observation: SpaceFrequencyObservation) -> Soft:
     """Decode each block from z, taking what leaks in as noise."""
     return _detect(observation, sweeps=0)
 
 
-def m_fft_sic(observation: OfdmObservation) -> Samples:
+def m_fft_sic(observation: SpaceFrequencyObservation) -> Soft:
     """Begin with the middle block, into which least leaks, and work outward, cancelling each block once decided."""
     return _detect(observation, sweeps=1)
 
 
-def m_fft_iterative(observation: OfdmObservation) -> Samples:
+def m_fft_iterative(observation: SpaceFrequencyObservation) -> Soft:
     """``m_fft_sic``, and then the blocks that were in doubt once more, now with all others cancelled."""
-    return _detect(observation, sweeps=2)
+    return ep(observation) if observation.prior else _detect(observation, sweeps=2)
 
 
-def _detect(observation: OfdmObservation, sweeps: int) -> Samples:
-    """``sweeps`` counts the passes that cancel."""
-    waveform, (cfos, response, turns, _) = observation.waveform, observation.channel
-    symbols = np.empty(len(waveform.data_rows) * waveform.tones.size, np.complex64)
-    _decode_rows(
-        observation.windows, waveform.data_rows, waveform.tones, cfos, response, turns, observation.lock.noise,
-        waveform.rotation, waveform.constellation.points, observation.settings.weigh_tones, sweeps, symbols,
-    )  # fmt: skip
-    return symbols
+class _Task(NamedTuple):
+    data_rows: Integers
+    tones: Integers
+    rotation: Complexes
+    points: Samples
+    noise: float
+    weigh: bool
+    sweeps: int
+    """The passes that cancel."""
+
+
+class _Block(NamedTuple):
+    """The block that is being decided."""
+
+    own: Integers
+    """Its columns."""
+    matching: Samples
+    """Its matched filter."""
+    leakage: Samples
+
+
+def _detect(observation: SpaceFrequencyObservation, sweeps: int) -> Soft:
+    waveform, noise, weigh = observation.waveform, observation.lock.noise, observation.settings.weigh_tones
+    task = _Task(
+        waveform.data_rows, waveform.tones, waveform.rotation, waveform.constellation.points, noise, weigh, sweeps
+    )
+    return Soft(*_decode_rows(observation.windows, observation.channel, task))
 
 
 @kernel
-def _decode_rows(
-    windows: Samples,
-    data_rows: Integers,
-    tones: Integers,
-    cfos: Floats,
-    response: Samples,
-    turns: Samples,
-    noise: float,
-    rotation: Complexes,
-    points: Samples,
-    weigh: bool,
-    sweeps: int,
-    symbols: Samples,
-) -> None:
+def _decode_rows(windows: Samples, channel: Channel, task: _Task) -> tuple[Samples, Floats]:
     """A *group* is one row per lane. Its values are kept column by column, so that lanes can load them."""
+    (cfos, response, turns, _), (data_rows, tones, rotation, points, _, _, sweeps) = channel, task
+    symbols, variances = (
+        np.empty(len(data_rows) * tones.size, np.complex64),
+        np.empty(len(data_rows) * tones.size, np.float32),
+    )
     (relays, width), n = tones.shape, len(rotation)
     columns, gamma, groups = relays * width, n // relays, -(-len(data_rows) // LANES)
     blocks, middle = width // gamma, (width // gamma - 1) // 2
     heard, turned = _by_columns(windows, data_rows, tones, cfos, turns)
     sent, doubtful = np.empty(heard.shape, np.complex64), np.empty((blocks, groups), np.bool_)
-    leakage, sphere = _leakage(cfos, tones, response, windows.shape[1]), new_sphere(n, points)
-    own, matching = np.empty(n, np.int64), np.empty((n, n), np.complex64)
+    own, sphere = np.empty(n, np.int64), new_sphere(n, points)
+    state = _Block(own, np.empty((n, n), np.complex64), _leakage(cfos, tones, response, windows.shape[1]))
     # Each relay's tones from low up to high have been decided.
     low = high = middle * gamma
     for step in range(max(sweeps, 1) * blocks):
@@ -76,22 +91,24 @@ def _decode_rows(
             if again and not doubtful[block, group]:
                 continue
             if not ready:
-                _weigh(sphere.gram, matching, own, leakage, response, rotation, block, low, high, noise, weigh)
+                _weigh(sphere.gram, state, task, response, block, (low, high))
                 prepare(sphere)
                 ready = True
-            _match(sphere.matched, matching, own, leakage, heard[group], turned[group], sent[group], low, high)
+            _match(sphere.matched, state, heard[group], turned[group], sent[group], (low, high))
             lanes = min(len(data_rows) - group * LANES, LANES)
             doubtful[block, group] = decode_lanes(sphere, lanes) < _SURE
             for m in range(n):
                 at = group * LANES * columns + block * n + m
                 for lane in range(lanes):
                     symbols[np.uint64(at + lane * columns)] = sphere.estimates[np.uint64(m * LANES + lane)]
+                    variances[np.uint64(at + lane * columns)] = sphere.weights[2, m, m].real
                 value = spread(0j)
                 for c in range(n):
                     value += load(sphere.decisions, c * LANES) * np.complex64(rotation[m, c])
                 store(sent[group], own[m] * LANES, value * load(turned[group], own[m] * LANES))
         if sweeps:
             low, high = min(low, block * gamma), max(high, (block + 1) * gamma)
+    return symbols, variances
 
 
 @kernel
@@ -124,19 +141,16 @@ def _by_columns(
 
 @inner
 def _weigh(
-    gram: Complexes,
-    matching: Samples,
-    own: Integers,
-    leakage: Samples,
-    response: Samples,
-    rotation: Complexes,
-    block: int,
-    low: int,
-    high: int,
-    noise: float,
-    weigh: bool,
+    gram: Complexes, state: _Block, task: _Task, response: Samples, block: int, decided: tuple[int, int]
 ) -> None:
-    """Fill the block's ``own`` columns, ``gram`` and ``matching`` filter, taking what is undecided as noise."""
+    """Fill the block's ``gram`` and ``state``, taking the tones outside the ``decided`` range as noise."""
+    (own, matching, leakage), (low, high), rotation, noise, weigh = (
+        state,
+        decided,
+        task.rotation,
+        task.noise,
+        task.weigh,
+    )
     (relays, width), n = response.shape, len(rotation)
     gamma = n // relays
     for r in range(n):
@@ -162,17 +176,10 @@ def _weigh(
 
 @inner
 def _match(
-    matched: Samples,
-    matching: Samples,
-    own: Integers,
-    leakage: Samples,
-    heard: Samples,
-    turns: Samples,
-    sent: Samples,
-    low: int,
-    high: int,
+    matched: Samples, state: _Block, heard: Samples, turns: Samples, sent: Samples, decided: tuple[int, int]
 ) -> None:
-    """One group's ``matched`` outputs, once what the other relays ``sent`` on the decided tones is cancelled."""
+    """One group's ``matched`` outputs, once what the other relays ``sent`` on the ``decided`` tones is cancelled."""
+    (own, matching, leakage), (low, high) = state, decided
     n, (_, relays, width) = len(own), leakage.shape
     clear(matched)
     for m in range(n):

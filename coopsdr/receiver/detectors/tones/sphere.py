@@ -50,6 +50,11 @@ def decode(grams: Complexes, matched: Complexes, points: Samples) -> Samples:
     return estimates.reshape(matched.shape)
 
 
+def variances(grams: Complexes) -> Floats:
+    """(..., n): those of the estimates, if the decisions on the others are right."""
+    return (1 / (grams.diagonal(axis1=-2, axis2=-1).real + 1e-9)).astype(np.float32)
+
+
 @kernel
 def _decode_all(grams: Complexes, matched: Samples, points: Samples, estimates: Samples) -> None:
     blocks, n, count = matched.shape

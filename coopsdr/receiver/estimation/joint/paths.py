@@ -14,8 +14,8 @@ import numpy as np
 from coopsdr._support.arrays import Floats, Integers, Samples, inner, kernel
 from coopsdr._support.lanes import LANES, load, spread, store
 from coopsdr._support.vectors import add_scaled, clear, dot, power
-from coopsdr.receiver.dstbc.chirp_search import crowding
 from coopsdr.receiver.estimation import link_model as model
+from coopsdr.receiver.estimation.levels import LEAST_NOISE, crowding
 from coopsdr.receiver.estimation.link_model import Grid
 from coopsdr.waveform.mixer import fill_rotation
 
@@ -23,7 +23,6 @@ from coopsdr.waveform.mixer import fill_rotation
 # is how much less likely the samples would be without the path, in nats.
 REAL, IMAG, DELAY, FREQUENCY, DRIFT, RELAY, SIGNIFICANCE = range(7)
 COLUMNS, _FITTED = 7, 5
-_LEAST_NOISE = 1e-7
 # In nats: a step or a move that gains less than the first is not worth making, except for the last fit's.
 ROUGH, FINE = 2.0, 0.05
 
@@ -237,7 +236,7 @@ def _take_stock(
             mean += weight * error[n]
             energy += weight * weight * power(error[n] - residual.dc[0])
         residual.dc[0] = mean / total
-        residual.noise[0] = max(energy / max(total - 2 * len(paths) - 1, total / 2), _LEAST_NOISE)
+        residual.noise[0] = max(energy / max(total - 2 * len(paths) - 1, total / 2), LEAST_NOISE)
     dc = residual.dc[0]
     for n in range(0, len(samples), LANES):
         store(residual.samples, n, load(samples, n) - spread(dc))

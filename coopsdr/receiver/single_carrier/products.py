@@ -1,10 +1,9 @@
-"""The linear model of a frame's data, received = A · s + noise, with A = Σ_k Ξ_k · Ω_k (the paper's equation 1).
+"""Products with a single-carrier frame's model and with its adjoint, in which no matrix is formed.
 
-Ω_k is relay k's code, and Ξ_k its link: gain, pulse, delay and carrier. Detectors only ever multiply by A and Aᴴ.
-Kernels hold a window as *planes*, (sample within the symbol, symbol period), in which filters vectorise.
+``encode`` and ``decode`` apply the cooperative code, and ``send`` and ``match`` every link Ξ_k. Kernels hold a window
+as *planes*, (sample within the symbol, symbol period), in which filters vectorise.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from rocket_fft import c2c
 from coopsdr._support.arrays import Integers, Samples, inner, kernel
 from coopsdr._support.lanes import LANES, Lanes, conjugate, load, spread, store
 from coopsdr._support.vectors import clear
-from coopsdr.waveform.dstbc_code import BlockCode
+from coopsdr.waveform.codes.base import Entries, Operator
 
 
 class Links(NamedTuple):
@@ -30,26 +29,6 @@ class Links(NamedTuple):
     """The symbol period of each coded symbol."""
 
 
-@dataclass(frozen=True)
-class BlockSystem:
-    links: Links
-    code: BlockCode
-    planes: Samples
-    """What was received, without DC and training."""
-    noise: float
-    gain: float
-    """The mean energy of A's columns."""
-
-    @property
-    def received(self) -> Samples:
-        return from_planes(self.planes)
-
-    def matrix(self) -> Samples:
-        """A written out in full."""
-        units = np.eye(len(self.links.places), dtype=np.complex64)
-        return np.array([from_planes(send(self.links, encode(self.code, unit))) for unit in units]).T
-
-
 def to_planes(samples: Samples, sps: int) -> Samples:
     """(..., samples) to (..., sps, symbol periods)."""
     return samples.reshape(*samples.shape[:-1], -1, sps).swapaxes(-1, -2).copy()
@@ -60,10 +39,20 @@ def from_planes(planes: Samples) -> Samples:
 
 
 @kernel
-def encode(code: BlockCode, data: Samples) -> Samples:
-    """Ω_k · ``data`` for each link."""
+def gram(links: Links, code: Operator, data: Samples) -> Samples:
+    return adjoint(links, code, send(links, encode(code, data, len(links.places))))
+
+
+@kernel
+def adjoint(links: Links, code: Operator, planes: Samples) -> Samples:
+    return decode(code, match(links, planes))
+
+
+@kernel
+def encode(code: Operator, data: Samples, length: int) -> Samples:
+    """The ``length`` coded symbols of each link."""
     links, count = len(code.before), len(data)
-    coded = np.empty((links, count), np.complex64)
+    coded = np.zeros((links, length), np.complex64)
     if code.before.size:
         for k in range(links):
             before, row = code.before[k], coded[k]
@@ -87,17 +76,17 @@ def encode(code: BlockCode, data: Samples) -> Samples:
                     real += rows[k, m, i] * factors[0, i]
                     imag += rows[k, m, i] * factors[1, i]
                 coded[k, m] = complex(real, imag)
-    else:
-        for k in range(links):
-            for m in range(count):
-                coded[k, m] = data[m]
+    _scatter(code.direct, data, 1.0, coded)
+    _scatter(code.conjugate, data, -1.0, coded)
     return coded
 
 
 @kernel
-def decode(code: BlockCode, coded: Samples) -> Samples:
-    """Σ_k Ω_kᴴ · ``coded[k]``."""
+def decode(code: Operator, coded: Samples) -> Samples:
+    """The adjoint of ``encode``."""
     links, count = coded.shape
+    if not code.before.size + code.matrices.size:
+        count = max(code.direct.values.shape[2], code.conjugate.values.shape[2])
     data = np.zeros(count, np.complex64)
     if code.before.size:
         spectra = np.empty_like(coded)
@@ -121,11 +110,31 @@ def decode(code: BlockCode, coded: Samples) -> Samples:
                     sums[1, i] += rows[k, m, i] * imag
         for m in range(count):
             data[m] = complex(sums[0, 2 * m] + sums[1, 2 * m + 1], sums[1, 2 * m] - sums[0, 2 * m + 1])
-    else:
-        for k in range(links):
-            for m in range(count):
-                data[m] += coded[k, m]
+    _collect_entries(code.direct, coded, 1.0, data)
+    _collect_entries(code.conjugate, coded, -1.0, data)
     return data
+
+
+@inner
+def _scatter(entries: Entries, data: Samples, sign: float, coded: Samples) -> None:
+    """A ``sign`` of −1 conjugates the ``data``."""
+    for k in range(len(coded)):
+        row, turn = coded[k], np.float32(sign)
+        for e in range(entries.values.shape[1]):
+            places, values = entries.places[k, e], entries.values[k, e]
+            for m in range(len(data)):
+                row[places[m]] += values[m] * complex(data[m].real, turn * data[m].imag)
+
+
+@inner
+def _collect_entries(entries: Entries, coded: Samples, sign: float, data: Samples) -> None:
+    for k in range(len(coded)):
+        row, turn = coded[k], np.float32(sign)
+        for e in range(entries.values.shape[1]):
+            places, values = entries.places[k, e], entries.values[k, e]
+            for m in range(len(data)):
+                value = values[m].conjugate() * row[places[m]]
+                data[m] += complex(value.real, turn * value.imag)
 
 
 @kernel
@@ -148,7 +157,6 @@ def send(links: Links, coded: Samples) -> Samples:
 @kernel
 def take_out_training(
     samples: Samples,
-    dc: complex,
     training: Samples,
     carriers: Samples,
     responses: Samples,
@@ -156,7 +164,7 @@ def take_out_training(
     begin: int,
     sps: int,
 ) -> tuple[Samples, Samples]:
-    """As planes: the ``carriers``, and the ``samples`` without DC and the ``training`` between the ``edges``."""
+    """As planes: the ``carriers``, and the ``samples`` without the ``training`` between the ``edges``."""
     periods = len(samples) // sps
     turns = np.empty((len(carriers), sps, periods), np.complex64)
     for k in range(len(carriers)):
@@ -166,7 +174,7 @@ def take_out_training(
     planes = send(Links(turns, responses, edges, begin, np.arange(edges[0], edges[-1])), training)
     for i in range(sps):
         for m in range(periods):
-            planes[i, m] = samples[np.uint64(m * sps + i)] - np.complex64(dc) - planes[i, m]
+            planes[i, m] = samples[np.uint64(m * sps + i)] - planes[i, m]
     return turns, planes
 
 

@@ -1,1 +1,0 @@
-"""Detectors for codes that spread every symbol over the whole frame."""

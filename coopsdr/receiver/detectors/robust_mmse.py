@@ -1,0 +1,56 @@
+"""The paper's equation 3: the MMSE filter that allows for errors in the links' gains η.
+
+    ŝ = Aᴴ · (A·Aᴴ + Ξ·D·Ξᴴ + N0·I)⁻¹ · y,  D = (CRLB(η) ⊗ I) ⊙ (Ω·Ωᴴ)
+
+Like the paper, it drops the terms in the errors of delay and CFO.
+"""
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
+
+from coopsdr._support.arrays import Complexes, Samples
+from coopsdr.receiver.dstbc.observation import DstbcObservation
+from coopsdr.receiver.estimation.joint.bound import cramer_rao_bound
+from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
+from coopsdr.receiver.single_carrier.products import adjoint, decode, encode, from_planes, match, send, to_planes
+from coopsdr.waveform.codes.unitary import overlaps
+
+# The solver stops when its residual has this share of the noise's energy.
+_TOLERANCE, _MOST_STEPS = 3e-5, 1000
+
+
+def detect(observation: SingleCarrierObservation) -> Samples:
+    system, sps = observation.system, observation.waveform.samples_per_symbol
+    (links, planes), code = system.prepared, system.operator
+    received, doubt = from_planes(planes), relative_gain_errors(observation)[:, :, None] * overlaps(code)
+
+    def covariance(samples: Complexes) -> Complexes:
+        matched = match(links, to_planes(samples.astype(np.complex64), sps))
+        coded = encode(code, decode(code, matched), len(links.places))
+        return (
+            from_planes(send(links, coded + (doubt * matched).sum(axis=1).astype(np.complex64)))
+            + system.noise * samples
+        )
+
+    operator = LinearOperator((len(received), len(received)), covariance, dtype=complex)
+    enough = np.sqrt(_TOLERANCE * system.noise * len(links.places))
+    whitened, _ = cg(operator, received.astype(complex), atol=enough, maxiter=_MOST_STEPS)
+    estimates = adjoint(links, code, to_planes(whitened.astype(np.complex64), sps))
+    # MMSE estimates of unit-power symbols have a mean gain that equals their power.
+    return estimates / np.float32(np.vdot(estimates, estimates).real / len(estimates) + 1e-30)
+
+
+def relative_gain_errors(observation: SingleCarrierObservation) -> Complexes:
+    """CRLB(η) at the estimates, for δη_k / η_k because Ξ_k here includes the gain.
+
+    It is zero with true values, and is taken for zero where a coded frame's long training has found the links.
+    """
+    count = len(observation.relays)
+    if not isinstance(observation, DstbcObservation) or observation.paths is None:
+        return np.zeros((count, count), complex)
+    waveform = observation.waveform
+    links = observation.steady_links
+    gains = np.array([link.gains[0] for link in links])
+    # Once decisions have been used, the training is no longer all that the estimates rest on.
+    share = np.count_nonzero(waveform.training[0]) / waveform.symbols if observation.decisions is not None else 1
+    return share * cramer_rao_bound(waveform, links, observation.noise).gains / np.outer(gains, gains.conj())

@@ -1,0 +1,119 @@
+"""The model of a single-carrier frame's data: r = Σ_k Ξ_k · (C_k · s + D_k · conj(s)) + noise.
+
+C_k and D_k are relay k's code, and Ξ_k its link: gain, pulse, delay and carrier.
+"""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from coopsdr._support.arrays import Complexes, Floats, Samples
+from coopsdr.receiver.model import System
+from coopsdr.receiver.single_carrier import columns, products
+from coopsdr.receiver.single_carrier.columns import Columns
+from coopsdr.receiver.single_carrier.products import Links
+from coopsdr.waveform.codes.sparse import SPARSE
+
+if TYPE_CHECKING:
+    from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
+
+# Clocks 100 ppm apart move a pulse by under a hundredth of a symbol from its place in the middle of this many.
+_STEADY_SYMBOLS = 168
+# A symbol that reaches over more periods than this is not worth writing out as a column.
+_LONGEST_COLUMN = 64
+
+
+class StreamSystem(System):
+    def __init__(self, observation: "SingleCarrierObservation") -> None:
+        waveform, self.noise = observation.waveform, observation.noise
+        self._code, self._sps = waveform.code, waveform.samples_per_symbol
+        self._periods, self._channel = waveform.places + observation.lead, observation.channel
+        self._frame = observation.lead, observation.lead + waveform.symbols
+        self._heard, self._training = observation.heard, waveform.training.take(observation.relays, axis=0)
+        self.operator = waveform.code.operator.of_relays(observation.relays)
+        _, responses, begin = self._channel
+        self.rows = slice(
+            self._periods[0] * self._sps + begin, self._periods[-1] * self._sps + begin + responses.shape[2]
+        )
+
+    @cached_property
+    def prepared(self) -> tuple[Links, Samples]:
+        """Every Ξ_k, and the whole window as planes without the training."""
+        (carriers, responses, begin), sps = self._channel, self._sps
+        edges = np.array(self._frame)
+        if responses.shape[1] > 1:
+            edges = np.append(np.arange(*self._frame, _STEADY_SYMBOLS), self._frame[1])
+            middles = (edges[:-1] + edges[1:]) // 2
+            responses = responses.take(middles * sps * responses.shape[1] // len(self._heard), axis=1)
+        carriers, planes = products.take_out_training(
+            self._heard, self._training, carriers, responses, edges, begin, sps
+        )
+        return Links(carriers, responses, edges, begin, self._periods), planes
+
+    @cached_property
+    def received(self) -> Samples:
+        return products.from_planes(self.prepared[1])[self.rows]
+
+    @cached_property
+    def matched(self) -> Samples:
+        return products.adjoint(self.prepared[0], self.operator, self.prepared[1])
+
+    def gram(self, symbols: Samples) -> Samples:
+        return products.gram(self.prepared[0], self.operator, symbols)
+
+    def apply(self, symbols: Complexes) -> Samples:
+        coded = products.encode(
+            self.operator, np.array(symbols, np.complex64).reshape(self._code.symbols), self._code.length
+        )
+        return products.from_planes(products.send(self.prepared[0], coded))[self.rows]
+
+    def adjoint(self, samples: Complexes) -> Samples:
+        window = np.zeros(len(self._heard), np.complex64)
+        window[self.rows] = samples
+        return products.adjoint(self.prepared[0], self.operator, products.to_planes(window, self._sps))
+
+    @cached_property
+    def energies(self) -> Floats:
+        parts = [part.values for part in (self.operator.direct, self.operator.conjugate) if part.values.size]
+        if parts and max(part.shape[1] for part in parts) <= SPARSE:
+            return columns.energies(self._channel, self.operator, self._periods, self._sps)
+        # Spread so widely, a symbol meets every state of the links, and their signals add up as powers.
+        links = columns.mean_energies(self._channel, self.rows.start, self.rows.stop)
+        if not parts:
+            return np.full(self._code.symbols, links.sum(), np.float32)
+        return np.sum([links @ (np.abs(part) ** 2).sum(axis=1) for part in parts], axis=0)
+
+    @cached_property
+    def columns(self) -> Columns | None:
+        """Counted from the first of ``received``. None unless each symbol stays near one place."""
+        if self._code.extents is None:
+            return None
+        first, last = (self._periods[places] for places in self._code.extents)
+        if (last - first).max() > _LONGEST_COLUMN:
+            return None
+        found = columns.write_out(self._channel, self.operator, self._periods, first, last, self._sps)
+        return found._replace(tops=found.tops - self.rows.start)
+
+    def matrix(self) -> Complexes:
+        return self._matrix(1)
+
+    def conjugate_matrix(self) -> Complexes:
+        return self._matrix(-1)
+
+    def _matrix(self, sign: int) -> Complexes:
+        """A symbol of 1 gives H + G, and one of j gives j · (H − G)."""
+        count = self._code.symbols
+        if sign < 0 and not self.operator.conjugate.values.size:
+            return np.zeros((len(self.received), count), np.complex64)
+        if self.columns is None:
+            units, conjugates = np.eye(count, dtype=np.complex64), self.operator.conjugate.values.size
+            real = np.array([self.apply(unit) for unit in units]).T
+            return (
+                (real - sign * 1j * np.array([self.apply(1j * unit) for unit in units]).T) / 2 if conjugates else real
+            )
+        tops, _, values = self.columns
+        matrix = np.zeros((len(self.received) + values.shape[2], count), np.complex64)
+        rows = tops[:, None] + np.arange(values.shape[2])
+        matrix[rows, np.arange(count)[:, None]] = (values[:, 0] - sign * 1j * values[:, 1]) / 2
+        return matrix[: len(self.received)]
