@@ -86,3 +86,16 @@ def trial(decoder, generator, snr_db, cfo=0.0, delay=0.5, senders=None, **propag
     bits = waveform.packet.pack(int(generator.integers(1000)), generator.bytes(waveform.packet.payload_bytes))
     noise = noise_power(waveform, snr_db)
     return Trial(bits, links, noise, superpose(waveform, bits, links, noise, start + front_end.lookahead, generator))
+
+
+def matrix_of(system):
+    """H of a banded system, written out."""
+    count, height = system.columns.shape
+    matrix, symbols = np.zeros((len(system.received), count), complex), np.arange(count)[:, None]
+    matrix[symbols * system.step + np.arange(height), symbols] = system.columns
+    return matrix
+
+
+def means_of(result):
+    """A detector's estimates, with or without their variances."""
+    return result[0] if isinstance(result, tuple) else result

@@ -8,11 +8,14 @@ from coopsdr.receiver.stream import Stream
 
 
 def warm_up(decoder: Decoder, combining: bool = False) -> None:
-    """Decode one frame whose CRC fails, so that the refits run too."""
+    """Decode a clean frame and one that leaves doubts. Their CRCs fail, so that the refits run too."""
     waveform = decoder.waveform
     generator = np.random.default_rng(0)
     frame = waveform.modulate(generator.integers(0, 2, waveform.packet.bit_count, np.uint8), 1)
-    stream = Stream(decoder)
-    frames = stream.push(frame + 0.01 * generator.standard_normal(2 * len(frame)).view(complex)) + stream.flush()
+    stream, frames = Stream(decoder), []
+    for level in (0.01, waveform.constellation.least_distance * waveform.symbol_energy**0.5 / 8):
+        frames += stream.push(frame + level * generator.standard_normal(2 * len(frame)).view(complex))
+    frames += stream.flush()
     if frames and (combining or waveform.fec):
-        turbo.detect_again(frames[0].copy, *np.zeros((2, waveform.coding.coded_count), np.float32), refit=True).llrs()
+        nothing = np.zeros(waveform.coding.coded_count, np.float32)
+        turbo.detect_again(frames[0].copy, nothing, nothing, refit=True).llrs()

@@ -3,7 +3,7 @@ import pytest
 
 from coopsdr._support.errors import InputError
 from coopsdr.waveform.base import TRANSMIT_RMS
-from coopsdr.waveform.codes.unitary import UnitaryCode
+from coopsdr.waveform.codes.unitary import UnitaryCode, overlaps
 from tests.hop import waveform_of
 
 
@@ -17,7 +17,7 @@ def test_each_matrix_is_unitary_and_overlaps_are_their_products(kind):
     omega = matrices(code, 37)
     products = omega[:, None] @ omega.conj().swapaxes(1, 2)
     assert np.allclose(products[range(3), range(3)], np.eye(37), atol=1e-5)
-    assert np.allclose(code.overlaps(), products.diagonal(axis1=2, axis2=3), atol=1e-5)
+    assert np.allclose(overlaps(code.operator), products.diagonal(axis1=2, axis2=3), atol=1e-5)
 
 
 @pytest.mark.parametrize("kind", ["structured", "dense"])

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-SHARED = {"ep": "ep:ep", "mmse": "ep:mmse"}
+SHARED = {"ep": "any_code:ep", "mmse": "ep:mmse"}
 """These need only the model, so every scheme has them unless it has its own of that name."""
 
 _FS_DFE = {"fs-dfe": "feedback:fractionally_spaced"}
@@ -28,7 +28,7 @@ DETECTORS = {
     "dstbc": {
         "mmse": "ep:mmse",
         "robust-mmse": "robust_mmse:detect",
-        "ep": "ep:ep",
+        "ep": "any_code:ep",
         "delays-first-N": "delays_first:detect",
     },
     "space-frequency": {

@@ -7,7 +7,7 @@ where relays that arrive apart leak into the neighbouring pairs, the same three 
 import numpy as np
 
 from coopsdr._support.arrays import Samples
-from coopsdr.receiver.detectors.ep import ep
+from coopsdr.receiver.detectors.ep import propagate
 from coopsdr.receiver.detectors.real_system import RealSystem, linear_mmse
 from coopsdr.receiver.detectors.sequence import likeliest
 from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
@@ -29,7 +29,7 @@ def mmse(observation: SingleCarrierObservation) -> Soft:
 def ml(observation: SingleCarrierObservation) -> Soft:
     """The tracker has run this search already, a stretch at a time. If that passes the CRC it stands."""
     if observation.prior:
-        return ep(observation)
+        return propagate(observation)
     return observation.tracked or search(RealSystem.of(observation), observation.waveform.constellation.points)
 
 

@@ -48,7 +48,7 @@ def mmse(observation: Observation) -> Soft:
     return _filter(observation.system, *_gaussian(observation.prior), _EXACT, 0)[0]
 
 
-def ep(observation: Observation) -> Soft:
+def propagate(observation: Observation) -> Soft:
     system, prior, points = observation.system, observation.prior, observation.waveform.constellation.points
     means, variance = _gaussian(prior)
     if observation.waveform.fec:
@@ -147,12 +147,13 @@ def _unbias(
 
 @kernel
 def _news(estimates: Samples, variances: Floats, believed: Samples, doubts: Floats) -> tuple[Samples, float, float]:
-    """What the posterior adds to the estimates, as the next p and v. Also the estimates' harmonic mean variance."""
+    """What the posterior adds to the estimates, as the next p and v. Also how far the estimates are spread."""
     count = len(estimates)
-    doubt = kept = sharpness = np.float32(0)
+    doubt = kept = misfit = sharpness = np.float32(0)
     for m in range(count):
         inverse = np.float32(1) / (variances[m] + np.float32(1e-9))
         doubt, kept, sharpness = doubt + doubts[m], kept + doubts[m] * inverse, sharpness + inverse
+        misfit += (power(estimates[m] - believed[m]) + doubts[m]) * inverse
     share, spread, means = (
         np.float32(kept / count if kept < 0.9 * count else 0.9),
         np.float32(count / sharpness),
@@ -164,4 +165,4 @@ def _news(estimates: Samples, variances: Floats, believed: Samples, doubts: Floa
         means[m] = complex(
             (believed[m].real - own * estimate.real) * scale, (believed[m].imag - own * estimate.imag) * scale
         )
-    return means, min(np.float64(doubt) / count / (1 - share), 1.0), np.float64(spread)
+    return means, min(np.float64(doubt) / count / (1 - share), 1.0), np.float64(misfit / sharpness)

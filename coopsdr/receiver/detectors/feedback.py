@@ -6,7 +6,7 @@ import numpy as np
 
 from coopsdr._support.arrays import Samples
 from coopsdr.receiver.detectors import filtering, fs_dfe, serial
-from coopsdr.receiver.detectors.ep import ep
+from coopsdr.receiver.detectors.ep import propagate
 from coopsdr.receiver.single_carrier.observation import BandedSystem, SingleCarrierObservation
 from coopsdr.receiver.soft import Soft
 
@@ -14,7 +14,7 @@ from coopsdr.receiver.soft import Soft
 def fractionally_spaced(observation: SingleCarrierObservation) -> Soft | Samples:
     """The Kalman tracker has run this equaliser already, a segment at a time. If that passes the CRC it stands."""
     if observation.prior:
-        return ep(observation)
+        return propagate(observation)
     if observation.tracked and observation.settings.forward_taps is None:
         return observation.tracked
     return _on_every_sample(observation)

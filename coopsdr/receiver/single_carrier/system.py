@@ -84,14 +84,17 @@ class StreamSystem(System):
             return np.full(self._code.symbols, links.sum(), np.float32)
         return np.sum([links @ (np.abs(part) ** 2).sum(axis=1) for part in parts], axis=0)
 
+    @property
+    def is_local(self) -> bool:
+        """Whether each symbol stays near one place of the frame."""
+        return self._code.reach is not None and self._code.reach <= _LONGEST_COLUMN
+
     @cached_property
     def columns(self) -> Columns | None:
-        """Counted from the first of ``received``. None unless each symbol stays near one place."""
-        if self._code.extents is None:
+        """Counted from the first of ``received``. None unless the code ``is_local``."""
+        if self._code.extents is None or not self.is_local:
             return None
         first, last = (self._periods[places] for places in self._code.extents)
-        if (last - first).max() > _LONGEST_COLUMN:
-            return None
         found = columns.write_out(self._channel, self.operator, self._periods, first, last, self._sps)
         return found._replace(tops=found.tops - self.rows.start)
 

@@ -72,5 +72,5 @@ def _stack(values: Sequence[Any]) -> Any:
     stacked = np.full((len(values), *shape), np.nan, np.result_type(np.float32, *{value.dtype for value in given}))
     for index, value in enumerate(values):
         if value is not None:
-            stacked[(index, *map(slice, np.shape(value)))] = value
+            stacked[tuple([slice(index, index + 1)] + [slice(size) for size in np.shape(value)])] = value
     return stacked

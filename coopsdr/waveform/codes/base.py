@@ -75,3 +75,8 @@ class Code(ABC):
         places, used = (np.concatenate(fields, axis=1) for fields in zip(*parts, strict=True))
         places, used = places.astype(np.int64), used != 0
         return places.min((0, 1), where=used, initial=self.length), places.max((0, 1), where=used, initial=0)
+
+    @cached_property
+    def reach(self) -> int | None:
+        """The most coded symbols from the first that carries a data symbol to the last."""
+        return None if self.extents is None else int((self.extents[1] - self.extents[0]).max())

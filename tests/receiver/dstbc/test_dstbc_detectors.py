@@ -8,7 +8,7 @@ from scipy.special import softmax
 from coopsdr.receiver.detectors import ep, robust_mmse
 from coopsdr.receiver.estimation.joint.bound import cramer_rao_bound
 from coopsdr.waveform.pulse import sample_pulse
-from tests.hop import decoder_of, trial, waveform_of
+from tests.hop import decoder_of, means_of, trial, waveform_of
 
 
 def link_matrices(waveform, links, times):
@@ -107,16 +107,19 @@ def dense_ep(received, matrix, noise, points):
 def test_ep_reaches_the_fixed_point_of_its_dense_twin(code, relays, snr_db, modulation):
     observation, received, matrix = revealed(relays, snr_db, code=code, modulation=modulation)
     constellation = observation.waveform.constellation
-    twin, estimates = dense_ep(received, matrix, observation.noise, constellation.points), ep.ep(observation).means
+    twin, estimates = (
+        dense_ep(received, matrix, observation.noise, constellation.points),
+        ep.propagate(observation).means,
+    )
     assert np.array_equal(constellation.nearest(estimates), constellation.nearest(twin))
     assert np.linalg.norm(estimates - twin) < 0.1 * np.linalg.norm(twin - constellation.decide(twin))
 
 
-@pytest.mark.parametrize("detector", [mmse, robust_mmse, ep])
+@pytest.mark.parametrize("detector", [ep.mmse, robust_mmse.detect, ep.propagate])
 def test_estimates_are_unbiased(detector):
     decoder = decoder_of(waveform_of(4, scheme="dstbc", payload_bytes=492))
     sent = trial(decoder, np.random.default_rng(3), 8, cfo=0.5, fading="none")
-    estimates = detector.detect(decoder.front_end.reveal(sent.samples, sent.links, sent.noise))
+    estimates = means_of(detector(decoder.front_end.reveal(sent.samples, sent.links, sent.noise)))
     assert np.mean(estimates / decoder.waveform.constellation.modulate(sent.bits)) == pytest.approx(1, abs=0.04)
 
 

@@ -11,10 +11,11 @@ from coopsdr.receiver.detectors import serial
 from coopsdr.receiver.detectors.real_system import RealSystem
 from coopsdr.receiver.detectors.sequence import likeliest
 from coopsdr.receiver.registry import load_detector
+from coopsdr.receiver.single_carrier.columns import Columns
 from coopsdr.receiver.single_carrier.observation import BandedSystem
 from coopsdr.waveform.constellation import Constellation
 from coopsdr.waveform.pulse import sample_pulse
-from tests.hop import decoder_of, superpose, waveform_of
+from tests.hop import decoder_of, matrix_of, means_of, superpose, waveform_of
 
 QPSK = Constellation.named("qpsk")
 GAINS = np.array([0.7 - 0.2j, -0.3 + 0.6j, 0.4 + 0.3j])
@@ -38,7 +39,7 @@ class Scene:
         self.observation = front_end.reveal(self.samples, self.links, sps * self.noise)
 
     def detect(self, name):
-        return load_detector(self.waveform, name)(self.observation)
+        return means_of(load_detector(self.waveform, name)(self.observation))
 
     def symbol_spaced(self, rows):
         """The papers' y, and each relay's gain and carrier at each of its rows."""
@@ -62,6 +63,13 @@ def mmse(received, matrix, noise, symbol):
     """Equation 12, scaled to be unbiased."""
     taps = np.linalg.solve(matrix @ matrix.conj().T + noise * np.eye(len(matrix)), matrix[:, symbol])
     return np.vdot(taps, received) / np.vdot(taps, matrix[:, symbol])
+
+
+def real_system_of(system):
+    count, height = system.columns.shape
+    values = np.stack([system.columns, 1j * system.columns], axis=1)
+    columns = Columns(np.arange(count) * system.step, np.full(count, height), values)
+    return RealSystem.of_columns(system.received, columns, system.noise)
 
 
 def dense_linear(received, matrix, noise, window):
@@ -108,7 +116,7 @@ def test_recursive_equalisers_still_agree_after_a_hundred_thousand_symbols(snr_d
     system = BandedSystem(received, columns.astype(np.complex64), 1, noise)
     linear, feedback = serial.linear(system, 21), serial.feedback(system, 10, QPSK.points)
     end = system._replace(received=received[-63:], columns=system.columns[-60:])
-    matrix, decided = end.matrix().astype(complex), QPSK.decide(feedback[-60:])
+    matrix, decided = matrix_of(end).astype(complex), QPSK.decide(feedback[-60:])
     for m in range(20, 60):
         around, after = slice(m - 10, m + 11), slice(m, m + 10)
         assert linear[m - 60] == pytest.approx(mmse(end.received[around], matrix[around], noise, m), abs=1e-5)
@@ -122,7 +130,7 @@ def test_finite_equalisers_at_two_rows_per_symbol(taps):
     columns = complex_normal(generator, 30 * 9).reshape(30, 9)
     columns[:, :2] *= 0.01
     system = BandedSystem(complex_normal(generator, 67, 4.0), columns, 2, 0.1)
-    dense = system.received, system.matrix().astype(complex), 0.1
+    dense = system.received, matrix_of(system).astype(complex), 0.1
     first = 1 - taps // 2
     twin = dense_linear(*dense, lambda m: slice(max(2 * (m + first), 0), 2 * (m + first + taps)))
     np.testing.assert_allclose(serial.linear(system, taps), twin, atol=1e-4)
@@ -164,9 +172,9 @@ def test_sequence_search_finds_what_trying_every_sequence_finds(modulation, coun
     for _ in range(20):
         columns = complex_normal(generator, count * 2 * (memory + 1), 0.3).reshape(count, -1)
         system = BandedSystem(complex_normal(generator, 2 * (count + memory)), columns, 2, 1.0)
-        system.received[:] += system.matrix() @ generator.choice(points, count)
-        best = sequences[np.linalg.norm(system.received - sequences @ system.matrix().T, axis=1).argmin()]
-        np.testing.assert_array_equal(likeliest(RealSystem.of_banded(system), points), best)
+        system.received[:] += matrix_of(system) @ generator.choice(points, count)
+        best = sequences[np.linalg.norm(system.received - sequences @ matrix_of(system).T, axis=1).argmin()]
+        np.testing.assert_array_equal(likeliest(real_system_of(system), points), best)
 
 
 def test_mlse_is_viterbis_search_in_the_symbol_spaced_model():

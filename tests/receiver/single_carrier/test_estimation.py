@@ -54,4 +54,4 @@ def test_refits_to_known_symbols_leave_only_the_noise():
     streams = front_end.place(waveform.streams(waveform.constellation.modulate(sent.bits)), observation.relays)
     for _ in range(4):
         refit(front_end.grid, observation.window.samples, streams, fit, front_end.rows, True)
-    assert fit.noise[0] * observation.scale**2 == pytest.approx(sent.noise, rel=0.08)
+    assert fit.noise[0] * observation.window.scale**2 == pytest.approx(sent.noise, rel=0.08)

@@ -5,14 +5,7 @@ from coopsdr.air.randomness import complex_normal
 from coopsdr.receiver.detectors import fs_dfe
 from coopsdr.receiver.single_carrier.observation import BandedSystem
 from coopsdr.waveform.constellation import Constellation
-from tests.hop import decoder_of, trial, waveform_of
-
-
-def matrix_of(system):
-    count, height = system.columns.shape
-    matrix, symbols = np.zeros((len(system.received), count), complex), np.arange(count)[:, None]
-    matrix[symbols * system.step + np.arange(height), symbols] = system.columns
-    return matrix
+from tests.hop import decoder_of, matrix_of, trial, waveform_of
 
 
 def dense_dfe(system, points):

@@ -7,7 +7,7 @@ while both relays' gains g turn together from row to row, which different CFOs u
 import numpy as np
 
 from coopsdr._support.arrays import Complexes
-from coopsdr.receiver.detectors.ep import ep
+from coopsdr.receiver.detectors.ep import propagate
 from coopsdr.receiver.detectors.tones import sphere
 from coopsdr.receiver.detectors.tones.filters import mean_cfo
 from coopsdr.receiver.ofdm.observation import AnyToneObservation
@@ -24,7 +24,7 @@ def conventional(observation: AnyToneObservation) -> Complexes:
 def ml(observation: AnyToneObservation) -> Soft:
     """ML on each tone's pair of symbols, with the interference between tones ignored."""
     if observation.prior:
-        return ep(observation)
+        return propagate(observation)
     grams, matched = _per_tone(observation)
     estimates = sphere.decode(grams, matched, observation.waveform.constellation.points)
     return Soft(estimates.swapaxes(1, 2).ravel(), sphere.variances(grams).swapaxes(1, 2).ravel())

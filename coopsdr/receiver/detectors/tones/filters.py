@@ -7,7 +7,7 @@ whole frame (thesis 4.4.1). A filter is a (columns, size) matrix that acts on a 
 import numpy as np
 
 from coopsdr._support.arrays import Complexes, Integers
-from coopsdr.receiver.detectors.ep import ep
+from coopsdr.receiver.detectors.ep import propagate
 from coopsdr.receiver.detectors.tones import sphere
 from coopsdr.receiver.ofdm.observation import AnyToneObservation, SpaceFrequencyObservation
 from coopsdr.receiver.ofdm.transforms import carriers
@@ -43,7 +43,7 @@ def m_fft_q_tap(observation: SpaceFrequencyObservation, taps: int = 7) -> Soft:
 
 def mmse(observation: SpaceFrequencyObservation) -> Soft:
     """The MMSE filter over the whole window."""
-    return ep(observation) if observation.prior else _decode(observation, _wiener(observation))
+    return propagate(observation) if observation.prior else _decode(observation, _wiener(observation))
 
 
 def complete_mmse(observation: SpaceFrequencyObservation) -> Complexes:

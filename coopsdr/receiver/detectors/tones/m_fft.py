@@ -11,7 +11,7 @@ from coopsdr._support.arrays import Complexes, Floats, Integers, Samples, inner,
 from coopsdr._support.lane_fft import transform
 from coopsdr._support.lanes import LANES, conjugate, lane_sum, load, powers, spread, store
 from coopsdr._support.vectors import clear, power
-from coopsdr.receiver.detectors.ep import ep
+from coopsdr.receiver.detectors.ep import propagate
 from coopsdr.receiver.detectors.tones.sphere import decode_lanes, new_sphere, prepare
 from coopsdr.receiver.estimation.tone_tracking import Channel
 from coopsdr.receiver.ofdm.observation import SpaceFrequencyObservation
@@ -34,7 +34,7 @@ def m_fft_sic(observation: SpaceFrequencyObservation) -> Soft:
 
 def m_fft_iterative(observation: SpaceFrequencyObservation) -> Soft:
     """``m_fft_sic``, and then the blocks that were in doubt once more, now with all others cancelled."""
-    return ep(observation) if observation.prior else _detect(observation, sweeps=2)
+    return propagate(observation) if observation.prior else _detect(observation, sweeps=2)
 
 
 class _Task(NamedTuple):
