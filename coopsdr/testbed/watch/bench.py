@@ -1,5 +1,6 @@
 """Decodes frames of the recording again: the newest for the constellations, and any that is clicked."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -25,6 +26,7 @@ from coopsdr.testbed.watch.strip import Cell
 AXES = {
     "received": Axes(),
     "detected": Axes(),
+    "response": Axes("frequency (kHz)", "dB"),
     "frame-samples": Axes("samples from the frame's start", "I and Q", zoom=True),
     "frame-errors": Axes("bit", zoom=True, y_ticks={1: "A", 0: "B"}),
     "frame-a": Axes(),
@@ -71,10 +73,11 @@ class Bench:
         return list(dict.fromkeys([self.own_detector, *detector_names(self.waveform)]))
 
     def constellations(self, tape: Tape, starts: Sequence[int]) -> dict[str, Drawing]:
-        """Of the frames at ``starts``."""
+        """Of the frames at ``starts``, with the channel responses of the last."""
         frames = self._decode(tape, starts, self.own_detector)
         raw = excerpts.undetected(tape, dict.fromkeys(starts, self.waveform.length), "")
-        return {"received": _plane(raw, SOFT, 2.4), "detected": self._detected(frames, COLOURS[0])}
+        drawings = {"received": _plane(raw, SOFT, 2.4), "detected": self._detected(frames, COLOURS[0])}
+        return drawings | ({"response": self._response(frames[-1])} if frames else {})
 
     def inspect(self, tape: Tape | None, cell: Cell, line: WholeLine | None, other: str | None) -> Inspection:
         """With the run's detector, and with ``other`` or else the next one."""
@@ -135,6 +138,18 @@ class Bench:
 
     def _detected(self, frames: Sequence[Frame], colour: str) -> Drawing:
         return _plane(excerpts.detected(frames, self.waveform, ""), colour, 1.8)
+
+    def _response(self, frame: Frame) -> Drawing:
+        """Against the frame's noise, so that a response reads as the SNR across the band."""
+        rate, lines = self._experiment.radio.sample_rate, []
+        for link, rays in zip(frame.links, frame.rays(), strict=True):
+            band = self.waveform.band(link.relay)
+            powers = np.abs(np.exp(-2j * np.pi * np.outer(band, rays.delays)) @ rays.gains) ** 2
+            snr_db = 10 * np.log10(powers * self.waveform.symbol_energy / frame.noise_power + 1e-9)
+            lines.append(Trace(band * rate / 1e3, snr_db, COLOURS[link.relay - 1], 2))
+        edge = 1.05 * rate / 1e3 * float(np.abs(self.waveform.band(1)).max())
+        top = 30 + 20 * max(math.ceil((frame.snr_db - 25) / 20), 0)
+        return Drawing((-edge, edge), (top - 40, top), lines)
 
     def _errors(self, readings: Sequence[Reading]) -> Drawing:
         count = self.waveform.packet.bit_count

@@ -15,7 +15,6 @@ AXES = {
     "snr": Axes("time (s)", "dB"),
     "cfo": Axes("time (s)", "kHz"),
     "delay": Axes("time (s)", "samples"),
-    "response": Axes("frequency (kHz)", "dB"),
     "per": Axes("frame", "% lost"),
 }
 KIND_COLOURS = {"frame": INK, "direct": "#9aa4b2", "combined": "#009e73"}

@@ -76,6 +76,15 @@ def test_a_click_shows_the_bit_errors_that_the_run_counted(folder):
     assert "does not hold its samples" in update.parts["frame-facts"] and "logged payload" in update.parts["reading-a"]
 
 
+def test_a_flat_channels_response_lies_at_its_snr(folder):
+    last = list(coopsdr.read_run(folder).frames())[-1]
+    view = open_view(folder)
+    response = wait_until(lambda: view.refresh().drawings.get("response"), 60)
+    assert len(response.lines) == len(last["links"])
+    for line, link in zip(response.lines, last["links"], strict=True):
+        assert (line.x[0], line.x[-1]) == (-250, 250) and np.median(line.y) == pytest.approx(link["snr_db"], abs=1)
+
+
 def test_a_missed_frame_shows_the_samples_where_it_was_due(folder):
     start = next(line["start_sample"] for line in coopsdr.read_run(folder).frames() if line["attempt"] == 50)
     rewrite_log(folder, lambda lines: [line for line in lines if line["attempt"] != 50])
