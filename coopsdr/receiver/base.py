@@ -12,7 +12,7 @@ import numpy as np
 from coopsdr._support.arrays import Bits, Complexes, Floats, Samples
 from coopsdr.receiver.model import System
 from coopsdr.receiver.settings import ReceiverSettings
-from coopsdr.receiver.soft import Prior, Soft, bit_llrs, with_variances
+from coopsdr.receiver.soft import Prior, Soft, with_variances
 from coopsdr.waveform.base import Waveform
 from coopsdr.waveform.packet import Contents
 
@@ -131,6 +131,11 @@ class Copy(NamedTuple):
     def symbols(self) -> Complexes:
         return self.result.means if isinstance(self.result, Soft) else self.result
 
+    @property
+    def is_tracked(self) -> bool:
+        """Whether the detector has only handed on what the tracker decided."""
+        return self.observation.tracked is not None and self.symbols is self.observation.tracked.means
+
     def detected(self, observation: Observation) -> "Copy":
         return Copy(self.front_end, self.detect, observation, self.detect(observation))
 
@@ -142,9 +147,9 @@ class Copy(NamedTuple):
         return with_variances(self.result, self.observation.waveform.constellation, self.observation.data_snr)
 
     def llrs(self) -> Floats:
-        """Of the packet's bits, if there is no channel code."""
+        """Of the bits on the air."""
         waveform = self.observation.waveform
-        return bit_llrs(self.soft(), waveform.constellation)[: waveform.packet.bit_count]
+        return self.soft().llrs(waveform.constellation)[: waveform.coding.coded_count]
 
 
 class FrontEnd(ABC, Generic[_Observation]):
@@ -194,6 +199,13 @@ class FrontEnd(ABC, Generic[_Observation]):
     def turns(self, observation: _Observation) -> Sequence[complex]:
         """The factors by which all estimates may be off, where only a CRC can tell."""
         return ()
+
+    def temper(self, first: _Observation, last: _Observation, llrs: Floats) -> Floats:
+        """The sizes of ``llrs`` that rest on ``last``, a fit to decisions of which some may be wrong.
+
+        Such a fit takes noise for signal. The ``first`` estimates, from known symbols alone, do not.
+        """
+        return np.abs(llrs) * np.float32(min(first.snr / last.snr, 1))
 
     def read(self, copy: Copy) -> Reading:
         """The frame's bits, if there is no channel code."""

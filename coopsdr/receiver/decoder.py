@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -96,7 +97,7 @@ class Decoder:
         began = self._clock() if self._clock else 0.0
         detect = self._detectors[name]
         copy = Copy(self.front_end, detect, observation, detect(observation))
-        if self._clock and copy.result is observation.tracked:
+        if self._clock and copy.is_tracked:
             # A detector that is being timed does its own work in any case, or its time would look like nothing.
             detect(observation.untracked())
         if self.waveform.fec:
@@ -106,14 +107,17 @@ class Decoder:
         return Frame.of(copy, reading, name, offset, self._clock() - began if self._clock else 0.0)
 
     def _refit_to_decisions(self, copy: Copy, refits: int) -> tuple[Copy, Reading]:
-        reading = self._read(copy)
+        first, reading = copy.observation, self._read(copy)
         for attempt in range(refits):
             if reading.contents.crc_ok or not (better := self.front_end.refit(copy.observation, copy.symbols, attempt)):
                 break
             reading = self._read(copy := copy.detected(better))
-        if reading.contents.crc_ok is False and copy.result is copy.observation.tracked:
+        if reading.contents.crc_ok is False and copy.is_tracked:
             reading = self._read(copy := copy.detected(copy.observation.untracked()))
-        return copy, reading
+        if reading.contents.crc_ok:
+            return copy, reading
+        tempered = partial(self.front_end.temper, first, copy.observation)
+        return copy, reading._replace(certainties=lambda: tempered(reading.certainties()))
 
     def _read(self, copy: Copy) -> Reading:
         reading = self.front_end.read(copy)

@@ -21,6 +21,10 @@ class Soft(NamedTuple):
     means: Samples
     variances: Floats
 
+    def llrs(self, constellation: Constellation) -> Floats:
+        """By the nearest point for each value of a bit, which for BPSK and QPSK is exact."""
+        return _demap(self.means, self.variances, constellation.points, constellation.bits_per_symbol)
+
 
 class Prior(NamedTuple):
     """What a decoder, or another copy of the frame, says of each symbol."""
@@ -44,11 +48,6 @@ class Posterior(NamedTuple):
     """Each symbol's variance."""
     excess: float
     """The variance that the estimates seem to have on top of the one given."""
-
-
-def bit_llrs(soft: Soft, constellation: Constellation) -> Floats:
-    """By the nearest point for each value of a bit, which for BPSK and QPSK is exact."""
-    return _demap(soft.means, soft.variances, constellation.points, constellation.bits_per_symbol)
 
 
 def posterior(soft: Soft, points: Samples, excess: float, prior: Prior | None = None) -> Posterior:

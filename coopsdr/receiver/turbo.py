@@ -12,7 +12,7 @@ import numpy as np
 from coopsdr._support.arrays import Floats
 from coopsdr.receiver import fec
 from coopsdr.receiver.base import Copy, Reading
-from coopsdr.receiver.soft import Prior, bit_llrs
+from coopsdr.receiver.soft import Prior
 
 # A pass must lower the expected errors by this factor, or the next would do no better.
 _PROGRESS = 0.96
@@ -30,7 +30,7 @@ class Outcome(NamedTuple):
 def exchange(copies: Sequence[Copy], passes: int, refits: int) -> Outcome:
     """Decode what the ``copies`` were detected to hold, and detect again up to ``passes`` times until the CRC holds."""
     waveform, least_doubt = copies[0].observation.waveform, math.inf
-    heard = [_llrs(copy) for copy in copies]
+    heard = [copy.llrs() for copy in copies]
     hopeless = _is_hopeless(copies)
     for turn in range(passes + 1):
         total = sum(heard[1:], heard[0])
@@ -47,14 +47,9 @@ def exchange(copies: Sequence[Copy], passes: int, refits: int) -> Outcome:
         copies = [
             detect_again(copy, believed - own, believed, turn < refits) for copy, own in zip(copies, heard, strict=True)
         ]
-        heard = [_llrs(copy) for copy in copies]
+        heard = [copy.llrs() for copy in copies]
     error_power = waveform.constellation.read(copies[0].symbols)[1]
     return Outcome(copies, Reading(bits, contents, error_power, lambda: decoded.beliefs().packet))
-
-
-def _llrs(copy: Copy) -> Floats:
-    waveform = copy.observation.waveform
-    return bit_llrs(copy.soft(), waveform.constellation)[: waveform.coding.coded_count]
 
 
 def detect_again(copy: Copy, others: Floats, believed: Floats, refit: bool) -> Copy:

@@ -1,10 +1,11 @@
 """The front end of filter codes, which track their links through the data before a detector runs."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from coopsdr._support.arrays import Complexes, Samples
+from coopsdr._support.arrays import Complexes, Floats, Samples
 from coopsdr.receiver.estimation.kalman import PHASE_WANDER
 from coopsdr.receiver.estimation.link_model import AMPLITUDE, FREQUENCY, PHASE, Fit
 from coopsdr.receiver.estimation.tracker import Task, track
@@ -60,6 +61,22 @@ class TrackingFrontEnd(SingleCarrierFrontEnd):
         if tracks_again and (fit := self._retrack(observation) or self._bridge_gap(observation, symbols)):
             return self.observe(observation.window, observation.relays, fit)
         return super().refit(observation, symbols, attempt)
+
+    def temper(self, first: SingleCarrierObservation, last: SingleCarrierObservation, llrs: Floats) -> Floats:
+        """The tracker may also have begun nearer to a turned constellation than to the right one."""
+        if first.fit is None:
+            return llrs
+        trained = self.observe(first.window, first.relays, self._from_training(first))
+        sizes, spacing = super().temper(trained, last, llrs), math.pi / (len(self.waveform.constellation.turns) + 1)
+        total, slip = sum(link.power for link in trained.links), 0.0
+        for link in trained.links:
+            known = np.flatnonzero(self.waveform.training[link.relay - 1, : self.waveform.data_start])
+            energy = len(known) * link.power * self.sps / trained.noise_power
+            # The tracker needs about as many symbols as the training has to pull in.
+            reach = (self.waveform.data_start + len(known) - known.mean()) / len(known)
+            slip += link.power / total * math.erfc(spacing / math.sqrt((1 + 12 * reach**2) / energy))
+        wrong = np.logaddexp(-np.logaddexp(0, sizes) + math.log1p(-min(slip, 0.999)), math.log(slip / 2 + 1e-300))
+        return (np.log1p(-np.exp(wrong)) - wrong).astype(np.float32)
 
     def is_hopeless(self, observation: SingleCarrierObservation) -> bool:
         """A tracker that lost its links makes any frame look weak, so the training has the last word."""

@@ -7,6 +7,7 @@ while both relays' gains g turn together from row to row, which different CFOs u
 import numpy as np
 
 from coopsdr._support.arrays import Complexes
+from coopsdr.receiver.detectors.blocks import Blocks, BlockSoft
 from coopsdr.receiver.detectors.ep import propagate
 from coopsdr.receiver.detectors.tones import sphere
 from coopsdr.receiver.detectors.tones.filters import mean_cfo
@@ -27,7 +28,9 @@ def ml(observation: AnyToneObservation) -> Soft:
         return propagate(observation)
     grams, matched = _per_tone(observation)
     estimates = sphere.decode(grams, matched, observation.waveform.constellation.points)
-    return Soft(estimates.swapaxes(1, 2).ravel(), sphere.variances(grams).swapaxes(1, 2).ravel())
+    means, variances = estimates.swapaxes(1, 2).ravel(), sphere.variances(grams).swapaxes(1, 2).ravel()
+    pairs = np.arange(len(means)).reshape(len(grams), 2, -1).swapaxes(1, 2).reshape(-1, 2)
+    return BlockSoft.of(means, variances, lambda: Blocks.of_complex(pairs, grams))
 
 
 def mmse(observation: AnyToneObservation) -> Complexes:

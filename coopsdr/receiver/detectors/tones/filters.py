@@ -7,6 +7,7 @@ whole frame (thesis 4.4.1). A filter is a (columns, size) matrix that acts on a 
 import numpy as np
 
 from coopsdr._support.arrays import Complexes, Integers
+from coopsdr.receiver.detectors.blocks import Blocks, BlockSoft
 from coopsdr.receiver.detectors.ep import propagate
 from coopsdr.receiver.detectors.tones import sphere
 from coopsdr.receiver.ofdm.observation import AnyToneObservation, SpaceFrequencyObservation
@@ -115,4 +116,10 @@ def _decode(observation: SpaceFrequencyObservation, filters: Complexes) -> Soft:
     weighted = waveform.rotation.conj().T * (gains.conj() / variances)[waveform.columns][:, None]
     grams = weighted * gains[waveform.columns][:, None] @ waveform.rotation
     estimates = sphere.decode(grams, weighted @ tones[waveform.columns], waveform.constellation.points)
-    return Soft(estimates.transpose(2, 0, 1).ravel(), np.tile(sphere.variances(grams).ravel(), estimates.shape[2]))
+    means, variances = (
+        estimates.transpose(2, 0, 1).ravel(),
+        np.tile(sphere.variances(grams).ravel(), estimates.shape[2]),
+    )
+    return BlockSoft.of(
+        means, variances, lambda: Blocks.of_complex(np.arange(len(means)).reshape(-1, grams.shape[1]), grams)
+    )

@@ -11,6 +11,7 @@ from coopsdr._support.arrays import Complexes, Floats, Integers, Samples, inner,
 from coopsdr._support.lane_fft import transform
 from coopsdr._support.lanes import LANES, conjugate, lane_sum, load, powers, spread, store
 from coopsdr._support.vectors import clear, power
+from coopsdr.receiver.detectors.blocks import Blocks, BlockSoft
 from coopsdr.receiver.detectors.ep import propagate
 from coopsdr.receiver.detectors.tones.sphere import decode_lanes, new_sphere, prepare
 from coopsdr.receiver.estimation.tone_tracking import Channel
@@ -63,7 +64,14 @@ def _detect(observation: SpaceFrequencyObservation, sweeps: int) -> Soft:
     task = _Task(
         waveform.data_rows, waveform.tones, waveform.rotation, waveform.constellation.points, noise, weigh, sweeps
     )
-    return Soft(*_decode_rows(observation.windows, observation.channel, task))
+    means, variances = _decode_rows(observation.windows, observation.channel, task)
+
+    def blocks() -> Blocks:
+        rotation, energies = waveform.rotation, np.abs(observation.channel.response.ravel()[waveform.columns]) ** 2
+        grams = rotation.conj().T * (energies / noise)[:, None] @ rotation
+        return Blocks.of_complex(np.arange(len(means)).reshape(-1, len(rotation)), grams)
+
+    return BlockSoft.of(means, variances, blocks)
 
 
 @kernel
