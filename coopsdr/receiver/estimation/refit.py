@@ -92,7 +92,10 @@ def _fit_links(grid: Grid, begin: int, streams: Samples, fit: Fit, room: _Room) 
         path, signal, slope = fit.path[k], signals[k, 0], signals[k, 1]
         for s in range(begin // grid.segment, (end - 1) // grid.segment + 1):
             rows = slice(max(s * grid.segment - begin, 0), (s + 1) * grid.segment - begin)
-            measure(residual[rows], signal[rows], slope[rows], path[s], fit.noise[0], record[s])
+            # Among pilots the other links' errors can be far more than the noise.
+            share = dot(weights[rows], 0, weights[rows]).real
+            misfit = dot(residual[rows], 0, residual[rows]).real / (2 * share + 1.0) if share > 0 else 0.0
+            measure(residual[rows], signal[rows], slope[rows], path[s], max(fit.noise[0], misfit), record[s])
         smooth_path(grid, record, path)
         for stage in range(2 if len(centre_ray) else 1):
             if stage == 1:

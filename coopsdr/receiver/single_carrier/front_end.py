@@ -64,8 +64,8 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
         return Window(window, scale, start - self.origin) if scale else None
 
     def fit_to_training(self, window: Window, relays: Sequence[int], fit: Fit, with_rays: bool) -> Samples:
-        """Improve ``fit`` on what comes before the data. Returns the training's streams."""
-        streams = self.place(self.waveform.training, relays)
+        """Improve ``fit`` on what comes before the data. Returns the streams of that part."""
+        streams = self.place(self.waveform.training[:, : self.training_end // self.sps + 1 - self.lead], relays)
         refit(self.grid, window.samples, streams, fit, (self.rows[0], self.training_end), with_rays)
         return streams
 

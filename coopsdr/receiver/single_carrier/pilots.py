@@ -33,7 +33,8 @@ class PilotFrontEnd(SlotSearch):
         return window._replace(weights=burst_weights(window.samples, self.data_rows, self.sps))
 
     def follow(self, window: Window, relays: Sequence[int], fit: Fit) -> Fit:
-        streams, end = self.fit_to_training(window, relays, fit, True), self.training_end
+        self.fit_to_training(window, relays, fit, True)
+        streams, end = self.place(self.waveform.training, relays), self.training_end
         weights = follow_pilots(self.grid, window.samples, streams, self._pilots, np.array(relays), fit)
         weights[:end] = 1
         if window.weights is not None:
