@@ -12,6 +12,7 @@ from coopsdr.air.settings import Imperfections, OneRadio
 
 _JITTER_STEP = 8
 _SUPPLY = 2048
+_SWING_SAMPLES = 128
 
 
 def amplitude(decibels: float | None) -> float:
@@ -76,6 +77,16 @@ class Chain:
         jitter = math.radians(settings.phase_noise_deg) * math.sqrt(1 - memory**2)
         walk = math.sqrt(2 * math.pi * settings.linewidth_hz * seconds)
         return _wander(normals, memory, jitter, walk, self._phases, gain)
+
+
+def mistrack_quadrature(samples: Samples) -> None:
+    """In place. The tracking loop takes a real-valued signal for all image, and in turn cancels it and lets go.
+
+    Analog Devices says when this can happen. The depth and the period of the swing here are made up.
+    """
+    runs = samples[: len(samples) - len(samples) % _SWING_SAMPLES].reshape(-1, _SWING_SAMPLES)
+    likeness = np.sum(runs**2, axis=1) / (np.sum(np.abs(runs) ** 2, axis=1) + 1e-30)
+    runs -= np.where(np.abs(likeness) > 0.8, likeness, 0)[:, None] * np.hanning(_SWING_SAMPLES) * runs.conj()
 
 
 @kernel

@@ -36,7 +36,8 @@ class Link:
         sent_on = sender.tx.carrier
         cfo, gain = self._carrier(sent_on, seconds, count)
         if sender.keyed and sender.settings.lo_leakage_dbc is not None:
-            leak = TRANSMIT_RMS * amplitude(sender.settings.lo_leakage_dbc + sender.tx.gain_db - DEFAULT_TX_GAIN_DB)
+            leak_dbc = sender.settings.lo_leakage_dbc + sender.extra_leak_db
+            leak = TRANSMIT_RMS * amplitude(leak_dbc + sender.tx.gain_db - DEFAULT_TX_GAIN_DB)
             if abs(cfo) < 0.5:
                 add_shifted(total, _ones(count), cfo, gain * leak)
         envelopes = self.fading.envelopes(seconds, count) if self.fading.moving and sender.pieces else None

@@ -7,7 +7,7 @@ import numpy as np
 
 from coopsdr._support.arrays import Samples, kernel
 from coopsdr.air.budget import USUAL_LEVEL, Budget, Path
-from coopsdr.air.hardware import Chain, Crystal, amplitude
+from coopsdr.air.hardware import Chain, Crystal, amplitude, mistrack_quadrature
 from coopsdr.air.interference import Ear, Interference
 from coopsdr.air.link import REACH_SAMPLES, Link
 from coopsdr.air.randomness import complex_normal, generator_for
@@ -95,6 +95,8 @@ class Medium:
             headroom_db = 20 * math.log10(_AGC_PEAK / max(float(np.abs(total).max()), 1e-9))
             station.rx.gain_db = min(max(round(DEFAULT_RX_GAIN_DB + headroom_db), station.agc_db[0]), station.agc_db[1])
         station.rx_chain.hear(total, rate, amplitude(station.rx.gain_db - DEFAULT_RX_GAIN_DB))
+        if station.tracks_quadrature and station.settings.unsteady_quadrature:
+            mistrack_quadrature(total)
         total += np.float32(amplitude(station.settings.dc_dbc) * math.sqrt(USUAL_LEVEL))
         return quantise(total)
 

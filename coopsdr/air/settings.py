@@ -57,6 +57,13 @@ class Imperfections(Settings):
     """The mirror image from IQ imbalance, in transmitter and receiver. `null` for none."""
     self_leakage_db: Decibels | None = -3
     """The gain from a radio's DAC to its own ADC at the default gains. `null` for a radio that cannot hear itself."""
+    firmware: str = Field("0.38", pattern=r"^v?\d{1,3}\.\d\d$")
+    """Virtual Plutos: the firmware that they play. 0.32 and 0.33 never flag an underflow, and those before 0.30 cannot
+    calibrate while their transmit oscillator is off."""
+    blank_serial: bool = False
+    """Virtual Plutos: report no serial number, as some clones do."""
+    unsteady_quadrature: bool = False
+    """Virtual Plutos: while quadrature tracking is on, a real-valued signal near zero CFO is heard to oscillate."""
 
 
 class _Overrides(Settings):

@@ -48,6 +48,9 @@ class Station:
     """Whether the transmitter's oscillator runs, and so leaks."""
     agc_db: tuple[int, int] | None = None
     """The range within which the receiver chooses its own gain, if it does."""
+    extra_leak_db: float = 0.0
+    """From a transmit calibration that was made at another carrier or gain."""
+    tracks_quadrature: bool = False
     pieces: deque[Piece] = field(default_factory=deque)
     gains: dict[str, Complexes] = field(default_factory=dict)
     faded_at: float = -np.inf

@@ -108,4 +108,10 @@ class Advance(Wire):
     samples: Position
 
 
-Command = Annotated[Send | SendBeacons | Advance, Field(discriminator="kind")]
+class StartOver(Wire):
+    """A transmitter's stream has moved although its radio flagged nothing. It is to act as after lost samples."""
+
+    kind: Literal["start-over"] = "start-over"
+
+
+Command = Annotated[Send | SendBeacons | Advance | StartOver, Field(discriminator="kind")]

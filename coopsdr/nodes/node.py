@@ -11,7 +11,7 @@ from coopsdr._support.errors import RunError
 from coopsdr.nodes.control import Control, Stopped
 from coopsdr.nodes.destination import Destination
 from coopsdr.nodes.emulation import HEADROOM_DB, Emulator
-from coopsdr.nodes.events import Calibrated, Slipped
+from coopsdr.nodes.events import Calibrated, Slipped, StartOver
 from coopsdr.nodes.messages import LOCKSTEP_LAG, Compiling, Configure, Grant, Ready, Report, Start
 from coopsdr.nodes.names import DESTINATION, SOURCE, relay_number
 from coopsdr.nodes.outbox import Outbox
@@ -79,14 +79,20 @@ def _work(role: Role, radio: Radio, control: Control, lockstep: bool) -> None:
         radio.write(role.outbox.next_block())
     try:
         for first_sample in itertools.count(0, role.plan.block):
+            moved = False
             while (behind := unanswered >= most_unanswered) or not lockstep:
                 if (grant := control.receive(wait=behind)) is None:
                     break
                 if not isinstance(grant, Grant):
                     raise RunError(f"expected Grant from the coordinator, not {type(grant).__name__}")
                 role.obey(grant)
+                moved |= StartOver() in grant.commands
                 unanswered -= 1
+            # In lockstep the air waits for every stream, so none has fallen behind or may be let run dry.
+            if moved and not lockstep:
+                radio.line_up()
             block = radio.read()
+            block = block._replace(lost=block.lost or moved)
             events = [*([Slipped()] if block.lost else []), *role.hear(block, first_sample)]
             if role.duties.transmit:
                 radio.write(role.outbox.next_block())

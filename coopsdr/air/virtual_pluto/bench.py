@@ -102,7 +102,7 @@ class Bench:
     def _is_lining_up(self) -> bool:
         """Without a clock, a client's time must not pass while it decides whether to start its transmitter."""
         return not self._pace.throttled and any(
-            board.transmitter.owner and not board.transmitter.running and not board.receiver.asked
+            board.transmitter.clients and not board.transmitter.running and not board.receiver.asked
             for board in self.boards.values()
             if board.receiver.running
         )

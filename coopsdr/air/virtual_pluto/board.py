@@ -5,6 +5,7 @@ import math
 import re
 import secrets
 from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 
@@ -32,6 +33,11 @@ _CORES = {RX_CORE: PLACES[RX_CORE, "INPUT", "voltage0"], TX_CORE: PLACES[TX_CORE
 _FILTER_SWITCHES = (_RX["filter_fir_en"], _TX["filter_fir_en"], File(PHY, "in_out_voltage_filter_fir_en"))
 _READ_ONLY = re.compile(r".*_available|.*_path_rates|rssi|input|gaininfo_rx.|length_align_bytes|samples_pps")
 _LEAST_UNFILTERED_RATE = 25_000_000 // 12
+_DEAF_TO_UNDERFLOW, _CALIBRATES_WHILE_OFF = ((0, 32), (0, 33)), (0, 30)
+_CALIBRATING = ("rf_bandwidth", "filter_fir_en", "voltage_filter_fir_en")
+_LONG_RETUNE_HZ = 100e6
+# A calibration holds this far from its carrier and gain. Beyond, the default leak rises to the −42 dBc that ADI shows.
+_CALIBRATED_HZ, _CALIBRATED_DB, _UNCALIBRATED_LEAK_DB = 10e6, 10, 15
 _CARRIER_STEP_HZ = CRYSTAL_HZ / 8_388_593
 
 
@@ -42,10 +48,14 @@ def refusal(code: int = errno.EINVAL) -> OSError:
 class Board:
     def __init__(self, medium: Medium, node: str, seed: int) -> None:
         self.node = node
-        self.xml = context_xml(f"virtual-{node}-{secrets.token_hex(4)}")
+        self._station = medium.stations[node]
+        settings, serial = self._station.settings, f"virtual-{node}-{secrets.token_hex(4)}"
+        self.xml = context_xml("" if settings.blank_serial else serial, "v" + settings.firmware.removeprefix("v"))
+        self._firmware = tuple(map(int, settings.firmware.removeprefix("v").split(".")))
+        self.calibrated_at: tuple[float, float] | None = None
+        """The carrier and the gain of the last transmit calibration since power-on."""
         self.receiver, self.transmitter = Receiver(medium, node, seed), Transmitter(medium, node, seed)
         self.converters: dict[str, Converter] = {RX_CORE: self.receiver, TX_CORE: self.transmitter}
-        self._station = medium.stations[node]
         self._values = dict(POWER_ON)
         self._filter_decimation = 0
         self._core_decimation = dict.fromkeys(_CORES, 1)
@@ -77,7 +87,11 @@ class Board:
                 self._access_register(file.device, *(int(word, 0) for word in text.split()[:2] or [""]))
             else:
                 self._store(file, name, text, self._values[place.get(f"{name}_available", file)] or "")
-                self._apply()
+                try:
+                    if name in _CALIBRATING or (name, text) == ("calib_mode", "tx_quad"):
+                        self._calibrate()
+                finally:
+                    self._apply()
         except ValueError:
             raise refusal() from None
 
@@ -108,6 +122,9 @@ class Board:
             case "frequency" if file.device == PHY:
                 values[file] = str(round(round(_within(text, available) / _CARRIER_STEP_HZ) * _CARRIER_STEP_HZ))
                 (self._station.rx_chain if file == _RX_LO[name] else self._station.tx_chain).retune()
+                if file == _TX_LO[name] and abs(self._get(file) - self._station.tx.carrier) > _LONG_RETUNE_HZ:
+                    with suppress(OSError):
+                        self._calibrate()
             case "hardwaregain" if file == _TX[name]:
                 values[file] = f"{int(4 * _within(text, available)) / 4:.6f} dB"
             case "hardwaregain":
@@ -115,6 +132,8 @@ class Board:
                     self._station.rx.gain_db = int(_within(text, available))
             case "xo_correction":
                 values[file] = str(int(_within(text, available)))
+            case "calib_mode" if text == "tx_quad":
+                pass  # An action, which leaves the mode as it was.
             case "gain_control_mode" | "rf_port_select" | "calib_mode" | "ensm_mode" | "trx_rate_governor":
                 values[file] = available.split()[available.split().index(text)]
             case "raw" if file.device == TX_CORE:
@@ -128,6 +147,11 @@ class Board:
                     raise ValueError
                 _number(text)
                 values[file] = text
+
+    def _calibrate(self) -> None:
+        if self._get(_TX_LO["powerdown"]) and self._firmware < _CALIBRATES_WHILE_OFF:
+            raise refusal(errno.EFAULT)
+        self.calibrated_at = self._get(_TX_LO["frequency"]), self._get(_TX["hardwaregain"])
 
     def _get(self, file: File) -> float:
         return _number(self._values[file] or "")
@@ -155,6 +179,10 @@ class Board:
         station.agc_db = None if values[_RX["gain_control_mode"]] == "manual" else (low, high)
         station.tx.gain_db = self._get(_TX["hardwaregain"])
         station.keyed = not self._get(_TX_LO["powerdown"]) and values[File(PHY, "ensm_mode")] == "fdd"
+        carrier, gain_db = self.calibrated_at or (station.tx.carrier, station.tx.gain_db)
+        stale = abs(station.tx.carrier - carrier) > _CALIBRATED_HZ or station.tx.gain_db > gain_db + _CALIBRATED_DB
+        station.extra_leak_db = _UNCALIBRATED_LEAK_DB * stale
+        station.tracks_quadrature = bool(self._get(_RX["quadrature_tracking_en"]))
         sounding = any(self._get(tone["raw"]) and self._get(tone["scale"]) for tone in _TONES)
         self.transmitter.tones = self._tones if sounding else None
 
@@ -170,7 +198,7 @@ class Board:
 
     def _flag(self, device: str) -> int:
         lost = device in self.converters and self.converters[device].has_lost
-        return lost * (OVERFLOW if device == RX_CORE else UNDERFLOW)
+        return lost * (OVERFLOW if device == RX_CORE else UNDERFLOW * (self._firmware not in _DEAF_TO_UNDERFLOW))
 
     def _access_register(self, device: str, address: int, value: int = 0) -> None:
         self._addresses[device] = address

@@ -24,8 +24,8 @@ class Converter(ABC):
         self._time = 0.0
         """When the next sample passes, by the radio's crystal."""
         self._flagged = False
-        self.owner: object | None = None
-        """Whoever has the buffer open."""
+        self.clients: set[object] = set()
+        """Those who have the buffer open. As iiod does, it lets several share one, and they then take turns."""
         self.running = False
         self.buffers = 4
         self.block_samples = _MOST_AT_ONCE
@@ -43,17 +43,24 @@ class Converter(ABC):
     @property
     def has_lost(self) -> bool:
         """The hardware's flag, which comes straight back while an open stream stands still."""
-        return self._flagged or (self.owner is not None and self.position > 0 and not self.running)
+        return self._flagged or (bool(self.clients) and not self.running)
 
     def clear_flag(self) -> None:
         self._flagged = False
 
-    def open(self, owner: object, block_samples: int) -> None:
-        self.close()
-        self.owner, self.block_samples, self.position = owner, block_samples, 0
+    def open(self, client: object, block_samples: int) -> None:
+        if not self.clients:
+            self.close()
+            self.block_samples, self.position = block_samples, 0
+        self.clients.add(client)
+
+    def leave(self, client: object) -> None:
+        if self.clients == {client}:
+            self.close()
+        self.clients.discard(client)
 
     def close(self) -> None:
-        self._flagged, self.owner, self.running = self.has_lost, None, False
+        self._flagged, self.clients, self.running = self.has_lost, set(), False
 
     def start(self, earliest: float) -> None:
         """After a latency that differs every time."""
@@ -85,12 +92,17 @@ class Receiver(Converter):
 
     @property
     def is_ready(self) -> bool:
-        return len(self.blocks) < self.buffers
+        """iiod holds on to the buffer that it gave out last."""
+        return len(self.blocks) < max(self.buffers - 1, 1)
 
     @property
     def due(self) -> float:
         """When the next part of a block is complete, or, with no buffer to put it in, when it would begin."""
         return self._crystal.true(self._time + self.is_ready * self._next_count() / self.tuning.sample_rate)
+
+    @property
+    def has_lost(self) -> bool:
+        return super().has_lost and (self._flagged or self.position > 0)
 
     def close(self) -> None:
         super().close()
@@ -118,13 +130,14 @@ class Transmitter(Converter):
     def __init__(self, medium: Medium, node: str, seed: int) -> None:
         super().__init__(medium, node, medium.stations[node].tx, generator_for(seed, f"tx-latency/{node}"))
         self.blocks: deque[Samples] = deque()
+        self.cyclic = False
         self.cycle: Samples | None = None
         self.tones: Callable[[int, int], Samples] | None = None
         """Gives samples by their position and count. They go out while no buffer is open."""
 
     @property
     def is_endless(self) -> bool:
-        return (self.tones if self.owner is None else self.cycle) is not None
+        return (self.cycle if self.clients else self.tones) is not None
 
     @property
     def is_ready(self) -> bool:
@@ -138,7 +151,7 @@ class Transmitter(Converter):
     def close(self) -> None:
         super().close()
         self.blocks.clear()
-        self.cycle = None
+        self.cyclic, self.cycle = False, None
 
     def send_queued(self) -> None:
         block = self.blocks.popleft()

@@ -171,13 +171,13 @@ _FIELDS = {
 }
 
 
-def context_xml(serial: str) -> str:
+def context_xml(serial: str, firmware: str) -> str:
     root = Element("context", name="network", description="A virtual Pluto, simulated by coopsdr")
     for name, value in {
         "hw_model": "Analog Devices PlutoSDR Rev.C (Z7010-AD9363A)",
         "hw_model_variant": "0",
         "hw_serial": serial,
-        "fw_version": "v0.32",
+        "fw_version": firmware,
         "ad9361-phy,xo_correction": str(CRYSTAL_HZ),
         "ad9361-phy,model": "ad9363a",
         "local,kernel": "virtual",

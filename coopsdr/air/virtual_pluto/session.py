@@ -17,7 +17,7 @@ MOST_BLOCK_BYTES = 16 * 2**20
 
 _MOST_LINE_BYTES = 1024
 _MOST_VALUE_BYTES = 16384
-_MOST_BUFFERS = 64
+_MOST_BUFFERS = 128
 _MOST_NONSENSE = 16
 _REASSURE_SECONDS = 1.0
 _COLUMNS = {0b01: slice(0, 1), 0b10: slice(1, 2), 0b11: slice(0, 2)}
@@ -38,7 +38,6 @@ class Session:
         self.waiting = False
         """Whether it waits for the air, and not for the client."""
         self._masks: dict[Converter, int] = {}
-        self._cyclic = False
         self._nonsense = 0
         self._steps = self._converse()
 
@@ -49,8 +48,7 @@ class Session:
     def close(self) -> None:
         self._steps.close()
         for converter in self._board.converters.values():
-            if converter.owner is self:
-                converter.close()
+            converter.leave(self)
 
     def _converse(self) -> Steps:
         while True:
@@ -83,16 +81,18 @@ class Session:
             case ("WRITE", device, *group, name, length):
                 yield from self._write(device, group, name, length)
             case ("SET", device, "BUFFERS_COUNT", count):
-                self._converter(device, None).buffers = _count(count, _MOST_BUFFERS, least=1)
+                if (converter := self._converter(device)).clients:
+                    raise refusal(errno.EBUSY)
+                converter.buffers = _count(count, _MOST_BUFFERS, least=1)
                 self._say(0)
             case ("OPEN", device, samples, mask, *cyclic) if cyclic in ([], ["CYCLIC"]):
-                self._open(self._converter(device, None), samples, mask, bool(cyclic))
+                self._open(self._converter(device), samples, mask, bool(cyclic))
             case ("CLOSE", device):
-                self._converter(device, self).close()
+                self._opened(device).leave(self)
                 self._say(0)
-            case ("READBUF", device, length) if self._converter(device, self) is self._board.receiver:
+            case ("READBUF", device, length) if self._opened(device) is self._board.receiver:
                 yield from self._read_blocks(_count(length, 2**31, least=1))
-            case ("WRITEBUF", device, length) if self._converter(device, self) is self._board.transmitter:
+            case ("WRITEBUF", device, length) if self._opened(device) is self._board.transmitter:
                 yield from self._write_block(length)
             case _:
                 # Other builds of libiio try ZPRINT or BINARY, and fall back when they are refused.
@@ -108,13 +108,16 @@ class Session:
         self._board.write(_place(device, group, name), name, value.decode("ascii", "replace").strip("\0 \r\n"))
         self._say(len(value))
 
-    def _converter(self, device: str, owner: object | None) -> Converter:
+    def _converter(self, device: str) -> Converter:
         if device not in DEVICE_NAMES:
             raise refusal(errno.ENODEV)
         if (converter := self._board.converters.get(DEVICE_NAMES[device])) is None:
             raise refusal()
-        if converter.owner is not owner:
-            raise refusal(errno.EBUSY if owner is None else errno.EBADF)
+        return converter
+
+    def _opened(self, device: str) -> Converter:
+        if self not in (converter := self._converter(device)).clients:
+            raise refusal(errno.EBADF)
         return converter
 
     def _open(self, converter: Converter, samples: str, mask: str, cyclic: bool) -> None:
@@ -123,12 +126,15 @@ class Session:
             raise refusal()
         if count * width > MOST_BLOCK_BYTES:
             raise refusal(errno.ENOMEM)
+        transmitter = self._board.transmitter
+        if converter is transmitter and transmitter.clients and (cyclic or transmitter.cyclic):
+            raise refusal(errno.EBUSY)
         self._masks[converter] = int(mask)
         converter.open(self, count)
         if converter is self._board.receiver:
             self._bench.start(self._board, converter)
         else:
-            self._cyclic = cyclic
+            transmitter.cyclic, transmitter.block_samples = cyclic, max(transmitter.block_samples, count)
         self._say(0)
 
     def _read_blocks(self, length: int) -> Steps:
@@ -155,12 +161,12 @@ class Session:
             raise refusal(errno.EBUSY)
         self._say(0)
         data = yield from self._take(size)
-        if transmitter.owner is not self:
+        if self not in transmitter.clients:
             raise refusal(errno.EBADF)
         values = np.zeros((size // width, 2), np.int16)
         values[:, _COLUMNS[mask]] = np.frombuffer(data, "<i2").reshape(len(values), -1) >> TX_SHIFT
         self._bench.start(self._board, transmitter)
-        if self._cyclic:
+        if transmitter.cyclic:
             transmitter.cycle = dequantise(values.ravel())
         else:
             transmitter.blocks.append(dequantise(values.ravel()))
@@ -169,14 +175,14 @@ class Session:
 
     def _wait(self, converter: Converter, condition: Callable[[], bool]) -> Steps:
         self.waiting, reassured = True, time.monotonic()
-        while converter.owner is self and not condition():
+        while self in converter.clients and not condition():
             # In lockstep the wait has no limit. libiio skips empty lines, and each starts its timeout again.
             if time.monotonic() > reassured + _REASSURE_SECONDS:
                 self.outgoing += b"\n"
                 reassured = time.monotonic()
             yield
         self.waiting = False
-        if converter.owner is not self:
+        if self not in converter.clients:
             raise refusal(errno.EBADF)
 
     def _take(self, count: int) -> Generator[None, None, bytearray]:

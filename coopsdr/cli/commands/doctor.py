@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import Annotated
 
 from typer import Exit, Option
@@ -11,8 +12,11 @@ def command(
     remote: Annotated[
         list[str] | None, Option(metavar="NODE", help="Leave out this node, whose radio is elsewhere. May repeat.")
     ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Save the findings, the radios' settings and short recordings here.")
+    ] = None,
 ) -> None:
-    """Check the installation and the radios that the config names. Each radio transmits for about a second."""
+    """Check the installation and the radios that the config names. Each radio transmits for about two seconds."""
     import sys
     from contextlib import closing
 
@@ -21,15 +25,27 @@ def command(
     from coopsdr.nodes.names import node_names
     from coopsdr.testbed.config import load_experiment
     from coopsdr.testbed.doctor.examination import examine
+    from coopsdr.testbed.doctor.finding import Finding
+    from coopsdr.testbed.doctor.notes import Notes
     from coopsdr.testbed.network.signals import on_stop_signals
+    from coopsdr.testbed.results.folders import claim_folder
 
     experiment = load_experiment(config, assignments or [])
     nodes, failed = node_names(experiment.relays), False
     if unknown := [node for node in remote or [] if node not in nodes]:
         raise InputError(f"--remote: this config has no {unknown[0]}; it has {', '.join(nodes)}")
-    findings = examine(experiment, [node for node in nodes if node not in (remote or [])])
-    with on_stop_signals(), when_compiling(lambda: print(COMPILING, file=sys.stderr)), closing(findings):
-        for finding in findings:
-            print(finding, flush=True)
-            failed |= finding.verdict == "FAILED"
+    notes, folder = Notes(), claim_folder(out, experiment) if out else None
+    findings = examine(experiment, [node for node in nodes if node not in (remote or [])], notes)
+    try:
+        with on_stop_signals(), when_compiling(lambda: print(COMPILING, file=sys.stderr)), closing(findings):
+            for finding in findings:
+                print(finding, flush=True)
+                failed |= finding.verdict == "FAILED"
+    except InputError as error:
+        notes.findings.append(Finding.of_error("config", str(error)))
+        raise
+    finally:
+        if folder:
+            notes.save(folder, experiment)
+            print(f"Saved in {folder}", file=sys.stderr)
     raise Exit(int(failed))

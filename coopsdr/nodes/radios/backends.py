@@ -22,6 +22,13 @@ def check_radios(settings: RadioSettings, nodes: list[str]) -> list[str]:
     return limits.warnings(settings, nodes)
 
 
+def calibration_notice(settings: RadioSettings) -> str:
+    return (
+        f"each transmitter calibrates itself as it is set up, which sends a short burst near "
+        f"{settings.hardware.carrier / 1e6:g} MHz at its own gain"
+    )
+
+
 def open_radio(settings: RadioSettings, node: str, duties: Duties, air: str | None, keys: Keys | None) -> Radio:
     """``air`` is the address of the air process's sample socket."""
     if settings.offset_tuning:

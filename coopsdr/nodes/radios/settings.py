@@ -37,6 +37,12 @@ class RadioSettings(Settings):
     """Samples in each block that is read or written."""
     buffers: int = Field(4, ge=3, le=64)
     """Blocks that are queued each way. The host may stall for one fewer."""
+    quadrature_tracking: bool = True
+    """A Pluto's running correction of its receiver's IQ imbalance. Turn it off if BPSK frames at zero CFO fail."""
+    rf_dc_tracking: bool = True
+    """A Pluto's running correction of DC in its receiver's front end."""
+    baseband_dc_tracking: bool = True
+    """A Pluto's running removal of DC after the ADC, which also takes a narrow notch out of the signal."""
     offset_tuning: bool = False
     """Keep the signal clear of the radios' DC notch and carrier leaks. They then run at three times `sample_rate`,
     tuned 0.75 `sample_rate` below `carrier`, and the signal is moved in software."""

@@ -36,6 +36,8 @@ class SweepSettings(HopSettings):
     """Whether the receiver finds each frame and estimates its links, or is handed their true values."""
     live: bool | None = None
     """Run the whole network at each point, and not the relays' hop alone. By default on every back end but `sim`."""
+    axis: Literal["swept", "measured-snr"] = "swept"
+    """What a live sweep's figures have along x: the swept key, or the Es/N0 that the destination measured."""
 
     @field_validator("parameters", mode="before")
     @classmethod

@@ -2,11 +2,12 @@
 
 import math
 import statistics
+from collections import Counter
 from collections.abc import Iterator, Mapping
 
 from coopsdr.nodes.names import DESTINATION, SOURCE, relay_number
 from coopsdr.nodes.radios.base import QUANTISATION_NOISE
-from coopsdr.nodes.radios.pluto.limits import SAFE_TX_GAIN_DB, rx_gains_db
+from coopsdr.nodes.radios.pluto.limits import SAFE_TX_GAIN_DB, USB_SAMPLE_RATE, rx_gains_db
 from coopsdr.nodes.radios.settings import RadioSettings
 from coopsdr.receiver.decoder import decibels
 from coopsdr.testbed.doctor.finding import Finding
@@ -37,6 +38,20 @@ def diagnose(settings: RadioSettings, soundings: Mapping[str, Sounding]) -> Iter
         yield _link(settings, sender, receiver, working[receiver])
 
 
+def usb_load(settings: RadioSettings, nodes: list[str]) -> Iterator[Finding]:
+    """Every node receives, and all but the destination transmit. An ip: URI does not say which controller it uses."""
+    streams: Counter[str] = Counter()
+    for node in nodes:
+        uri = (settings.nodes[node].uri if node in settings.nodes else None) or ""
+        bus = f"bus {uri.removeprefix('usb:').split('.')[0]}" if uri.startswith("usb:") else ""
+        streams[bus] += 1 if node == DESTINATION else 2
+    for bus, count in streams.items():
+        load, where = count * settings.sample_rate, f"on {bus}" if bus else "if the radios share a controller"
+        text = f"{count} streams need {load / 1e6:g} MS/s {where}, of about {USB_SAMPLE_RATE / 1e6:g} that one carries"
+        fix = "spread the radios over controllers (`lsusb -t`) or hosts, or lower radio.sample_rate"
+        yield Finding("warning", "USB", text, fix) if load > USB_SAMPLE_RATE else Finding("ok", "USB", text)
+
+
 def _is_used(sender: str, receiver: str) -> bool:
     return sender != receiver and (sender == SOURCE or receiver == DESTINATION)
 
@@ -51,7 +66,7 @@ def _streaming(settings: RadioSettings, node: str, sounding: Sounding) -> Findin
             "spread the radios over USB controllers, close other programs, raise radio.buffers or "
             "radio.buffer_samples, or lower radio.sample_rate",
         )
-    if settings.backend == "pluto" and sounding.sample_rate < 0.9 * settings.sample_rate:
+    if settings.backend == "pluto" and sounding.sample_rate < 0.9 * settings.hardware.sample_rate:
         return Finding(
             "warning",
             node,
@@ -116,7 +131,7 @@ def _link(settings: RadioSettings, sender: str, receiver: str, sounding: Soundin
         fix = f"check the path from TX on {sender} to RX on {receiver}; then "
         return Finding("FAILED", subject, "not heard", fix + _raise_tx_gain(settings, sender, _BLIND_STEP_DB))
     snr_db = decibels(statistics.fmean(arrival.snr for arrival in arrivals))
-    cfo_hz = statistics.median(arrival.cfo for arrival in arrivals) * settings.sample_rate
+    cfo_hz = statistics.median(arrival.cfo for arrival in arrivals) * settings.hardware.sample_rate
     ppm = 1e6 * cfo_hz / settings.carrier
     text = f"SNR {snr_db:.1f} dB, {len(arrivals)} of {PROBES} probes, crystals {ppm:+.2f} ppm apart ({cfo_hz:+,.0f} Hz)"
     if needed and snr_db < _GOOD_SNR_DB:

@@ -26,6 +26,7 @@ _STREAM_SECONDS = 2.0
 # Radios start at different times, so probes begin and end well inside what each one keeps.
 _QUIET_BLOCKS = 8
 _SLOTS_PER_PROBE = 8
+_EXCERPT_SAMPLES = 2**18
 
 
 class Arrival(NamedTuple):
@@ -54,6 +55,8 @@ class Sounding:
     """Against the ADC's full scale."""
     arrivals: dict[str, list[Arrival]] = field(default_factory=lambda: defaultdict(list))
     """By sender."""
+    excerpt: Samples | None = None
+    """A short piece of what it heard, from the middle of the probes."""
 
 
 def sound(plan: Plan, radios: Mapping[str, Radio]) -> dict[str, Sounding]:
@@ -108,6 +111,7 @@ def _stream(plan: Plan, radio: Radio, schedule: _Schedule, node: str) -> tuple[S
 
 def _decode(plan: Plan, samples: Samples, schedule: _Schedule, sounding: Sounding) -> None:
     clipped = np.maximum(np.abs(samples.real), np.abs(samples.imag)) >= 1 - 1 / FULL_SCALE
+    sounding.excerpt = samples[max(len(samples) - _EXCERPT_SAMPLES, 0) // 2 :][:_EXCERPT_SAMPLES].copy()
     sounding.clipped_share = float(clipped.mean())
     sounding.noise_power = float(np.median(np.abs(samples - samples.mean()) ** 2)) / math.log(2)
     for heard in ProbeListener(plan).push(samples, 0, wanted=True):

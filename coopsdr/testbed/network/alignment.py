@@ -2,7 +2,7 @@
 
 Each relay first calibrates itself. The source then sends beacons, every relay answers each, and the destination
 times the answers. A relay's timing advance is how late it is against the others. No data flows meanwhile, because a
-relay that is out of line could hit any slot.
+relay that is out of line could hit any slot. The same round checks relays that are suspected of having moved.
 """
 
 import math
@@ -12,12 +12,15 @@ from collections import defaultdict
 from coopsdr.nodes.events import Advance, Command, Ranged, SendBeacons
 from coopsdr.nodes.names import SOURCE, relay_name
 from coopsdr.nodes.plan import Plan
+from coopsdr.testbed.network.lookout import IN_STEP_SYMBOLS
 
 _BEACONS = 12
 _ROUNDS = 3
 _LEAST_ANSWERS = 4
 # A relay that has calibrated itself is moved only by more than this, plus the scatter of the measurements.
 _DEAD_BAND_SYMBOLS = 0.04
+# No echo is this late, so a relay that is has moved even if nothing made it suspect.
+_BEYOND_ECHOES_SYMBOLS = 32
 
 
 class Alignment:
@@ -31,6 +34,12 @@ class Alignment:
         self.advances: dict[int, float] = defaultdict(float)
         """Each relay's timing advance in samples, since it last calibrated."""
         self.ranging = True
+        self.suspects: set[int] = set()
+        """The relays for whose sake alone this round is held."""
+        self.moved: set[int] = set()
+        """The relays that the last round found away from where an earlier one had left them."""
+        self._behind_source: float | None = None
+        """How long after the source's own beacons the relays' answers were left to arrive."""
         self._rounds_left = _ROUNDS
         self._first_beacon = 0
         self._dues: dict[int, list[float]] | None = None
@@ -41,15 +50,18 @@ class Alignment:
         """``relay`` has slipped or has just joined, and is calibrating."""
         self.remove(relay)
         self._calibrating.add(relay)
-        self.ranging, self._rounds_left = True, _ROUNDS
+        self.ranging, self._rounds_left, self.suspects = True, _ROUNDS, set()
         self.spoil_round()
+
+    def check(self, suspects: set[int]) -> None:
+        self.ranging, self._rounds_left, self.suspects = True, 1, suspects
 
     def spoil_round(self) -> None:
         """Some clock has jumped, so what was timed so far cannot be compared with what follows."""
         self._dues = None
 
     def remove(self, relay: int) -> None:
-        for group in (self._calibrating, self._in_line, self.out_of_line):
+        for group in (self._calibrating, self._in_line, self.out_of_line, self.moved):
             group.discard(relay)
         self.advances.pop(relay, None)
 
@@ -72,9 +84,14 @@ class Alignment:
             self._first_beacon += _BEACONS
             self._dues, self._deadline = defaultdict(list), None
             return [(SOURCE, SendBeacons(first=self._first_beacon, count=_BEACONS))]
-        if self._deadline is None or now < self._deadline:
+        senders = (self._in_line | self.out_of_line) or {0}
+        all_in = all(len(self._dues.get(sender, ())) == _BEACONS for sender in senders)
+        if self._deadline is None or (now < self._deadline and not all_in):
             return []
-        advances = self._measure(self._dues)
+        self.moved = self._find_moved(self._dues)
+        if self.moved:
+            return []
+        advances, self.suspects = self._measure(self._dues), set()
         for relay, samples in advances.items():
             self.advances[relay] += samples
             self.calibrated(relay, True)
@@ -82,6 +99,23 @@ class Alignment:
         self._rounds_left -= 1
         self._dues, self.ranging = None, bool(self.out_of_line and self._rounds_left)
         return [(relay_name(relay), Advance(samples=samples)) for relay, samples in advances.items()]
+
+    def _find_moved(self, dues: dict[int, list[float]]) -> set[int]:
+        """Against the source if it is heard, or else the earliest relay: a stream that stalls only falls behind."""
+        symbol = self._plan.probe.samples_per_symbol
+        timed = {each: _first_ray(dues[each], symbol) for each in dues if len(dues[each]) >= _LEAST_ANSWERS}
+        source = timed.pop(0, None)
+        timed = {relay: times for relay, times in timed.items() if relay in self.advances}
+        if source and self._behind_source is not None:
+            due, due_doubt = source[0] + self._behind_source, source[1]
+        else:
+            due, due_doubt = min(timed.values(), default=(0, 0))
+        moved = set()
+        for relay, (arrival, doubt) in timed.items():
+            allowed = IN_STEP_SYMBOLS if relay in self.suspects else _BEYOND_ECHOES_SYMBOLS
+            if abs(arrival - due) > doubt + due_doubt + allowed * symbol:
+                moved.add(relay)
+        return moved
 
     def _measure(self, dues: dict[int, list[float]]) -> dict[int, float]:
         """How late each relay is. The relays that were in line keep their mean; failing those, the source leads."""
@@ -98,6 +132,8 @@ class Alignment:
             unclear = abs(arrival - reference) < doubt + reference_doubt + _DEAD_BAND_SYMBOLS * symbol
             lateness[relay] = 0.0 if relay in trusted and unclear else arrival - reference
         centre = statistics.fmean([lateness[relay] for relay in trusted] or [0.0])
+        if len(dues.get(0, ())) >= _LEAST_ANSWERS:
+            self._behind_source = reference + centre - _first_ray(dues[0], symbol)[0]
         return {relay: late - centre for relay, late in lateness.items()}
 
 

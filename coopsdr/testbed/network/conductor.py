@@ -8,13 +8,14 @@ from collections.abc import Callable
 
 from coopsdr.air.budget import Budget
 from coopsdr.nodes import events
-from coopsdr.nodes.events import Command, Heard
+from coopsdr.nodes.events import Command, Heard, StartOver
 from coopsdr.nodes.messages import LOCKSTEP_LAG, Grant, Report
 from coopsdr.nodes.names import DESTINATION, SOURCE, node_names, relay_name, relay_number
 from coopsdr.nodes.plan import Plan
 from coopsdr.receiver.tone_canceller import ToneCanceller
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.network.alignment import Alignment
+from coopsdr.testbed.network.lookout import Lookout
 from coopsdr.testbed.network.relay_status import RelayStatus
 from coopsdr.testbed.network.slips import Slips
 from coopsdr.testbed.network.timing_audit import TimingAudit
@@ -47,6 +48,7 @@ class Conductor:
         self._flight = plan.lead + plan.turnaround + latency + slack * plan.block
         self._most_queued = math.ceil((LOCKSTEP_LAG + slack) * plan.block / plan.period) + 1
         self._alignment = Alignment(plan, self._flight)
+        self._lookout = Lookout(plan, self._flight)
         self.transfer = Transfer(traffic, experiment.max_resends)
         self.audit = TimingAudit(plan, Budget(experiment.air, plan, experiment.seed))
         self.scorers = {"frame": Scorer(plan.relayed.packet, traffic), "direct": Scorer(plan.direct.packet, traffic)}
@@ -83,6 +85,7 @@ class Conductor:
             self._take(node, event)
         self._reported[node].append(self.now)
         if node == DESTINATION:
+            self._look_out()
             self._settle(self._settled_before())
             self._align()
             self.slips.check(self.now, not self._alignment.ranging)
@@ -96,6 +99,7 @@ class Conductor:
     def relay_left(self, relay: int) -> None:
         self._mark_slipped(relay_name(relay))
         self._alignment.remove(relay)
+        self._lookout.forget()
         self._commands.pop(relay_name(relay), None)
         del self._reported[relay_name(relay)]
 
@@ -122,10 +126,13 @@ class Conductor:
         match event:
             case events.Sent() if relay:
                 self._relays[relay].forwarded += 1
+                self._lookout.forwarded(relay, event.sequence)
                 self.audit.sent(node, event)
             case events.Sent() if node == SOURCE:
                 self._queued, self._last_sent = self._queued - 1, self.now
-                attempt = Attempt(event.sequence, self.now, self._alignment.ranging or self.now < self._slipping_until)
+                lining_up = self._alignment.ranging and not self._alignment.suspects
+                attempt = Attempt(event.sequence, self.now, lining_up or self.now < self._slipping_until)
+                self._lookout.sent(attempt, event.position)
                 attempt.number = next(self._attempt_numbers)
                 for scorer in self.scorers.values():
                     scorer.sent(attempt)
@@ -146,6 +153,8 @@ class Conductor:
 
     def _hear(self, frame: Heard) -> None:
         match = self.scorers[frame.kind].heard(frame)
+        if match and frame.kind in ("frame", "direct"):
+            self._lookout.heard(frame, match[0])
         if frame.kind == self._delivering and match and match[1] == 0:
             self.transfer.heard(frame)
         if frame.kind == "frame" and match and frame.links:
@@ -155,10 +164,26 @@ class Conductor:
                     self._relays[link.relay].seen(link, link.delay_samples - centre)
         self._on_frame(frame, match[1] if match else None, match[0] if match else None)
 
+    def _look_out(self) -> None:
+        if not self._alignment.ranging:
+            self._start_over(self._lookout.moved())
+        if not self._alignment.ranging and (suspects := self._lookout.suspects(self.now)):
+            self._alignment.check(suspects)
+
+    def _start_over(self, senders: set[int]) -> None:
+        """Their streams have moved, at some time since the first frame that the lookout has kept from being counted."""
+        for attempt in self.scorers["frame"].unsettled if senders else []:
+            attempt.slipped = True
+        for sender in sorted(senders):
+            if (node := relay_name(sender) if sender else SOURCE) in self._reported:
+                self._commands[node].append(StartOver())
+                self._slip(node, sender)
+
     def _slip(self, node: str, relay: int | None) -> None:
         self.slips.add(node, self.now)
         self._mark_slipped(node)
         self._alignment.spoil_round()
+        self._lookout.forget()
         if relay:
             self._alignment.restart(relay)
         elif node == SOURCE:
@@ -170,22 +195,29 @@ class Conductor:
             attempt.slipped |= attempt.time >= self._reported[node][0] - self._flight
 
     def _settled_before(self) -> int:
-        return min(times[0] for times in self._reported.values()) - self._flight
+        # A source that has moved spoils the relays' frames for a turnaround before any of its own gets through.
+        reported = min(times[0] for times in self._reported.values()) - self._flight - self._plan.turnaround
+        return int(min(reported, self._lookout.doubtful_from(self.now, bool(self._alignment.suspects))))
 
     def _settle(self, before: int) -> None:
         first, ranges = self.scorers["frame"].tally.frames_sent, self.slipped_attempts
         settled = {kind: scorer.settle(before) for kind, scorer in self.scorers.items()}
         for index, (attempt, arrived) in enumerate(settled[self._delivering], first):
             self.audit.settle(attempt)
+            self._lookout.settled(attempt)
             if not arrived:
                 self.transfer.lost(attempt.sequence)
             if attempt.slipped:
                 ranges.append((ranges.pop()[0] if ranges and ranges[-1][1] == index else index, index + 1))
 
     def _align(self) -> None:
-        was_ranging = self._alignment.ranging
+        was_ranging, was_checking = self._alignment.ranging, bool(self._alignment.suspects)
         for node, command in self._alignment.step(self.now, self.now > self._last_sent + self._plan.turnaround):
             self._commands[node].append(command)
+        self._start_over(set(self._alignment.moved))
+        if was_checking and not self._alignment.ranging:
+            self._lookout.acquit()
+            return
         for relay in sorted(self._alignment.out_of_line) if was_ranging and not self._alignment.ranging else []:
             self._on_notice(
                 f"{relay_name(relay)} does not hear itself and the destination cannot time it, so it stays silent; "

@@ -141,6 +141,11 @@ class Coordinator:
                 self._on_notice(COMPILING)
             case messages.Ready() if node in self._configured and node not in self._reports:
                 self.radios[node] = message.description
+                if message.description.get("flags_underflow") is False:
+                    self._on_notice(
+                        f"warning: the firmware of {node}, {message.description.get('firmware')}, does not flag lost "
+                        "transmit samples, so they are noticed later; upgrade it to 0.34 or newer"
+                    )
                 self._configure()
                 self._start(node)
             case messages.Failed():

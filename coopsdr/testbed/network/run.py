@@ -13,7 +13,8 @@ from coopsdr._support.errors import InputError, RunError
 from coopsdr.nodes.events import Heard
 from coopsdr.nodes.names import AIR, node_names
 from coopsdr.nodes.plan import Plan
-from coopsdr.nodes.radios.backends import check_radios
+from coopsdr.nodes.radios.backends import calibration_notice, check_radios
+from coopsdr.nodes.radios.pluto.limits import check_distinct
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.diagnosis import advise
 from coopsdr.testbed.network.children import Children
@@ -65,6 +66,8 @@ def run_network(
         raise InputError(f"--remote: this run has no {unknown[0]}; it has {', '.join(nodes)}")
     traffic = Traffic.planned(experiment, plan.relayed.packet, send)
     warnings = [*check_radios(experiment.driven_radio, nodes), *experiment.warnings()]
+    if not experiment.simulated:
+        check_distinct(experiment.radio, [node for node in nodes if node not in hosting.remote])
     _ = plan.period
     with (
         closing(children or Children()) as children,
@@ -75,6 +78,8 @@ def run_network(
             on_folder(folder)
         for warning in warnings:
             watcher.notice(f"warning: {warning}")
+        if experiment.radio.backend != "sim":
+            watcher.notice(calibration_notice(experiment.radio))
         run = _Run(experiment, plan, traffic, watcher, folder, switchboard, children, warnings)
         return folder, run.execute(hosting, send)
 

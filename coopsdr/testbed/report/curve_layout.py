@@ -1,7 +1,7 @@
 """Decides which swept key is a figure's x axis, which keys make its curves, and which its panels."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from coopsdr.testbed.report.names import Names
@@ -9,6 +9,7 @@ from coopsdr.testbed.report.names import Names
 Row = dict[str, Any]
 
 SNR, PARAMETERS = "air.snr_db", "sweep.parameters"
+MEASURED = "measured_snr_db"
 
 _MOST_CURVES_IN_ONE_PANEL = 8
 
@@ -60,6 +61,20 @@ def lay_out(keys: Sequence[str], rows: Sequence[Row], names: Names | None = None
         for panel in _group(rows, across)
     ]
     return Layout(x, None if x in numeric else values[x] if x else [""], panels)
+
+
+def along_measured_snr(layout: Layout) -> Layout:
+    """The same curves, without the points at which the destination found no frame to measure."""
+    panels = [
+        (title, [replace(curve, rows=rows) for curve in curves if (rows := _measured(curve.rows))])
+        for title, curves in layout.panels
+    ]
+    panels = [panel for panel in panels if panel[1]]
+    return Layout(MEASURED, None, panels) if panels else layout
+
+
+def _measured(rows: list[Row]) -> list[Row]:
+    return [row for row in rows if row.get(MEASURED) is not None]
 
 
 def _group(rows: Iterable[Row], keys: Sequence[str]) -> list[list[Row]]:

@@ -14,7 +14,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from matplotlib.transforms import Affine2D
 
 from coopsdr._support.errors import InputError
-from coopsdr.testbed.report.curve_layout import Curve, Layout, lay_out
+from coopsdr.testbed.report.curve_layout import Curve, Layout, along_measured_snr, lay_out
 from coopsdr.testbed.report.drawing import ALL, DISTINCT, NONE, Drawing
 from coopsdr.testbed.report.names import RATES, Names, shortened, shown
 from coopsdr.testbed.report.style import COLOURS, COLUMN_INCHES, FAINT, INK, MARKERS, PAGE_INCHES, new_figure
@@ -54,6 +54,8 @@ def arrange(sweep: Sweep, drawing: Drawing) -> tuple[Layout, Names]:
     if unknown := set(drawing.bounds) - {DISTINCT, ALL, NONE, *_entries(plain), *_entries(layout)}:
         choices = _listed([DISTINCT, ALL, NONE, *_entries(layout)])
         raise InputError(f"--bound: no curve is called {min(unknown)!r}; choose from {choices}")
+    if sweep.experiment.sweep.axis == "measured-snr" and not drawing.log_x:
+        layout = along_measured_snr(layout)
     if drawing.log_x and (layout.categories is not None or min(map(layout.place, sweep.rows)) < 0):
         raise InputError(f"--log-x: the values of {layout.x} must be numbers, and none below 0")
     return layout, names

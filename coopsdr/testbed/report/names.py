@@ -11,6 +11,7 @@ _UNNAMED = ("curve", "receiver.detector", "frame.scheme", "frame.modulation", "a
 # By a key's last part. Any other is spelt out from its words and the unit that it ends in.
 _QUANTITIES = {
     "snr_db": ("Es/N0", "dB"),
+    "measured_snr_db": ("measured Es/N0", "dB"),
     "doppler_hz": ("Doppler shift", "Hz"),
     "rician_k_db": ("Rician K", "dB"),
     "ppm": ("crystal error", "ppm"),
@@ -28,6 +29,10 @@ _WHOLE_KEYS = {"radio.carrier": ("carrier", "Hz"), "sweep.delay": ("relays' dela
 _UNITS = {"db": "dB", "dbc": "dBc", "hz": "Hz", "ms": "ms", "deg": "degrees"} | {
     unit: unit for unit in ("samples", "symbols", "bytes", "bits")
 }
+
+
+def emulated(fading: str) -> str:
+    return "steady rays" if fading == "none" else f"{fading.replace('ra', 'Ra').replace('ri', 'Ri')} fading"
 
 
 class Names:

@@ -1,6 +1,7 @@
 """The report of a run or a replay: the outcome first, and then what explains it."""
 
 from coopsdr._support.text import count_of
+from coopsdr.testbed.report.names import emulated
 from coopsdr.testbed.report.page import NOTHING, Page, Picture, Section, Table, Tile, cell
 from coopsdr.testbed.report.run_figures import link_series, links_figure, outcome_figure
 from coopsdr.testbed.report.run_folder import LoggedFrame, RunFolder, Summary
@@ -23,6 +24,8 @@ def run_page(run: RunFolder) -> Page:
             f"{experiment.radio.backend} radios",
             *([f"SNR {experiment.air.snr_db:g} dB", f"seed {experiment.seed}"] if run.simulated else []),
         ]
+    if experiment.emulating:
+        facts.append(f"{emulated(experiment.emulate.fading)} emulated by the transmitters")
     if summary:
         facts.append(f"{cell(summary.air_seconds, ',.2f' if summary.air_seconds >= 0.1 else '.2g')} s of air")
     return Page(

@@ -4,7 +4,7 @@ from coopsdr._support.text import count_of
 from coopsdr.testbed.report.curve_layout import Row
 from coopsdr.testbed.report.curves import MOST_PANELS, arrange, draw_sweep
 from coopsdr.testbed.report.drawing import NONE, Drawing
-from coopsdr.testbed.report.names import RATES, shown
+from coopsdr.testbed.report.names import RATES, emulated, shown
 from coopsdr.testbed.report.page import NOTHING, Page, Picture, Section, Table, cell
 from coopsdr.testbed.report.sweep_settings import values_of
 from coopsdr.testbed.results.sweep_table import Sweep
@@ -51,6 +51,8 @@ def _facts(sweep: Sweep) -> list[str]:
         facts.append(f"{fading} fading")
         facts += [f"Doppler {listed('air.doppler_hz')} Hz"] * any(values_of(sweep, "air.doppler_hz"))
         facts += [f"Es/N0 {listed('air.snr_db')} dB"] * ("air.snr_db" not in sweep.keys)
+    if sweep.experiment.emulating or values_of(sweep, "emulate.fading") != ["none"]:
+        facts.append(f"{emulated(listed('emulate.fading').replace('none or', 'no or'))} emulated by the transmitters")
     where = f"the whole network on {listed('radio.backend')} radios" if sweep.live else "the relays' hop"
     return [*facts, f"seed {listed('seed')}", where]
 

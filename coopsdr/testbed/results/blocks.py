@@ -28,4 +28,6 @@ class Block(BaseModel):
     """Each frame's own Es/N0. Empty for a live network."""
     fade_db: list[float] = []
     """The mean over all rays of each one's power against its own mean. Empty for a live network."""
+    measured: tuple[int, float] = (0, 0.0)
+    """How many frames a live network's destination found, and the sum of the Es/N0 that it measured in them."""
     rows: list[Outcomes]

@@ -29,9 +29,12 @@ class RunWatcher:
     notice: Callable[[str], None]
     tick: Callable[[int], None]
     """Is told how many frames the run under way has sent."""
+    measured: tuple[int, float] = (0, 0.0)
+    """As in a ``Block``."""
 
     def frame(self, record: Record) -> None:
-        pass
+        if record["type"] == "frame":
+            self.measured = self.measured[0] + 1, self.measured[1] + 10 ** (record["snr_db"] / 10)
 
     def progress(self, done: int, total: int, relays: list[Record], tallies: object) -> None:
         self.tick(done)
@@ -40,7 +43,7 @@ class RunWatcher:
 def check_points(points: Sequence[Point]) -> None:
     """So that a gain that no radio has is refused now, and not when its turn comes."""
     for point in points:
-        check_radios(point.experiment.radio, node_names(point.experiment.relays))
+        check_radios(point.experiment.driven_radio, node_names(point.experiment.relays))
         if len(point.rows) > 1 and point.experiment.keep_samples != "all":
             raise InputError("keep_samples: a live sweep compares receivers on each run's recording; set it to all")
 
@@ -61,6 +64,7 @@ def _run(tally: Tally, runs: Path, watcher: RunWatcher) -> Block:
     # The folder of a run that did not finish is kept: it holds the logs, and a recording that cannot be made again.
     names = (f"point-{point.number + 1}-from-{first}" + "-again" * attempt for attempt in itertools.count())
     out = next(runs / name for name in names if not (runs / name).exists())
+    watcher.measured = 0, 0.0
     _, summary = run_network(own, watcher, out)
     if summary["status"] == "interrupted":
         raise KeyboardInterrupt
@@ -73,7 +77,14 @@ def _run(tally: Tally, runs: Path, watcher: RunWatcher) -> Block:
         )
     bits = own.frame.waveform(own.relays).packet.bit_count
     rows = [_outcomes(counts, bits) for counts in (summary, *(_replayed(out, other) for other in others))]
-    return Block(point=point.number, first=first, trials=frames, seconds=time.monotonic() - began, rows=rows)
+    return Block(
+        point=point.number,
+        first=first,
+        trials=frames,
+        seconds=time.monotonic() - began,
+        measured=watcher.measured,
+        rows=rows,
+    )
 
 
 def _replayed(run: Path, experiment: Experiment) -> Record:

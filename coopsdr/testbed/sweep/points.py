@@ -12,7 +12,7 @@ from coopsdr.testbed.config import as_tree, build_experiment
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.results.swept_values import CURVE, Value, plain
 
-_WHOLE_SWEEP = ("sweep", "sweep.over", "sweep.curves", "sweep.workers", "sweep.live")
+_WHOLE_SWEEP = ("sweep", "sweep.over", "sweep.curves", "sweep.workers", "sweep.live", "sweep.axis")
 _HOP_ALONE = ("parameters", "cfo", "delay", "ideal_radios")
 _LIVE_ALONE = (
     "frames",
@@ -128,6 +128,8 @@ def _is_live(experiment: Experiment, rows: list[Row]) -> bool:
     live = experiment.sweep.live
     if live is None:
         live = any(row.experiment.radio.backend != "sim" for row in rows)
+    if experiment.sweep.axis == "measured-snr" and not live:
+        raise InputError("sweep.axis: only a live network has a measured SNR; set sweep.live=true")
     for row in rows:
         settings = row.experiment.sweep
         for key in _HOP_ALONE if live else ():

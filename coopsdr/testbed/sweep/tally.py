@@ -58,6 +58,7 @@ class Tally:
         self._bound = partial(bound, waveform.constellation, bits)
         self._rows = [_RowTally(bits, waveform.constellation.symbol_count(bits)) for _ in point.rows]
         self._bounds: dict[str, float] = {}
+        self._found, self._snr_sum = 0, 0.0
 
     def add(self, block: Block) -> None:
         self.trials += block.trials
@@ -65,6 +66,7 @@ class Tally:
         self.seconds_per_trial = 0.8 * (self.seconds_per_trial or latest) + 0.2 * latest
         for row, outcomes in zip(self._rows, block.rows, strict=True):
             row.add(outcomes)
+        self._found, self._snr_sum = self._found + block.measured[0], self._snr_sum + block.measured[1]
         if block.snr_db:
             for name, rates in self._bound(np.array(block.snr_db)).items():
                 self._bounds[name] = self._bounds.get(name, 0.0) + math.fsum(rates)
@@ -96,4 +98,5 @@ class Tally:
             columns |= zip((name, f"{name}_low", f"{name}_high"), row.rate(name) or [None] * 3, strict=True)
         columns |= {"frames_missed": row.missed, "slipped": row.slipped}
         columns |= {f"{name}_bound": self._bounds[name] / frames if self._bounds else None for name in RATES}
+        columns["measured_snr_db"] = round(10 * math.log10(self._snr_sum / self._found), 2) if self._found else None
         return columns | {"stopped": self.stopped}

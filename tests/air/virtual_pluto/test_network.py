@@ -19,7 +19,10 @@ def test_a_run_in_lockstep_shrugs_off_garbage_and_a_stalled_relay_and_ends_muted
         address = address_of(run.logged(r"ip:127\.0\.0\.1:\d+", "relay-1")[0])
         run.logged("Calibrated", "relay-1")
         run.node("relay-1").suspend()
-        for garbage in (np.random.default_rng(1).bytes(100_000), b"OPEN iio:device3 4 00000003\nCLOSE iio:device2\n"):
+        for garbage in (
+            np.random.default_rng(1).bytes(100_000),
+            b"SET iio:device3 BUFFERS_COUNT 2\nCLOSE iio:device2\n",
+        ):
             with socket.create_connection(address) as stranger, suppress(ConnectionError):
                 stranger.sendall(garbage)
                 assert stranger.recv(100).startswith(b"-")
@@ -51,4 +54,4 @@ def test_two_nodes_on_one_radio_are_refused_before_anything_transmits(tmp_path):
         twice = as_assignments(radio.with_uris({"relay-1": radio.nodes["source"].uri}))
         done = coopsdr("run", "--out", tmp_path, settings={"relays": 1} | twice, status=2)
         assert "are the same radio" in done.stderr
-        assert bench.boards["source"].muted and bench.boards["source"].transmitter.position == 0
+        assert bench.boards["source"].calibrated_at is None and bench.boards["source"].transmitter.position == 0

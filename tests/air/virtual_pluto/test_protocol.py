@@ -93,13 +93,35 @@ def test_the_range_of_the_receive_gain_follows_the_band(session):
     assert b"[-1 1 73]" in answer(session, "READ iio:device0 INPUT voltage0 hardwaregain_available")
 
 
-def test_a_buffer_has_one_owner_until_it_leaves(bench, session):
+def test_clients_share_a_buffer_until_the_last_leaves(bench, session):
     other = Session(bench, bench.boards["source"])
     assert answer(session, f"OPEN {RX} 1024 00000003") == b"0\n"
-    assert answer(other, f"OPEN {RX} 1024 00000003") == b"-16\n"
     assert answer(other, f"CLOSE {RX}") == b"-9\n"
-    session.close()
     assert answer(other, f"OPEN {RX} 1024 00000003") == b"0\n"
+    session.close()
+    assert answer(other, f"SET {RX} BUFFERS_COUNT 3") == b"-16\n"
+    assert answer(other, f"CLOSE {RX}") == answer(other, f"SET {RX} BUFFERS_COUNT 3") == b"0\n"
+
+
+def test_a_cyclic_buffer_is_not_shared(bench, session):
+    answer(session, f"OPEN {TX} 4 00000003 CYCLIC")
+    assert answer(Session(bench, bench.boards["source"]), f"OPEN {TX} 4 00000003") == b"-16\n"
+
+
+@pytest.mark.parametrize("firmware, flagged", [("0.31", "0x1"), ("0.32", "0x0"), ("v0.33", "0x0"), ("0.34", "0x1")])
+def test_two_firmwares_never_flag_an_underflow(firmware, flagged):
+    bench = new_bench({"air.firmware": firmware})
+    session = Session(bench, bench.boards["source"])
+    answer(session, f"OPEN {TX} 1024 00000003")
+    assert flag(session, TX) == flagged
+
+
+@pytest.mark.parametrize("firmware, code", [("0.29", b"-14\n"), ("0.30", b"8\n")])
+def test_old_firmware_cannot_calibrate_with_its_oscillator_off(firmware, code):
+    bench = new_bench({"air.firmware": firmware})
+    session = Session(bench, bench.boards["source"])
+    answer(session, write("iio:device0 OUTPUT altvoltage1 powerdown", "1"))
+    assert answer(session, write("iio:device0 OUTPUT voltage0 rf_bandwidth", "1000000")) == code
 
 
 def test_a_cyclic_buffer_is_written_once(session):
@@ -112,7 +134,7 @@ def test_in_lockstep_the_queue_fills_and_time_waits(bench, session):
     answer(session, f"SET {RX} BUFFERS_COUNT 3", f"OPEN {RX} 1024 00000001")
     while bench.advance() == 0:
         pass
-    assert len(bench.boards["source"].receiver.blocks) == 3 and flag(session, RX) == "0x0"
+    assert len(bench.boards["source"].receiver.blocks) == 2 and flag(session, RX) == "0x0"
     said = answer(session, f"READBUF {RX} 2048")
     assert said.startswith(b"2048\n00000001\n") and len(said) == 14 + 2048
 
@@ -123,9 +145,10 @@ def test_by_the_clock_a_late_client_raises_flags_that_stay_until_written_back(pa
     board = bench.boards["source"]
     session = Session(bench, board)
     answer(session, f"OPEN {RX} 1024 00000003", f"OPEN {TX} 1024 00000003", f"WRITEBUF {TX} 4096", bytes(4096))
+    answer(session, write(f"{TX} DEBUG direct_reg_access", "0x80000088 0x1"))
     assert (flag(session, RX), flag(session, TX)) == ("0x0", "0x0")
     wait_until(lambda: bench.advance() and not board.receiver.running and not board.transmitter.running)
-    assert len(board.receiver.blocks) == 4
+    assert len(board.receiver.blocks) == 3
     answer(session, f"READBUF {RX} 4096", f"WRITEBUF {TX} 4096", bytes(4096))
     assert (flag(session, RX), flag(session, TX)) == ("0x4", "0x1")
     answer(session, *(write(f"{core} DEBUG direct_reg_access", "0x80000088 0x7") for core in (RX, TX)))
@@ -161,7 +184,7 @@ def test_nothing_that_a_client_sends_breaks_the_air(bench):
                 answer(session, message)
                 bench.advance()
         session.close()
-        assert not any(converter.owner for converter in bench.boards["source"].converters.values())
+        assert not any(converter.clients for converter in bench.boards["source"].converters.values())
 
     converse()
 

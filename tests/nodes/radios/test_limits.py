@@ -38,11 +38,19 @@ def test_a_setting_out_of_range_is_refused_by_its_key(assignment):
 
 @pytest.mark.parametrize(
     "assignment, warning",
-    [("radio.carrier=1.8e9", "ISM"), ("radio.sample_rate=10e6", "USB"), ("radio.tx_gain_db=0", "attenuator")],
+    [
+        ("radio.carrier=1.8e9", "ISM"),
+        ("radio.carrier=2.4e9", "ISM"),
+        ("radio.carrier=927.6e6", "ISM"),
+        ("radio.sample_rate=3e6", "USB"),
+        ("radio.offset_tuning=true", "USB"),
+        ("radio.tx_gain_db=0", "attenuator"),
+    ],
 )
 def test_an_unwise_setting_gets_a_warning(assignment, warning):
-    assert check("radio.backend=virtual-pluto") == []
-    assert [warning in text for text in check("radio.backend=virtual-pluto", assignment)] == [True]
+    wise = "radio.backend=virtual-pluto", "radio.carrier=2402e6"
+    assert check(*wise) == []
+    assert [warning in text for text in check(*wise, assignment)] == [True]
 
 
 def test_the_lab_config_names_no_radio_and_is_refused_until_it_does():

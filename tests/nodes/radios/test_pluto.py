@@ -1,9 +1,12 @@
 """The `pluto` back end, through the real libiio, on virtual Plutos."""
 
+import errno
 import time
+import weakref
 from contextlib import closing
 
 import adi
+import iio
 import numpy as np
 import pytest
 from pytest import approx
@@ -11,10 +14,13 @@ from pytest import approx
 from coopsdr._support.errors import InputError, RunError
 from coopsdr.air.virtual_pluto.bench import Pace
 from coopsdr.air.virtual_pluto.board import Board
+from coopsdr.nodes.plan import Plan
+from coopsdr.nodes.probes import Probe, Purpose
 from coopsdr.nodes.radios.base import Duties
 from coopsdr.nodes.radios.pluto import device
 from coopsdr.nodes.radios.pluto.radio import PlutoRadio
 from coopsdr.nodes.radios.settings import RadioSettings
+from coopsdr.testbed.config import build_experiment
 from tests.live import wait_until
 from tests.plutos import FLAWLESS, Cable, dead_uri, plutos
 
@@ -39,9 +45,9 @@ def exchange(radio, blocks):
     return heard
 
 
-def offset(radio):
+def offset(radio, blocks=8):
     """Between the two streams, and how loud the radio hears itself."""
-    heard = exchange(radio, [CLICK, *[SILENCE] * 7])
+    heard = exchange(radio, [CLICK, *[SILENCE] * (blocks - 1)])
     assert not any(block.lost for block in heard)
     levels = np.abs(np.concatenate([block.samples for block in heard]))
     return levels.argmax() - 4 * BLOCK - 20, levels.max()
@@ -49,16 +55,20 @@ def offset(radio):
 
 def is_shut(board):
     quiet = board.muted and board.transmitter.tuning.gain_db == -89.75
-    return quiet and not board.receiver.owner and not board.transmitter.owner
+    return quiet and not board.receiver.clients and not board.transmitter.clients
 
 
 def test_every_setting_is_read_back():
     changes = {"radio.carrier": 915e6, "radio.sample_rate": 2e6, "radio.nodes.relay-1.tx_gain_db": -20.3}
-    with plutos(SMALL | changes | {"radio.buffers": 6}) as (bench, settings), started(settings) as radio:
+    with (
+        plutos(SMALL | changes | {"radio.buffers": 6, "radio.rf_dc_tracking": False}) as (bench, settings),
+        started(settings) as radio,
+    ):
         wanted = {"sample_rate": 2e6, "rx_bandwidth_hz": 2e6, "tx_carrier_hz": 915_000_001, "tx_gain_db": -20.25}
-        wanted |= {"rx_gain_db": 40, "gain_control": "manual", "firmware": "v0.32"}
+        wanted |= {"rx_gain_db": 40, "gain_control": "manual", "firmware": "v0.38", "flags_underflow": True}
+        wanted |= {"quadrature_tracking": True, "rf_dc_tracking": False, "baseband_dc_tracking": True}
         assert radio.description.items() >= wanted.items()
-        assert bench.boards[NODE].receiver.buffers == bench.boards[NODE].transmitter.buffers == 6
+        assert bench.boards[NODE].receiver.buffers - 1 == bench.boards[NODE].transmitter.buffers == 6
 
 
 def test_the_transmitter_is_on_only_while_it_streams():
@@ -87,6 +97,58 @@ def test_it_mutes_before_it_tunes(monkeypatch):
     monkeypatch.setattr(Board, "write", watched)
     with plutos(SMALL) as (_, settings), started(settings):
         assert states == [(True, -89.75)] * 2
+
+
+@pytest.mark.parametrize("firmware", ["0.29", "0.32", "0.38"])
+def test_it_calibrates_at_the_final_carrier_and_gain_and_tests_the_underflow_flag(firmware):
+    changes = {"air.firmware": firmware, "radio.carrier": 915e6}
+    with plutos(SMALL | changes) as (bench, settings), started(settings) as radio:
+        assert bench.boards[NODE].calibrated_at == approx((915e6, -30)) and bench.boards[NODE].muted
+        assert radio.description["flags_underflow"] == (firmware != "0.32")
+
+
+def test_a_failed_calibration_is_not_blamed_on_the_cable():
+    assert "upgrade the firmware" in device.explain(OSError(errno.EFAULT, "Bad address"))
+
+
+@pytest.mark.parametrize("tracking", [True, False])
+def test_quadrature_tracking_upsets_a_real_signal_but_not_a_probe(tracking):
+    probe = 0.25 * Probe(Purpose.MARKER, 1, 0).samples(Plan(build_experiment({})))
+    changes = {"air.unsteady_quadrature": True, "radio.quadrature_tracking": tracking}
+    with plutos(SMALL | changes) as (_, settings), started(settings) as radio:
+        for sent, upset in ((probe.real, tracking), (probe, False)):
+            heard = exchange(radio, [np.resize(sent, BLOCK).astype(np.complex64), *[SILENCE] * 7])
+            kept = sum(np.sum(np.abs(block.samples) ** 2) for block in heard) / np.sum(
+                np.abs(np.resize(sent, BLOCK)) ** 2
+            )
+            assert (kept < 0.4) == upset
+
+
+def test_two_nodes_on_one_radio_are_found_out_without_a_serial_number():
+    with (
+        plutos(SMALL | {"air.blank_serial": True}) as (bench, settings),
+        closing(Cable(settings.nodes[NODE].uri)) as alias,
+    ):
+        with started(settings) as first, started(settings.with_uris({"source": alias.uri}), "source"):
+            assert not first.description["serial"]
+            with pytest.raises(RunError, match="relay-1 and source are the same radio"):
+                first.read()
+        assert bench.boards[NODE].transmitter.position == 0
+
+
+def test_on_old_firmware_a_stall_moves_the_stream_unflagged_and_lining_up_brings_it_back():
+    changes, pace = SMALL | {"air.firmware": "0.32"}, Pace(throttled=False, patience_seconds=1.5)
+    with plutos(changes, pace) as (bench, settings), started(settings) as radio:
+        before, _ = offset(radio)
+        # The node reads on, and is late with one block.
+        transmitter = bench.boards[NODE].transmitter
+        held = [radio.read() for _ in range(4)]
+        wait_until(lambda: not transmitter.running, seconds=20)
+        for _ in held:
+            radio.write(SILENCE)
+        assert offset(radio, 16)[0] > before
+        radio.line_up()
+        assert any(block.lost for block in exchange(radio, [SILENCE] * 16)) and 0 < offset(radio)[0] < BLOCK
 
 
 def test_it_undoes_what_another_program_left_on():
@@ -137,7 +199,20 @@ def test_an_unreachable_radio_is_named_with_the_cause():
         started(RadioSettings().with_uris({NODE: uri}))
 
 
-def test_after_a_broken_connection_it_mutes_through_a_new_one():
+def test_after_a_broken_connection_it_mutes_through_a_new_one(monkeypatch):
+    claims = weakref.WeakSet()
+
+    class OneAtATime(iio.Context):
+        """As over USB."""
+
+        def __init__(self, uri):
+            self._context = None
+            if claims:
+                raise OSError(errno.EBUSY, "Device or resource busy")
+            super().__init__(uri)
+            claims.add(self)
+
+    monkeypatch.setattr(iio, "Context", OneAtATime)
     with plutos(SMALL) as (bench, settings), closing(Cable(settings.nodes[NODE].uri)) as cable:
         with started(settings.with_uris({NODE: cable.uri})) as radio:
             offset(radio)

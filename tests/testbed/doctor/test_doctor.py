@@ -1,13 +1,15 @@
+import json
 import re
 import signal
 import subprocess
 import sys
 
+import numpy as np
 from pytest import approx
 
 from coopsdr.nodes.names import node_names
 from coopsdr.testbed.config import build_experiment
-from coopsdr.testbed.doctor.diagnosis import diagnose
+from coopsdr.testbed.doctor.diagnosis import diagnose, usb_load
 from coopsdr.testbed.doctor.examination import examine
 from coopsdr.testbed.doctor.sounding import Sounding
 from tests.cli import command, coopsdr
@@ -49,6 +51,25 @@ def test_the_gains_that_it_suggests_cure_a_weak_link_and_clipping():
     assert troubles(found) == [("FAILED", "relay-1"), ("FAILED", "relay-1 → destination")]
     fixes = dict(each.fix.removeprefix("--set ").split("=") for each in found if each.fix)
     assert fixes.keys() == wrong.keys() and troubles(findings(fixes)) == []
+
+
+def test_it_finds_old_firmware_a_leak_and_a_quiet_carrier_and_saves_them(tmp_path):
+    room = {"air.radios.relay-1.firmware": "0.32", "air.radios.relay-1.lo_leakage_dbc": -25, "air.blank_serial": True}
+    room |= {"air.bursts": "[{bandwidth_hz: 16e6, per_second: 200, at: [destination]}]"}
+    report = coopsdr("doctor", "--out", tmp_path, settings=LAB | room).stdout
+    assert re.search(r"warning +relay-1: its firmware does not flag.*\n +fix: upgrade", report)
+    assert float(re.search(r"warning +relay-1: its carrier leaks at (\S+) dBc", report)[1]) == approx(-25, abs=1)
+    assert abs(float(re.search(r"warning +band: .*\n +fix: --set radio.carrier=(\S+)", report)[1]) - 915e6) > 8e6
+    saved = json.loads((tmp_path / "doctor.json").read_text())
+    assert (tmp_path / "findings.txt").read_text() == report and saved["radios"]["relay-1"]["firmware"] == "v0.32"
+    assert saved["simulated"] and saved["survey"][0]["busy_share"] == approx(0.05, abs=0.03)
+    assert np.abs(np.fromfile(tmp_path / "destination.sigmf-data", "<i2")).max() > 2000
+
+
+def test_the_usb_load_is_added_up_per_bus():
+    uris = dict(zip(node_names(2), ["usb:1.4.5", "usb:1.5.5", "usb:1.6.5", "usb:3.2.5"], strict=True))
+    found = list(usb_load(build_experiment({}).radio.with_uris(uris), node_names(2)))
+    assert [each.verdict for each in found] == ["warning", "ok"] and "6 MS/s on bus 1" in found[0].text
 
 
 def test_slips_and_lost_radios_fail_with_a_fix():

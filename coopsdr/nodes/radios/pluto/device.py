@@ -1,6 +1,7 @@
 """One Pluto: its settings, its two buffers and its flags. A call that the radio fails raises OSError."""
 
 import errno
+import gc
 import threading
 from typing import Any
 
@@ -8,6 +9,8 @@ import numpy as np
 
 from coopsdr._support.arrays import Samples
 from coopsdr._support.errors import InputError, RunError
+from coopsdr._support.settings import MAX_RELAYS
+from coopsdr.nodes.names import node_names
 from coopsdr.nodes.radios.base import dequantise, quantise
 from coopsdr.nodes.radios.pluto.library import load_libiio, load_pyadi
 from coopsdr.nodes.radios.pluto.limits import BANDWIDTHS, TX_GAINS_DB
@@ -23,7 +26,16 @@ _TIMEOUT_SECONDS = 4
 _FIXES = {
     errno.EBUSY: "another program or node is using it; close that, and give each node its own radio",
     errno.EACCES: "this user may not open it; install libiio-utils, which libiio's udev rule needs, and plug it in",
+    errno.EFAULT: "its transmit calibration failed, as it can on firmware before 0.30; upgrade the firmware",
 }
+_TRACKING = {
+    "quadrature_tracking": "quadrature_tracking_en",
+    "rf_dc_tracking": "rf_dc_offset_tracking_en",
+    "baseband_dc_tracking": "bb_dc_offset_tracking_en",
+}
+# Serial numbers may be blank and a radio may have several URIs, so a node signs its radio. It writes its place in this
+# list as the phase, in degrees, of a tone generator that is switched off.
+_SIGNERS = node_names(MAX_RELAYS)
 
 
 def explain(error: OSError) -> str:
@@ -38,8 +50,9 @@ class Device:
         self.uri = uri
         self._sdr = _connect(uri)
         try:
-            for core in (self._sdr._rxadc, self._sdr._txdac):
-                core.set_kernel_buffers_count(buffers)
+            # iiod holds one receive buffer back.
+            self._sdr._rxadc.set_kernel_buffers_count(buffers + 1)
+            self._sdr._txdac.set_kernel_buffers_count(buffers)
         except OSError as error:
             raise RunError(f"cannot use the Pluto at {uri}: {explain(error)}") from None
         self._rx: Any = None
@@ -47,14 +60,18 @@ class Device:
         self._keying = threading.Lock()
         self._muted_for_good = False
 
-    def configure(self, settings: RadioSettings, node: str) -> dict[str, Any]:
-        """Leaves the transmitter off. Returns the radio's identity, and its settings as read back."""
+    def configure(self, settings: RadioSettings, node: str, transmit: bool) -> dict[str, Any]:
+        """Leaves the transmitter off, after a short calibration burst if it is to ``transmit``.
+
+        Returns the radio's identity, and its settings as read back.
+        """
         sdr, (tx_gain_db, rx_gain_db) = self._sdr, settings.gains_db(node)
         # The radio gives up after half of this, so a long block must fit into that.
         sdr.ctx.set_timeout(round(1e3 * max(_TIMEOUT_SECONDS, 4 * settings.buffer_samples / settings.sample_rate)))
         # First, because a long move of the carrier sends a calibration burst.
         _mute(sdr)
         sdr.disable_dds()
+        _signature(sdr).value = str(1000 * _SIGNERS.index(node))
         for left_on in ("loopback", "rx_dec8_filter_en", "tx_int8_filter_en"):
             if getattr(sdr, left_on):
                 setattr(sdr, left_on, 0)
@@ -68,27 +85,57 @@ class Device:
             "firmware": sdr.ctx.attrs.get("fw_version"),
             "gain_control": sdr.gain_control_mode_chan0,
         }
-        # The receive gain follows the carrier, which decides its range.
-        for name, attribute, value, tolerance in (
-            ("sample_rate", "sample_rate", rate, 1e-5 * rate),
-            ("rx_bandwidth_hz", "rx_rf_bandwidth", bandwidth, 0.1 * bandwidth),
-            ("tx_bandwidth_hz", "tx_rf_bandwidth", bandwidth, 0.1 * bandwidth),
-            ("rx_carrier_hz", "rx_lo", carrier, 10),
-            ("tx_carrier_hz", "tx_lo", carrier, 10),
-            ("rx_gain_db", "rx_hardwaregain_chan0", round(rx_gain_db), 1),
-            ("tx_gain_db", "tx_hardwaregain_chan0", round(4 * tx_gain_db) / 4, 0.25),
-        ):
+        for name, attribute in _TRACKING.items():
+            switch = sdr._ctrl.find_channel("voltage0", False).attrs[attribute]
+            switch.value = str(int(getattr(settings, name)))
+            description[name] = bool(int(switch.value))
+
+        def take(name: str, attribute: str, value: float, tolerance: float) -> None:
             description[name] = self._set(name, attribute, value, tolerance)
+
+        take("rx_carrier_hz", "rx_lo", carrier, 10)
+        take("tx_carrier_hz", "tx_lo", carrier, 10)
+        # The receive gain follows the carrier, which decides its range.
+        take("rx_gain_db", "rx_hardwaregain_chan0", round(rx_gain_db), 1)
+        # Each of the next three calibrates the transmitter, which on old firmware fails unless its oscillator runs.
+        _power_down(sdr, False)
+        take("sample_rate", "sample_rate", rate, 1e-5 * rate)
+        take("rx_bandwidth_hz", "rx_rf_bandwidth", bandwidth, 0.1 * bandwidth)
+        take("tx_bandwidth_hz", "tx_rf_bandwidth", bandwidth, 0.1 * bandwidth)
+        _power_down(sdr, not transmit)
+        take("tx_gain_db", "tx_hardwaregain_chan0", round(4 * tx_gain_db) / 4, 0.25)
+        if transmit:
+            # Those ran at full attenuation. This one is at the gain that will be used.
+            sdr._ctrl.attrs["calib_mode"].value = "tx_quad"
+            _power_down(sdr, True)
+            description["flags_underflow"] = self._flags_underflow(settings.buffer_samples)
         return description | {"buffers": settings.buffers, "buffer_samples": settings.buffer_samples}
+
+    def signer(self) -> str | None:
+        """The node that configured this radio last."""
+        return dict(enumerate(_SIGNERS)).get(round(float(_signature(self._sdr).value) / 1000))
+
+    def key(self, on: bool) -> None:
+        """Run or stop the transmit oscillator. With nothing pushed, only its leak goes out."""
+        with self._keying:
+            _power_down(self._sdr, self._muted_for_good or not on)
+
+    def capture(self, carrier: float, blocks: int, samples: int) -> Samples:
+        """(``blocks``, ``samples``) as heard at ``carrier``, on a radio that is not streaming."""
+        self._sdr.rx_lo = round(carrier)
+        self._rx = _open_buffer(self._sdr._rxadc, samples, output=False)
+        try:
+            # The first block holds the synthesiser's settling.
+            return np.array([self.refill() for _ in range(blocks + 1)][1:])
+        finally:
+            self._rx = None
 
     def start(self, samples: int, transmit: bool) -> None:
         """Receiving begins at once, and transmitting with the first ``push``."""
         # pyadi-iio would make each buffer at its first use, which is too late to line the two streams up.
         if transmit:
             self._tx = _open_buffer(self._sdr._txdac, samples, output=True)
-            with self._keying:
-                if not self._muted_for_good:
-                    _power_down(self._sdr, False)
+            self.key(True)
         self._rx = _open_buffer(self._sdr._rxadc, samples, output=False)
 
     def refill(self) -> Samples:
@@ -111,13 +158,15 @@ class Device:
         return bool(_status(sdr._rxadc) & OVERFLOW or (self._tx is not None and _status(sdr._txdac) & UNDERFLOW))
 
     def mute(self) -> None:
-        """For good. If the connection has failed, try a new one: the radio may still be transmitting."""
+        """For good."""
         with self._keying:
             self._muted_for_good = True
-        try:
-            _mute(self._sdr)
-        except OSError:
-            _mute(_connect(self.uri))
+        _mute(self._sdr)
+
+    def mute_anew(self) -> None:
+        """Through a new connection, after ``release``: over USB a radio takes only one at a time."""
+        gc.collect()
+        _mute(_connect(self.uri))
 
     def interrupt(self) -> None:
         """Make ``refill`` and ``push`` fail, even if they are waiting."""
@@ -129,6 +178,13 @@ class Device:
         """No other call may be under way, or follow. libiio crashes if a buffer outlives its context."""
         self._rx = self._tx = None
         self._sdr = None
+
+    def _flags_underflow(self, samples: int) -> bool:
+        """An open stream to which nothing is pushed underflows all the time. Firmware 0.32 and 0.33 never say so."""
+        self._tx = _open_buffer(self._sdr._txdac, samples, output=True)
+        self.clear_underflow()
+        flagged, self._tx = _status(self._sdr._txdac) & UNDERFLOW, None
+        return bool(flagged)
 
     def _set(self, name: str, attribute: str, value: float, tolerance: float) -> float:
         try:
@@ -163,6 +219,10 @@ def _mute(sdr: Any) -> None:
 
 def _power_down(sdr: Any, down: bool) -> None:
     sdr._ctrl.find_channel("altvoltage1", True).attrs["powerdown"].value = str(int(down))
+
+
+def _signature(sdr: Any) -> Any:
+    return sdr._txdac.find_channel("altvoltage0", True).attrs["phase"]
 
 
 def _open_buffer(core: Any, samples: int, output: bool) -> Any:

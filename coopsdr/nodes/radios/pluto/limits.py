@@ -12,8 +12,10 @@ TX_GAINS_DB = (-89.75, 0.0)
 SAFE_TX_GAIN_DB = -5
 """The output reaches about +7 dBm, and the input is safe to about +2.5 dBm."""
 
-_ISM_BANDS = ((433.05e6, 434.79e6), (902e6, 928e6), (2400e6, 2500e6))
-_USB_SAMPLE_RATE = 5e6
+ISM_BANDS = ((433.05e6, 434.79e6), (902e6, 928e6), (2400e6, 2500e6))
+USB_SAMPLE_RATE = 5e6
+"""Of one controller: both directions of all its radios together."""
+_CRYSTAL_ERROR = 25e-6
 # Given a bare `ip:` or `usb:`, libiio takes whichever radio it finds.
 _EXPLICIT_URI = re.compile(r"ip:[\w\[][!-~]*|usb:\d+\.\d+(\.\d+)?|serial:[!-~]+", re.ASCII)
 
@@ -51,18 +53,32 @@ def uri_of(settings: RadioSettings, node: str) -> str:
     return uri
 
 
+def check_distinct(settings: RadioSettings, nodes: list[str]) -> None:
+    """``nodes`` are those of one host. iiod would let two of them share a radio without a word."""
+    owners: dict[str, str] = {}
+    for node in nodes:
+        if (other := owners.setdefault(uri := uri_of(settings, node), node)) != node:
+            raise InputError(f"{other} and {node} are the same radio, {uri}; give each its own under radio.nodes")
+
+
+def occupied(settings: RadioSettings) -> tuple[float, float]:
+    """The band in which a transmitter can put its signal or its carrier leak, in Hz."""
+    slack, half = _CRYSTAL_ERROR * settings.carrier, settings.sample_rate / 2
+    return min(settings.carrier - half, settings.hardware.carrier) - slack, settings.carrier + half + slack
+
+
 def warnings(settings: RadioSettings, nodes: list[str]) -> list[str]:
-    found = []
-    if not any(low <= settings.carrier <= high for low, high in _ISM_BANDS):
-        bands = ", ".join(f"{low / 1e6:g}–{high / 1e6:g}" for low, high in _ISM_BANDS)
+    found, (low, high) = [], occupied(settings)
+    if not any(edges[0] <= low and high <= edges[1] for edges in ISM_BANDS):
+        bands = ", ".join(f"{first / 1e6:g}–{last / 1e6:g}" for first, last in ISM_BANDS)
         found.append(
-            f"radio.carrier: {settings.carrier / 1e6:g} MHz is outside the ISM bands ({bands} MHz); "
-            "use cables, not antennas, unless you hold a licence for it"
+            f"radio.carrier: the signal takes {low / 1e6:.2f}–{high / 1e6:.2f} MHz, which is not all inside an ISM "
+            f"band ({bands} MHz); move it, or use cables and no antennas, unless you hold a licence for it"
         )
-    if settings.sample_rate > _USB_SAMPLE_RATE:
+    if (load := 2 * settings.hardware.sample_rate) > USB_SAMPLE_RATE:
         found.append(
-            f"radio.sample_rate: a Pluto's USB carries about {_USB_SAMPLE_RATE / 1e6:g} MS/s, so a real one will lose "
-            "samples; lower it"
+            f"radio.sample_rate: a relay's two streams need {load / 1e6:g} MS/s and USB carries about "
+            f"{USB_SAMPLE_RATE / 1e6:g} in all, so a real Pluto will lose samples; lower it"
         )
     if loud := [node for node in nodes if settings.gains_db(node)[0] > SAFE_TX_GAIN_DB]:
         found.append(

@@ -9,6 +9,7 @@ import logging
 import math
 import sys
 import threading
+import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from queue import Empty, SimpleQueue
@@ -48,7 +49,7 @@ class PlutoRadio:
 
     def __init__(self, settings: RadioSettings, node: str, duties: Duties) -> None:
         check_ranges(settings, [node])
-        self._settings, self._transmits = settings, duties.transmit
+        self._settings, self._node, self._transmits = settings, node, duties.transmit
         self._reads: SimpleQueue[None] = SimpleQueue()
         self._received: SimpleQueue[Block] = SimpleQueue()
         self._unsent: SimpleQueue[Samples] = SimpleQueue()
@@ -62,17 +63,23 @@ class PlutoRadio:
         self._closed = self._out_of_line = False
         self._device = Device(uri_of(settings, node), settings.buffers)
         try:
-            self.description = self._device.configure(settings, node)
+            self.description = self._device.configure(settings, node, duties.transmit)
             sys.setswitchinterval(_SWITCH_SECONDS)
             for stream in (self._receive, self._send):
                 thread = threading.Thread(target=self._run, args=(stream,), daemon=True)
                 thread.start()
                 self._threads.append(thread)
         except BaseException as error:
+            traceback.clear_frames(error.__traceback__)  # They would keep the connection open.
             self.close()
             if isinstance(error, OSError):
                 raise RunError(f"cannot set up the Pluto at {self._device.uri}: {explain(error)}") from None
             raise
+
+    def rival(self) -> str | None:
+        """Another node that has set this radio up since, and would share its streams."""
+        signer = self._device.signer()
+        return None if signer == self._node else signer or "another program"
 
     def read(self) -> Block:
         self._reads.put(None)
@@ -97,10 +104,10 @@ class PlutoRadio:
 
     def _shut_down(self) -> None:
         self._fail("the radio is closed")
-        try:
+        muted = False
+        with suppress(OSError):
             self._device.mute()
-        except (OSError, RunError):
-            _log.warning("cannot mute the Pluto at %s; unplug it to be sure it is silent", self._device.uri)
+            muted = True
         # A stream ends by itself with its next block. Interrupting it makes libiio print errors.
         for thread in self._threads:
             thread.join(_LAST_BLOCK_SECONDS)
@@ -108,6 +115,11 @@ class PlutoRadio:
                 self._device.interrupt()
                 thread.join(_POLL_SECONDS)
         self._device.release()
+        try:
+            if not muted:
+                self._device.mute_anew()
+        except (OSError, RunError):
+            _log.warning("cannot mute the Pluto at %s; unplug it to be sure it is silent", self._device.uri)
 
     def _run(self, stream: Callable[[], None]) -> None:
         try:
@@ -129,6 +141,9 @@ class PlutoRadio:
 
     def _receive(self) -> None:
         self._take(self._reads)
+        if rival := self.rival():
+            self._fail(f"{self._node} and {rival} are the same radio, at {self._device.uri}; check radio.nodes")
+            return
         self._device.start(self._settings.buffer_samples, self._transmits)
         self._line_up()
         lost = False
