@@ -21,6 +21,8 @@ _LEAST_ANSWERS = 4
 _DEAD_BAND_SYMBOLS = 0.04
 # No echo is this late, so a relay that is has moved even if nothing made it suspect.
 _BEYOND_ECHOES_SYMBOLS = 32
+# An advance is counted by the destination's crystal and applied by the relay's, so one this long is checked again.
+_ROUGH_SYMBOLS = 500
 
 
 class Alignment:
@@ -38,6 +40,7 @@ class Alignment:
         """The relays for whose sake alone this round is held."""
         self.moved: set[int] = set()
         """The relays that the last round found away from where an earlier one had left them."""
+        self._rough: set[int] = set()
         self._behind_source: float | None = None
         """How long after the source's own beacons the relays' answers were left to arrive."""
         self._rounds_left = _ROUNDS
@@ -61,7 +64,7 @@ class Alignment:
         self._dues = None
 
     def remove(self, relay: int) -> None:
-        for group in (self._calibrating, self._in_line, self.out_of_line, self.moved):
+        for group in (self._calibrating, self._in_line, self.out_of_line, self.moved, self._rough):
             group.discard(relay)
         self.advances.pop(relay, None)
 
@@ -97,7 +100,9 @@ class Alignment:
             self.calibrated(relay, True)
             self.out_of_line.discard(relay)
         self._rounds_left -= 1
-        self._dues, self.ranging = None, bool(self.out_of_line and self._rounds_left)
+        longest = _ROUGH_SYMBOLS * self._plan.probe.samples_per_symbol
+        self._rough = {relay for relay, samples in advances.items() if abs(samples) > longest and self._rounds_left}
+        self._dues, self.ranging = None, bool((self.out_of_line or self._rough) and self._rounds_left)
         return [(relay_name(relay), Advance(samples=samples)) for relay, samples in advances.items()]
 
     def _find_moved(self, dues: dict[int, list[float]]) -> set[int]:
@@ -120,8 +125,9 @@ class Alignment:
     def _measure(self, dues: dict[int, list[float]]) -> dict[int, float]:
         """How late each relay is. The relays that were in line keep their mean; failing those, the source leads."""
         answered = sorted((self._in_line | self.out_of_line) & dues.keys())
-        trusted = [relay for relay in answered if relay in self._in_line]
-        leaders = trusted or ([0] if 0 in dues else [] if self._in_line else answered)
+        exact = self._in_line - self._rough
+        trusted = [relay for relay in answered if relay in exact]
+        leaders = trusted or ([0] if 0 in dues else [] if exact else answered)
         if not leaders:
             return {}
         symbol = self._plan.probe.samples_per_symbol
