@@ -66,7 +66,7 @@ class Plausibility:
         in_data, in_preamble = _power(symbols - decisions), _power(heard - preamble)
         # Other data of this modulation matches by chance in all but a symbol or two. A radio may still be settling
         # during the first.
-        if evidence < _CERTAIN and np.abs(heard - preamble)[1:].max() ** 2 > 8 * max(in_data, 0.05):
+        if evidence < _CERTAIN and np.abs(heard - preamble)[1:].max() ** 2 > max(8 * in_data, 1):
             return False
         # A weak frame and another signal both decide badly, but the second has its own envelope and spectrum.
         is_as_predicted = _power(frame) > 0.5 * _power(steady[self._preamble_rows]) and self._is_as_predicted(
