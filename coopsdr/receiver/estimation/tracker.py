@@ -42,7 +42,9 @@ from coopsdr.waveform.mixer import phasor
 
 # A segment whose misfit lies this many deviations above the noise is decided again with what it taught the filters,
 # unless its decisions are sure even so.
-_STRAIN, _SURE, _RETRIES = 4.0, 0.999, 3
+_STRAIN, _SURE, _RETRIES = 4.0, 0.999, 6
+# Variances of a phase: what a filter has once it has settled, and the most that the equaliser is told of.
+_SETTLED, _MOST_DOUBT = 0.003, 0.1
 
 
 class Task(NamedTuple):
@@ -114,7 +116,7 @@ def _track(grid: Grid, task: Task, fit: Fit, room: Room, filters: Floats, states
                 synthesise(streams[k][:data_start], sps, room.shapes[k], lags, top - begin, carrier, signal, slope)
                 add_scaled(received, signal, -1 + 0j)
             part = Part(decided, wanted, seen, top - origin, count, lags, height)
-            strength = decide(room, sps, code, points, fit.noise[0], part)
+            strength = decide(room, sps, code, points, fit.noise[0] + _phase_doubt(filters), part)
             _encode(room.decided.decisions[decided:wanted], code, 1.0, streams, data_start + decided)
 
         first = max(row, rows[0])
@@ -159,6 +161,16 @@ def _track(grid: Grid, task: Task, fit: Fit, room: Room, filters: Floats, states
         s, tries, decided = s + 1, 0, max(decided, wanted)
     for k in range(links):
         smooth_path(grid, records[k], fit.path[k])
+
+
+@inner
+def _phase_doubt(filters: Floats) -> float:
+    """The power of the error that unsure phases cause. A link has gone unheard since its slot when the data begins."""
+    doubt = 0.0
+    for k in range(len(filters)):
+        unsure = min(filters[k, PHASE, LEVEL_VARIANCE], _MOST_DOUBT) - _SETTLED
+        doubt += max(unsure, 0.0) * filters[k, AMPLITUDE, LEVEL] * filters[k, AMPLITUDE, LEVEL]
+    return doubt
 
 
 @inner
