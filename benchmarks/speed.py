@@ -4,7 +4,8 @@
     python -m benchmarks.speed dstbc idle:dstbc   some rows
     python -m benchmarks.speed dstbc --profile    where a row's time goes
 
-It needs liquid-dsp (Debian's libliquid-dev). All samples are simulated.
+It needs liquid-dsp and libfec (Debian's libliquid-dev and libfec0). All samples are simulated. The row `ldpc` counts
+payload bits in place of samples, and `decode` counts the samples of the frames alone.
 """
 
 import argparse
@@ -14,17 +15,38 @@ from functools import partial
 
 import numpy as np
 
+import coopsdr
+import examples.phase_roll
+import examples.quasi_orthogonal
+import examples.shuffle  # noqa: F401
+from benchmarks.libfec import Libfec
 from benchmarks.liquid import Liquid
 from benchmarks.workload import Workload, least_seconds
 from coopsdr.air.randomness import complex_normal
+from coopsdr.receiver import fec
+from coopsdr.waveform.fec.convolutional import Convolutional
+from coopsdr.waveform.fec.ldpc import Ldpc
 
-SNR_DB = 25
+SNR_DB, CODED_SNR_DB = 25, 9
+WORD_BITS, WORD_SNR_DB = 972, 2
 IDLE_SAMPLES = 2_000_000
 IDLE_CONFIGS = ("delay-diversity", "convolutive", "alamouti", "dstbc", "space-frequency", "alamouti-ofdm", "wifi")
+OWN_CODES = {"own-delay-diversity": 2, "own-alamouti": 2, "phase-roll": 2, "shuffle": 2, "quasi-orthogonal": 4}
+
+
+@coopsdr.code("own-delay-diversity")
+def own_delay_diversity(symbols, relay, relays):
+    return np.append(np.zeros(relay - 1), symbols)
+
+
+@coopsdr.code("own-alamouti")
+def own_alamouti(symbols, relay, relays):
+    first, second = symbols.reshape(-1, 2).T
+    return np.column_stack([(first, -second.conj()), (second, first.conj())][relay - 1]).ravel()
 
 
 def beside_liquid(kind, workload, count, generator):
-    ours = workload.frames(count, SNR_DB, generator)
+    ours = workload.frames(count, CODED_SNR_DB if workload.waveform.fec else SNR_DB, generator)
     liquid = Liquid(kind)
     theirs = liquid.frames(count, generator)
     samples_per_symbol = 2 if kind == "flexframe" else 1
@@ -46,6 +68,38 @@ def beside_numpy(workload, count, generator):
     return partial(workload.receive, ours), len(ours), solve, waveform.length
 
 
+def beside_libfec(workload, count, generator):
+    """Each decoder gets the same bits in its own code of rate 1/2, at the same Eb/N0."""
+    ldpc, libfec, snr = Ldpc(WORD_BITS, "1/2"), Libfec(), 10 ** (WORD_SNR_DB / 10)
+    sent = generator.integers(0, 2, (count, WORD_BITS), np.uint8)
+
+    def heard(encode):
+        signs = 1.0 - 2 * np.array([encode(bits) for bits in sent])
+        return (2 * snr * generator.normal(signs, snr**-0.5)).astype(np.float32)
+
+    def good(decoded):
+        return np.count_nonzero((decoded == sent).all(axis=1))
+
+    ours, theirs = heard(ldpc.encode), libfec.quantise(heard(Convolutional(WORD_BITS, "1/2").mother_word))
+    return (
+        lambda: good(np.array([fec.decode(ldpc, llrs).bits for llrs in ours])),
+        sent.size,
+        lambda: good(libfec.decode(theirs)),
+        sent.size,
+    )
+
+
+def beside_stream(workload, count, generator):
+    """`coopsdr.decode` gets the frames one at a time, and the streaming receiver gets them back to back."""
+    frames = [workload.frames(1, SNR_DB, generator) for _ in range(count)]
+    together = workload.frames(count, SNR_DB, generator)
+
+    def decode():
+        return sum(frame.crc_ok for samples in frames for frame in coopsdr.decode(workload.experiment, samples))
+
+    return decode, len(together), partial(workload.receive, together), len(together)
+
+
 def idle(workload, count, generator):
     noise = complex_normal(generator, IDLE_SAMPLES)
     return partial(workload.receive, noise), len(noise), partial(Liquid("ofdmflexframe").receive, noise), len(noise)
@@ -53,13 +107,23 @@ def idle(workload, count, generator):
 
 _SINGLE_CARRIER, _OFDM = partial(beside_liquid, "flexframe"), partial(beside_liquid, "ofdmflexframe")
 _IDLE = (idle, "ofdmflexframesync", 1 / 3, 1)
+# 1 MS/s is about 0.4 of the peer's speed.
+_OWN_CODE = (_SINGLE_CARRIER, "flexframesync", 0.4, 1)
 ROWS = {
     # Config, changes to it, how the row is set up, the peer's name, and the least and the aimed-for ratio.
-    "delay-diversity": ("delay-diversity", [], _SINGLE_CARRIER, "flexframesync", 1.5, 4),
-    "dstbc": ("dstbc", [], _SINGLE_CARRIER, "flexframesync", 0.5, 1),
+    "delay-diversity": ("delay-diversity", [], _SINGLE_CARRIER, "flexframesync", 3.5, 5),
+    "delay-diversity-ldpc": ("delay-diversity", ["frame.fec=ldpc"], _SINGLE_CARRIER, "flexframesync", 1.5, 3),
+    "alamouti": ("alamouti", [], _SINGLE_CARRIER, "flexframesync", 1, 2),
+    "dstbc": ("dstbc", [], _SINGLE_CARRIER, "flexframesync", 1.5, 2.5),
     "dstbc-dense": ("dstbc", ["frame.code=dense"], beside_numpy, "numpy solve", 5, 10),
-    "space-frequency": ("space-frequency", [], _OFDM, "ofdmflexframesync", 0.4, 1.6),
+    "space-frequency": ("space-frequency", [], _OFDM, "ofdmflexframesync", 1.6, 2.5),
     "plain": ("delay-diversity", ["relays=1", "frame.scheme=plain"], _SINGLE_CARRIER, "flexframesync", 0.5, 1),
+    "ldpc": ("delay-diversity", [], beside_libfec, "libfec's Viterbi", 1.5, 4),
+    "decode": ("delay-diversity", [], beside_stream, "the streaming receiver", 0.5, 1),
+    **{
+        f"code:{code}": ("delay-diversity", [f"frame.scheme={code}", f"relays={relays}"], *_OWN_CODE)
+        for code, relays in OWN_CODES.items()
+    },
     **{f"idle:{config}": (config, [], *_IDLE) for config in IDLE_CONFIGS},
     "idle:plain": ("delay-diversity", ["relays=1", "frame.scheme=plain"], *_IDLE),
 }
