@@ -1,40 +1,18 @@
-"""Finds steady tones, such as other radios' carriers and spurs, and subtracts them ahead of a receiver.
-
-    samples[n] = Σ_k a_k(n) · exp(j2π · (f_k · n + c_k · n² / 2))  +  frames and noise
-
-Each a_k is a polynomial of as low a degree as the samples allow. Frames are the noise of this fit, so the samples are
-cut into short pieces and each piece counts by the inverse of its power: the gaps between frames show a tone best.
-"""
+"""Subtracts steady tones, such as other radios' carriers and spurs, from a stream ahead of its receivers."""
 
 import math
 from collections import deque
-from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
-from rocket_fft import c2c
 
-from coopsdr._support.arrays import Complexes, Floats, Samples, kernel
-from coopsdr._support.vectors import power
+from coopsdr._support.arrays import Complexes, Samples
 from coopsdr.receiver.decoder import Decoder
+from coopsdr.receiver.tone_fit import SEARCH_PIECES, Tone, ToneFit
 
 # Lengths are in pieces. Tones are fitted to a window, and subtracted from the stride at its end.
-_PIECE_SAMPLES, _STRIDE, _WINDOW, _SHORTEST = 64, 256, 512, 16
+_PIECE_SAMPLES, _STRIDE, _WINDOW = 64, SEARCH_PIECES, 512
 # A search for new tones costs an FFT, so once a stream is under way only one stride in this many gets one.
 _STRIDES_PER_SEARCH = 4
-_MOST_TONES = 12
-# A tone must be `_PROMINENCE` times as strong as the spectrum's peak of this rank, counted over groups of bins. Noise
-# passes about once in 100,000 searches, and so does the comb of lines that a frame sent over and over makes.
-_RANK, _GROUP_BINS, _PROMINENCE = 16, 8, 3.0
-# A tone harms nothing if it is this far below the loud pieces, or below the noise in one bin of the longest OFDM FFT.
-_HARMLESS_BESIDE_FRAMES, _HARMLESS_BESIDE_NOISE = 1e-5, 1 / 256
-_STRONGEST_OWN_LINE = 0.2
-"""The share of its power that an unscrambled frame may have in one line. Lower-case text in QPSK has 0.18."""
-_MOST_WEIGHT = 1e3
-"""Of a piece, against a loud one."""
-_MOST_DEGREE = 8
-# What a further term of the polynomial, and a tone as a whole, must explain, in units of what noise alone would give.
-_PRICE_OF_A_TERM, _PRICE_OF_A_TONE = 5.0, 8.0
 
 
 class ToneCanceller:
@@ -52,7 +30,7 @@ class ToneCanceller:
         self._held: Samples = np.empty(0, np.complex64)
         self._recent: deque[Samples] = deque()
         self._seen = self._next_search = 0
-        self._tones: list[_Tone] = []
+        self._tones: list[Tone] = []
 
     def push(self, samples: Complexes) -> Samples:
         """Take the next samples. Returns as many as complete strides, without their tones."""
@@ -86,7 +64,7 @@ class ToneCanceller:
             self._next_search = self._seen + min(self._seen, _STRIDES_PER_SEARCH * self.stride)
         if not (searching or self._tones):
             return
-        fit = _Fit.of(self._last(_WINDOW if self._tones else _STRIDE))
+        fit = ToneFit.of(self._last(_WINDOW if self._tones else _STRIDE))
         if fit is None:
             self._tones, self._next_search = [], self._seen
             return
@@ -103,201 +81,3 @@ class ToneCanceller:
         parts = [self._recent[-1]] if len(self._recent[-1]) >= count else list(self._recent)
         filling = np.zeros(max(count - self._seen, 0), np.complex64)
         return np.concatenate([filling, *parts])[-count:].reshape(-1, self._piece)
-
-
-@dataclass
-class _Tone:
-    frequency: float
-    """In cycles per sample, at the end of the window."""
-    chirp: float = 0.0
-    """Its change per sample."""
-
-
-class _Fit:
-    """One window, at a scale where float32 is safe, and what is left of it as tones are taken out."""
-
-    def __init__(self, pieces: Samples, usable: Floats, whole: Floats, scale: float) -> None:
-        """Tones are fitted to the ``whole`` pieces, and taken out of the ``usable`` ones. Both are 1 or 0."""
-        self._pieces, self._usable, self._whole, self._scale = pieces, usable, whole, scale
-        self._residual = _scale_pieces(pieces, usable / scale, pieces.size).reshape(pieces.shape)
-        self._taken: dict[int, tuple[Samples, Samples]] = {}
-        """Each tone's value in the middle of each piece, and its turn within a piece."""
-        self._weigh()
-
-    @classmethod
-    def of(cls, pieces: Samples) -> "_Fit | None":
-        """None if too few pieces hold anything. Silence and damaged values are left as they are."""
-        powers = _piece_powers(pieces)
-        usable = (powers > 1e-70) & (powers < 1e70)
-        # A piece that is partly silence would pass for a quiet one.
-        with np.errstate(invalid="ignore"):
-            whole = usable & pieces[:, :2].any(axis=1) & pieces[:, -2:].any(axis=1)
-        if len(ranked := np.sort(powers[whole])) < _SHORTEST:
-            return None
-        typical = ranked[len(ranked) // 2]
-        usable &= powers < 1e12 * typical
-        return cls(pieces, usable.astype(float), (usable & whole).astype(float), math.sqrt(typical))
-
-    def follow(self, known: list[_Tone], searching: bool, scrambled: bool) -> list[_Tone]:
-        """Take out the ``known`` tones and any new ones. Returns those that are there."""
-        tones = self._refine(self._refine(known))
-        for _ in range(_MOST_TONES - len(tones) if searching else 0):
-            if (tone := self._strongest_line()) is None or not (scrambled or self._is_steady(tone)):
-                break
-            tones = self._refine(self._refine([tone, *tones]))
-            if not any(each is tone for each in tones):
-                break
-        return tones
-
-    def cleaned(self) -> Samples:
-        return np.where(self._usable[:, None] > 0, self._residual * np.float32(self._scale), self._pieces).ravel()
-
-    def _weigh(self, spared: Floats | float = 0.0) -> None:
-        """By each piece's power, less what is ``spared`` of it."""
-        powers = np.maximum(_piece_powers(self._residual) - spared, 0)
-        ranked = np.sort(powers[self._whole > 0])
-        quiet, loud = ranked[len(ranked) // 10], ranked[-1 - len(ranked) // 10] + 1e-20
-        # The quietest few may be no gaps, but the nulls of two tones that beat.
-        self._weights = self._whole * loud / np.maximum(powers, max(quiet, loud / _MOST_WEIGHT))
-        self._harmless = max(_HARMLESS_BESIDE_FRAMES * loud, _HARMLESS_BESIDE_NOISE * quiet)
-
-    def _strongest_line(self) -> _Tone | None:
-        residual, weights = self._residual[-_STRIDE:], self._weights[-_STRIDE:]
-        size = 1 << (residual.size - 1).bit_length()
-        index, peak, rival = _spectral_peak(_scale_pieces(residual, weights, size))
-        if not peak > max(_PROMINENCE * rival, self._harmless * (weights.sum() * residual.shape[1]) ** 2):
-            return None
-        tone = _Tone(index / size)
-        heard = self._heard(*self._carrier(tone))
-        # Look between the bins, with weights that the line itself has no part in. Two tones may beat so that they
-        # vanish in the gaps, and then show better with no weights at all.
-        self._weigh(np.abs(heard) ** 2)
-        views = np.array([self._weights * heard, self._whole * heard])
-        fine = np.abs(np.fft.fft(views, 16 * len(heard))) / np.linalg.norm(views, axis=1, keepdims=True)
-        tone.frequency += np.fft.fftfreq(fine.shape[1], residual.shape[1])[fine.max(axis=0).argmax()]
-        return tone
-
-    def _is_steady(self, tone: _Tone) -> bool:
-        """Frames that are not scrambled have lines of their own, which stop in the gaps between them."""
-        heard, powers = (
-            self._heard(*self._carrier(tone))[self._whole > 0],
-            _piece_powers(self._residual)[self._whole > 0],
-        )
-        others = powers - np.abs(heard) ** 2
-        gaps = others < np.quantile(others, 0.9) / 2
-        if np.count_nonzero(gaps) < 2:
-            return bool(abs(heard.mean()) ** 2 > _STRONGEST_OWN_LINE * powers.mean())
-        between, within = abs(heard[gaps].mean()), abs(heard[~gaps].mean())
-        doubt = 3 * heard[~gaps].std() / math.sqrt(np.count_nonzero(~gaps))
-        # A transmitter may also leak only while it rests. Taking that out would put it into the frames.
-        return bool(within + doubt > 0.6 * between and between > min(0.6 * within, max(within - doubt, 0.1 * within)))
-
-    def _refine(self, tones: list[_Tone]) -> list[_Tone]:
-        kept = [tone for tone in tones if self._fit_again(tone)]
-        if tones:
-            self._weigh()
-        return kept
-
-    def _fit_again(self, tone: _Tone) -> bool:
-        """Fit one tone to what the others leave, take it out, and retune it. Returns whether it is there."""
-        if id(tone) in self._taken:
-            _add_tone(self._residual, *self._taken.pop(id(tone)))
-        carrier, turn = self._carrier(tone)
-        envelope, degree, evidence = _smooth(self._heard(carrier, turn), self._weights)
-        if evidence < _PRICE_OF_A_TONE or np.mean(np.abs(envelope) ** 2) < self._harmless / 2:
-            return False
-        values = (self._usable * envelope * carrier).astype(np.complex64)
-        _add_tone(self._residual, -values, turn)
-        self._taken[id(tone)] = values, turn
-        offset, change = _turning(envelope, len(turn), degree > 1)
-        tone.frequency, tone.chirp = tone.frequency + offset, tone.chirp + change
-        return True
-
-    def _heard(self, carrier: Complexes, turn: Samples) -> Complexes:
-        """What each piece of the residual holds of a tone, against its carrier."""
-        return self._residual @ turn.conj() * carrier.conj() / len(turn)
-
-    def _carrier(self, tone: _Tone) -> tuple[Complexes, Samples]:
-        """In the middle of each piece, and within a piece."""
-        count, length = self._residual.shape
-        times = (np.arange(-count, 0) + 0.5) * length
-        turn = np.exp(2j * np.pi * tone.frequency * (np.arange(length) - (length - 1) / 2)).astype(np.complex64)
-        return np.exp(2j * np.pi * times * (tone.frequency + tone.chirp * times / 2)), turn
-
-
-def _smooth(values: Complexes, weights: Floats) -> tuple[Complexes, int, float]:
-    """The polynomial that fits ``values`` by weighted least squares, its degree, and its energy over the noise's."""
-    basis = _legendre(len(values))
-    gram = basis.T @ (weights[:, None] * basis)
-    orthonormal = basis @ np.linalg.inv(np.linalg.cholesky(gram + 1e-12 * gram[0, 0] * np.eye(len(gram)))).T
-    terms = (weights * values) @ orthonormal
-    noise = weights @ np.abs(values - orthonormal @ terms) ** 2 / (np.count_nonzero(weights) - len(terms)) + 1e-30
-    explained = np.cumsum(np.abs(terms) ** 2) / noise
-    degree = max(int(np.argmax(explained - _PRICE_OF_A_TERM * np.arange(len(terms)))), 1)
-    return orthonormal[:, : degree + 1] @ terms[: degree + 1], degree, explained[degree]
-
-
-@lru_cache(8)
-def _legendre(count: int) -> Floats:
-    return np.polynomial.legendre.legvander((2 * np.arange(count) + 1) / count - 1, min(count // 8, _MOST_DEGREE))
-
-
-def _turning(envelope: Complexes, piece: int, bends: bool) -> tuple[float, float]:
-    """The frequency of ``envelope`` at its end, and its chirp. Its phase counts for little where it is weak."""
-    steps = envelope[1:] * envelope[:-1].conj()
-    frequencies, times = np.angle(steps) / (2 * np.pi * piece), np.arange(-len(steps), 0) * piece
-    shares = np.abs(steps) ** 2 / np.sum(np.abs(steps) ** 2)
-    middle = shares @ times
-    chirp = shares * (times - middle) @ frequencies / (shares @ (times - middle) ** 2) if bends else 0.0
-    return shares @ frequencies - chirp * middle, chirp
-
-
-@kernel
-def _piece_powers(pieces: Samples) -> Floats:
-    powers = np.empty(len(pieces))
-    for p in range(len(pieces)):
-        parts, total = pieces[p].view(np.float32), 0.0
-        for n in range(len(parts)):
-            total += np.float64(parts[n]) * np.float64(parts[n])
-        powers[p] = total / pieces.shape[1]
-    return powers
-
-
-@kernel
-def _scale_pieces(pieces: Samples, gains: Floats, size: int) -> Samples:
-    """In one row, filled up to ``size`` with zeros. A gain of 0 gives zeros even of values that are not finite."""
-    scaled = np.zeros(size, np.complex64)
-    for p in range(len(pieces)):
-        given, made = pieces[p].view(np.float32), scaled[p * pieces.shape[1] :].view(np.float32)
-        for n in range(len(given) if gains[p] else 0):
-            made[n] = np.float32(gains[p]) * given[n]
-    return scaled
-
-
-@kernel
-def _add_tone(pieces: Samples, values: Samples, turn: Samples) -> None:
-    for p in range(len(pieces)):
-        piece, value = pieces[p], values[p]
-        for n in range(len(turn)):
-            piece[n] += value * turn[n]
-
-
-@kernel
-def _spectral_peak(samples: Samples) -> tuple[int, float, float]:
-    """The strongest bin, its power, and the power of the peak of rank ``_RANK``. Overwrites ``samples``."""
-    c2c(samples, samples, np.zeros(1, np.int64), True, 1.0, 1)
-    ranked, index = np.zeros(_RANK), 0
-    for first in range(0, len(samples), _GROUP_BINS):
-        peak = np.float32(0)
-        for n in range(np.uint64(first), np.uint64(first + _GROUP_BINS)):
-            peak = max(peak, power(samples[n]))
-        if peak > ranked[_RANK - 1]:
-            place = _RANK - 1
-            while place and peak > ranked[place - 1]:
-                ranked[place], place = ranked[place - 1], place - 1
-            ranked[place] = peak
-            if place == 0:
-                index = first
-                for n in range(first, first + _GROUP_BINS):
-                    index = n if power(samples[n]) > power(samples[index]) else index
-    return index, ranked[0], ranked[_RANK - 1]

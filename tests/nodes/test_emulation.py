@@ -9,6 +9,8 @@ from coopsdr.nodes.outbox import Outbox
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.probes import Probe, Purpose
 from coopsdr.testbed.config import build_experiment
+from coopsdr.testbed.results.sweep_table import read_sweep
+from tests.cli import coopsdr
 from tests.hop import hop_of
 
 ONES = np.ones(32, np.complex64)
@@ -78,3 +80,17 @@ def test_probes_are_far_from_real_valued():
     for number in range(50):
         samples = Probe(Purpose.MARKER, 1, number).samples(plan)
         assert abs(np.sum(samples**2)) < 0.2 * np.sum(np.abs(samples) ** 2)
+
+
+def test_a_live_sweep_measures_the_snr_and_its_report_says_what_was_emulated(tmp_path):
+    settings = {
+        "air.fading": "none",
+        "emulate.fading": "rician",
+        "emulate.rician_k_db": 15,
+        "radio.offset_tuning": True,
+    }
+    settings |= {"sweep.live": True, "sweep.axis": "measured-snr", "sweep.over": "{radio.tx_gain_db: [-34]}"}
+    coopsdr("sweep", "--out", tmp_path, settings=settings | {"sweep.max_frames": 40, "air.lo_leakage_dbc": -15})
+    (row,) = read_sweep(tmp_path).rows
+    assert row["measured_snr_db"] == approx(16, abs=0.7) and row["frame_errors"] <= 2
+    assert "Rician fading emulated by the transmitters" in (tmp_path / "report.html").read_text()
