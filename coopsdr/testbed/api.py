@@ -23,6 +23,7 @@ from coopsdr.receiver.stream import Stream
 from coopsdr.testbed.config import load_experiment
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.config.plugins import added_functions, load_plugins
+from coopsdr.testbed.replay.tuning import Tuning
 from coopsdr.testbed.report.run_folder import read_summary
 from coopsdr.testbed.report.tape import open_run_recording
 from coopsdr.testbed.results.folders import FRAMES, SUMMARY, read_folder_config
@@ -187,20 +188,24 @@ def decode(config: Config, samples: ArrayLike, detector: str | None = None) -> l
     if array.ndim != 1 or (array.dtype.kind != "c" and array.size):
         raise InputError(f"the samples must be one row of complex numbers, and not {array.dtype} in {array.shape}")
     decoder = _kept(config, ("decoder", detector), lambda: _decoder(config, detector))
-    stream, rate, frames = Stream(decoder), config.radio.sample_rate, []
-    for first in range(0, len(array) + _BLOCK_SAMPLES, _BLOCK_SAMPLES):
-        found = stream.push(array[first : first + _BLOCK_SAMPLES]) if first < len(array) else stream.flush()
-        frames += [_frame(frame, rate) for frame in found]
-    return frames
+    stream, rate = Stream(decoder), config.radio.sample_rate
+    tuning = Tuning(rate, rate * config.frame.upsampling, 0.0)
+    blocks = tuning.apply(array[first : first + _BLOCK_SAMPLES] for first in range(0, len(array), _BLOCK_SAMPLES))
+    frames = [_frame(frame, tuning) for block in blocks for frame in stream.push(block)]
+    return frames + [_frame(frame, tuning) for frame in stream.flush()]
 
 
 def _decoder(config: Config, detector: str | None) -> Decoder:
     return Decoder(config.frame.waveform(config.relays), config.receiver, [detector] if detector else [])
 
 
-def _frame(frame: Decoded, rate: float) -> Frame:
-    heard, waveform = describe("frame", frame, rate), frame.copy.observation.waveform
-    links = tuple(link_of(link, rays, waveform, rate) for link, rays in zip(heard.links, frame.rays(), strict=True))
+def _frame(frame: Decoded, tuning: Tuning) -> Frame:
+    rate = tuning.rate
+    heard, waveform = tuning.as_recorded(describe("frame", frame, rate)), frame.copy.observation.waveform
+    scaled = (rays._replace(delays=rays.delays * tuning.step) for rays in frame.rays())
+    links = tuple(
+        link_of(link, rays, waveform, rate, tuning.step) for link, rays in zip(heard.links, scaled, strict=True)
+    )
     names = ("start_sample", "sequence", "crc_ok", "payload", "detector", "snr_db", "evm_db")
     fields = {name: getattr(heard, name) for name in names}
     return Frame(**fields, links=links, bits=frame.bits, symbols=frame.symbols.astype(np.complex64), llrs=frame.llrs())
