@@ -26,11 +26,17 @@ Lanes = Samples
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
+class _Values(np.ndarray[Any, Any]):
+    """Lanes in Python. As in a kernel they are values, so `+=` leaves others of the same origin alone."""
+
+    __iadd__, __isub__, __imul__ = np.ndarray.__add__, np.ndarray.__sub__, np.ndarray.__mul__  # type: ignore[assignment]
+
+
 def load(array: Samples, index: int) -> Lanes:
     """The values from ``index`` on. Those outside the array are zero."""
     places = index + np.arange(LANES)
     inside = (places >= 0) & (places < len(array))
-    lanes = np.zeros(LANES, np.complex64)
+    lanes = spread(0j)
     lanes[inside] = array[places[inside]]
     return lanes
 
@@ -44,7 +50,7 @@ def store(array: Samples, index: int, lanes: Lanes) -> None:
 
 def load_parts(array: Floats, index: int) -> Lanes:
     """``PARTS`` reals as the lanes' real and imaginary parts. All must lie inside the array."""
-    return array[index : index + PARTS].copy().view(np.complex64)
+    return array[index : index + PARTS].copy().view(np.complex64, _Values)
 
 
 def store_parts(array: Floats, index: int, lanes: Lanes) -> None:
@@ -53,11 +59,11 @@ def store_parts(array: Floats, index: int, lanes: Lanes) -> None:
 
 def gather(array: Samples, index: int, stride: int) -> Lanes:
     """Every ``stride``-th value from ``index`` on. All must lie inside the array."""
-    return array[index + stride * np.arange(LANES)]
+    return array[index + stride * np.arange(LANES)].view(_Values)
 
 
 def spread(value: complex) -> Lanes:
-    return np.full(LANES, value, np.complex64)
+    return np.full(LANES, value, np.complex64).view(_Values)
 
 
 def conjugate(lanes: Lanes) -> Lanes:
@@ -70,21 +76,21 @@ def powers(lanes: Lanes) -> Lanes:
 
 def larger(left: Lanes, right: Lanes) -> Lanes:
     """Of real and of imaginary parts, each by themselves."""
-    return np.maximum(_parts(left), _parts(right)).view(np.complex64)
+    return np.maximum(_parts(left), _parts(right)).view(np.complex64, _Values)
 
 
 def smaller(left: Lanes, right: Lanes) -> Lanes:
-    return np.minimum(_parts(left), _parts(right)).view(np.complex64)
+    return np.minimum(_parts(left), _parts(right)).view(np.complex64, _Values)
 
 
 def flip(lanes: Lanes, signs: Lanes) -> Lanes:
     """Negate each part where that of ``signs`` has a minus sign."""
-    return np.where(np.signbit(_parts(signs)), -_parts(lanes), _parts(lanes)).view(np.complex64)
+    return np.where(np.signbit(_parts(signs)), -_parts(lanes), _parts(lanes)).view(np.complex64, _Values)
 
 
 def choose(left: Lanes, right: Lanes, if_less: Lanes, otherwise: Lanes) -> Lanes:
     """By the real parts of ``left`` and ``right``."""
-    return np.where(left.real < right.real, if_less, otherwise)
+    return np.where(left.real < right.real, if_less, otherwise).view(_Values)
 
 
 def first_lane(lanes: Lanes) -> complex:
@@ -92,7 +98,7 @@ def first_lane(lanes: Lanes) -> complex:
 
 
 def lane_sum(lanes: Lanes) -> complex:
-    return lanes.sum()
+    return np.asarray(lanes).sum()
 
 
 def _parts(lanes: Lanes) -> Floats:

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from rocket_fft import c2c
 
 from coopsdr._support.arrays import Complexes, Floats, Samples, kernel
+from coopsdr._support.fft import fft_in_place
 from coopsdr._support.vectors import power
 
 SEARCH_PIECES = 256
@@ -214,7 +214,7 @@ def _add_tone(pieces: Samples, values: Samples, turn: Samples) -> None:
 @kernel
 def _spectral_peak(samples: Samples) -> tuple[int, float, float]:
     """The strongest bin, its power, and the power of the peak of rank ``_RANK``. Overwrites ``samples``."""
-    c2c(samples, samples, np.zeros(1, np.int64), True, 1.0, 1)
+    fft_in_place(samples, True, 1.0)
     ranked, index = np.zeros(_RANK), 0
     for first in range(0, len(samples), _GROUP_BINS):
         peak = power(samples[first])

@@ -27,7 +27,9 @@ class Blocks(NamedTuple):
     @classmethod
     def of_complex(cls, symbols: Integers, grams: Complexes) -> "Blocks":
         grams = grams.reshape(-1, *grams.shape[-2:])
-        return cls(symbols, np.kron(grams.real, np.eye(2)) + np.kron(grams.imag, [[0, -1], [1, 0]]))
+        return cls(
+            np.ascontiguousarray(symbols), np.kron(grams.real, np.eye(2)) + np.kron(grams.imag, [[0, -1], [1, 0]])
+        )
 
 
 class BlockSoft(Soft):

@@ -7,9 +7,9 @@ as *planes*, (sample within the symbol, symbol period), in which filters vectori
 from typing import NamedTuple
 
 import numpy as np
-from rocket_fft import c2c
 
 from coopsdr._support.arrays import Integers, Samples, inner, kernel
+from coopsdr._support.fft import fft_in_place
 from coopsdr._support.lanes import LANES, Lanes, conjugate, load, spread, store
 from coopsdr._support.vectors import clear
 from coopsdr.waveform.codes.base import Entries, Operator
@@ -58,7 +58,7 @@ def encode(code: Operator, data: Samples, length: int) -> Samples:
             before, row = code.before[k], coded[k]
             for m in range(0, count, LANES):
                 store(row, m, load(before, m) * load(data, m))
-        c2c(coded, coded, np.ones(1, np.int64), True, count**-0.5, 1)
+        fft_in_place(coded, True, count**-0.5)
         for k in range(links):
             after, row = code.after[k], coded[k]
             for m in range(0, count, LANES):
@@ -94,7 +94,7 @@ def decode(code: Operator, coded: Samples) -> Samples:
             after, given, row = code.after[k], coded[k], spectra[k]
             for m in range(0, count, LANES):
                 store(row, m, conjugate(load(after, m)) * load(given, m))
-        c2c(spectra, spectra, np.ones(1, np.int64), False, count**-0.5, 1)
+        fft_in_place(spectra, False, count**-0.5)
         for k in range(links):
             before, row = code.before[k], spectra[k]
             for m in range(0, count, LANES):

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from rocket_fft import c2c
 
 from coopsdr._support.arrays import Integers, Samples, inner, kernel
+from coopsdr._support.fft import fft_in_place
 from coopsdr._support.lane_fft import Transform, plan_transform, transform
 from coopsdr._support.lanes import LANES, load, powers, spread, store, to_alignment
 from coopsdr._support.vectors import clear, dot, power
@@ -52,7 +52,7 @@ def identify_slot(samples: Samples, first: int, cfo: float, sequences: Sequences
     """
     period, repeats, own = sequences.periods.shape[1], sequences.repeats, sequences.own
     spectrum = level(samples[first : first + repeats * period], period, cfo).reshape(-1)
-    c2c(spectrum, spectrum, np.zeros(1, np.int64), True, 1.0, 1)
+    fft_in_place(spectrum, True, 1.0)
     comb, work = np.empty(period + 2 * _LINES, np.complex64), np.empty((2 * CHIPS + 2) * LANES, np.complex64)
     for line in range(len(comb)):
         comb[line] = spectrum[(line - _LINES) % period * repeats]
