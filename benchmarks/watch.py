@@ -39,7 +39,7 @@ def cpu_seconds(*processes: psutil.Process) -> float:
 
 
 def follow_a_run(page: Page, folder: Path) -> None:
-    with running(folder, "--forever", "--remote", "source", settings={"air.pace": "clock", "radio.buffers": 16}) as run:
+    with running(folder, "--forever", "--remote", "source", settings={"air.pace": "clock"}) as run:
         run.logged("waiting for source")
         with watching(folder) as (address, process):
             page.visit(address)
