@@ -24,6 +24,7 @@ __all__ = [
     "diversity",
     "load_config",
     "make_frame",
+    "protocol",
     "read_run",
     "sweep",
     "true_links",
@@ -34,7 +35,7 @@ __all__ = [
 def __getattr__(name):
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = "config.decorators" if name in ("code", "detector") else "api"
+    module = "config.decorators" if name in ("code", "detector", "protocol") else "api"
     return getattr(import_module(f"{__name__}.testbed.{module}"), name)
 
 

@@ -14,6 +14,7 @@ from coopsdr.testbed.api import sweep as sweep
 from coopsdr.testbed.api import true_links as true_links
 from coopsdr.testbed.config.decorators import code as code
 from coopsdr.testbed.config.decorators import detector as detector
+from coopsdr.testbed.config.decorators import protocol as protocol
 from coopsdr.testbed.results.links import Link as Link
 
 __version__: str

@@ -60,10 +60,13 @@ class Budget:
             self.paths[pair] = Path(link, math.sqrt(over_noise[pair] * self.noise[pair[1]]) / TRANSMIT_RMS, delay)
 
     def _metres(self, sender: str, receiver: str) -> float:
-        return max(math.dist(self._settings.positions[sender], self._settings.positions[receiver]), 0.1)
+        return max(math.dist(self._settings.place(sender), self._settings.place(receiver)), 0.1)
 
     def _snr_db(self, sender: str, receiver: str) -> float:
         settings = self._settings
+        if settings.reference_snr_db is not None:
+            decades = math.log10(self._metres(sender, receiver) / settings.reference_metres)
+            return settings.reference_snr_db - 10 * settings.path_loss_exponent * decades
         if settings.positions:
             hop = sum(self._metres(relay, DESTINATION) ** -settings.path_loss_exponent for relay in self._relays)
             share = self._metres(sender, receiver) ** -settings.path_loss_exponent / hop

@@ -1,7 +1,9 @@
-"""One frame over the relays' hop, in process, with the links' true values at hand."""
+"""One frame over one hop, in process, with the links' true values at hand."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from coopsdr.air.propagation import add_ray
 from coopsdr.air.randomness import complex_normal, generator_for
 from coopsdr.air.world import World
 from coopsdr.nodes.emulation import HEADROOM_DB
-from coopsdr.nodes.fading import Fading, Propagation
+from coopsdr.nodes.fading import Fading
 from coopsdr.nodes.names import DESTINATION, SOURCE, relay_name
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.radios.base import QUANTISATION_NOISE, dequantise, quantise
@@ -29,10 +31,25 @@ _QUIET_SAMPLES = 384
 """The least noise before and after a frame."""
 _START_SPREAD = 64
 
+Trial = int | str
+"""Names a set of draws."""
+
+
+class Aim(NamedTuple):
+    """How a sender sends one frame, by its own crystal."""
+
+    cfo: float = 0.0
+    """In cycles per sample."""
+    delay: float = 0.0
+    """Samples after its due time."""
+    step: float = 1.0
+    """How many of the frame's samples go into each that is sent."""
+    power: float = 1.0
+
 
 @dataclass(frozen=True)
 class Reception:
-    """What the destination hears of one frame, with a full scale of 1, and the truth about it."""
+    """What the receiver hears of one frame, with a full scale of 1, and the truth about it."""
 
     samples: Samples
     links: list[TrueLink]
@@ -53,88 +70,97 @@ class _Alignment:
     oscillators: list[float]
     cfos: list[float]
     arrivals: list[float]
-    step: float
-    """The relays' samples per sample of the destination."""
+    steps: list[float]
+    """Each frame's samples per sample of the receiver."""
 
 
 class Hop:
-    """The channel from all relays to the destination that a config describes.
+    """The channel that a config describes from all relays to the destination, or from the source to one node.
 
     A trial's draws depend on the seed and on the trial's number alone, and each kind has its own generator. So two
     configs give a trial the same fades, offsets and noise as far as they can, and comparisons are paired.
     """
 
-    def __init__(self, world: World, settings: HopSettings) -> None:
-        self._plan = plan = Plan(world)
-        self.waveform = plan.relayed
+    def __init__(
+        self, world: World, settings: HopSettings, plan: Plan | None = None, source_to: str | None = None
+    ) -> None:
+        """Without a ``plan`` the relays decode. ``source_to`` makes it the hop from the source to that node."""
+        self._plan = plan = plan or Plan(world.decoding())
+        self.waveform = plan.direct if source_to else plan.relayed
         self.waveform.check_transmits()
         budget, radio = Budget(world.air, plan, world.seed), world.radio
         self._world = world
         self._settings, self._ideal = settings, settings.ideal_radios
         self._relays = [relay_name(number) for number in range(1, world.relays + 1)]
+        self._senders, self._receiver = ([SOURCE], source_to) if source_to else (self._relays, DESTINATION)
+        self._suffix = f"/{source_to}" if source_to else ""
         self._radios = {node: world.air.radio(node) for node in (SOURCE, DESTINATION, *self._relays)}
-        self._propagations = [budget.paths[relay, DESTINATION].settings for relay in self._relays]
-        self._emulated = world.emulate.of(self._relays[0])
-        # A relay that emulates sets a higher gain, which raises its leak. Offset tuning filters leaks and DC out.
-        self._leak_gain = amplitude(None if radio.offset_tuning else HEADROOM_DB if self._emulated else 0)
-        rx_gain = amplitude(radio.gains_db(DESTINATION)[1] - DEFAULT_RX_GAIN_DB)
+        paths = [budget.paths[sender, self._receiver] for sender in self._senders]
+        self._propagations = [path.settings for path in paths]
+        self._emulated = world.emulate.of(self._senders[0])
+        self.moving = any(fading.moving for fading in self._fadings(0))
+        # A sender that needs headroom sets a higher gain, which raises its leak. Offset tuning filters leaks and DC.
+        headroom_db = (HEADROOM_DB if self._emulated else 0) + (0 if source_to else plan.settings.relay_headroom_db)
+        self._leak_gain = amplitude(None if radio.offset_tuning else headroom_db)
+        rx_gain = amplitude(radio.gains_db(self._receiver)[1] - DEFAULT_RX_GAIN_DB)
         self._levels = [
-            TRANSMIT_RMS
-            * amplitude(radio.gains_db(relay)[0] - DEFAULT_TX_GAIN_DB)
-            * budget.paths[relay, DESTINATION].gain
-            * rx_gain
-            for relay in self._relays
+            TRANSMIT_RMS * amplitude(radio.gains_db(sender)[0] - DEFAULT_TX_GAIN_DB) * path.gain * rx_gain
+            for sender, path in zip(self._senders, paths, strict=True)
         ]
-        noise, self._adc_noise = budget.noise[DESTINATION], 0 if self._ideal else QUANTISATION_NOISE
+        noise, self._adc_noise = budget.noise[self._receiver], 0 if self._ideal else QUANTISATION_NOISE
         self._thermal_noise = max(noise - self._adc_noise, 0.1 * noise) * rx_gain**2
-        self._signal_power = budget.signal[DESTINATION] * rx_gain**2
+        self._signal_power = budget.signal[self._receiver] * rx_gain**2
 
     def send(self, bits: Bits, trial: int) -> Reception:
         frames = self.waveform.modulate_all(bits)
         # The copies of a `plain` frame are all alike, and need not be as many as the relays.
         return self.carry(frames if len(frames) == len(self._relays) else frames[[0] * len(self._relays)], trial)
 
-    def carry(self, frames: Samples, trial: int) -> Reception:
-        """``frames`` is what each relay sends, from the waveform's margin before the start on."""
-        offsets, fades, noise, flaws = (
-            generator_for(self._world.seed, f"{kind}/{trial}") for kind in ("offsets", "fades", "noise", "flaws")
-        )
+    def carry(self, frames: Samples, trial: Trial, aims: Sequence[Aim] | None = None, ago: float = 0.0) -> Reception:
+        """``frames`` is what each sender sends, from the waveform's margin before the start on.
+
+        Without ``aims`` all relays send, and have measured the source without error. The fades are those of ``ago``
+        seconds before the trial.
+        """
+        noise, flaws = (self._generator(kind, trial) for kind in ("noise", "flaws"))
         waveform, rate = self.waveform, self._world.radio.sample_rate
-        alignment = self._align(offsets)
-        fadings = [self._fading(settings, fades) for settings in self._propagations]
-        latest = max(alignment.arrivals) + max(fading.delays_samples.max() for fading in fadings)
-        count = (
-            math.ceil(latest)
-            + max(frames.shape[1] - waveform.margin, waveform.length + waveform.margin)
-            + _QUIET_SAMPLES
-        )
+        alignment = self._align(generator_for(self._world.seed, f"offsets/{trial}"), aims)
+        fadings = self._fadings(trial)
+        count = self._count(frames.shape[1], alignment, fadings)
         total = complex_normal(noise, count, self._thermal_noise)
         links, power, faded = [], 0.0, []
-        for k, (relay, fading, level) in enumerate(zip(self._relays, fadings, self._levels, strict=True)):
-            sent, radio = frames[k], self._radios[relay]
+        for k, (sender, fading, usual) in enumerate(zip(self._senders, fadings, self._levels, strict=True)):
+            sent, radio, level = frames[k], self._radios[sender], usual * (math.sqrt(aims[k].power) if aims else 1)
             if not self._ideal:
                 sent = sent.copy()
                 Chain(radio, flaws).send(sent, rate, 1.0)
                 if abs(alignment.oscillators[k]) < 0.5:
-                    leak = complex(level * self._leak_gain * amplitude(radio.lo_leakage_dbc))
+                    leak = complex(usual * self._leak_gain * amplitude(radio.lo_leakage_dbc))
                     add_shifted(total, np.ones_like(total), alignment.oscillators[k], leak)
-            delays = alignment.arrivals[k] + fading.delays_samples
-            envelopes = fading.envelopes((0.0, count / rate), count) if fading.moving else None
+            delays, step = alignment.arrivals[k] + fading.delays_samples, alignment.steps[k]
+            envelopes = fading.envelopes((-ago, count / rate - ago), count) if fading.moving else None
             gains = fading.draw() if envelopes is None else envelopes[:, round(delays[0]) + waveform.length // 2]
-            links.append(TrueLink(k + 1, alignment.cfos[k], delays, level * gains.astype(complex)))
+            if ago and envelopes is None:
+                gains = fading.draw()
             faded += (np.abs(gains) ** 2 / fading.powers).tolist()
+            if aims and not aims[k].power:
+                continue
+            links.append(TrueLink(k + 1, alignment.cfos[k], delays, level * gains.astype(complex)))
             heard = np.zeros(count, np.complex64)
             if abs(alignment.cfos[k]) < 0.5:
                 for ray, delay in enumerate(delays):
-                    first = waveform.margin + waveform.length / 2 - alignment.step * (delay + waveform.length / 2)
+                    first = waveform.margin + waveform.length / 2 - step * (delay + waveform.length / 2)
                     gain, envelope = (level * gains[ray], None) if envelopes is None else (level, envelopes[ray])
-                    add_ray(heard, sent, first, alignment.step, alignment.cfos[k], gain, envelope)
+                    add_ray(heard, sent, first, step, alignment.cfos[k], gain, envelope)
             power += float(np.vdot(heard, heard).real / (np.vdot(sent, sent).real + 1e-30))
             total += heard
         if self._world.air.tones or self._world.air.bursts:
-            interference = Interference(self._world.air, self._plan, self._world.seed, f"interference/{trial}")
-            interference.frame_starts(min(alignment.arrivals) / rate)
-            interference.add_to(total, Ear(DESTINATION, (0.0, count / rate), (0.0, 0.0), self._signal_power, noise))
+            interference = Interference(
+                self._world.air, self._plan, self._world.seed, f"interference/{trial}{self._suffix}"
+            )
+            if not self._suffix:
+                interference.frame_starts(min(alignment.arrivals) / rate)
+            interference.add_to(total, Ear(self._receiver, (0.0, count / rate), (0.0, 0.0), self._signal_power, noise))
         noise_power = self._thermal_noise + self._adc_noise
         snr_db = decibels(power * waveform.symbol_energy / noise_power)
         samples = total if self._ideal else self._convert(total, flaws)
@@ -142,37 +168,77 @@ class Hop:
             samples, links, noise_power, min(alignment.arrivals), snr_db, decibels(sum(faded) / len(faded))
         )
 
-    def _fading(self, settings: Propagation, generator: np.random.Generator) -> Fading | Cascade:
-        air = Fading(settings, generator)
-        return Cascade(Fading(self._emulated, generator), air) if self._emulated else air
+    def strengths(self, trial: Trial) -> list[float]:
+        """The power with which each sender's frame of this trial would arrive."""
+        middle = (_QUIET_SAMPLES + self.waveform.length / 2) / self._world.radio.sample_rate
+        gains = [own.envelopes((middle, middle), 1) if own.moving else own.draw() for own in self._fadings(trial)]
+        return [float(np.sum(np.abs(level * own) ** 2)) for level, own in zip(self._levels, gains, strict=True)]
 
-    def _align(self, generator: np.random.Generator) -> _Alignment:
-        world, unit = self._world, self.waveform.samples_per_symbol
+    def _generator(self, kind: str, trial: Trial) -> np.random.Generator:
+        return generator_for(self._world.seed, f"{kind}/{trial}{self._suffix}")
+
+    def _fadings(self, trial: Trial) -> list[Fading | Cascade]:
+        fades = self._generator("fades", trial)
+        if not self._emulated:
+            return [Fading(settings, fades) for settings in self._propagations]
+        # All who hear the source get the one fade that it emulates.
+        own = generator_for(self._world.seed, f"source's fade/{trial}") if self._suffix else fades
+        airs = (Fading(settings, fades) for settings in self._propagations)
+        return [Cascade(Fading(self._emulated, own), air) for air in airs]
+
+    def _count(self, sent_samples: int, alignment: _Alignment, fadings: Sequence[Fading | Cascade]) -> int:
+        waveform = self.waveform
+        latest = max(alignment.arrivals) + max(fading.delays_samples.max() for fading in fadings)
+        frame = max(sent_samples - waveform.margin, waveform.length + waveform.margin)
+        return math.ceil(latest) + frame + _QUIET_SAMPLES
+
+    def _align(self, generator: np.random.Generator, aims: Sequence[Aim] | None) -> _Alignment:
+        world, unit = self._world, self._plan.relayed.samples_per_symbol
         settings, relay, numbers = self._settings, world.relay, range(1, world.relays + 1)
         start = _QUIET_SAMPLES + self.waveform.margin + _START_SPREAD * generator.random()
         cfo_draws, delay_draws = generator.random((world.relays, 2)).T.tolist()
-        delays = [relay.delay_samples(k) for k in numbers]
+        carriers, speeds = self._crystals(generator, cfo_draws)
+        oscillators = [carriers[sender] - carriers[self._receiver] for sender in self._senders]
+        if self._suffix:
+            return _Alignment(oscillators, oscillators, [start], [speeds[SOURCE] / speeds[self._receiver]])
+        if aims is None:
+            # Relays resample what they send to the source's clock.
+            locks = relay.carrier == "locked" and not settings.cfo
+            aims = [
+                Aim(
+                    relay.offset(k) / unit + locks * (carriers[SOURCE] - carriers[name]),
+                    relay.delay_samples(k),
+                    speeds[SOURCE] / speeds[name],
+                )
+                for k, name in zip(numbers, self._relays, strict=True)
+            ]
+        delays = [aim.delay for aim in aims]
         if settings.delay:
             delays = [delays[k - 1] + unit * settings.delay.value(k, delay_draws[k - 1]) for k in numbers]
             start = math.floor(start)
         start -= min(math.floor(min(delays)), 0)
-        if settings.cfo:
-            carriers = oscillators = [settings.cfo.value(k, cfo_draws[k - 1]) / unit for k in numbers]
-            step = 1.0
-        else:
-            source, destination, *relays = (
-                Crystal.drawn(radio, world.air.ppm, generator).error for radio in self._radios.values()
-            )
-            scale = world.radio.carrier / world.radio.sample_rate / (1 + destination)
-            oscillators = [(error - destination) * scale for error in relays]
-            carriers = oscillators if relay.carrier == "free" else [(source - destination) * scale] * len(relays)
-            # Relays resample what they send to the source's clock.
-            step = (1 + source) / (1 + destination)
-        cfos = [carriers[k - 1] + relay.offset(k) / unit for k in numbers]
-        return _Alignment(oscillators, cfos, [start + delay for delay in delays], step)
+        steps = [
+            1.0 if settings.cfo else aim.step * speeds[name] / speeds[DESTINATION]
+            for aim, name in zip(aims, self._relays, strict=True)
+        ]
+        cfos = [own + aim.cfo for own, aim in zip(oscillators, aims, strict=True)]
+        return _Alignment(oscillators, cfos, [start + delay for delay in delays], steps)
+
+    def _crystals(
+        self, generator: np.random.Generator, cfo_draws: Sequence[float]
+    ) -> tuple[dict[str, float], dict[str, float]]:
+        """Each node's carrier against the destination's, in cycles per sample, and the speed of its clock."""
+        world, cfo, unit = self._world, self._settings.cfo, self._plan.relayed.samples_per_symbol
+        if cfo:
+            drawn = {name: cfo.value(k + 1, cfo_draws[k]) / unit for k, name in enumerate(self._relays)}
+            return {SOURCE: 0.0, DESTINATION: 0.0} | drawn, dict.fromkeys(self._radios, 1.0)
+        errors = {node: Crystal.drawn(radio, world.air.ppm, generator).error for node, radio in self._radios.items()}
+        scale = world.radio.carrier / world.radio.sample_rate / (1 + errors[DESTINATION])
+        carriers = {node: (error - errors[DESTINATION]) * scale for node, error in errors.items()}
+        return carriers, {node: 1 + error for node, error in errors.items()}
 
     def _convert(self, total: Samples, generator: np.random.Generator) -> Samples:
-        radio = self._radios[DESTINATION]
+        radio = self._radios[self._receiver]
         Chain(radio, generator).hear(total, self._world.radio.sample_rate, 1.0)
         if not self._world.radio.offset_tuning:
             total += np.float32(amplitude(radio.dc_dbc) * math.sqrt(USUAL_LEVEL))

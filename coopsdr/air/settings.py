@@ -1,11 +1,12 @@
 """The `air` section of a config."""
 
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from coopsdr._support.settings import Decibels, Hertz, Settings
 from coopsdr.nodes.fading import Propagation
+from coopsdr.nodes.names import relay_number
 
 
 class _Interferer(Settings):
@@ -101,6 +102,13 @@ class AirSettings(Imperfections, Propagation):
     """`lockstep` waits for every node, so a seed gives the same frames. `clock` loses samples as hardware does."""
     positions: dict[str, tuple[float, float]] = {}
     """Every node's place in metres. Distances then set each link's delay, and its strength against the relays' hop."""
+    shift_relays: tuple[float, float] = (0, 0)
+    """Metres that are added to every relay's place, so that a sweep can move them together."""
+    reference_snr_db: Decibels | None = None
+    """The mean Es/N0 of one sender at `reference_metres`. With it `positions` set each link's own level, whatever the
+    other nodes do, and `snr_db` is not used."""
+    reference_metres: float = Field(100, gt=0, le=1e7)
+    """The distance at which `reference_snr_db` holds."""
     path_loss_exponent: float = Field(3, ge=0, le=10)
     """Power falls with this power of the distance."""
     tones: tuple[Tone, ...] = Field((), max_length=16)
@@ -111,6 +119,20 @@ class AirSettings(Imperfections, Propagation):
     """Settings for single radios, under `source`, `relay-1`, …, `destination`."""
     links: dict[str, dict[str, OneLink]] = {}
     """Settings for single links, under the sender's name and then the receiver's."""
+
+    @model_validator(mode="after")
+    def _check_places(self) -> Self:
+        if not self.positions and (self.reference_snr_db is not None or any(self.shift_relays)):
+            raise ValueError("reference_snr_db and shift_relays need a place for every node in air.positions")
+        return self
+
+    @property
+    def is_absolute(self) -> bool:
+        return self.reference_snr_db is not None
+
+    def place(self, node: str) -> tuple[float, float]:
+        (x, y), (right, up) = self.positions[node], self.shift_relays if relay_number(node) else (0, 0)
+        return x + right, y + up
 
     def radio(self, node: str) -> OneRadio:
         return self.radios.get(node, OneRadio()).over(self, set(Imperfections.model_fields))

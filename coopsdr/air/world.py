@@ -25,6 +25,13 @@ class World(NetworkSettings):
                     f"emulate: the fades' peaks need {HEADROOM_DB} dB of a Pluto's transmit gain; "
                     f"set the tx_gain_db of {node} to −{HEADROOM_DB} or less"
                 )
+        relays = node_names(self.relays)[1:-1] if self.radio.backend != "sim" and self.relay_headroom_db else []
+        for relay in relays:
+            if (excess := self.driven_radio.gains_db(relay)[0]) > 0:
+                raise ValueError(
+                    f"relay.protocol: {self.relay.protocol} needs {self.relay_headroom_db} dB of a Pluto's transmit "
+                    f"gain for its louder frames; lower the tx_gain_db of {relay} by {excess:g}"
+                )
         return self
 
     @property
@@ -33,5 +40,6 @@ class World(NetworkSettings):
 
     @property
     def driven_radio(self) -> RadioSettings:
-        """``radio`` with the gains that make up for the headroom of emulated fading."""
-        return self.radio.louder(self.emulating, HEADROOM_DB)
+        """``radio`` with the gains that make up for the headroom of emulated fading, and of the relays' protocol."""
+        relays = node_names(self.relays)[1:-1] if self.relay_headroom_db else []
+        return self.radio.louder(self.emulating, HEADROOM_DB).louder(relays, self.relay_headroom_db)

@@ -21,8 +21,11 @@ class Sent(Wire):
     """The source or a relay has put a frame at ``position`` of its transmit stream."""
 
     kind: Literal["sent"] = "sent"
-    sequence: Count
+    sequence: Count | None
+    """None from a relay that did not read it."""
     position: Position
+    energy: Annotated[float, Field(ge=0)] = 0
+    """In data symbols at the usual power."""
 
 
 class BeaconsSent(Wire):
@@ -33,7 +36,7 @@ class Withheld(Wire):
     """A relay found a frame of the source's, and does not forward it."""
 
     kind: Literal["withheld"] = "withheld"
-    reason: Literal["crc", "not-aligned", "late"]
+    reason: Literal["crc", "not-aligned", "late", "not-chosen", "rule"]
 
 
 class Calibrated(Wire):
@@ -114,4 +117,12 @@ class StartOver(Wire):
     kind: Literal["start-over"] = "start-over"
 
 
-Command = Annotated[Send | SendBeacons | Advance | StartOver, Field(discriminator="kind")]
+class Choose(Wire):
+    """Under `select`, this relay forwards alone from a frame on. Naming the frame lets all relays change together."""
+
+    kind: Literal["choose"] = "choose"
+    relay: RelayNumber
+    first_sequence: Count
+
+
+Command = Annotated[Send | SendBeacons | Advance | StartOver | Choose, Field(discriminator="kind")]

@@ -37,9 +37,10 @@ def run_node(name: str, control: Control) -> None:
         role = _prepare(name, plan)
     air = None if configure.air_port is None else str(Address(control.address.host, configure.air_port))
     settings = plan.settings.radio
-    if configure.emulate:
-        role.outbox = Outbox(plan.block, Emulator(configure.emulate, settings.sample_rate))
-        settings = settings.louder([name], HEADROOM_DB)
+    emulator = Emulator(configure.emulate, settings.sample_rate) if configure.emulate else None
+    headroom_db = plan.settings.relay_headroom_db if relay_number(name) else 0
+    role.outbox = Outbox(plan.block, emulator, headroom_db)
+    settings = settings.louder([name], headroom_db + (HEADROOM_DB if emulator else 0))
     radio = open_radio(settings, name, role.duties, air, control.keys)
     try:
         _log.info("radio: %s", dict(radio.description))

@@ -12,9 +12,9 @@ from coopsdr.waveform.resample import REACH, resample
 
 
 class Outbox:
-    def __init__(self, block: int, emulator: Emulator | None = None) -> None:
+    def __init__(self, block: int, emulator: Emulator | None = None, headroom_db: float = 0) -> None:
         self._block, self._emulator = block, emulator
-        self._rms = TRANSMIT_RMS / (10 ** (HEADROOM_DB / 20) if emulator else 1)
+        self._rms = TRANSMIT_RMS / 10 ** ((headroom_db + (HEADROOM_DB if emulator else 0)) / 20)
         self._bursts: list[tuple[int, Samples]] = []
         self.written = 0
         """Samples that have gone to the radio."""

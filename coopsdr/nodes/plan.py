@@ -29,7 +29,7 @@ _PROBE_RECEIVER = ReceiverSettings(max_spread_symbols=8)
 class Plan:
     def __init__(self, settings: NetworkSettings) -> None:
         self.settings = settings
-        self.relayed = settings.frame.waveform(settings.relays)
+        self.relayed = settings.relayed_waveform()
         self.direct = source_waveform(settings.frame, self.relayed.packet.payload_bytes)
         self.probe = probe_waveform(settings.frame)
         self.block = settings.radio.buffer_samples
@@ -42,7 +42,7 @@ class Plan:
         """The `receiver` settings are for the relays' frames. The source's frames and probes have their own."""
         own = _PROBE_RECEIVER if waveform is self.probe else ReceiverSettings()
         own = own.model_copy(update={"cancel_tones": self.settings.receiver.cancel_tones})
-        return Decoder(waveform, self.settings.receiver if waveform is self.relayed else own)
+        return Decoder(waveform, self.settings.destination_receiver() if waveform is self.relayed else own)
 
     def warm_up(self, *waveforms: Waveform) -> None:
         for waveform in waveforms:

@@ -1,13 +1,18 @@
-"""A relay: decodes the source's frames, and sends on those that pass their CRC exactly one turnaround later."""
+"""A relay: finds the source's frames, and sends what its protocol makes of them exactly one turnaround later."""
 
+import math
 from collections import deque
+
+import numpy as np
 
 from coopsdr._support.arrays import Samples
 from coopsdr.nodes.calibration import Calibration
-from coopsdr.nodes.events import Advance, Calibrated, Event, Sent, Withheld
+from coopsdr.nodes.events import Advance, Calibrated, Choose, Event, Sent, Withheld
 from coopsdr.nodes.messages import Grant
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.probes import HeardProbe, Probe, ProbeListener, Purpose
+from coopsdr.nodes.protocols.base import energy_of
+from coopsdr.nodes.protocols.registry import load_protocol
 from coopsdr.nodes.radios.base import Block
 from coopsdr.nodes.role import Role
 from coopsdr.receiver.decoder import Frame
@@ -19,7 +24,8 @@ class Relay(Role):
     def __init__(self, plan: Plan, number: int) -> None:
         super().__init__(plan)
         self._number = number
-        decoder = plan.decoder(plan.direct)
+        self._protocol = load_protocol(plan, number)
+        decoder = self._protocol.decoder()
         self._tones, self._frames = ToneCanceller(decoder), Stream(decoder, cleaned=True)
         self._probes = ProbeListener(plan)
         self._calibration: Calibration | None = None
@@ -34,6 +40,8 @@ class Relay(Role):
             if isinstance(command, Advance) and self._offset is not None:
                 self._offset += command.samples
                 self._in_line = True
+            elif isinstance(command, Choose):
+                self._protocol.obey(command)
 
     def hear(self, block: Block, first_sample: int) -> list[Event]:
         events: list[Event] = []
@@ -75,21 +83,14 @@ class Relay(Role):
         self.outbox.place(answer, self._position(beacon.arrival, delay, beacon.cfo), beacon.cfo)
 
     def _forward(self, frame: Frame) -> Event:
-        contents, link = frame.contents, frame.links[0]
-        if not contents.crc_ok or contents.sequence is None:
-            return Withheld(reason="crc")
+        if isinstance(sent := self._protocol.forward(frame), Withheld):
+            return sent
         if not self._in_line or self._offset is None:
             return Withheld(reason="not-aligned")
-        plan, settings, waveform = self.plan, self.plan.settings.relay, self.plan.relayed
-        cfo = settings.offset(self._number) / waveform.samples_per_symbol
-        if settings.carrier == "locked":
-            cfo += link.cfo
-        delay = plan.turnaround + settings.delay_samples(self._number)
-        start = self._position(frame.start + link.delay, delay, link.cfo)
-        samples = waveform.modulate(waveform.packet.pack(contents.sequence, contents.payload), self._number)
-        step = 1 / plan.local_samples(1, link.cfo)
-        span = self.outbox.place_frame(samples, contents.sequence, start - waveform.margin / step, cfo, step)
+        waveform, samples = self.plan.relayed, sent.samples * np.float32(math.sqrt(sent.power))
+        start = self._position(sent.arrival, self.plan.turnaround + sent.delay, frame.links[0].cfo)
+        span = self.outbox.place_frame(samples, sent.sequence, start - waveform.margin / sent.step, sent.cfo, sent.step)
         if span is None:
             return Withheld(reason="late")
         self._sending.append(range(span.start + round(self._offset), span.stop + round(self._offset)))
-        return Sent(sequence=contents.sequence, position=start)
+        return Sent(sequence=sent.sequence, position=start, energy=energy_of(samples, waveform))

@@ -6,6 +6,7 @@ from coopsdr.nodes.events import BeaconsSent, Event, Send, SendBeacons, Sent
 from coopsdr.nodes.messages import Grant
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.probes import Probe, Purpose
+from coopsdr.nodes.protocols.base import energy_of
 from coopsdr.nodes.radios.base import Block, Duties
 from coopsdr.nodes.role import Role
 
@@ -38,7 +39,9 @@ class Source(Role):
             frame = self._frames.popleft()
             samples = waveform.modulate(waveform.packet.pack(frame.sequence, frame.payload), 1)
             self.outbox.place_frame(samples, frame.sequence, slot)
-            events.append(Sent(sequence=frame.sequence, position=slot + waveform.margin))
+            events.append(
+                Sent(sequence=frame.sequence, position=slot + waveform.margin, energy=energy_of(samples, waveform))
+            )
         return events
 
     def _claim(self, period: int) -> int | None:

@@ -37,6 +37,10 @@ def reading_stored() -> Iterator[None]:
         _reading_stored.reset(token)
 
 
+def is_reading_stored() -> bool:
+    return _reading_stored.get()
+
+
 def settings_type(scheme: str) -> type[FrameSettings]:
     if scheme in SCHEMES:
         return resolve_name(f"{__package__}.{SCHEMES[scheme]}")

@@ -1,4 +1,4 @@
-"""The decorators with which users add a code or a detector, and the checks that name their mistakes."""
+"""The decorators with which users add a code, a detector or a protocol, and the checks that name their mistakes."""
 
 import re
 import traceback
@@ -11,6 +11,7 @@ import numpy as np
 
 from coopsdr._support.arrays import Samples
 from coopsdr._support.errors import InputError, RunError
+from coopsdr.nodes.protocols.rules import ADDED_RULES, PROTOCOLS, Hearing, most_rule_power
 from coopsdr.receiver.registry import ADDED, Function
 from coopsdr.waveform.codes.base import Code
 from coopsdr.waveform.schemes import DEFAULT_SCHEME, SCHEMES
@@ -31,10 +32,7 @@ def code(name: str) -> Callable[[_Function], _Function]:
     The function takes a frame's data symbols, a relay's number from 1, and the number of relays. It returns what that
     relay sends, and must be linear in the symbols and their conjugates.
     """
-    if not isinstance(name, str):
-        raise InputError('a code needs a name: write @coopsdr.code("my-name")')
-    if not re.fullmatch(r"[a-z][a-z0-9_-]*", name):
-        raise InputError(f"a code cannot be called {name!r}: use small letters, digits and hyphens")
+    _check_name("code", name)
     if name in SCHEMES:
         raise InputError(f"there is a scheme {name} already; give the code another name")
 
@@ -114,6 +112,48 @@ class _CheckedDetector:
         if len(variances) not in (1, len(symbols)) or (variances < 0).any():
             raise RunError(f"detector {self.name} must return one variance, or one for each symbol, and none below 0")
         return Soft(symbols, np.where(lost | np.isnan(variances), _UNKNOWN, variances.clip(_SURE, _UNKNOWN)))
+
+
+def protocol(name: str) -> Callable[[_Function], _Function]:
+    """A decorator that offers a function as the `relay.protocol` ``name``.
+
+    The function takes what a relay knows of one frame: ``snr_db``, ``crc_ok``, ``sequence``, its own number ``relay``
+    and the number of ``relays``. It returns whether to forward, or the power to forward at, where 1 is the usual one.
+    """
+    _check_name("protocol", name)
+    if name in PROTOCOLS:
+        raise InputError(f"there is a protocol {name} already; give yours another name")
+
+    def add(function: _Function) -> _Function:
+        ADDED_RULES[name] = _CheckedRule(name, function)
+        return function
+
+    return add
+
+
+@dataclass(frozen=True, eq=False)
+class _CheckedRule:
+    name: str
+    function: Function
+
+    def __call__(self, heard: Hearing) -> float:
+        try:
+            power = self.function(heard)
+        except Exception as error:
+            raise RunError(f"protocol {self.name} failed: {describe_failure(error, _source(self.function))}") from error
+        most = most_rule_power(heard.relays)
+        if not (isinstance(power, int | float | np.bool_ | np.integer | np.floating) and 0 <= power <= most):
+            raise RunError(
+                f"protocol {self.name} returned {power!r}; it must return True, False or a power of 0 to {most}"
+            )
+        return float(power)
+
+
+def _check_name(kind: str, name: object) -> None:
+    if not isinstance(name, str):
+        raise InputError(f'a {kind} needs a name: write @coopsdr.{kind}("my-name")')
+    if not re.fullmatch(r"[a-z][a-z0-9_-]*", name):
+        raise InputError(f"a {kind} cannot be called {name!r}: use small letters, digits and hyphens")
 
 
 def describe_failure(error: BaseException, source: str) -> str:

@@ -13,6 +13,7 @@ from coopsdr.testbed.config import forecast
 from coopsdr.testbed.config.levels import Levels
 from coopsdr.testbed.config.limits import check_frame_size
 from coopsdr.testbed.config.sweep import SweepSettings
+from coopsdr.waveform.schemes import is_reading_stored
 
 FORMAT_VERSION = 1
 """Of configs, run folders and recordings."""
@@ -33,8 +34,10 @@ class Experiment(World):
 
     @model_validator(mode="after")
     def _check_across_sections(self) -> Self:
-        waveform = self.frame.waveform(self.relays)
-        check_frame_size(self.frame, waveform)
+        check_frame_size(self.frame, self.frame.waveform(self.relays))
+        waveform = self.relayed_waveform()
+        if not is_reading_stored():
+            self.relay.check_known()
         if self.receiver.detector is not None:
             try:
                 check_detector(waveform, self.receiver.detector)

@@ -12,13 +12,14 @@ from types import ModuleType
 from typing import Any
 
 from coopsdr._support.errors import InputError
+from coopsdr.nodes.protocols.rules import ADDED_RULES
 from coopsdr.receiver.registry import ADDED, Function
 from coopsdr.testbed.config.decorators import describe_failure
 from coopsdr.waveform.user_code import ADDED_CODES
 
 ENTRY_POINTS = "coopsdr.plugins"
 
-TABLES: dict[str, dict[Any, Any]] = {"code": ADDED_CODES, "detector": ADDED}
+TABLES: dict[str, dict[Any, Any]] = {"code": ADDED_CODES, "detector": ADDED, "protocol": ADDED_RULES}
 """Where each kind of thing that a plugin adds is kept."""
 
 _Key = tuple[str, Hashable]

@@ -34,6 +34,12 @@ class SweepSettings(HopSettings):
     """Processes of the local cluster. At 0 there is no cluster, and the sweep runs in the calling process."""
     parameters: Literal["estimated", "true"] = "estimated"
     """Whether the receiver finds each frame and estimates its links, or is handed their true values."""
+    hops: int = Field(1, ge=1, le=2)
+    """At 1 the relays' hop is simulated, with every relay sending. At 2 the source's is too, and relays follow
+    `relay.protocol` with their real receivers."""
+    ideal_choice: bool = False
+    """With two hops and `select`: of the relays that decoded a frame, the one whose link is best during that very frame
+    sends it. No network can know that, so it is a bound."""
     live: bool | None = None
     """Run the whole network at each point, and not the relays' hop alone. By default on every back end but `sim`."""
     axis: Literal["swept", "measured-snr"] = "swept"

@@ -60,7 +60,9 @@ class Conductor:
         # A node learns of a slip only some blocks after it, so the times of its last few reports are kept.
         self._memory = 1 if self.lockstep else 2 * experiment.radio.buffers + 2
         self._reported = {node: deque([0], self._memory) for node in node_names(experiment.relays)}
-        self._queued = 0
+        self._queued = self._next_sequence = 0
+        self.energies: dict[str, float] = defaultdict(float)
+        """What each node has sent of frames, in data symbols at the usual power."""
         self._attempt_numbers = itertools.count()
         self._last_sent = self._slipping_until = -math.inf
         self.now = 0
@@ -126,9 +128,12 @@ class Conductor:
         match event:
             case events.Sent() if relay:
                 self._relays[relay].forwarded += 1
+                self.energies[node] += event.energy
                 self._lookout.forwarded(relay, event.sequence)
                 self.audit.sent(node, event)
-            case events.Sent() if node == SOURCE:
+            case events.Sent() if node == SOURCE and event.sequence is not None:
+                self.energies[node] += event.energy
+                self._next_sequence = max(self._next_sequence, event.sequence + 1)
                 self._queued, self._last_sent = self._queued - 1, self.now
                 lining_up = self._alignment.ranging and not self._alignment.suspects
                 attempt = Attempt(event.sequence, self.now, lining_up or self.now < self._slipping_until)
@@ -158,11 +163,21 @@ class Conductor:
         if frame.kind == self._delivering and match and match[1] == 0:
             self.transfer.heard(frame)
         if frame.kind == "frame" and match and frame.links:
-            centre = statistics.fmean(link.delay_samples for link in frame.links)
-            for link in frame.links:
-                if link.relay in self._relays:
-                    self._relays[link.relay].seen(link, link.delay_samples - centre)
+            self._note_links(frame.links, match[0].sequence)
         self._on_frame(frame, match[1] if match else None, match[0] if match else None)
+
+    def _note_links(self, links: list[events.HeardLink], sequence: int) -> None:
+        settings = self._plan.settings
+        if settings.relay.is_sounding(sequence):
+            best = max(links, key=lambda link: link.snr_db).relay
+            for node in filter(relay_number, self._reported):
+                self._commands[node].append(events.Choose(relay=best, first_sequence=self._next_sequence))
+        if settings.amplifies and settings.relays > 1:
+            return  # The one link is that of all relays together.
+        centre = statistics.fmean(link.delay_samples for link in links)
+        for link in links:
+            if link.relay in self._relays:
+                self._relays[link.relay].seen(link, link.delay_samples - centre)
 
     def _look_out(self) -> None:
         if not self._alignment.ranging:
@@ -172,6 +187,8 @@ class Conductor:
 
     def _start_over(self, senders: set[int]) -> None:
         """Their streams have moved, at some time since the first frame that the lookout has kept from being counted."""
+        if self._plan.settings.amplifies and senders - {0}:
+            senders = senders | set(self._relays)  # Amplified frames do not say whose they are.
         for attempt in self.scorers["frame"].unsettled if senders else []:
             attempt.slipped = True
         for sender in sorted(senders):

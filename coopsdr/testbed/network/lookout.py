@@ -73,8 +73,8 @@ class Lookout:
     def settled(self, attempt: Attempt) -> None:
         self._sent.pop(attempt.sequence, None)
 
-    def forwarded(self, relay: int, sequence: int) -> None:
-        if sequence in self._sent and not (attempt := self._sent[sequence][0]).slipped:
+    def forwarded(self, relay: int, sequence: int | None) -> None:
+        if sequence is not None and sequence in self._sent and not (attempt := self._sent[sequence][0]).slipped:
             self._misses[relay, "heard"].run.append(attempt)
             self._misses[relay, "in step"].run.append(attempt)
 

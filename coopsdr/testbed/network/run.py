@@ -23,6 +23,7 @@ from coopsdr.testbed.network.coordinator import Coordinator, Hosting
 from coopsdr.testbed.network.signals import on_stop_signals
 from coopsdr.testbed.network.switchboard import Switchboard
 from coopsdr.testbed.results.folders import FrameLog, claim_folder, write_summary
+from coopsdr.testbed.results.measures import Costs
 from coopsdr.testbed.results.recorder import start_recorder
 from coopsdr.testbed.results.records import Record, frame_record, summary_record
 from coopsdr.testbed.results.scoring import Attempt, Tally
@@ -98,7 +99,7 @@ class _Run:
     ) -> None:
         self._experiment, self._plan, self._traffic = experiment, plan, traffic
         self._watcher, self._folder = watcher, folder
-        self._warnings = warnings
+        self._warnings, self._costs = warnings, Costs(experiment)
         self._notices: deque[str] = deque(maxlen=_MOST_NOTICES)
         self._status_file = StatusFile(folder)
         self._recording = start_recorder(folder, experiment, plan, StoredTraffic.of(traffic))
@@ -207,8 +208,12 @@ class _Run:
         experiment, conductor, coordinator = self._experiment, self._conductor, self._coordinator
         rate = experiment.radio.sample_rate
         air_seconds = conductor.now / rate
+        routes = {
+            kind: scorer.tally.as_json() | self._costs.of_run(kind, scorer.tally, conductor.energies)
+            for kind, scorer in conductor.scorers.items()
+        }
         return summary_record(
-            **conductor.scorers["frame"].tally.as_json(),
+            **routes.pop("frame"),
             air_seconds=air_seconds,
             status=status,
             error=error,
@@ -218,7 +223,9 @@ class _Run:
             scheme=experiment.frame.scheme,
             detector=experiment.receiver.detector or self._plan.relayed.default_detector,
             tracker=self._plan.decoder(self._plan.relayed).front_end.tracker,
-            **{kind: scorer.tally.as_json() for kind, scorer in conductor.scorers.items() if kind != "frame"},
+            protocol=experiment.relay.protocol,
+            **routes,
+            energy_symbols={node: round(energy, 1) for node, energy in sorted(conductor.energies.items())},
             file=file,
             relays=conductor.relays_as_json(),
             relays_lost=coordinator.relays_lost,

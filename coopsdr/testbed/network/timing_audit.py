@@ -36,7 +36,7 @@ class TimingAudit:
         self._truth[truth.node] = truth.model_copy(update=scaled)
 
     def sent(self, node: str, event: Sent) -> None:
-        if (truth := self._truth.get(node)) is None:
+        if (truth := self._truth.get(node)) is None or event.sequence is None:
             return
         seconds = truth.tx_seconds + (event.position - truth.tx_position) / truth.sample_rate
         if (relay := relay_number(node)) is None:

@@ -34,7 +34,7 @@ def replay(
     ``progress`` is told how many of the recording's samples are done, if their number is known.
     """
     plan, recording, tuning = Plan(experiment), source.recording, source.tuning(experiment)
-    panel = Panel(plan.relayed, experiment.receiver, detectors)
+    panel = Panel(plan.relayed, experiment.destination_receiver(), detectors)
     sent, expected = what_was_sent(source), round((recording.sample_count or 0) / tuning.step)
     scores = {name: Score(plan.relayed, sent, expected) for name in panel.members}
     decoders: dict[Kind, Decoder] = {"frame": panel}

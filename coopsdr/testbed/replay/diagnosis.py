@@ -76,7 +76,7 @@ def diagnose(source: Source, experiment: Experiment, found: int, other_kinds: bo
     heading = f"{outcome} in {survey.samples:,} samples{read_as} at {format_hertz(tuning.recorded_rate, 'S/s')}"
     if other_kinds:
         return "\n  - ".join([heading, *survey.findings(), "the rate and carrier are right, as other kinds were heard"])
-    frame_samples = round(experiment.frame.waveform(experiment.relays).length * tuning.step)
+    frame_samples = round(experiment.relayed_waveform().length * tuning.step)
     lines = list(survey.findings())
     if survey.samples < frame_samples:
         lines.append(f"a frame of this config takes up to {frame_samples:,} samples, more than the recording has")

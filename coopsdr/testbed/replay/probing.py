@@ -16,7 +16,7 @@ _WORST_UNCHECKED_EVM_DB = -8
 def gives_frames(blocks: Iterable[Samples], experiment: Experiment) -> bool:
     """Whether the default detector finds a good frame near the start."""
     settings = experiment.receiver.model_copy(update={"detector": None})
-    stream = Stream(Decoder(experiment.frame.waveform(experiment.relays), settings))
+    stream = Stream(Decoder(experiment.relayed_waveform(), settings))
     frames, samples = [], 0
     for block in blocks:
         frames += stream.push(block)

@@ -45,7 +45,7 @@ def signal_sections(run: RunFolder) -> list[Section]:
 
 def _relayed(run: RunFolder, tape: Tape) -> tuple[_Frames, list[str]]:
     """With a note for each detector that cannot be run here."""
-    waveform = run.experiment.frame.waveform(run.experiment.relays)
+    waveform = run.experiment.relayed_waveform()
     starts = excerpts.chosen(tape, [frame.start_sample for frame in run.relayed()])
     spans, clouds, notes = dict.fromkeys(starts, waveform.length), [], []
     for name in run.detectors[:_MOST_DETECTORS] if starts else []:

@@ -5,6 +5,10 @@ from pydantic import BaseModel
 BLOCK_TRIALS = 25
 """On the relays' hop. A point stops only at the end of a block, however the blocks were shared among workers."""
 
+ROUTES = ("direct", "relayed", "combined", "baseline")
+"""A row's own outcomes are the `combined` ones if its receiver combines, and otherwise the `relayed` ones. `baseline`
+is the source alone, with the energy of the source and all relays."""
+
 
 class Outcomes(BaseModel):
     """Of one row. The lists have an entry per frame that counts, and a missed frame has half of its bits wrong."""
@@ -16,6 +20,8 @@ class Outcomes(BaseModel):
     slipped: int = 0
     seconds: float = 0
     """CPU time of the detector and its refits."""
+    routes: dict[str, "Outcomes"] = {}
+    """Of the whole network: what became of the same frames on the other ``ROUTES``."""
 
 
 class Block(BaseModel):
@@ -30,4 +36,8 @@ class Block(BaseModel):
     """The mean over all rays of each one's power against its own mean. Empty for a live network."""
     measured: tuple[int, float] = (0, 0.0)
     """How many frames a live network's destination found, and the sum of the Es/N0 that it measured in them."""
+    direct_snr_db: list[float] = []
+    """With two hops, the Es/N0 of the source's own copy of each frame."""
+    energy: float = 0
+    """Of the whole network: all that was sent of the frames that count, against N0."""
     rows: list[Outcomes]

@@ -18,6 +18,7 @@ RESULTS, HEADER = "results.csv", "sweep.json"
 FORMAT_VERSION = 1
 
 _COUNTS = ("frames", "frame_errors", "bits", "bit_errors", "frames_missed", "slipped")
+_TEXTS = ("stopped", "tracker")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
@@ -79,11 +80,12 @@ def read_sweep(folder: Path) -> Sweep:
 def write_results(folder: Path, rows: Sequence[dict[str, Any]], keys: Sequence[str]) -> None:
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(map(_guard, rows[0]))
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    writer.writerow(map(_guard, names))
     for row in rows:
         writer.writerow(
             f"{value:.10g}" if isinstance(value, float) and name not in keys else _guard(value)
-            for name, value in row.items()
+            for name, value in zip(names, map(row.get, names), strict=True)
         )
     replace_file(folder / RESULTS, text.getvalue())
 
@@ -99,7 +101,7 @@ def _read_row(keys: Sequence[str], names: Sequence[str], line: Sequence[str]) ->
     for key, (_, cell) in zip(keys, cells, strict=False):
         row[key] = cell.removeprefix("'") if key == CURVE or cell.startswith("'") else plain(cell)
     for name, cell in cells[len(keys) :]:
-        row[name] = int(cell) if name in _COUNTS else None if not cell else cell if name == "stopped" else float(cell)
+        row[name] = int(cell) if name in _COUNTS else None if not cell else cell if name in _TEXTS else float(cell)
     if not row.keys() >= {*_COUNTS, "per", "stopped"}:
         raise KeyError
     return row

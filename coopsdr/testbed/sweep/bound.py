@@ -1,4 +1,4 @@
-"""The matched-filter bound: the error rates of a receiver that gathers all of a symbol's energy, free of the others."""
+"""What no receiver can beat: the matched-filter bound without a channel code, and the outage bound with one."""
 
 from functools import cache
 
@@ -8,17 +8,38 @@ from coopsdr._support.arrays import Floats
 from coopsdr.waveform.constellation import Constellation
 
 _DIRECTIONS = 256
+_NOISE_NODES = 16
 _SNRS_DB = np.arange(-40, 60, 0.1)
 
 
 def bound(constellation: Constellation, bits: int, snr_db: Floats) -> dict[str, Floats]:
-    """`per`, `ber` and `ser` of frames of so many ``bits`` that arrive with these values of Es/N0."""
+    """`per`, `ber` and `ser` of frames of so many ``bits`` whose symbols arrive with these Es/N0, each alone."""
     ber, ser = (np.exp(np.interp(snr_db, _SNRS_DB, logs)) for logs in _log_rates(tuple(constellation.points.tolist())))
     return {
         "per": -np.expm1(constellation.symbol_count(bits) * np.log1p(-ser)),
         "ber": ber,
         "ser": ser,
     }
+
+
+def outage_snr_db(constellation: Constellation, bits_per_symbol: float) -> float:
+    """The Es/N0 below which the constellation's capacity is less than ``bits_per_symbol``."""
+    return _least_snr_db(tuple(constellation.points.tolist()), bits_per_symbol)
+
+
+@cache
+def _least_snr_db(constellation: tuple[complex, ...], bits_per_symbol: float) -> float:
+    """By bisection. The capacity's mean over the noise is taken by Gauss-Hermite quadrature."""
+    points, (nodes, weights) = np.array(constellation), np.polynomial.hermite.hermgauss(_NOISE_NODES)
+    noise, weights = (nodes[:, None] + 1j * nodes).ravel(), np.outer(weights, weights).ravel() / np.pi
+    gaps = (points[:, None] - points)[..., None]
+    low, high = float(_SNRS_DB[0]), float(_SNRS_DB[-1])
+    while high - low > 1e-3:
+        middle = (low + high) / 2
+        odds = np.exp(np.abs(noise) ** 2 - np.abs(gaps * 10 ** (middle / 20) + noise) ** 2).sum(axis=1)
+        capacity = np.log2(len(points)) - np.log2(odds).mean(axis=0) @ weights
+        low, high = (middle, high) if capacity < bits_per_symbol else (low, middle)
+    return high
 
 
 @cache

@@ -14,6 +14,7 @@ from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.network.run import run_network
 from coopsdr.testbed.replay import open_replay, replay
 from coopsdr.testbed.results.blocks import Block, Outcomes
+from coopsdr.testbed.results.measures import Costs
 from coopsdr.testbed.results.records import Record
 from coopsdr.testbed.sweep.points import Point
 from coopsdr.testbed.sweep.tally import Tally
@@ -75,14 +76,16 @@ def _run(tally: Tally, runs: Path, watcher: RunWatcher) -> Block:
         raise RunError(
             f"the run in {out} lost {summary['relays_lost'][0]} and does not count; the same command resumes"
         )
-    bits = own.frame.waveform(own.relays).packet.bit_count
-    rows = [_outcomes(counts, bits) for counts in (summary, *(_replayed(out, other) for other in others))]
+    bits = own.relayed_waveform().packet.bit_count
+    rows = [_all_routes(counts, bits) for counts in (summary, *(_replayed(out, other) for other in others))]
+    energy = Costs(own).energy(summary["energy_symbols"]) * (1 - summary["slipped"] / max(summary["frames_sent"], 1))
     return Block(
         point=point.number,
         first=first,
         trials=frames,
         seconds=time.monotonic() - began,
         measured=watcher.measured,
+        energy=energy if own.simulated else 0,
         rows=rows,
     )
 
@@ -91,6 +94,13 @@ def _replayed(run: Path, experiment: Experiment) -> Record:
     """The summary that another receiver gives of the same frames."""
     records = replay(open_replay(run), experiment)
     return next(record for record in records if record["type"] == "summary")
+
+
+def _all_routes(summary: Record, bits: int) -> Outcomes:
+    routes = {route: _outcomes(summary[route], bits) for route in ("direct", "combined") if summary.get(route)}
+    routes["relayed"] = _outcomes(summary, bits)
+    own = routes.pop("combined", None) or routes.pop("relayed")
+    return own.model_copy(update={"routes": routes})
 
 
 def _outcomes(summary: Record, bits: int) -> Outcomes:

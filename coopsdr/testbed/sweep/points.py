@@ -3,7 +3,7 @@
 import itertools
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from coopsdr._support.errors import InputError
@@ -11,21 +11,10 @@ from coopsdr.receiver.registry import detector_names
 from coopsdr.testbed.config import as_tree, build_experiment
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.results.swept_values import CURVE, Value, plain
+from coopsdr.testbed.sweep.caveats import caveats
 
 _WHOLE_SWEEP = ("sweep", "sweep.over", "sweep.curves", "sweep.workers", "sweep.live", "sweep.axis")
-_HOP_ALONE = ("parameters", "cfo", "delay", "ideal_radios")
-_LIVE_ALONE = (
-    "frames",
-    "max_resends",
-    "relay.turnaround_ms",
-    "radio.buffers",
-    "radio.buffer_samples",
-    "radio.nodes.source",
-    "air.pace",
-    "air.self_leakage_db",
-    "air.drift_ppm_per_minute",
-    "air.links.source",
-)
+_HOP_ALONE = ("parameters", "cfo", "delay", "ideal_radios", "ideal_choice")
 
 
 @dataclass(frozen=True)
@@ -43,6 +32,7 @@ class Point:
 
     number: int
     rows: list[Row] = field(default_factory=list)
+    live: bool = False
 
     @property
     def experiment(self) -> Experiment:
@@ -88,15 +78,16 @@ def expand(experiment: Experiment) -> Grid:
         tree = as_tree(own)
         columns = {key: _column(tree, key, value) for key, value in swept.items()} | ({CURVE: curve} if curves else {})
         del tree["receiver"], tree["sweep"]["parameters"]
+        if own.sweep.hops == 2:  # Relays follow this key too, so it changes what the destination is sent.
+            tree["cancel_tones"] = own.receiver.cancel_tones
         points.setdefault(json.dumps(tree), Point(len(points))).rows.append(Row(number, columns, own))
     experiment.frame.waveform(experiment.relays).check_transmits()
     rows = [row for point in points.values() for row in point.rows]
     live = _is_live(experiment, rows)
-    unused = [] if live else [key for key in over if any(f"{key}.".startswith(f"{name}.") for name in _LIVE_ALONE)]
-    warnings = [f"{key} changes nothing on the relays' hop; sweep.live=true runs the whole network" for key in unused]
+    warnings = caveats(list(over), [row.experiment for row in rows], live)
     if not live:
         warnings += dict.fromkeys(warning for point in points.values() for warning in point.experiment.hop_warnings())
-    return Grid(tuple(rows[0].values), list(points.values()), live, warnings)
+    return Grid(tuple(rows[0].values), [replace(point, live=live) for point in points.values()], live, warnings)
 
 
 def describe(values: Mapping[str, Value]) -> str:
@@ -106,10 +97,12 @@ def describe(values: Mapping[str, Value]) -> str:
 def _swept(experiment: Experiment) -> dict[str, list[Any]]:
     over = dict(experiment.sweep.over)
     if [str(name).lower() for name in over.get("receiver.detector", [])] == ["all"]:
-        over["receiver.detector"] = list(detector_names(experiment.frame.waveform(experiment.relays)))
+        over["receiver.detector"] = list(detector_names(experiment.relayed_waveform()))
     if over:
         return over
-    if experiment.simulated:
+    if experiment.simulated and (level := experiment.air.reference_snr_db) is not None:
+        key, values = "air.reference_snr_db", [level + change for change in range(-16, 5, 4)]
+    elif experiment.simulated:
         key, values = "air.snr_db", [experiment.air.snr_db + change for change in range(-16, 5, 4)]
     else:
         # Never above the gain that the user chose for a real transmitter.

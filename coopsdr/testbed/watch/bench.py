@@ -64,7 +64,7 @@ class Bench:
 
     def __init__(self, folder: Path, experiment: Experiment) -> None:
         self._folder, self._experiment = folder, experiment
-        self.waveform = experiment.frame.waveform(experiment.relays)
+        self.waveform = experiment.relayed_waveform()
         self.own_detector = experiment.receiver.detector or self.waveform.default_detector
         self._decoders: dict[str, SoftDecoder] = {}
 

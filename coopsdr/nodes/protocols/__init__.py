@@ -1,0 +1,1 @@
+"""What a relay does with a frame that it has heard. Nodes and two-hop sweeps run the same code."""

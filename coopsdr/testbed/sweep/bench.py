@@ -1,0 +1,113 @@
+"""Sends a point's frames over the relays' hop, gives them to every receiver, and counts the errors."""
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from coopsdr._support.arrays import Bits
+from coopsdr._support.errors import InputError
+from coopsdr.air.hop import Hop, Reception
+from coopsdr.receiver.decoder import Decoder, Frame
+from coopsdr.receiver.settings import ReceiverSettings
+from coopsdr.receiver.stream import Stream
+from coopsdr.testbed.config.experiment import Experiment
+from coopsdr.testbed.results.blocks import Block, Outcomes
+from coopsdr.testbed.results.traffic import Traffic
+from coopsdr.waveform.base import Waveform
+
+
+@dataclass(frozen=True)
+class Receiver:
+    """Detectors that can share one search and one set of first estimates."""
+
+    decoder: Decoder
+    true_values: bool = False
+
+    def decode(self, reception: Reception) -> list[Frame]:
+        """The frames near the one that was sent."""
+        frames = self._reveal(reception) if self.true_values else self._search(reception)
+        return [frame for frame in frames if abs(frame.start - reception.start) < self.decoder.waveform.length / 2]
+
+    def _search(self, reception: Reception) -> list[Frame]:
+        stream = Stream(self.decoder)
+        return stream.push(reception.samples) + stream.flush()
+
+    def _reveal(self, reception: Reception) -> list[Frame]:
+        front_end = self.decoder.front_end
+        before = max(front_end.history + 1 - int(reception.start), 0)
+        samples = np.zeros(before + len(reception.samples) + front_end.lookahead, np.complex64)
+        samples[before:][: len(reception.samples)] = reception.samples
+        links = [
+            replace(link, delays=link.delays + before, gains=link.gains * np.exp(-2j * np.pi * link.cfo * before))
+            for link in reception.links
+        ]
+        try:
+            observation = front_end.reveal(samples, links, reception.noise_power)
+        except ValueError as error:
+            raise InputError(f"sweep.parameters: true values cannot be used here: {error}") from None
+        return self.decoder.decode(observation, -before, refit=False)
+
+
+def best_of(frames: Sequence[Frame], reception: Reception) -> Frame | None:
+    """Of several frames the one with a good CRC counts, and failing that the one nearest to where it should be."""
+    return min(frames, key=lambda frame: (not frame.contents.crc_ok, abs(frame.start - reception.start)), default=None)
+
+
+def score(outcomes: Outcomes, bits: Bits, frame: Frame | None, waveform: Waveform) -> None:
+    constellation = waveform.constellation
+    if frame is None:
+        outcomes.missed += 1
+        outcomes.bit_errors.append(-(-len(bits) // 2))
+        symbols = constellation.symbol_count(len(bits))
+        outcomes.symbol_errors.append(symbols - symbols // len(constellation.points))
+        return
+    wrong = np.flatnonzero(frame.bits != bits)
+    outcomes.bit_errors.append(len(wrong))
+    outcomes.symbol_errors.append(len(set((wrong // constellation.bits_per_symbol).tolist())))
+
+
+class Bench:
+    """``experiments`` are a point's rows, which differ only in their receivers."""
+
+    def __init__(self, experiments: Sequence[Experiment], hop: Hop | None = None) -> None:
+        self.hop = hop or Hop(experiments[0], experiments[0].sweep)
+        self.waveform = waveform = self.hop.waveform
+        self.traffic = Traffic(experiments[0].seed, 0, waveform.packet.payload_bytes)
+        self._rows = len(experiments)
+        shared: dict[tuple[ReceiverSettings, str], dict[int, str]] = {}
+        for row, experiment in enumerate(experiments):
+            settings = experiment.destination_receiver().model_copy(update={"detector": None, "combine": False})
+            detector = experiment.receiver.detector or waveform.default_detector
+            shared.setdefault((settings, experiment.sweep.parameters), {})[row] = detector
+        self._receivers = [
+            (Receiver(Decoder(waveform, settings, list(rows.values()), time.thread_time), parameters == "true"), rows)
+            for (settings, parameters), rows in shared.items()
+        ]
+
+    def block(self, point: int, trials: range) -> Block:
+        began, rows = time.thread_time(), [Outcomes() for _ in range(self._rows)]
+        block = Block(point=point, first=trials[0], trials=len(trials), seconds=0, rows=rows)
+        for trial in trials:
+            self.run(trial, block)
+        for outcomes in rows:
+            outcomes.seconds = round(outcomes.seconds, 6)
+        block.seconds = round(time.thread_time() - began, 6)
+        return block
+
+    def run(self, trial: int, block: Block) -> None:
+        bits = self.waveform.packet.pack(trial, self.traffic.payload(trial))
+        for row, frame in self.receive(self.hop.send(bits, trial), block):
+            score(block.rows[row], bits, frame, self.waveform)
+
+    def receive(self, reception: Reception, block: Block) -> Iterator[tuple[int, Frame | None]]:
+        """Each row's number, and the frame that its receiver finds."""
+        block.snr_db.append(round(reception.snr_db, 2))
+        block.fade_db.append(round(reception.fade_db, 2))
+        for receiver, rows in self._receivers:
+            frames = receiver.decode(reception) if reception.links else []
+            for row, detector in rows.items():
+                own = [frame for frame in frames if frame.detector == detector]
+                block.rows[row].seconds += sum(frame.seconds for frame in own)
+                yield row, best_of(own, reception)

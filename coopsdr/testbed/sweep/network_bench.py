@@ -1,0 +1,125 @@
+"""Trials of both hops: the relays hear the source with their real receivers, and follow their real protocol."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+from coopsdr._support.arrays import Bits, Samples
+from coopsdr.air.hop import Reception, Trial
+from coopsdr.air.two_hops import Relayed, TwoHops
+from coopsdr.nodes.names import SOURCE, relay_name
+from coopsdr.nodes.protocols.base import Forwarding, energy_of
+from coopsdr.nodes.protocols.decode import Decode
+from coopsdr.nodes.protocols.registry import load_protocol
+from coopsdr.receiver.combining import combine
+from coopsdr.receiver.decoder import Frame
+from coopsdr.testbed.config.experiment import Experiment
+from coopsdr.testbed.results.blocks import Block, Outcomes
+from coopsdr.testbed.results.measures import Costs
+from coopsdr.testbed.sweep.bench import Bench, Receiver, best_of, score
+
+# If this many soundings in a row are lost, a trial takes it that no relay has been chosen yet.
+_MOST_SOUNDINGS = 8
+
+
+class NetworkBench(Bench):
+    def __init__(self, experiments: Sequence[Experiment]) -> None:
+        self._experiments, self._first = experiments, experiments[0]
+        self._air = TwoHops(self._first, self._first.sweep)
+        super().__init__(experiments, self._air.second)
+        self._plan = plan = self._air.plan
+        self._selects = self._first.relay.protocol == "select"
+        # A trial stands alone, so under `select` the bench works out the choice that a run would have sent the relays.
+        self._protocols = {k: (Decode if self._selects else load_protocol)(plan, k) for k in self._air.numbers}
+        self._relays_receiver = Receiver(self._protocols[1].decoder())
+        self._direct = plan.decoder(plan.direct)
+        self._sounder = Receiver(plan.decoder(plan.relayed))
+        self._sounding = lru_cache(2 * _MOST_SOUNDINGS)(self._sound)
+        self._costs = costs = Costs(self._first)
+        self._baseline_power = 1 + costs.relays_energy / costs.source_energy
+        self._lag = math.ceil((plan.lead + plan.turnaround + plan.latency(plan.relayed)) / plan.period)
+        """Frames from a sounding to the first that follows its choice."""
+
+    def run(self, trial: int, block: Block) -> None:
+        plan, sent = self._plan, self._from_source(trial)
+        relayed = self._relay(sent, trial, trial)
+        symbols = {SOURCE: energy_of(sent, plan.direct)}
+        symbols |= {relay_name(k): own.power * energy_of(own.samples, plan.relayed) for k, (_, own) in relayed.items()}
+        block.energy += self._costs.energy(symbols)
+        heard = self._air.direct(sent, trial)
+        block.direct_snr_db.append(round(heard.snr_db, 2))
+        receptions = {"direct": heard, "baseline": self._air.direct(sent, trial, self._baseline_power)}
+        found = {known: self._hear_source(receptions, known) for known in self._parameters}
+        bits, source_bits = (self._bits(trial, relayed) for relayed in (True, False))
+        for row, frame in self.receive(self._air.from_relays(relayed, trial), block):
+            outcomes, experiment = block.rows[row], self._experiments[row]
+            direct = found[experiment.sweep.parameters]
+            for route, own in direct.items():
+                score(_route(outcomes, route), source_bits, own, plan.direct)
+            if experiment.receiver.combine:
+                score(_route(outcomes, "relayed"), bits, frame, plan.relayed)
+                copies = [copy for copy in (frame, direct["direct"]) if copy]
+                refit = experiment.sweep.parameters != "true"
+                score(outcomes, bits, combine(copies, experiment.receiver, refit) if copies else None, plan.relayed)
+            else:
+                score(outcomes, bits, frame, plan.relayed)
+
+    @property
+    def _parameters(self) -> set[str]:
+        return {experiment.sweep.parameters for experiment in self._experiments}
+
+    def _bits(self, sequence: int, relayed: bool) -> Bits:
+        waveform = self._plan.relayed if relayed else self._plan.direct
+        return waveform.packet.pack(sequence, self.traffic.payload(sequence))
+
+    def _from_source(self, sequence: int) -> Samples:
+        return self._plan.direct.modulate(self._bits(sequence, relayed=False), 1)
+
+    def _hear_source(self, receptions: dict[str, Reception], parameters: str) -> dict[str, Frame | None]:
+        receiver = Receiver(self._direct, parameters == "true")
+        return {route: best_of(receiver.decode(heard), heard) for route, heard in receptions.items()}
+
+    def _relay(self, sent: Samples, sequence: int, trial: Trial) -> dict[int, Relayed]:
+        """What each relay forwards, if anything."""
+        candidates = self._candidates(sequence, trial) if self._selects else None
+        if candidates is None:
+            return self._all_relay(sent, trial)
+        for relay in candidates:
+            if own := self._one_relays(relay, sent, trial):
+                return {relay: own._replace(forwarding=own.forwarding._replace(power=self._first.relays))}
+        return {}
+
+    def _all_relay(self, sent: Samples, trial: Trial, ago: float = 0.0) -> dict[int, Relayed]:
+        return {k: own for k in self._air.numbers if (own := self._one_relays(k, sent, trial, ago))}
+
+    def _one_relays(self, relay: int, sent: Samples, trial: Trial, ago: float = 0.0) -> Relayed | None:
+        heard = self._air.to_relay(relay, sent, trial, ago)
+        frame = best_of(self._relays_receiver.decode(heard), heard)
+        forwarding = self._protocols[relay].forward(frame) if frame else None
+        return Relayed(heard, forwarding) if isinstance(forwarding, Forwarding) else None
+
+    def _candidates(self, sequence: int, trial: Trial) -> list[int] | None:
+        """The first of these that decodes the frame sends it alone. None if all send."""
+        if self._first.sweep.ideal_choice:
+            strengths = self.hop.strengths(trial)
+            return sorted(self._air.numbers, key=lambda relay: -strengths[relay - 1])
+        if self._first.relay.is_sounding(sequence):
+            return None
+        every, seconds = self._first.relay.sounding_frames, self._plan.period / self._first.radio.sample_rate
+        newest = (sequence - self._lag) // every * every
+        for sounding in range(newest, newest - _MOST_SOUNDINGS * every, -every):
+            # Links that move are this trial's own as they were then. Others have nothing to do with this trial's.
+            when = (trial, (sequence - sounding) * seconds) if self._air.moving else (f"sounding/{sounding}", 0.0)
+            if chosen := self._sounding(*when):
+                return [chosen]
+        return None
+
+    def _sound(self, trial: Trial, ago: float) -> int | None:
+        """The relay that the destination hears best in a frame that all send."""
+        heard = self._air.from_relays(self._all_relay(self._from_source(0), trial, ago), trial, ago)
+        frame = best_of(self._sounder.decode(heard), heard) if heard.links else None
+        return max(frame.links, key=lambda link: link.power).relay if frame else None
+
+
+def _route(outcomes: Outcomes, name: str) -> Outcomes:
+    return outcomes.routes.setdefault(name, Outcomes())
