@@ -1,7 +1,5 @@
 """One frame from the source to the relays and on to the destination, in process."""
 
-import cmath
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -61,8 +59,8 @@ class TwoHops:
         links, signal, noise = [], 0.0, second.noise_power
         for out, (heard, sent) in zip(second.links, relayed, strict=True):
             (into,), gain = heard.links, sent.gain or 0.0
-            turns = np.array([cmath.exp(2j * math.pi * into.cfo * (sent.arrival - delay)) for delay in out.delays])
-            gains = gain * np.outer(out.gains * turns, into.gains).ravel()
+            turns = np.exp(2j * np.pi * into.cfo * (sent.arrival - out.delays))
+            gains = np.outer(gain * out.gains * turns, into.gains).ravel().astype(complex)
             delays = np.add.outer(out.delays - sent.arrival, into.delays).ravel()
             links.append(TrueLink(1, into.cfo + out.cfo, delays, gains))
             signal += float(np.sum(np.abs(gains) ** 2))
