@@ -24,8 +24,8 @@ GUARD_SYMBOLS = 6
 # A coded frame must be found where each relay alone is lost in the noise. So a slot has the power of all relays
 # together, as far as the DAC allows.
 _MOST_SLOT_POWER = 4
-# A probe comes from one relay alone. Beside coded frames it has a longer slot and a code, and repeats each symbol.
-_WEAK_PROBE_SEQUENCES, _WEAK_PROBE_REPEATS = 16, 6
+# A probe comes from one relay alone. Beside coded frames it has such a slot too, and a code, and repeats each symbol.
+_WEAK_PROBE_REPEATS = 6
 
 # Sequence 0 is the source's, 1 to 8 are the relays', and 10 marks probes; 9 marks those of older recordings. There are
 # only six m-sequences of this length, so these come from a random search: balanced, uncorrelated at half a period, and
@@ -79,7 +79,8 @@ class Slotted(SingleCarrier):
             self.default_detector = "ep"
         code, places, self.pilots = add_pilots(code, self.sequences) if self.has_pilots else no_pilots(code)
         slots = np.zeros((code.relays, code.relays, self.slot_symbols), complex)
-        self.slot_power = float(min(code.relays, _MOST_SLOT_POWER) if coding.fec else 1)
+        senders = _MOST_SLOT_POWER if PROBE_SEQUENCE in self.sequences else code.relays
+        self.slot_power = float(min(senders, _MOST_SLOT_POWER) if coding.fec else 1)
         for slot, sequence in enumerate(self.sequences):
             slots[slot, slot, :-GUARD_SYMBOLS] = math.sqrt(self.slot_power) * np.tile(SEQUENCES[sequence], self.repeats)
         training, places = np.hstack([slots.reshape(code.relays, -1), self.pilots]), self.preamble_symbols + places
@@ -113,8 +114,7 @@ def probe_waveform(frame: FrameSettings) -> Slotted:
     """The short frame with which nodes measure time."""
     if frame.fec == "none":
         return _one_sender(frame, PROBE_SEQUENCE, 1, payload_bytes=2)
-    keys = {"fec": "convolutional", "training_sequences": _WEAK_PROBE_SEQUENCES}
-    return _one_sender(frame, PROBE_SEQUENCE, _WEAK_PROBE_REPEATS, payload_bytes=2, **keys)
+    return _one_sender(frame, PROBE_SEQUENCE, _WEAK_PROBE_REPEATS, payload_bytes=2, fec="convolutional")
 
 
 def _one_sender(frame: FrameSettings, sequence: int, repeats: int, **keys: Any) -> Slotted:

@@ -17,7 +17,7 @@ ZEROS = "import coopsdr\n@coopsdr.detector('{name}')\ndef detect(observation):\n
 
 
 def forget():
-    for table in (registry.ADDED, plugins._sources, plugins._origins):
+    for table in (*plugins.TABLES.values(), plugins._sources, plugins._origins):
         table.clear()
 
 
