@@ -1,7 +1,7 @@
 """The Es/N0 that links need in flat Rayleigh fading, from few frames.
 
-Plain counting spends nearly all its frames on fades that are far too good or far too bad. Here each trial's channel is
-scaled to the level at which its frame is just lost, found by bisection. The frame's own Es/N0 there, against the known
+Plain counting spends nearly all its frames on fades that are far too good or far too bad. Here each trial gets the
+noise at which its frame is just lost, found by bisection. The frame's own Es/N0 there, against the known
 distribution of the sum of the relays' powers, gives the PER at every mean Es/N0. All receivers get the same trials.
 """
 
@@ -72,3 +72,16 @@ def with_interval(function, *samples):
     picks = np.random.default_rng(0).integers(len(samples[0]), size=(40, len(samples[0])))
     with np.errstate(invalid="ignore"):
         return function(*samples), 1.96 * np.std([function(*(own[pick] for own in samples)) for pick in picks])
+
+
+def count_lost(config, changes, frames):
+    """By plain counting: the Es/N0 of its own that each lost frame had."""
+    config = coopsdr.load_config(config, changes)
+    hop, lost = Hop(config, config.sweep), []
+    decoder, packet = Decoder(hop.waveform, config.receiver), hop.waveform.packet
+    for trial in range(frames):
+        bits = packet.pack(trial, np.random.default_rng(trial).bytes(packet.payload_bytes))
+        reception = hop.send(bits, trial)
+        if not any(np.array_equal(frame.bits, bits) for frame in decode(decoder, reception.samples)):
+            lost.append(reception.snr_db)
+    return lost
