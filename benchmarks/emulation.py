@@ -23,7 +23,7 @@ def summary_of(assignments):
 
 
 def main():
-    frames, *assignments = sys.argv[1:] or ["1000"]
+    frames, *assignments = sys.argv[1:] or ["800"]
     for relays, snr_db in SNRS_DB.items():
         for name, air in AIRS.items():
             summary = summary_of([f"frames={frames}", f"relays={relays}", f"air.snr_db={snr_db}", *air, *assignments])

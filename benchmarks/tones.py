@@ -16,7 +16,7 @@ from coopsdr.receiver.decoder import Decoder
 from coopsdr.testbed.config import load_experiment
 from tests.hop import decode
 
-SNRS_DB = {"delay-diversity": 20.5, "space-frequency": 20.7, "dstbc": 19}
+SNRS_DB = {"delay-diversity": 20.5, "space-frequency": 20, "dstbc": 19}
 STEP_DB = 2
 # Frames that arrive stronger than this seldom fail, so only some of them are decoded.
 STRONG_DB, ONE_IN = 16, 10
@@ -60,7 +60,7 @@ def failures(config, changes, trials):
 
 
 def main():
-    frames = int(sys.argv[1]) if sys.argv[1:] else 8000
+    frames = int(sys.argv[1]) if sys.argv[1:] else 5000
     for config, snr_db in SNRS_DB.items():
         base, off = {"air.snr_db": snr_db}, {"receiver.cancel_tones": False}
         trials, weights = chosen(config, frames)

@@ -92,7 +92,8 @@ class ToneFit:
 
     def _strongest_line(self) -> Tone | None:
         residual, weights = self._residual[-SEARCH_PIECES:], self._weights[-SEARCH_PIECES:]
-        size = 1 << (residual.size - 1).bit_length()
+        # A short window has little to show a weak tone by, so it gets finer bins, between which less is lost.
+        size = min(2 << (residual.size - 1).bit_length(), SEARCH_PIECES * residual.shape[1])
         index, peak, rival = _spectral_peak(_scale_pieces(residual, weights, size))
         if not peak > max(_PROMINENCE * rival, self._harmless * (weights.sum() * residual.shape[1]) ** 2):
             return None
