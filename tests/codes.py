@@ -33,7 +33,7 @@ def added_codes(**more):
     before = dict(ADDED_CODES)
     try:
         for path, _ in EXAMPLE_CODES.values():
-            runpy.run_path(path)
+            runpy.run_path(str(path))
         for name, function in ({"delayed": delayed, "paired": paired} | more).items():
             coopsdr.code(name)(function)
         yield

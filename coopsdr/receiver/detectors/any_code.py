@@ -1,7 +1,8 @@
 """The detector `ep`, which comes near the bound for any code.
 
 Expectation propagation gives all symbols one prior variance. That suits a code which spreads each symbol widely, but
-can miss a few neighbours that hide one another. Where it leaves a doubt in a banded code, a sequence search has a try.
+can miss a few neighbours that hide one another. Where it leaves a doubt, a banded code gets a sequence search, and
+any other sparse one belief propagation. The likelier result stands.
 """
 
 import math
@@ -12,6 +13,7 @@ from scipy.special import erfc
 from coopsdr._support.arrays import Samples
 from coopsdr.receiver.base import Observation
 from coopsdr.receiver.detectors.ep import propagate
+from coopsdr.receiver.detectors.graph import believe
 from coopsdr.receiver.detectors.real_system import RealSystem, band_width
 from coopsdr.receiver.detectors.sequence import likeliest
 from coopsdr.receiver.model import System
@@ -20,25 +22,25 @@ from coopsdr.receiver.soft import Soft
 from coopsdr.waveform.constellation import Constellation
 
 _WIDEST_BAND = 64
-# A frame in which noise alone should make more errors is lost anyway, and the search knows less of its own doubts.
-_MOST_ERRORS = 8
+# Where noise alone spoils more than this share of the symbols, their doubts are alike and there is nothing to gain.
+_MOST_WRONG = 0.05
 # In nats. An estimate that noise would put this far from its decision once in a hundred frames hides an error.
 _STRAY = 4.6
 
 
 def ep(observation: Observation) -> Soft:
     soft, system, constellation = propagate(observation), observation.system, observation.waveform.constellation
-    if observation.prior or observation.waveform.fec or not isinstance(system, StreamSystem) or not system.is_local:
+    if observation.prior or observation.waveform.fec or not isinstance(system, StreamSystem) or not system.is_sparse:
         return soft
     decisions = constellation.decide(soft.means)
     if not _is_worth_a_search(system, soft, decisions, constellation):
         return soft
-    assert system.columns is not None
-    if band_width(system.columns) > _WIDEST_BAND:
-        return soft
-    banded = RealSystem.of_columns(system.received, system.columns, system.noise)
-    found = likeliest(banded, constellation.points)
-    return banded.cancel(found) if _cost(system, found) < _cost(system, decisions) - 0.01 * system.noise else soft
+    if system.columns is not None and band_width(system.columns) <= _WIDEST_BAND:
+        banded = RealSystem.of_columns(system.received, system.columns, system.noise)
+        found = likeliest(banded, constellation.points)
+        return banded.cancel(found) if _cost(system, found) < _cost(system, decisions) - 0.01 * system.noise else soft
+    other = believe(system, decisions, constellation.points)
+    return other if other and _cost(system, constellation.decide(other.means)) <= _cost(system, decisions) else soft
 
 
 def _is_worth_a_search(system: System, soft: Soft, decisions: Samples, constellation: Constellation) -> bool:
@@ -46,7 +48,7 @@ def _is_worth_a_search(system: System, soft: Soft, decisions: Samples, constella
     strays = (distances**2 * snrs).max() > math.log(len(snrs)) + _STRAY
     if not strays and distances.max() < 0.3 * constellation.least_distance:
         return False
-    return bool(erfc(constellation.least_distance / 2 * np.sqrt(snrs)).sum() < _MOST_ERRORS)
+    return bool(erfc(constellation.least_distance / 2 * np.sqrt(snrs)).mean() < _MOST_WRONG)
 
 
 def _cost(system: System, symbols: Samples) -> float:

@@ -4,9 +4,10 @@ C_k and D_k are relay k's code, and Ξ_k its link: gain, pulse, delay and carrie
 """
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import sparse
 
 from coopsdr._support.arrays import Complexes, Floats, Samples
 from coopsdr.receiver.model import System
@@ -85,6 +86,14 @@ class StreamSystem(System):
         return np.sum([links @ (np.abs(part) ** 2).sum(axis=1) for part in parts], axis=0)
 
     @property
+    def is_sparse(self) -> bool:
+        """Whether each symbol goes out in few places, or at least near one."""
+        return (
+            self.is_local
+            or 0 < max(part.values.shape[1] for part in (self.operator.direct, self.operator.conjugate)) <= SPARSE
+        )
+
+    @property
     def is_local(self) -> bool:
         """Whether each symbol stays near one place of the frame."""
         return self._code.reach is not None and self._code.reach <= _LONGEST_COLUMN
@@ -97,6 +106,19 @@ class StreamSystem(System):
         first, last = (self._periods[places] for places in self._code.extents)
         found = columns.write_out(self._channel, self.operator, self._periods, first, last, self._sps)
         return found._replace(tops=found.tops - self.rows.start)
+
+    def sparse_matrices(self) -> tuple[Any, Any]:
+        """H and G of a code that ``is_sparse``, with a row for each sample of the window."""
+        (carriers, responses, begin), matrices = self._channel, []
+        for places, values in (self.operator.direct, self.operator.conjugate):
+            links, terms, symbols = np.nonzero(values)
+            tops = self._periods[places[links, terms, symbols]] * self._sps
+            rows = tops[:, None] + begin + np.arange(responses.shape[2])
+            entries = carriers[links[:, None], rows] * responses[links, tops * responses.shape[1] // carriers.shape[1]]
+            entries *= values[links, terms, symbols][:, None]
+            where = rows.ravel(), symbols.repeat(rows.shape[1])
+            matrices.append(sparse.csc_array((entries.ravel(), where), (carriers.shape[1], self._code.symbols)))
+        return matrices[0], matrices[1]
 
     def matrix(self) -> Complexes:
         return self._matrix(1)
