@@ -33,7 +33,7 @@ def thresholds(trials=200):
     for scheme in SCHEMES:
         for relays in (2, 4):
             cases = [Case(scheme, CODED | {"relays": relays}, true_values) for true_values in (False, True)]
-            blind, true = (case.thresholds(trials, -1, 9) for case in cases)
+            blind, true = (case.thresholds(trials, -1, 12) for case in cases)
             for per in (0.1, 0.01):
                 needed, spread = with_interval(lambda own, k=relays, p=per: needed_db(own, k, p), blind)
                 gap = with_interval(lambda a, b, k=relays, p=per: needed_db(a, k, p) - needed_db(b, k, p), blind, true)

@@ -109,6 +109,14 @@ def test_frames_are_found_and_their_links_estimated_at_1_db(scheme, relays):
     assert right >= 18
 
 
+@pytest.mark.parametrize("scheme", ["delay-diversity", "dstbc", "space-frequency", "alamouti-ofdm"])
+def test_a_coded_frame_survives_a_silent_relay(scheme):
+    decoder, generator = decoder_of(waveform_of(scheme=scheme, fec="ldpc")), np.random.default_rng(1)
+    for _ in range(4):
+        sent = trial(decoder, generator, 14, delay=0.01, senders=[2], fading="none")
+        assert sent.is_in(sent.estimated(decoder))
+
+
 def test_turbo_passes_bring_frames_that_one_pass_loses():
     waveform = waveform_of(4, fec="ldpc")
     once, turbo, generator = decoder_of(waveform, turbo_passes=0), decoder_of(waveform), np.random.default_rng(1)

@@ -13,6 +13,7 @@ from tests.hop import decode, decoder_of, hop_of, trial, waveform_of
 from tests.receiver.wifi.test_wifi import WAVEFORM, psdu_of, transmit
 
 SCHEMES = [
+    "delayed",
     "delay-diversity",
     "convolutive",
     "alamouti",

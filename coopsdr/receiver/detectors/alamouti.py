@@ -4,12 +4,10 @@ In the symbol-spaced model the normal equations fall apart into the thesis's 2 Ã
 where relays that arrive apart leak into the neighbouring pairs, the same three rules apply to the whole band.
 """
 
-from functools import partial
-
 import numpy as np
 
 from coopsdr._support.arrays import Samples
-from coopsdr.receiver.detectors.blocks import Blocks, BlockSoft
+from coopsdr.receiver.detectors.blocks import BlockSoft
 from coopsdr.receiver.detectors.ep import propagate
 from coopsdr.receiver.detectors.real_system import RealSystem, linear_mmse
 from coopsdr.receiver.detectors.sequence import likeliest
@@ -34,14 +32,7 @@ def ml(observation: SingleCarrierObservation) -> Soft:
     if observation.prior:
         return propagate(observation)
     soft = observation.tracked or search(RealSystem.of(observation), observation.waveform.constellation.points)
-    return BlockSoft.of(*soft, partial(_pairs, observation))
-
-
-def _pairs(observation: SingleCarrierObservation) -> Blocks:
-    system, count = RealSystem.of(observation), observation.waveform.data_symbols // 2
-    rows, columns = np.ogrid[:4, :4]
-    grams = system.gram[: 4 * count].reshape(count, 4, -1)[:, np.minimum(rows, columns), abs(rows - columns)]
-    return Blocks(np.arange(2 * count).reshape(count, 2), grams / system.noise)
+    return BlockSoft.of(*soft, lambda: RealSystem.of(observation).blocks())
 
 
 def search(system: RealSystem, points: Samples) -> Soft:

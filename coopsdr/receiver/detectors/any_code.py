@@ -2,10 +2,11 @@
 
 Expectation propagation gives all symbols one prior variance. That suits a code which spreads each symbol widely, but
 can miss a few neighbours that hide one another. Where it leaves a doubt, a banded code gets a sequence search, and
-any other sparse one belief propagation. The likelier result stands.
+any other sparse one belief propagation. The likelier result stands. Short OFDM blocks get the sphere decoder.
 """
 
 import math
+from typing import cast
 
 import numpy as np
 from scipy.special import erfc
@@ -16,12 +17,17 @@ from coopsdr.receiver.detectors.ep import propagate
 from coopsdr.receiver.detectors.graph import believe
 from coopsdr.receiver.detectors.real_system import RealSystem, band_width
 from coopsdr.receiver.detectors.sequence import likeliest
+from coopsdr.receiver.detectors.tones import filters
 from coopsdr.receiver.model import System
+from coopsdr.receiver.ofdm.observation import SpaceFrequencyObservation
 from coopsdr.receiver.single_carrier.system import StreamSystem
 from coopsdr.receiver.soft import Soft
 from coopsdr.waveform.constellation import Constellation
+from coopsdr.waveform.ofdm.space_frequency import SpaceFrequency
 
 _WIDEST_BAND = 64
+# Where a relay is all but silent no filter can undo the space-frequency rotation, and leaves this many times the noise.
+_DROWNED = 2.5
 # Where noise alone spoils more than this share of the symbols, their doubts are alike and there is nothing to gain.
 _MOST_WRONG = 0.05
 # In nats. An estimate that noise would put this far from its decision once in a hundred frames hides an error.
@@ -30,6 +36,9 @@ _STRAY = 4.6
 
 def ep(observation: Observation) -> Soft:
     soft, system, constellation = propagate(observation), observation.system, observation.waveform.constellation
+    if isinstance(observation.waveform, SpaceFrequency) and not observation.prior:
+        is_drowned = soft.variances.mean() > _DROWNED * system.noise / system.energies.mean()
+        return filters.mmse(cast(SpaceFrequencyObservation, observation)) if is_drowned else soft
     if observation.prior or observation.waveform.fec or not isinstance(system, StreamSystem) or not system.is_sparse:
         return soft
     decisions = constellation.decide(soft.means)
@@ -38,7 +47,7 @@ def ep(observation: Observation) -> Soft:
     if system.columns is not None and band_width(system.columns) <= _WIDEST_BAND:
         banded = RealSystem.of_columns(system.received, system.columns, system.noise)
         found = likeliest(banded, constellation.points)
-        return banded.cancel(found) if _cost(system, found) < _cost(system, decisions) - 0.01 * system.noise else soft
+        return banded.cancel(found if _cost(system, found) < _cost(system, decisions) else decisions)
     other = believe(system, decisions, constellation.points)
     return other if other and _cost(system, constellation.decide(other.means)) <= _cost(system, decisions) else soft
 

@@ -20,7 +20,7 @@ _REACH = 10.0
 
 class Blocks(NamedTuple):
     symbols: Integers
-    """(blocks, n): the symbols of each."""
+    """(blocks, n): the symbols of each. Blocks may overlap."""
     grams: Floats
     """(kinds, 2n, 2n): Re AᴴA / N0 for real and imaginary parts in turn. Block b is of kind b mod kinds."""
 
@@ -55,9 +55,9 @@ class BlockSoft(Soft):
         targets = np.vecdot(np.linalg.inv(lower)[kinds], matched[:, None])
         wrong = _weigh_readings(lower, targets, decided.astype(np.int64), constellation.points, 1 + 1e-6 * grams.max())
         wrong = wrong.clip(1e-300, 0.5)
-        sizes = np.log((1 - wrong) / wrong).astype(np.float32)
-        alone[symbols] = np.copysign(np.minimum(np.abs(alone[symbols]), sizes), alone[symbols])
-        return alone.ravel()
+        sizes = np.abs(alone)
+        np.minimum.at(sizes, symbols, np.log((1 - wrong) / wrong).astype(np.float32))
+        return np.copysign(sizes, alone).ravel()
 
 
 @kernel

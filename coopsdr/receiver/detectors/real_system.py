@@ -8,9 +8,12 @@ from scipy.linalg import blas, cho_solve_banded, cholesky_banded
 from coopsdr._support.arrays import Complexes, Floats, Samples, in_place, inner, kernel
 from coopsdr._support.lanes import LANES, conjugate, lane_sum, load, spread
 from coopsdr.receiver.detectors.banded import LEAST_LOADING
+from coopsdr.receiver.detectors.blocks import Blocks, BlockSoft
 from coopsdr.receiver.single_carrier.columns import Columns
 from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
 from coopsdr.receiver.soft import Soft
+
+_RUN_SYMBOLS = 8
 
 
 class RealSystem(NamedTuple):
@@ -44,7 +47,17 @@ class RealSystem(NamedTuple):
         """Each symbol's matched filter at unit gain, once the ``decisions`` on all the others are taken out."""
         parts, energies = decisions.astype(complex).view(float), np.maximum(self.gram[:, 0], 1e-6 * self.noise)
         left = self.matched - blas.dsbmv(self.gram.shape[1] - 1, 1.0, self.gram.T, parts, lower=1)
-        return _soft(parts + left / energies, self.noise / energies)
+        return BlockSoft.of(*_soft(parts + left / energies, self.noise / energies), self.blocks)
+
+    def blocks(self) -> Blocks:
+        """Runs of symbols that overlap by half, so that every short error lies inside one."""
+        count = len(self.matched) // 2
+        size = min(_RUN_SYMBOLS, count)
+        firsts = np.append(np.arange(0, count - size, _RUN_SYMBOLS // 2), count - size)
+        rows, columns = np.ogrid[: 2 * size, : 2 * size]
+        band = np.pad(self.gram, ((0, 0), (0, 2 * size)))
+        grams = band[2 * firsts[:, None, None] + np.minimum(rows, columns), abs(rows - columns)]
+        return Blocks(firsts[:, None] + np.arange(size), grams / self.noise)
 
 
 def band_width(columns: Columns) -> int:
