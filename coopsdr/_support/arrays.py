@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, wraps
+from inspect import unwrap
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -37,11 +38,20 @@ def in_place(function: _Function) -> _Function:
 
 def inner(function: _Function) -> _Function:
     """Like ``in_place``, but compiled only into the kernels that call it, which is quicker. Python runs it as it is."""
+    return _within_kernels(function, function, {"_nrt": False})
+
+
+def either_way(function: _Function, compiled: Callable[..., Any] | None = None) -> _Function:
+    """An ``inner`` function that may allocate. Kernels take its ``compiled`` form instead, if it has one."""
+    return _within_kernels(function, unwrap(compiled or function), {"_nrt": True})
+
+
+def _within_kernels(target: _Function, function: Callable[..., Any], options: dict[str, bool]) -> _Function:
     import numba
 
-    options = {"_nrt": False, "no_cpython_wrapper": True}
-    _offer_to_kernels(function, function, options, cache(lambda: numba.njit(**options, **_OPTIONS)(function)))
-    return function
+    options = options | {"no_cpython_wrapper": True}
+    _offer_to_kernels(target, function, options, cache(lambda: numba.njit(**options, **_OPTIONS)(function)))
+    return target
 
 
 def _compiled(function: _Function, options: dict[str, bool]) -> _Function:

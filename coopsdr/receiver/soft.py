@@ -12,7 +12,7 @@ from coopsdr._support.arrays import Complexes, Floats, Samples, inner, kernel
 from coopsdr.waveform.constellation import Constellation
 
 _NOISE_ROUNDS = 2
-_NO_COSTS = np.zeros((0, 0), np.float32)
+NO_COSTS = np.zeros((0, 0), np.float32)
 
 
 class Soft(NamedTuple):
@@ -52,7 +52,7 @@ class Posterior(NamedTuple):
 
 def posterior(soft: Soft, points: Samples, excess: float, prior: Prior | None = None) -> Posterior:
     """What the constellation makes of ``soft``. Expectation-maximisation improves the guess of ``excess``."""
-    return Posterior(*_soften(soft.means, soft.variances, excess, points, prior.costs if prior else _NO_COSTS))
+    return Posterior(*soften(soft.means, soft.variances, excess, points, prior.costs if prior else NO_COSTS))
 
 
 def with_variances(result: Soft | Complexes, constellation: Constellation, snr: float) -> Soft:
@@ -122,7 +122,7 @@ def _believe(llrs: Floats, points: Samples) -> tuple[Samples, Floats, Floats]:
 
 
 @kernel
-def _soften(
+def soften(
     symbols: Samples, variances: Floats, excess: float, points: Samples, priors: Floats
 ) -> tuple[Samples, Floats, float]:
     count = len(symbols)

@@ -11,26 +11,28 @@ In expectation propagation the constellation turns z into the next p and v, each
 Under a channel code the decoder does that, so one round is enough.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from coopsdr._support.arrays import Floats, Samples, in_place, kernel
+from coopsdr._support.arrays import Floats, Samples, either_way, in_place, kernel
 from coopsdr._support.vectors import add_scaled, dot, power
 from coopsdr.receiver.base import Observation
-from coopsdr.receiver.model import System
-from coopsdr.receiver.soft import Prior, Soft, posterior
+from coopsdr.receiver.single_carrier import products
+from coopsdr.receiver.single_carrier.system import StreamSystem
+from coopsdr.receiver.soft import NO_COSTS, Soft, soften
 
-_ROUNDS = 16
 # The decisions are final when their expected squared errors add up to less than this.
 _SURE = 0.02
 # Below this, N0/v would leave the range of single precision.
 _LEAST_VARIANCE = 1e-6
+_NO_MEANS = np.zeros(0, np.complex64)
 
 
 class Effort(NamedTuple):
     """The filter need not be exact, least of all at first: what it leaves is noise to the constellation."""
 
+    rounds: int
     first_steps: int
     more_steps: int
     """Of conjugate gradients, in each further round."""
@@ -40,67 +42,100 @@ class Effort(NamedTuple):
     """Below this variance the matched filter is as good, and needs no solver."""
 
 
-_QUICK, _THOROUGH = Effort(2, 1, 0.02, 0.075), Effort(8, 4, 0.002, 0.002)
-_CODED, _EXACT = Effort(6, 0, 0.02, 0.002), Effort(1000, 0, 1e-5, 0.0)
+_QUICK, _THOROUGH = Effort(16, 2, 1, 0.02, 0.075), Effort(16, 8, 4, 0.002, 0.002)
+_CODED, _CODED_THOROUGH = Effort(1, 6, 0, 0.02, 0.002), Effort(1, 8, 0, 0.002, 0.002)
+_EXACT = Effort(1, 1000, 0, 1e-5, 0.0)
+
+
+class _Problem(NamedTuple):
+    model: Any
+    """Whatever has the ``gram`` of a ``System``."""
+    matched: Samples
+    energies: Floats
+    noise: float
+    points: Samples
+    costs: Floats
+    """The prior's, if there is one."""
 
 
 def mmse(observation: Observation) -> Soft:
-    return _filter(observation.system, *_gaussian(observation.prior), _EXACT, 0)[0]
+    return _detect(observation, _EXACT)
 
 
 def propagate(observation: Observation) -> Soft:
-    system, prior, points = observation.system, observation.prior, observation.waveform.constellation.points
-    means, variance = _gaussian(prior)
+    is_dense = len(observation.waveform.constellation.points) > 4
     if observation.waveform.fec:
-        return _filter(system, means, variance, _THOROUGH if prior or len(points) > 4 else _CODED, 0)[0]
-    effort, best, least = _THOROUGH if len(points) > 4 else _QUICK, None, np.inf
-    for turn in range(_ROUNDS):
-        soft, interference = _filter(system, means, variance, effort, turn)
-        if variance * len(soft.means) < _SURE:
-            return soft
-        thermal = Soft(soft.means, soft.variances - np.float32(interference))
-        believed, doubts, interference = posterior(thermal, points, interference, prior)
-        soft = Soft(soft.means, thermal.variances + np.float32(interference))
-        means, variance, spread = _news(*soft, believed, doubts)
+        return _detect(observation, _CODED_THOROUGH if observation.prior or is_dense else _CODED)
+    return _detect(observation, _THOROUGH if is_dense else _QUICK)
+
+
+def _detect(observation: Observation, effort: Effort) -> Soft:
+    """The same steps run as one kernel on a model that kernels can take, and from Python on any other."""
+    system, prior, points = observation.system, observation.prior, observation.waveform.constellation.points
+    run, model = (_compiled_rounds, system.compiled) if isinstance(system, StreamSystem) else (_rounds, system)
+    means, variance, costs = (
+        (prior.means, float(prior.variances.mean()), prior.costs) if prior else (_NO_MEANS, 1.0, NO_COSTS)
+    )
+    problem = _Problem(model, system.matched, system.energies, float(system.noise), points, costs)
+    return Soft(*run(problem, means, variance, effort))
+
+
+def _rounds(problem: _Problem, means: Samples, variance: float, effort: Effort) -> tuple[Samples, Floats]:
+    """z and its variances, from the round that left it least spread. ``means`` is empty if nothing is known."""
+    best, least = (problem.matched, problem.energies), np.inf
+    for turn in range(effort.rounds):
+        estimates, variances, interference = _filter(problem, means, variance, effort, turn)
+        if effort.rounds == 1 or variance * len(estimates) < _SURE:
+            _raise(variances, interference)
+            return estimates, variances
+        believed, doubts, interference = soften(estimates, variances, interference, problem.points, problem.costs)
+        _raise(variances, interference)
+        means, variance, spread = _news(estimates, variances, believed, doubts)
         stalled = not spread < 0.99 * least
-        if best is None or spread < least:
-            best, least = soft, spread
+        if turn == 0 or spread < least:
+            best, least = (estimates, variances), spread
         if stalled and turn >= 3:
             break
-    assert best is not None
     return best
 
 
-def _gaussian(prior: Prior | None) -> tuple[Samples | None, float]:
-    return (None, 1.0) if prior is None else (prior.means, float(prior.variances.mean()))
+_compiled_rounds = kernel(_rounds)
+_gram = either_way(lambda model, symbols: model.gram(symbols), products.gram)
 
 
-def _filter(system: System, means: Samples | None, variance: float, effort: Effort, turn: int) -> tuple[Soft, float]:
-    """z with its variances, and the part of them that is interference."""
-    right = system.matched if means is None else system.matched - system.gram(means)
+@either_way
+def _filter(
+    problem: _Problem, means: Samples, variance: float, effort: Effort, turn: int
+) -> tuple[Samples, Floats, float]:
+    """z, the variances that noise gives it, and the one that interference adds."""
     variance = max(variance, _LEAST_VARIANCE)
-    ridge = system.noise / variance
-    change, _, direction = rows = _start(right, system.energies, ridge)
+    energies, ridge = problem.energies, problem.noise / variance
+    rows = _start(problem.matched, _gram(problem.model, means) if len(means) else means, energies, ridge)
+    change, direction, right = rows[0], rows[2], rows[3]
     if variance < effort.nearly_sure:
         change, share, interference = direction, 1.0, variance / 2
     else:
-        enough = effort.tolerance * len(right) * system.noise
+        enough = effort.tolerance * len(right) * problem.noise
         for _ in range(effort.first_steps + effort.more_steps * turn):
-            if not _descend(rows, system.gram(direction), system.energies, ridge) > enough:
+            if not _descend(rows, _gram(problem.model, direction), energies, ridge) > enough:
                 break
-        share = _share_of_gain(change, right, system.energies, ridge)
+        share = _share_of_gain(change, right, energies, ridge)
         interference = variance * (1 / share - 1)
-    estimates, variances = _unbias(change, system.energies, ridge, share, system.noise, interference)
-    return Soft(estimates if means is None else estimates + means, variances), interference
+    estimates, thermal = _unbias(change, means, energies, ridge, share, problem.noise)
+    return estimates, thermal, interference
 
 
 @kernel
-def _start(right: Samples, energies: Floats, ridge: float) -> Samples:
-    """The rows of conjugate gradients: the solution, its residual, and the direction in which it is sought next."""
-    rows = np.zeros((3, len(right)), np.complex64)
+def _start(matched: Samples, expected: Samples, energies: Floats, ridge: float) -> Samples:
+    """The rows of conjugate gradients: the solution, its residual, the direction in which it is sought next, and the
+    right side. That is what is ``matched`` beyond the ``expected``."""
+    rows = np.zeros((4, len(matched)), np.complex64)
+    residual, direction, right = rows[1], rows[2], rows[3]
+    add_scaled(right, matched, 1.0)
+    add_scaled(right, expected, -1.0)
     for m in range(len(right)):
         scale = np.float32(1) / (energies[m] + np.float32(ridge))
-        rows[1, m], rows[2, m] = right[m], complex(right[m].real * scale, right[m].imag * scale)
+        residual[m], direction[m] = right[m], complex(right[m].real * scale, right[m].imag * scale)
     return rows
 
 
@@ -134,15 +169,22 @@ def _share_of_gain(change: Samples, right: Samples, energies: Floats, ridge: flo
 
 @kernel
 def _unbias(
-    change: Samples, energies: Floats, ridge: float, share: float, noise: float, interference: float
+    change: Samples, means: Samples, energies: Floats, ridge: float, share: float, noise: float
 ) -> tuple[Samples, Floats]:
     estimates, variances = np.empty_like(change), np.empty(len(change), np.float32)
     for m in range(len(change)):
         inverse = np.float32(1) / (np.float32(share) * energies[m] + np.float32(1e-4 * noise))
         scale = (energies[m] + np.float32(ridge)) * inverse
         estimates[m] = complex(change[m].real * scale, change[m].imag * scale)
-        variances[m] = np.float32(noise) * inverse + np.float32(interference)
+        variances[m] = np.float32(noise) * inverse
+    add_scaled(estimates, means, 1.0)
     return estimates, variances
+
+
+@in_place
+def _raise(variances: Floats, added: float) -> None:
+    for m in range(len(variances)):
+        variances[m] += np.float32(added)
 
 
 @kernel

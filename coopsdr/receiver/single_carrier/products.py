@@ -29,6 +29,16 @@ class Links(NamedTuple):
     """The symbol period of each coded symbol."""
 
 
+class Model(NamedTuple):
+    """A frame's model as kernels take it."""
+
+    links: Links
+    code: Operator
+
+    def gram(self, data: Samples) -> Samples:
+        return gram(self, data)
+
+
 def to_planes(samples: Samples, sps: int) -> Samples:
     """(..., samples) to (..., sps, symbol periods)."""
     return samples.reshape(*samples.shape[:-1], -1, sps).swapaxes(-1, -2).copy()
@@ -39,8 +49,9 @@ def from_planes(planes: Samples) -> Samples:
 
 
 @kernel
-def gram(links: Links, code: Operator, data: Samples) -> Samples:
-    return adjoint(links, code, send(links, encode(code, data, len(links.places))))
+def gram(model: Model, data: Samples) -> Samples:
+    links, code = model
+    return decode(code, match(links, send(links, encode(code, data, len(links.places)))))
 
 
 @kernel

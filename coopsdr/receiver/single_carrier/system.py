@@ -13,7 +13,7 @@ from coopsdr._support.arrays import Complexes, Floats, Samples
 from coopsdr.receiver.model import System
 from coopsdr.receiver.single_carrier import columns, products
 from coopsdr.receiver.single_carrier.columns import Columns
-from coopsdr.receiver.single_carrier.products import Links
+from coopsdr.receiver.single_carrier.products import Links, Model
 from coopsdr.waveform.codes.sparse import SPARSE
 
 if TYPE_CHECKING:
@@ -61,7 +61,11 @@ class StreamSystem(System):
         return products.adjoint(self.prepared[0], self.operator, self.prepared[1])
 
     def gram(self, symbols: Samples) -> Samples:
-        return products.gram(self.prepared[0], self.operator, symbols)
+        return self.compiled.gram(symbols)
+
+    @property
+    def compiled(self) -> Model:
+        return Model(self.prepared[0], self.operator)
 
     def apply(self, symbols: Complexes) -> Samples:
         coded = products.encode(

@@ -13,7 +13,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from coopsdr._support.arrays import Floats, Samples
-from coopsdr.receiver.estimation.joint.path_search import PROMISING, SIGNIFICANT, Search, grow, propose
+from coopsdr.receiver.estimation.joint.climbing import climb
+from coopsdr.receiver.estimation.joint.path_search import PROMISING, SIGNIFICANT, Hunt, Search, grow, propose
 from coopsdr.receiver.estimation.joint.paths import (
     COLUMNS,
     DELAY,
@@ -27,7 +28,6 @@ from coopsdr.receiver.estimation.joint.paths import (
     Known,
     Path,
     Residual,
-    climb,
     strength,
 )
 from coopsdr.receiver.estimation.joint.retuning import retune, retune_pair
@@ -74,17 +74,9 @@ class Estimator:
         """Without a first ``guess``, the strongest path is sought within ``doubt`` samples of the delay ``middle``."""
         # Asking only the relays not yet found is quick, but one of them may take the chirp of another's second ray.
         most = int(not guess) if self._trust < 1 else self._relays - len({path[RELAY] for path in guess})
+        hunt = Hunt(middle, doubt, self._trust)
         paths, self.first_noise = grow(
-            self._grid,
-            self._known,
-            self._search,
-            self._samples,
-            self.residual,
-            _table(guess),
-            most,
-            middle,
-            doubt,
-            self._trust,
+            self._grid, self._known, self._search, hunt, self._samples, self.residual, _table(guess), most
         )
         self._take(paths, len(guess) < len(paths) == self._relays)
         if len(paths) > len(guess):
@@ -151,9 +143,8 @@ class Estimator:
         wanted, path = np.array([relay not in barred for relay in range(self._relays)], np.uint8), np.empty(COLUMNS)
         if not wanted.any():
             return None
-        gained = propose(
-            self._grid, self._known, self._search, self.residual, _table(self.paths), wanted, 0, 0, self._trust, path
-        )
+        hunt = Hunt(0, 0, self._trust)
+        gained = propose(self._grid, self._known, self._search, hunt, self.residual, _table(self.paths), wanted, path)
         return path.tolist() if gained > (SIGNIFICANT if len(self._found()) == self._relays else PROMISING) else None
 
     def _add(self, path: Path) -> None:

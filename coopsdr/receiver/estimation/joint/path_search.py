@@ -9,6 +9,7 @@ from coopsdr._support.arrays import Bits, Floats, Integers, Samples, inner, kern
 from coopsdr._support.lane_fft import Transform, plan_transform, transform
 from coopsdr._support.lanes import LANES, gather, larger, load, powers, spread, store, to_alignment
 from coopsdr._support.vectors import clear
+from coopsdr.receiver.estimation.joint.climbing import climb
 from coopsdr.receiver.estimation.joint.paths import (
     COLUMNS,
     DELAY,
@@ -21,7 +22,7 @@ from coopsdr.receiver.estimation.joint.paths import (
     SIGNIFICANCE,
     Known,
     Residual,
-    climb,
+    apply_weights,
 )
 from coopsdr.receiver.estimation.joint.retuning import retune
 from coopsdr.receiver.estimation.link_model import Grid
@@ -52,18 +53,19 @@ def plan_search(known: Known, reach: int) -> Search:
     return Search(fine, coarse, reach, 4 / (first - 1))
 
 
+class Hunt(NamedTuple):
+    """How a path is sought in one frame."""
+
+    middle: int
+    doubt: int
+    """The first path is sought at a delay within about ±``doubt`` of ``middle``, and others around the strongest."""
+    trust: float
+    """The weight of the first run of known symbols."""
+
+
 @kernel
 def grow(
-    grid: Grid,
-    known: Known,
-    search: Search,
-    samples: Samples,
-    residual: Residual,
-    guess: Floats,
-    most: int,
-    middle: int,
-    doubt: int,
-    trust: float,
+    grid: Grid, known: Known, search: Search, hunt: Hunt, samples: Samples, residual: Residual, guess: Floats, most: int
 ) -> tuple[Floats, float]:
     """Fit the paths of ``guess``, then add and fit up to ``most`` more, each of a relay that has none.
 
@@ -86,7 +88,7 @@ def grow(
             is_done |= paths[p, SIGNIFICANCE] < PROMISING
         if is_done:
             break
-        gained = propose(grid, known, search, residual, paths[:count], wanted, middle, doubt, trust, paths[count])
+        gained = propose(grid, known, search, hunt, residual, paths[:count], wanted, paths[count])
         if not gained > PROMISING:
             break
         wanted[int(paths[count, RELAY])] = 0
@@ -96,23 +98,13 @@ def grow(
 
 @kernel
 def propose(
-    grid: Grid,
-    known: Known,
-    search: Search,
-    residual: Residual,
-    paths: Floats,
-    wanted: Bits,
-    middle: int,
-    doubt: int,
-    trust: float,
-    path: Floats,
+    grid: Grid, known: Known, search: Search, hunt: Hunt, residual: Residual, paths: Floats, wanted: Bits, path: Floats
 ) -> float:
     """Write the best further ``path`` of the ``wanted`` relays. Returns its gain in nats, or 0 if it is too weak.
 
-    It is sought around the strongest of ``paths``, or without any at a delay about ±``doubt`` from ``middle``. Each run
-    of known symbols is matched coherently, and the energies that they explain are added, the first's times ``trust``.
+    Each run of known symbols is matched coherently, and the energies that they explain are added.
     """
-    strongest = 0.0
+    (middle, doubt, trust), strongest = hunt, 0.0
     for p in range(len(paths)):
         if paths[p, REAL] ** 2 + paths[p, IMAG] ** 2 > strongest:
             strongest, middle, doubt = paths[p, REAL] ** 2 + paths[p, IMAG] ** 2, round(paths[p, DELAY]), search.reach
@@ -123,8 +115,8 @@ def propose(
     heard = np.zeros(len(residual.samples) + count * step, np.complex64)
     for s in range(len(known.spans)):
         begin, end = known.spans[s, 0] + least, known.spans[s, 1] + least + count * step
-        for n in range(max(begin, 0), min(end, len(residual.samples), len(heard) + least)):
-            heard[np.uint64(n - least)] = residual.samples[np.uint64(n)] * residual.weights[np.uint64(n)]
+        begin, end = max(begin, 0), max(min(end, len(residual.samples), len(heard) + least), 0)
+        apply_weights(residual.samples[begin:end], residual.weights[begin:end], heard[begin - least :])
     size, bits = len(fine.places), round(math.log2(len(fine.places) / len(coarse.places)))
     work = np.empty((3 * size + 2) * LANES, np.complex64)
     work = work[to_alignment(work) :]

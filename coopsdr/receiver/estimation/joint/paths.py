@@ -1,4 +1,4 @@
-"""The likelihood of steady paths given known symbols, and the kernels that climb it.
+"""The likelihood of steady paths given known symbols.
 
     r[n] = dc + Σ_p gain_p · exp(jω_p(n − centre)) · Σ_m x_k(p)[m] · pulse(n − m · sps − τ_p(n)) + noise
     τ_p(n) = delay_p + drift_p · (n − centre)
@@ -12,17 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from coopsdr._support.arrays import Floats, Integers, Samples, inner, kernel
-from coopsdr._support.lanes import LANES, load, spread, store
-from coopsdr._support.vectors import add_scaled, clear, dot, power
+from coopsdr._support.lanes import LANES
+from coopsdr._support.vectors import subtract
 from coopsdr.receiver.estimation import link_model as model
-from coopsdr.receiver.estimation.levels import LEAST_NOISE, crowding
 from coopsdr.receiver.estimation.link_model import Grid
 from coopsdr.waveform.mixer import fill_rotation
 
 # The columns of a path. Frequency is in radians per sample. The first five are fitted; the significance
 # is how much less likely the samples would be without the path, in nats.
 REAL, IMAG, DELAY, FREQUENCY, DRIFT, RELAY, SIGNIFICANCE = range(7)
-COLUMNS, _FITTED = 7, 5
+COLUMNS = 7
 # In nats: a step or a move that gains less than the first is not worth making, except for the last fit's.
 ROUGH, FINE = 2.0, 0.05
 
@@ -112,178 +111,15 @@ def steady_channel(grid: Grid, paths: Floats, centre: float, length: int) -> tup
 
 
 @inner
-def _weigh(known: Known, paths: Floats, noise: float, weights: Floats) -> None:
-    for n in range(len(weights)):
-        weights[n] = 1
-    for p in range(len(paths)):
-        shift = round(paths[p, DELAY])
-        strength = np.float32((paths[p, REAL] ** 2 + paths[p, IMAG] ** 2) / noise)
-        first, last = max(shift, 0), len(weights) + min(shift, 0)
-        into, source = np.uint64(first), np.uint64(first - shift)
-        for n in range(np.uint64(max(last - first, 0))):
-            weights[into + n] += strength * known.unknown[source + n]
-    for n in range(len(weights)):
-        weights[n] = np.float32(1) / weights[n]
-
-
-@inner
-def _invert(matrix: Floats) -> None:
-    """Gauss-Jordan in place, for a positive definite matrix."""
-    for i in range(len(matrix)):
-        pivot, matrix[i, i] = 1 / matrix[i, i], 1
-        for j in range(len(matrix)):
-            matrix[i, j] *= pivot
-        for row in range(len(matrix)):
-            if row != i:
-                factor, matrix[row, i] = matrix[row, i], 0
-                for j in range(len(matrix)):
-                    matrix[row, j] -= factor * matrix[i, j]
-
-
-@kernel
-def climb(
-    grid: Grid, known: Known, samples: Samples, paths: Floats, residual: Residual, tied: bool, enough: float
-) -> None:
-    """Fit all ``paths`` at once by Gauss-Newton, until a step would gain less than ``enough`` nats.
-
-    If ``tied``, the paths of one relay keep the frequency and drift of its first.
-    """
-    rows = rows_of(grid, known, paths, len(samples))
-    count, size = 0, _FITTED * len(paths)
-    places = np.empty(len(samples), np.uint64)
+def pick(samples: Samples, rows: Integers, picked: Samples) -> None:
+    """Copy the ``rows`` of ``samples``, one after another."""
+    at = 0
     for s in range(len(rows)):
-        for n in range(rows[s, 0], rows[s, 1]):
-            places[count] = n
-            count += 1
-    times, roots = np.empty(count, np.complex64), np.empty(count, np.complex64)
-    for n in range(count):
-        times[n] = places[n] - known.centre
-    leaders = np.arange(len(paths))
-    for p in range(len(paths) if tied else 0):
-        for q in range(p - 1, -1, -1):
-            if paths[q, RELAY] == paths[p, RELAY]:
-                leaders[p] = q
-    signals, slopes = np.empty((len(paths), count), np.complex64), np.empty((len(paths), count), np.complex64)
-    # The rows of the Jacobian, and the error behind them, each times the root of the weights. Zeros pad them to
-    # whole rounds of the vectorised products, whose remainders would take longer than all the rest.
-    jacobian = np.zeros((size + 1, -(-count // (4 * LANES)) * 4 * LANES), np.complex64)
-    flat, error = jacobian.view(np.float32), jacobian[size][:count]
-    gram, right = np.empty((size, size)), np.empty(size)
-    extent = known.spans[-1, 1] - known.spans[0, 0]
-    for step in range(12):
-        for n in range(count):
-            error[n] = samples[places[n]]
-        for p in range(len(paths)):
-            paths[p, FREQUENCY], paths[p, DRIFT] = paths[leaders[p], FREQUENCY], paths[leaders[p], DRIFT]
-            synthesise(grid, known, paths[p], rows, signals[p], slopes[p])
-            add_scaled(error, signals[p], -complex(paths[p, REAL], paths[p, IMAG]))
-        _take_stock(grid, known, samples, paths, places[:count], error, roots, residual)
-        noise = residual.noise[0]
-        _linearise(known, paths, leaders, times, roots, signals, slopes, jacobian)
-        for i in range(size):
-            idle = i % _FITTED == DRIFT and known.drift_spread == 0
-            for j in range(i, size + 1):
-                total = np.float32(0)
-                for n in range(0 if idle else flat.shape[1]):
-                    total += flat[i, n] * flat[j, n]
-                if j == size:
-                    right[i] = total
-                else:
-                    gram[i, j] = gram[j, i] = total
-            # The damping keeps paths that nearly coincide from taking huge, opposite gains.
-            gram[i, i] = gram[i, i] * (1 + 1e-4) + 1e-6 * noise
-            if i % _FITTED == DRIFT and not idle:
-                prior = noise / 2 / known.drift_spread**2
-                gram[i, i] += prior
-                right[i] -= prior * paths[i // _FITTED, DRIFT]
-        _rate(gram, residual.noise[1], paths)
-        _invert(gram)
-        change, gained, shrink = np.zeros(size), 0.0, 1.0
-        for i in range(size):
-            for j in range(size):
-                change[i] += gram[i, j] * right[j]
-            gained += change[i] * right[i] / noise
-            most = 0.3 * grid.sps if i % _FITTED == DELAY else 2 / extent if i % _FITTED == FREQUENCY else 1.0
-            shrink = min(shrink, most / (abs(change[i]) + 1e-30))
-        if not gained >= enough or step == 11:
-            return
-        for i in range(size):
-            paths[i // _FITTED, i % _FITTED] += shrink * change[i]
+        subtract(picked[at : at + rows[s, 1] - rows[s, 0]], samples, rows[s, 0], 0j)
+        at += rows[s, 1] - rows[s, 0]
 
 
 @inner
-def _take_stock(
-    grid: Grid,
-    known: Known,
-    samples: Samples,
-    paths: Floats,
-    places: Integers,
-    error: Samples,
-    roots: Samples,
-    residual: Residual,
-) -> None:
-    """Fit DC and noise to the ``error`` at ``places``, and fill in ``residual``.
-
-    ``roots`` gets the roots of the weights there, and the error loses its DC and is multiplied by them.
-    """
-    weights = residual.weights
-    for _ in range(2):
-        _weigh(known, paths, residual.noise[0], weights)
-        total, mean, energy = 1e-9, 0j, 0.0
-        for n in range(len(error)):
-            weight = weights[places[n]]
-            total += weight
-            mean += weight * error[n]
-            energy += weight * weight * power(error[n] - residual.dc[0])
-        residual.dc[0] = mean / total
-        residual.noise[0] = max(energy / max(total - 2 * len(paths) - 1, total / 2), LEAST_NOISE)
-    dc = residual.dc[0]
-    for n in range(0, len(samples), LANES):
-        store(residual.samples, n, load(samples, n) - spread(dc))
-    for n in range(len(error)):
-        root = np.sqrt(weights[places[n]])
-        residual.samples[places[n]] = value = error[n] - dc
-        roots[n], error[n] = root, complex(value.real * root, value.imag * root)
-    neighbours, energy = dot(error, 1, error) + 0j, dot(error, 0, error).real + 1e-30
-    chance = 1 / len(error) if len(error) else 0.0
-    residual.noise[1] = residual.noise[0] * crowding(np.sqrt(max(power(neighbours) / energy**2 - chance, 0)), grid.sps)
-
-
-@inner
-def _linearise(
-    known: Known,
-    paths: Floats,
-    leaders: Integers,
-    times: Samples,
-    roots: Samples,
-    signals: Samples,
-    slopes: Samples,
-    jacobian: Samples,
-) -> None:
-    """Fill the rows of ``jacobian`` with the model's derivatives, times the ``roots`` of the weights."""
-    for p in range(len(paths)):
-        gain = spread(complex(paths[p, REAL], paths[p, IMAG]))
-        own, shared = jacobian[_FITTED * p :], jacobian[_FITTED * leaders[p] :]
-        clear(own[FREQUENCY])
-        clear(own[DRIFT])
-        for n in range(0, len(times), LANES):
-            root, time = load(roots, n), load(times, n)
-            signal, slope = load(signals[p], n) * root, load(slopes[p], n) * root * gain
-            store(own[REAL], n, signal)
-            store(own[IMAG], n, signal * spread(1j))
-            store(own[DELAY], n, slope)
-            store(shared[FREQUENCY], n, load(shared[FREQUENCY], n) + signal * spread(1j) * gain * time)
-            if known.drift_spread > 0:
-                store(shared[DRIFT], n, load(shared[DRIFT], n) + slope * time)  # type: ignore[arg-type]
-
-
-@kernel
-def _rate(gram: Floats, noise: float, paths: Floats) -> None:
-    """Fill in each path's significance: what it explains that the gains of the others could not."""
-    gains = np.empty((2 * len(paths), 2 * len(paths)))
-    for i in range(len(gains)):
-        for j in range(len(gains)):
-            gains[i, j] = gram[i // 2 * _FITTED + i % 2, j // 2 * _FITTED + j % 2]
-    _invert(gains)
-    for p in range(len(paths)):
-        paths[p, SIGNIFICANCE] = (paths[p, REAL] ** 2 + paths[p, IMAG] ** 2) / (gains[2 * p, 2 * p] * noise)
+def apply_weights(values: Samples, weights: Floats, weighted: Samples) -> None:
+    for n in range(len(values)):
+        weighted[n] = complex(values[n].real * weights[n], values[n].imag * weights[n])

@@ -6,7 +6,7 @@ Runs of known symbols that lie far apart give it many narrow peaks, of which Gau
 import numpy as np
 
 from coopsdr._support.arrays import Complexes, Floats, Integers, Samples, inner, kernel
-from coopsdr._support.vectors import dot, power
+from coopsdr._support.vectors import add_scaled, dot, power
 from coopsdr.receiver.estimation.joint.paths import (
     COLUMNS,
     DELAY,
@@ -15,10 +15,13 @@ from coopsdr.receiver.estimation.joint.paths import (
     REAL,
     Known,
     Residual,
+    apply_weights,
+    pick,
     rows_of,
     synthesise,
 )
 from coopsdr.receiver.estimation.link_model import Grid
+from coopsdr.waveform.mixer import phasor
 
 # Neighbouring frequencies that are tried drift this many radians apart over the known symbols.
 _STEP = 1.2
@@ -98,24 +101,23 @@ def _put_back(
     for p in range(len(paths)):
         synthesise(grid, known, paths[p], rows, signals[p], heard)
         _weigh(signals[p], rows, residual.weights, weighted[p])
-    at, explained = 0, 0.0
-    for s in range(len(rows)):
-        for n in range(rows[s, 0], rows[s, 1]):
-            heard[at] = residual.samples[n]
-            for p in range(len(paths)):
-                heard[at] += complex(paths[p, REAL], paths[p, IMAG]) * signals[p, at]
-            explained += residual.weights[n] * (power(heard[at]) - power(residual.samples[n]))
-            at += 1
-    return signals, weighted, heard, explained
+    left, kept = np.empty_like(heard), np.empty_like(heard)
+    pick(residual.samples, rows, left)
+    pick(residual.samples, rows, heard)
+    for p in range(len(paths)):
+        add_scaled(heard, signals[p], complex(paths[p, REAL], paths[p, IMAG]))
+    _weigh(left, rows, residual.weights, kept)
+    explained = -_energy(left, kept)
+    _weigh(heard, rows, residual.weights, kept)
+    return signals, weighted, heard, explained + _energy(heard, kept)
 
 
 @inner
 def _weigh(signal: Samples, rows: Integers, weights: Floats, weighted: Samples) -> None:
     at = 0
     for s in range(len(rows)):
-        for n in range(rows[s, 0], rows[s, 1]):
-            weighted[at] = signal[at] * weights[n]
-            at += 1
+        apply_weights(signal[at : at + rows[s, 1] - rows[s, 0]], weights[rows[s, 0] :], weighted[at:])
+        at += rows[s, 1] - rows[s, 0]
 
 
 @inner
@@ -133,11 +135,10 @@ def _spectrum(known: Known, rows: Integers, heard: Samples, template: Samples, s
     piece, at = max(int(0.6 / (step * max(steps, 1))), 1), 0
     for s in range(len(rows)):
         for first in range(rows[s, 0], rows[s, 1], piece):
-            count, match = min(piece, rows[s, 1] - first), 0j
-            for n in range(at, at + count):
-                match += heard[n] * np.conj(template[n])
+            count = min(piece, rows[s, 1] - first)
+            match = dot(template, at, heard[at : at + count]) + 0j
             at += count
-            turn = np.exp(-1j * step * (first + (count - 1) / 2 - known.centre))
+            turn = phasor(1.0, -step * (first + (count - 1) / 2 - known.centre))
             above = below = match
             matches[steps] += match
             for i in range(1, steps + 1):
