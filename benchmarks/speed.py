@@ -24,6 +24,7 @@ from benchmarks.liquid import Liquid
 from benchmarks.workload import Workload, least_seconds
 from coopsdr.air.randomness import complex_normal
 from coopsdr.receiver import fec
+from coopsdr.testbed.sweep.bench import Bench
 from coopsdr.waveform.fec.convolutional import Convolutional
 from coopsdr.waveform.fec.ldpc import Ldpc
 
@@ -53,6 +54,13 @@ def beside_liquid(kind, workload, count, generator):
     theirs = np.append(theirs, np.zeros(512, np.complex64))
     theirs += complex_normal(generator, len(theirs), samples_per_symbol * 10 ** (-SNR_DB / 10))
     return partial(workload.receive, ours), len(ours), partial(liquid.receive, theirs), len(theirs)
+
+
+def sweep_trials(workload, count, generator):
+    """Both rates count the peer's samples, so the ratio is that of our trials to its frames."""
+    bench = Bench([workload.experiment])
+    *_, theirs, samples = beside_liquid("flexframe", workload, count, generator)
+    return lambda: bench.block(0, range(count)).rows[0].bit_errors.count(0), samples, theirs, samples
 
 
 def beside_numpy(workload, count, generator):
@@ -118,6 +126,7 @@ ROWS = {
     "dstbc-dense": ("dstbc", ["frame.code=dense"], beside_numpy, "numpy solve", 5, 10),
     "space-frequency": ("space-frequency", [], _OFDM, "ofdmflexframesync", 1.6, 2.5),
     "plain": ("delay-diversity", ["relays=1", "frame.scheme=plain"], _SINGLE_CARRIER, "flexframesync", 0.5, 1),
+    "sweep": ("delay-diversity", ["air.snr_db=16"], sweep_trials, "flexframesync", 2, 4),
     "ldpc": ("delay-diversity", [], beside_libfec, "libfec's Viterbi", 1.5, 4),
     "decode": ("delay-diversity", [], beside_stream, "the streaming receiver", 0.5, 1),
     **{

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coopsdr._support.arrays import Floats, Samples, kernel
-from coopsdr.air.randomness import complex_normal
+from coopsdr._support.arrays import Floats, Samples, in_place
+from coopsdr._support.lanes import LANES, conjugate, load, store
+from coopsdr.air.randomness import box_muller, on_circle
 from coopsdr.air.settings import Imperfections, OneRadio
+from coopsdr.nodes.radios.base import FULL_SCALE
 
-_JITTER_STEP = 8
+_JITTER_STEP = LANES
 _SUPPLY = 2048
 _SWING_SAMPLES = 128
 
@@ -53,7 +55,8 @@ class Chain:
         self._generator = generator
         self._image = cmath.rect(amplitude(settings.image_dbc), 2 * math.pi * generator.random())
         self._phases = np.array([math.radians(settings.phase_noise_deg) * generator.standard_normal(), 0.0])
-        self._supply = np.empty(0, np.complex64)
+        self._supply = np.empty((2, 0), np.float32)
+        """Uniform draws that have not been used yet."""
 
     def retune(self) -> None:
         """The synthesiser locks again at any phase."""
@@ -61,22 +64,25 @@ class Chain:
 
     def send(self, samples: Samples, sample_rate: float, gain: float) -> None:
         """In place, x becomes gain · exp(jφ) · (x + image · x*)."""
-        _mix(samples, self._oscillator(len(samples), sample_rate, gain), self._image, False)
+        self._mix(samples, sample_rate, gain, False)
 
     def hear(self, samples: Samples, sample_rate: float, gain: float) -> None:
         """In place, x becomes y + image · y*, where y = gain · exp(jφ) · x."""
-        _mix(samples, self._oscillator(len(samples), sample_rate, gain), self._image, True)
+        self._mix(samples, sample_rate, gain, True)
 
-    def _oscillator(self, count: int, sample_rate: float, gain: float) -> Samples:
-        """gain · exp(jφ), once per ``_JITTER_STEP`` samples. φ is a first-order jitter plus a random walk."""
-        settings, seconds, steps = self._settings, _JITTER_STEP / sample_rate, -(-count // _JITTER_STEP)
-        if len(self._supply) < steps:
-            self._supply = complex_normal(self._generator, max(steps, _SUPPLY), 2.0)
-        normals, self._supply = self._supply[:steps], self._supply[steps:]
+    def _mix(self, samples: Samples, sample_rate: float, gain: float, image_last: bool) -> None:
+        """φ is a first-order jitter plus a random walk, and moves once in ``_JITTER_STEP`` samples."""
+        settings, seconds, steps = self._settings, _JITTER_STEP / sample_rate, -(-len(samples) // _JITTER_STEP)
+        if self._supply.shape[1] < steps:
+            self._supply = self._generator.random((2, max(steps, _SUPPLY)), np.float32)
+        turns = np.empty(steps, np.complex64)
+        box_muller(self._supply[0], self._supply[1], 2.0, turns)
+        self._supply = self._supply[:, steps:]
         memory = math.exp(-2 * math.pi * settings.phase_noise_corner_hz * seconds)
         jitter = math.radians(settings.phase_noise_deg) * math.sqrt(1 - memory**2)
         walk = math.sqrt(2 * math.pi * settings.linewidth_hz * seconds)
-        return _wander(normals, memory, jitter, walk, self._phases, gain)
+        _wander(turns, memory, jitter, walk, self._phases)
+        _turn(samples, turns, float(gain), self._image, image_last)
 
 
 def mistrack_quadrature(samples: Samples) -> None:
@@ -89,23 +95,32 @@ def mistrack_quadrature(samples: Samples) -> None:
     runs -= np.where(np.abs(likeness) > 0.8, likeness, 0)[:, None] * np.hanning(_SWING_SAMPLES) * runs.conj()
 
 
-@kernel
-def _wander(normals: Samples, memory: float, jitter: float, walk: float, phases: Floats, gain: float) -> Samples:
-    """``phases`` keeps the last values of the jitter and of the walk."""
-    turns = np.empty(len(normals), np.complex64)
-    for m in range(len(normals)):
-        phases[0] = memory * phases[0] + jitter * normals[m].real
-        phases[1] += walk * normals[m].imag
-        angle = np.float32(phases[0] + phases[1])
-        turns[m] = gain * complex(np.cos(angle), np.sin(angle))
-    phases[1] %= 2 * np.pi
-    return turns
+@in_place
+def digitise(samples: Samples, dc: float) -> None:
+    """In place: add ``dc``, and keep what a 12-bit converter would, as ``quantise`` and ``dequantise`` do."""
+    scale, parts = np.float32(FULL_SCALE), samples.view(np.float32)
+    for n in range(len(parts)):
+        level = np.rint((parts[n] + np.float32(0 if n & 1 else dc)) * scale)
+        parts[n] = (-scale if level < -scale else level if level < scale else scale - np.float32(1)) / scale
 
 
-@kernel
-def _mix(samples: Samples, turns: Samples, image: complex, image_last: bool) -> None:
+@in_place
+def _wander(values: Samples, memory: float, jitter: float, walk: float, phases: Floats) -> None:
+    """Replace normal ``values`` by exp(jφ). ``phases`` keeps the last values of the jitter and of the walk."""
+    quick, slow = phases[0], phases[1]
+    for m in range(len(values)):
+        quick, slow = memory * quick + jitter * values[m].real, slow + walk * values[m].imag
+        values[m] = (quick + slow) / (2 * np.pi)
+    phases[0], phases[1] = quick, slow % (2 * np.pi)
+    for m in range(len(values)):
+        values[m] = on_circle(values[m].real)
+
+
+@in_place
+def _turn(samples: Samples, turns: Samples, gain: float, image: complex, image_last: bool) -> None:
     for m in range(len(turns)):
-        turn = turns[m]
-        mirror = np.complex64(image) * (turn.conjugate() if image_last else turn)
-        for n in range(np.uint64(m * _JITTER_STEP), np.uint64(min((m + 1) * _JITTER_STEP, len(samples)))):
-            samples[n] = turn * samples[n] + mirror * samples[n].conjugate()
+        lanes = load(samples, m * _JITTER_STEP) * gain
+        if image_last:
+            lanes = lanes * turns[m]
+        lanes += conjugate(lanes) * image
+        store(samples, m * _JITTER_STEP, lanes if image_last else lanes * turns[m])

@@ -10,7 +10,7 @@ import numpy as np
 from coopsdr._support.arrays import Bits, Samples
 from coopsdr.air.budget import USUAL_LEVEL, Budget
 from coopsdr.air.cascade import Cascade
-from coopsdr.air.hardware import Chain, Crystal, amplitude
+from coopsdr.air.hardware import Chain, Crystal, amplitude, digitise
 from coopsdr.air.hop_settings import HopSettings
 from coopsdr.air.interference import Ear, Interference
 from coopsdr.air.propagation import add_ray
@@ -20,12 +20,12 @@ from coopsdr.nodes.emulation import HEADROOM_DB
 from coopsdr.nodes.fading import Fading
 from coopsdr.nodes.names import DESTINATION, SOURCE, relay_name
 from coopsdr.nodes.plan import Plan
-from coopsdr.nodes.radios.base import QUANTISATION_NOISE, dequantise, quantise
+from coopsdr.nodes.radios.base import QUANTISATION_NOISE
 from coopsdr.nodes.radios.settings import DEFAULT_RX_GAIN_DB, DEFAULT_TX_GAIN_DB
 from coopsdr.receiver.base import TrueLink
 from coopsdr.receiver.decoder import decibels
 from coopsdr.waveform.base import TRANSMIT_RMS
-from coopsdr.waveform.mixer import add_shifted
+from coopsdr.waveform.mixer import add_carrier
 
 _QUIET_SAMPLES = 384
 """The least noise before and after a frame."""
@@ -136,7 +136,7 @@ class Hop:
                 Chain(radio, flaws).send(sent, rate, 1.0)
                 if abs(alignment.oscillators[k]) < 0.5:
                     leak = complex(usual * self._leak_gain * amplitude(radio.lo_leakage_dbc))
-                    add_shifted(total, np.ones_like(total), alignment.oscillators[k], leak)
+                    add_carrier(total, alignment.oscillators[k], leak)
             delays, step = alignment.arrivals[k] + fading.delays_samples, alignment.steps[k]
             envelopes = fading.envelopes((-ago, count / rate - ago), count) if fading.moving else None
             gains = fading.draw() if envelopes is None else envelopes[:, round(delays[0]) + waveform.length // 2]
@@ -240,6 +240,5 @@ class Hop:
     def _convert(self, total: Samples, generator: np.random.Generator) -> Samples:
         radio = self._radios[self._receiver]
         Chain(radio, generator).hear(total, self._world.radio.sample_rate, 1.0)
-        if not self._world.radio.offset_tuning:
-            total += np.float32(amplitude(radio.dc_dbc) * math.sqrt(USUAL_LEVEL))
-        return dequantise(quantise(total))
+        digitise(total, 0.0 if self._world.radio.offset_tuning else amplitude(radio.dc_dbc) * math.sqrt(USUAL_LEVEL))
+        return total

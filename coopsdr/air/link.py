@@ -2,7 +2,6 @@
 
 import cmath
 import math
-from functools import lru_cache
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from coopsdr.air.station import Piece, Station
 from coopsdr.nodes.fading import Fading
 from coopsdr.nodes.radios.settings import DEFAULT_TX_GAIN_DB
 from coopsdr.waveform.base import TRANSMIT_RMS
-from coopsdr.waveform.mixer import add_shifted
+from coopsdr.waveform.mixer import add_carrier
 
 REACH_SAMPLES = 32
 """Interpolation and band limiting spread a sample this far each way, at the slower of a link's two rates."""
@@ -39,7 +38,7 @@ class Link:
             leak_dbc = sender.settings.lo_leakage_dbc + sender.extra_leak_db
             leak = TRANSMIT_RMS * amplitude(leak_dbc + sender.tx.gain_db - DEFAULT_TX_GAIN_DB)
             if abs(cfo) < 0.5:
-                add_shifted(total, _ones(count), cfo, gain * leak)
+                add_carrier(total, cfo, gain * leak)
         envelopes = self.fading.envelopes(seconds, count) if self.fading.moving and sender.pieces else None
         reach = REACH_SAMPLES / min(sender.tx.sample_rate, self._receiver.rx.sample_rate)
         for ray, delay in enumerate(self.delays_seconds):
@@ -84,8 +83,3 @@ class Link:
         return piece._replace(
             start=piece.start - reach / piece.sample_rate, samples=samples.astype(np.complex64, copy=False)
         )
-
-
-@lru_cache(4)
-def _ones(count: int) -> Samples:
-    return np.ones(count, np.complex64)

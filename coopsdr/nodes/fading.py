@@ -1,5 +1,6 @@
 """The rays of one link, for the simulated air and for transmitters that emulate one. Their mean powers add up to 1."""
 
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -32,21 +33,26 @@ class Propagation(Settings):
     """The rays from each relay to the destination. Other links have one unless their own entry gives more."""
 
 
+@lru_cache(256)
+def _rays(settings: Propagation) -> tuple[Floats, Floats, Floats, Floats]:
+    """Their delays, their mean powers, and the amplitudes of their steady and of their scattered parts."""
+    powers = 10 ** (np.array([ray.power_db for ray in settings.rays]) / 10)
+    powers /= powers.sum()
+    steady = np.full(len(powers), float(settings.fading == "none"))
+    if settings.fading == "rician":
+        steady[0] = 1 / (1 + 10 ** (-settings.rician_k_db / 10))
+    delays = np.array([ray.delay_samples for ray in settings.rays])
+    return delays, powers, np.sqrt(powers * steady), np.sqrt(powers * (1 - steady))
+
+
 class Fading:
     def __init__(self, settings: Propagation, generator: np.random.Generator) -> None:
         self._generator = generator
-        self.delays_samples: Floats = np.array([ray.delay_samples for ray in settings.rays])
-        powers = 10 ** (np.array([ray.power_db for ray in settings.rays]) / 10)
-        powers /= powers.sum()
-        self.powers: Floats = powers
-        steady = np.full(len(powers), float(settings.fading == "none"))
-        if settings.fading == "rician":
-            steady[0] = 1 / (1 + 10 ** (-settings.rician_k_db / 10))
-        self._steady = np.sqrt(powers * steady) * np.exp(2j * np.pi * generator.random(len(powers)))
-        self._scattered = np.sqrt(powers * (1 - steady))
+        self.delays_samples, self.powers, steady, self._scattered = _rays(settings)
+        self._steady = steady * np.exp(2j * np.pi * generator.random(len(steady)))
         self.moving = settings.doppler_hz > 0 and settings.fading != "none"
         if self.moving:
-            angles, self._starts = 2 * np.pi * generator.random((2, len(powers), _SCATTERERS, 1))
+            angles, self._starts = 2 * np.pi * generator.random((2, len(steady), _SCATTERERS, 1))
             self._speeds = 2 * np.pi * settings.doppler_hz * np.cos(angles)
 
     def draw(self, generator: np.random.Generator | None = None) -> Complexes:

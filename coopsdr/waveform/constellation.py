@@ -37,7 +37,6 @@ class Constellation:
         given = given / np.abs(given).max()
         self.points: Samples = (given / np.sqrt(np.mean(np.abs(given) ** 2))).astype(np.complex64)
         self.bits_per_symbol = len(given).bit_length() - 1
-        self._weights = 1 << np.arange(self.bits_per_symbol)[::-1]
         self.least_distance = float(np.sort(np.abs(self.points[:, None] - self.points))[:, 1].min())
 
     @cached_property
@@ -55,9 +54,12 @@ class Constellation:
 
     def modulate(self, bits: Bits) -> Samples:
         """Map ``bits`` to symbols, filling the last symbol with zero bits."""
-        padded = np.zeros(self.symbol_count(len(bits)) * self.bits_per_symbol, np.uint8)
+        padded = np.zeros(self.symbol_count(len(bits)) * self.bits_per_symbol, np.uint16)
         padded[: len(bits)] = bits
-        return self.points[padded.reshape(-1, self.bits_per_symbol) @ self._weights]
+        indices = padded[:: self.bits_per_symbol]
+        for place in range(1, self.bits_per_symbol):
+            indices = indices + indices + padded[place :: self.bits_per_symbol]
+        return self.points.take(indices)
 
     def nearest(self, symbols: Complexes) -> Integers:
         """The index of the point nearest to each symbol."""

@@ -5,10 +5,11 @@ import math
 
 import numpy as np
 
-from coopsdr._support.arrays import Samples, in_place, inner
+from coopsdr._support.arrays import Samples, inner, kernel
 from coopsdr._support.lanes import LANES, load, store
 
-_RUN = 1024
+_RUN = 256
+_STEADY = np.empty(0, np.complex64)
 
 
 def shift(samples: Samples, cfo: float, gain: complex = 1) -> Samples:
@@ -20,18 +21,26 @@ def shift(samples: Samples, cfo: float, gain: complex = 1) -> Samples:
 
 def add_shifted(total: Samples, samples: Samples, cfo: float, gain: complex) -> None:
     """Add ``shift(samples, cfo, gain)`` to ``total``."""
-    samples, carrier = np.ascontiguousarray(samples, np.complex64), np.empty(_RUN, np.complex64)
-    _add_shifted(total, samples, *cmath.polar(gain), 2 * math.pi * float(cfo), carrier)
+    if len(samples):
+        _add_shifted(total, np.ascontiguousarray(samples, np.complex64), *cmath.polar(gain), 2 * math.pi * float(cfo))
 
 
-@in_place
-def _add_shifted(
-    total: Samples, samples: Samples, amplitude: float, phase: float, frequency: float, carrier: Samples
-) -> None:
-    for first in range(0, len(samples), _RUN):
-        fill_rotation(carrier, amplitude, phase + frequency * first, frequency)
-        for n in range(first, min(first + _RUN, len(samples)), LANES):
-            store(total, n, load(total, n) + load(samples, n) * load(carrier, n - first))
+def add_carrier(total: Samples, cfo: float, gain: complex) -> None:
+    """Add gain · exp(j2π · cfo · n) to ``total``."""
+    _add_shifted(total, _STEADY, *cmath.polar(gain), 2 * math.pi * float(cfo))
+
+
+@kernel
+def _add_shifted(total: Samples, samples: Samples, amplitude: float, phase: float, frequency: float) -> None:
+    """No ``samples`` at all stand for ones."""
+    turns, count = np.empty(_RUN, np.complex64), len(samples) or len(total)
+    fill_rotation(turns, amplitude, phase, frequency)
+    step, start = phasor(1.0, frequency * _RUN), 1 + 0j
+    for first in range(0, count, _RUN):
+        for n in range(first, min(first + _RUN, count), LANES):
+            carrier = load(turns, n - first) * start
+            store(total, n, load(total, n) + (load(samples, n) * carrier if len(samples) else carrier))
+        start *= step
 
 
 @inner

@@ -39,8 +39,10 @@ def _interpolate(samples: Samples, taps: Floats, first: float, step: float, run:
         position = first + step * n + (step - 1) * (run - 1) / 2
         whole = math.floor(position)
         weights = taps[math.floor((position - whole) * _PHASES + 0.5)]
-        total = spread(0j)
-        if -REACH - LANES <= whole < len(samples) + REACH:
-            for tap in range(2 * REACH):
-                total += load(samples, whole + 1 - REACH + tap) * weights[tap]
-        store(result, n, total)
+        # Four sums, so that none waits for its last term.
+        a = b = c = d = spread(0j)
+        for tap in range(0, 2 * REACH if -REACH - LANES <= whole < len(samples) + REACH else 0, 4):
+            at = whole + 1 - REACH + tap
+            a, b = a + load(samples, at) * weights[tap], b + load(samples, at + 1) * weights[tap + 1]
+            c, d = c + load(samples, at + 2) * weights[tap + 2], d + load(samples, at + 3) * weights[tap + 3]
+        store(result, n, a + b + c + d)

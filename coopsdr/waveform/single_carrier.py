@@ -4,7 +4,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from coopsdr._support.arrays import Bits, Complexes, Integers, Samples
+from coopsdr._support.arrays import Bits, Complexes, Floats, Integers, Samples, kernel
+from coopsdr._support.lanes import LANES, load, spread, store
 from coopsdr.waveform.base import TRANSMIT_RMS, Waveform
 from coopsdr.waveform.codes.base import Code
 from coopsdr.waveform.coding import Coding
@@ -42,8 +43,7 @@ class SingleCarrier(Waveform):
         self.length = self.symbols * samples_per_symbol
         self.margin = pulse.span * samples_per_symbol
         taps = np.pad(sample_pulse(pulse, samples_per_symbol), (0, samples_per_symbol - 1))
-        self._phases = taps.reshape(-1, samples_per_symbol)[::-1].astype(np.complex64)
-        """Each symbol period is the last ``len(_phases)`` symbols times this."""
+        self._phases = taps.reshape(-1, samples_per_symbol).T.astype(np.float32, order="C")
         is_unbroken = places[-1] - places[0] == len(places) - 1
         self._data = slice(self.data_start, self.data_start + len(places)) if is_unbroken else places
 
@@ -54,21 +54,38 @@ class SingleCarrier(Waveform):
         return streams
 
     def modulate(self, bits: Bits, relay: int) -> Samples:
-        return self._send(self.streams(self.symbols_of(bits))[relay - 1])
+        return self._send(self.streams(self.symbols_of(bits))[relay - 1 : relay])[0]
 
     def modulate_all(self, bits: Bits) -> Samples:
-        return np.array([self._send(stream) for stream in self.streams(self.symbols_of(bits))])
+        return self._send(self.streams(self.symbols_of(bits)))
 
-    def _send(self, stream: Samples) -> Samples:
-        samples = self.shape(stream)
+    def _send(self, streams: Samples) -> Samples:
+        samples = _shape(streams, self._phases)
         if self.limits_peaks:
             samples /= np.maximum(np.abs(samples) / _PEAK, 1)
         return samples
 
     def shape(self, stream: Complexes) -> Samples:
         """Pulse-shape ``stream``. Its first symbol peaks at index ``margin``."""
-        memory = len(self._phases) - 1
-        padded = np.zeros(len(stream) + 2 * memory, np.complex64)
-        padded[memory:-memory] = stream
-        recent = np.array([padded[lag : lag + len(stream) + memory] for lag in range(memory + 1)])
-        return (recent.T @ self._phases).ravel()
+        return _shape(np.array([stream], np.complex64), self._phases)[0]
+
+
+@kernel
+def _shape(streams: Samples, phases: Floats) -> Samples:
+    """Sample i of symbol period m is Σ_q ``phases[i, q]`` · stream[m − q], for each of the ``streams``."""
+    sps, taps = phases.shape
+    periods = streams.shape[1] + taps - 1
+    samples, plane = np.empty((len(streams), periods * sps), np.complex64), np.empty(periods, np.complex64)
+    for k in range(len(streams)):
+        stream, shaped = streams[k], samples[k]
+        for i in range(sps):
+            for m in range(0, periods, 2 * LANES):
+                first = second = spread(0j)
+                for q in range(taps):
+                    first += load(stream, m - q) * phases[i, q]
+                    second += load(stream, m + LANES - q) * phases[i, q]
+                store(plane, m, first)
+                store(plane, m + LANES, second)
+            for m in range(periods):
+                shaped[np.uint64(m * sps + i)] = plane[m]
+    return samples

@@ -13,6 +13,7 @@ class FilterCode(Code):
         """``taps`` is (relays, lags). Symbols enter the filters one after another, or else at ``positions``."""
         self.taps: Samples = taps.astype(np.complex64)
         self.positions: Integers = np.arange(symbols) if positions is None else positions
+        self._terms = [(relay, lag, tap) for (relay, lag), tap in np.ndenumerate(self.taps) if tap]
         self.has_gaps = positions is not None
         super().__init__(len(taps), symbols, int(self.positions[-1]) + taps.shape[1])
 
@@ -21,8 +22,8 @@ class FilterCode(Code):
         if self.has_gaps:
             data, given = np.zeros(self.positions[-1] + 1, np.complex64), data
             data[self.positions] = given
-        for relay, lag in zip(*np.nonzero(self.taps), strict=True):
-            coded[relay, lag : lag + len(data)] += self.taps[relay, lag] * data
+        for relay, lag, tap in self._terms:
+            coded[relay, lag : lag + len(data)] += tap * data
         return coded
 
     @cached_property
