@@ -111,16 +111,24 @@ class Hop:
         self._thermal_noise = max(noise - self._adc_noise, 0.1 * noise) * rx_gain**2
         self._signal_power = budget.signal[self._receiver] * rx_gain**2
 
-    def send(self, bits: Bits, trial: int) -> Reception:
+    @property
+    def mean_snr_db(self) -> float:
+        power = sum(level**2 for level in self._levels)
+        return decibels(power * self.waveform.symbol_energy / (self._thermal_noise + self._adc_noise))
+
+    def send(self, bits: Bits, trial: int, scale: float = 1.0) -> Reception:
         frames = self.waveform.modulate_all(bits)
         # The copies of a `plain` frame are all alike, and need not be as many as the relays.
-        return self.carry(frames if len(frames) == len(self._relays) else frames[[0] * len(self._relays)], trial)
+        frames = frames if len(frames) == len(self._relays) else frames[[0] * len(self._relays)]
+        return self.carry(frames, trial, scale=scale)
 
-    def carry(self, frames: Samples, trial: Trial, aims: Sequence[Aim] | None = None, ago: float = 0.0) -> Reception:
+    def carry(
+        self, frames: Samples, trial: Trial, aims: Sequence[Aim] | None = None, ago: float = 0.0, scale: float = 1.0
+    ) -> Reception:
         """``frames`` is what each sender sends, from the waveform's margin before the start on.
 
         Without ``aims`` all relays send, and have measured the source without error. The fades are those of ``ago``
-        seconds before the trial.
+        seconds before the trial. Those that hold for a frame have their powers multiplied by ``scale``.
         """
         noise, flaws = (self._generator(kind, trial) for kind in ("noise", "flaws"))
         waveform, rate = self.waveform, self._world.radio.sample_rate
@@ -139,7 +147,8 @@ class Hop:
                     add_carrier(total, alignment.oscillators[k], leak)
             delays, step = alignment.arrivals[k] + fading.delays_samples, alignment.steps[k]
             envelopes = fading.envelopes((-ago, count / rate - ago), count) if fading.moving else None
-            gains = fading.draw() if envelopes is None else envelopes[:, round(delays[0]) + waveform.length // 2]
+            middle = round(delays[0]) + waveform.length // 2
+            gains = math.sqrt(scale) * fading.draw() if envelopes is None else envelopes[:, middle]
             if ago and envelopes is None:
                 gains = fading.draw()
             faded += (np.abs(gains) ** 2 / fading.powers).tolist()
@@ -188,7 +197,7 @@ class Hop:
 
     def _count(self, sent_samples: int, alignment: _Alignment, fadings: Sequence[Fading | Cascade]) -> int:
         waveform = self.waveform
-        latest = max(alignment.arrivals) + max(fading.delays_samples.max() for fading in fadings)
+        latest = max(alignment.arrivals) + max(max(fading.delays_samples.tolist()) for fading in fadings)
         frame = max(sent_samples - waveform.margin, waveform.length + waveform.margin)
         return math.ceil(latest) + frame + _QUIET_SAMPLES
 

@@ -87,7 +87,7 @@ class Display(Watcher):
         bits = {"BER (95 %)": [_rate(row, "ber") for row in rows]}
         self.show(fitted(self._out.width, labels, by_column(frames), bits))
         rest = f"The other {len(sweep.rows) - _MOST_ROWS:,} rows are in {RESULTS}. " * (len(sweep.rows) > _MOST_ROWS)
-        self._out.print(f"{rest}Saved in {sweep.folder}", soft_wrap=True)
+        self._out.print(f"{sweep.remark}{rest}Saved in {sweep.folder}", soft_wrap=True)
 
 
 def _rate(row: dict[str, Any], name: str) -> str:

@@ -30,6 +30,9 @@ class SweepSettings(HopSettings):
     precision: float = Field(0.2, ge=0, le=10)
     """A point stops once the 95 % intervals of its PER and BER are within ± this share of the rate. At 0 it runs to
     `max_frames`."""
+    weigh_fades: bool = False
+    """Draw deep fades more often than they occur, and weight each frame to make up for it. A low error rate then takes
+    thousands of frames instead of millions. It needs Rayleigh fading without Doppler, on the relays' hop."""
     workers: int = Field(2, ge=0, le=1024)
     """Processes of the local cluster. At 0 there is no cluster, and the sweep runs in the calling process."""
     parameters: Literal["estimated", "true"] = "estimated"

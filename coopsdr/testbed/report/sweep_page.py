@@ -94,4 +94,4 @@ def _points(sweep: Sweep) -> list[Table | str]:
         for row in sweep.rows[:_MOST_ROWS]
     ]
     note = "With no errors, the figure is the interval's upper end. results.csv has these columns and more."
-    return [Table(headings, rows, len(sweep.keys)).without_empty_columns(), note]
+    return [Table(headings, rows, len(sweep.keys)).without_empty_columns(), sweep.remark + note]

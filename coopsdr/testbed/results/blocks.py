@@ -34,6 +34,8 @@ class Block(BaseModel):
     """Each frame's own Es/N0. Empty for a live network."""
     fade_db: list[float] = []
     """The mean over all rays of each one's power against its own mean. Empty for a live network."""
+    weights: list[float] = []
+    """With `sweep.weigh_fades`, what each frame counts for."""
     measured: tuple[int, float] = (0, 0.0)
     """How many frames a live network's destination found, and the sum of the Es/N0 that it measured in them."""
     direct_snr_db: list[float] = []

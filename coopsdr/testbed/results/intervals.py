@@ -13,6 +13,12 @@ def proportion_interval(errors: int, trials: int) -> tuple[float, float]:
     return float(low), float(high)
 
 
+def gamma_quantile(mean: float, variance: float, level: float) -> float:
+    from scipy.special import gammaincinv
+
+    return float(gammaincinv(mean**2 / variance, level)) * variance / mean if variance > 0 else mean
+
+
 @dataclass
 class Bursts:
     """Errors among the ``size`` bits, or symbols, of each frame. Frames are independent; errors inside one are not."""
@@ -39,11 +45,9 @@ class Bursts:
         Feuer's interval for weighted counts, the upper end allows for one more bad frame. It is three times as bad as
         the worst so far, up to the half that a lost frame gets wrong, and nearer to that while few frames are hit.
         """
-        from scipy.special import gammaincinv
 
         def quantile(mean: float, variance: float, level: float) -> float:
-            total = gammaincinv(mean**2 / variance, level) * variance / mean if variance > 0 else mean
-            return min(float(total) / (self.frames * self.size), 1.0)
+            return min(gamma_quantile(mean, variance, level) / (self.frames * self.size), 1.0)
 
         if not self.errors:
             return 0.0, proportion_interval(0, self.frames)[1] / 2

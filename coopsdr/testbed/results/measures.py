@@ -54,7 +54,9 @@ class Costs:
         counted = energy * tally.scored / max(tally.frames_sent, 1) if self._experiment.simulated else None
         return self.measures(tally.scored, tally.frame_errors, counted, relayed)
 
-    def measures(self, frames: int, errors: int, energy: float | None, relayed: bool = True) -> dict[str, float | None]:
+    def measures(
+        self, frames: int, errors: float, energy: float | None, relayed: bool = True
+    ) -> dict[str, float | None]:
         """``energy`` is that of all ``frames``. Unless they are ``relayed`` they take the source's slot alone."""
         if not frames:
             return dict.fromkeys(MEASURES)

@@ -49,6 +49,14 @@ class Sweep:
     def complete(self) -> bool:
         return all(row["stopped"] for row in self.rows)
 
+    @property
+    def remark(self) -> str:
+        """What a table of its counts and rates needs said, if anything."""
+        settings, key = self.experiment.sweep, "sweep.weigh_fades"
+        if settings.weigh_fades or key in settings.over or any(own.get(key) for own in settings.curves.values()):
+            return "With weighted fades, errors are counted in fades that were made deeper, and the rates undo that. "
+        return ""
+
 
 def is_sweep(folder: Path) -> bool:
     return (folder / HEADER).is_file()

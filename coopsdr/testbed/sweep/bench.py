@@ -15,6 +15,7 @@ from coopsdr.receiver.stream import Stream
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.results.blocks import Block, Outcomes
 from coopsdr.testbed.results.traffic import Traffic
+from coopsdr.testbed.sweep.weighting import Ladder
 from coopsdr.waveform.base import Waveform
 
 
@@ -75,6 +76,7 @@ class Bench:
         self.hop = hop or Hop(experiments[0], experiments[0].sweep)
         self.waveform = waveform = self.hop.waveform
         self.traffic = Traffic(experiments[0].seed, 0, waveform.packet.payload_bytes)
+        self._ladder = Ladder(experiments[0], self.hop.mean_snr_db) if experiments[0].sweep.weigh_fades else None
         self._rows = len(experiments)
         shared: dict[tuple[ReceiverSettings, str], dict[int, str]] = {}
         for row, experiment in enumerate(experiments):
@@ -98,7 +100,10 @@ class Bench:
 
     def run(self, trial: int, block: Block) -> None:
         bits = self.waveform.packet.pack(trial, self.traffic.payload(trial))
-        for row, frame in self.receive(self.hop.send(bits, trial), block):
+        reception = self.hop.send(bits, trial, self._ladder.scale(trial) if self._ladder else 1.0)
+        if self._ladder:
+            block.weights.append(self._ladder.weight(reception.fade_db))
+        for row, frame in self.receive(reception, block):
             score(block.rows[row], bits, frame, self.waveform)
 
     def receive(self, reception: Reception, block: Block) -> Iterator[tuple[int, Frame | None]]:

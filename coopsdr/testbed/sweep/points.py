@@ -12,9 +12,10 @@ from coopsdr.testbed.config import as_tree, build_experiment
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.results.swept_values import CURVE, Value, plain
 from coopsdr.testbed.sweep.caveats import caveats
+from coopsdr.testbed.sweep.weighting import count_rays
 
 _WHOLE_SWEEP = ("sweep", "sweep.over", "sweep.curves", "sweep.workers", "sweep.live", "sweep.axis")
-_HOP_ALONE = ("parameters", "cfo", "delay", "ideal_radios", "ideal_choice")
+_HOP_ALONE = ("parameters", "cfo", "delay", "ideal_radios", "ideal_choice", "weigh_fades")
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,9 @@ def expand(experiment: Experiment) -> Grid:
     experiment.frame.waveform(experiment.relays).check_transmits()
     rows = [row for point in points.values() for row in point.rows]
     live = _is_live(experiment, rows)
+    for row in rows:
+        if row.experiment.sweep.weigh_fades:
+            count_rays(row.experiment)
     warnings = caveats(list(over), [row.experiment for row in rows], live)
     if not live:
         warnings += dict.fromkeys(warning for point in points.values() for warning in point.experiment.hop_warnings())

@@ -1,6 +1,7 @@
 """The running totals of one row, and its columns in `results.csv`."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +14,7 @@ from coopsdr.testbed.results.blocks import ROUTES, Block, Outcomes
 from coopsdr.testbed.results.intervals import Bursts, proportion_interval
 from coopsdr.testbed.results.measures import Costs
 from coopsdr.testbed.sweep.bound import bound, outage_snr_db
+from coopsdr.testbed.sweep.weighting import WeightedRate
 from coopsdr.waveform.base import Waveform
 
 RATES = ("per", "ber", "ser")
@@ -23,8 +25,13 @@ class _Errors:
         bits = waveform.packet.bit_count
         self.bits, self.symbols = Bursts(bits), Bursts(waveform.constellation.symbol_count(bits))
         self.missed = self.slipped = 0
+        self._weighted = {"per": WeightedRate(1.0), "ber": WeightedRate(0.5), "ser": WeightedRate(1.0)}
 
-    def add(self, outcomes: Outcomes) -> None:
+    def add(self, outcomes: Outcomes, weights: Sequence[float] = ()) -> None:
+        if weights:
+            self._weighted["per"].add(np.minimum(outcomes.bit_errors, 1.0), weights)
+            self._weighted["ber"].add(np.divide(outcomes.bit_errors, self.bits.size), weights)
+            self._weighted["ser"].add(np.divide(outcomes.symbol_errors, self.symbols.size), weights)
         self.bits.add(outcomes.bit_errors)
         self.symbols.add(outcomes.symbol_errors)
         self.missed += outcomes.missed
@@ -32,12 +39,20 @@ class _Errors:
 
     def rate(self, name: str) -> tuple[float, float, float] | None:
         """The rate and the two ends of its interval."""
+        if self._weighted[name].frames:
+            return self._weighted[name].rate()
         counts = self.symbols if name == "ser" else self.bits
         if not counts.frames:
             return None
         if name == "per":
             return counts.frames_hit / counts.frames, *proportion_interval(counts.frames_hit, counts.frames)
         return counts.errors / (counts.frames * counts.size), *counts.interval()
+
+    @property
+    def frames_lost(self) -> float:
+        """Of the frames so far, had their fades been drawn as they occur."""
+        weighted = self._weighted["per"]
+        return min(weighted.total, weighted.frames) if weighted.frames else self.bits.frames_hit
 
     def columns(self, *names: str) -> dict[str, float | None]:
         return {
@@ -62,14 +77,14 @@ class RowTally:
         """Live sweeps that began before energy was counted have frames without it."""
 
     def add(self, outcomes: Outcomes, block: Block) -> None:
-        self._own.add(outcomes)
+        self._own.add(outcomes, block.weights)
         for route in outcomes.routes.keys() & self._routes.keys():
             self._routes[route].add(outcomes.routes[route])
         self._found, self._snr_sum = self._found + block.measured[0], self._snr_sum + block.measured[1]
         self._energy += block.energy
         self._frames_metered += len(outcomes.bit_errors) * (block.energy > 0)
         for name, rates in self._bound(block).items() if block.snr_db else ():
-            self._bounds[name] = self._bounds.get(name, 0.0) + math.fsum(rates)
+            self._bounds[name] = self._bounds.get(name, 0.0) + math.fsum(rates * np.array(block.weights or 1))
 
     def precision(self) -> float:
         """The half-width of the wider of the intervals of PER and BER, as a share of its rate."""
@@ -112,7 +127,7 @@ class RowTally:
         return {"outage": (snr_db < least_db).astype(float)}
 
     def _mean_bound(self, name: str) -> float | None:
-        return self._bounds[name] / self._own.bits.frames if name in self._bounds else None
+        return min(self._bounds[name] / self._own.bits.frames, 1.0) if name in self._bounds else None
 
     def _measures(self, route: str) -> dict[str, float | None]:
         costs, counts = self._costs, self._routes[route].bits
@@ -125,7 +140,7 @@ class RowTally:
             energy = counts.frames * (costs.source_energy + (route == "baseline") * costs.relays_energy)
         else:
             energy = counts.frames * self._energy / self._frames_metered
-        return costs.measures(counts.frames, counts.frames_hit, energy, route in ("relayed", "combined"))
+        return costs.measures(counts.frames, self._routes[route].frames_lost, energy, route in ("relayed", "combined"))
 
     @cached_property
     def _costs(self) -> Costs:
