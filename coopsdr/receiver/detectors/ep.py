@@ -11,6 +11,7 @@ In expectation propagation the constellation turns z into the next p and v, each
 Under a channel code the decoder does that, so one round is enough.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,7 +101,11 @@ def _rounds(problem: _Problem, means: Samples, variance: float, effort: Effort) 
 
 
 _compiled_rounds = kernel(_rounds)
-_gram = either_way(lambda model, symbols: model.gram(symbols), products.gram)
+
+
+@partial(either_way, compiled=products.gram)
+def _gram(model: Any, symbols: Samples) -> Samples:
+    return model.gram(symbols)
 
 
 @either_way

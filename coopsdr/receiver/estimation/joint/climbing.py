@@ -128,9 +128,9 @@ def _take_stock(runs: _Runs, paths: int, sps: int, residual: Residual, weighted:
             weight = variance / (variance + runs.unknown[n])
             total, real, imag = total + weight, real + weight * error[n].real, imag + weight * error[n].imag
             energy += weight * weight * power(error[n] - dc)
-        count = total + 1e-9
+        count = np.float64(total) + 1e-9
         residual.dc[0] = complex(real / count, imag / count)
-        noise[0] = max(energy / max(count - 2 * paths - 1, count / 2), LEAST_NOISE)
+        noise[0] = max(float(energy / max(count - 2 * paths - 1, count / 2)), LEAST_NOISE)
     subtract(error, error, 0, residual.dc[0])
     for n in range(len(error)):
         root = np.sqrt(variance / (variance + runs.unknown[n]))
