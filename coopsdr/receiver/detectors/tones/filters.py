@@ -116,10 +116,9 @@ def _decode(observation: SpaceFrequencyObservation, filters: Complexes) -> Soft:
     weighted = waveform.rotation.conj().T * (gains.conj() / variances)[waveform.columns][:, None]
     grams = weighted * gains[waveform.columns][:, None] @ waveform.rotation
     estimates = sphere.decode(grams, weighted @ tones[waveform.columns], waveform.constellation.points)
-    means, variances = (
-        estimates.transpose(2, 0, 1).ravel(),
-        np.tile(sphere.variances(grams).ravel(), estimates.shape[2]),
-    )
+    means = estimates.transpose(2, 0, 1).ravel()
     return BlockSoft.of(
-        means, variances, lambda: Blocks.of_complex(np.arange(len(means)).reshape(-1, grams.shape[1]), grams)
+        means,
+        np.tile(sphere.variances(grams).ravel(), estimates.shape[2]),
+        lambda: Blocks.of_complex(np.arange(len(means)).reshape(-1, grams.shape[1]), grams),
     )
