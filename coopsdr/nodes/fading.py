@@ -34,21 +34,22 @@ class Propagation(Settings):
 
 
 @lru_cache(256)
-def _rays(settings: Propagation) -> tuple[Floats, Floats, Floats, Floats]:
-    """Their delays, their mean powers, and the amplitudes of their steady and of their scattered parts."""
-    powers = 10 ** (np.array([ray.power_db for ray in settings.rays]) / 10)
+def _parts(rays: tuple[Ray, ...], fading: FadingKind, rician_k_db: float) -> tuple[Floats, Floats, Floats, Floats]:
+    """The rays' delays, their mean powers, and the amplitudes of their steady and of their scattered parts."""
+    powers = 10 ** (np.array([ray.power_db for ray in rays]) / 10)
     powers /= powers.sum()
-    steady = np.full(len(powers), float(settings.fading == "none"))
-    if settings.fading == "rician":
-        steady[0] = 1 / (1 + 10 ** (-settings.rician_k_db / 10))
-    delays = np.array([ray.delay_samples for ray in settings.rays])
+    steady = np.full(len(powers), float(fading == "none"))
+    if fading == "rician":
+        steady[0] = 1 / (1 + 10 ** (-rician_k_db / 10))
+    delays = np.array([ray.delay_samples for ray in rays])
     return delays, powers, np.sqrt(powers * steady), np.sqrt(powers * (1 - steady))
 
 
 class Fading:
     def __init__(self, settings: Propagation, generator: np.random.Generator) -> None:
         self._generator = generator
-        self.delays_samples, self.powers, steady, self._scattered = _rays(settings)
+        parts = _parts(tuple(settings.rays), settings.fading, settings.rician_k_db)
+        self.delays_samples, self.powers, steady, self._scattered = parts
         self._steady = steady * np.exp(2j * np.pi * generator.random(len(steady)))
         self.moving = settings.doppler_hz > 0 and settings.fading != "none"
         if self.moving:
