@@ -11,12 +11,14 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 
 from coopsdr.cli.companion import start_watching
-from coopsdr.cli.tables import NOTHING, by_column, fitted, results_console
+from coopsdr.cli.tables import NOTHING, by_column, fitted, measure_cells, results_console
+from coopsdr.testbed.results.measures import MEASURES
 from coopsdr.testbed.results.sweep_table import RESULTS, Sweep
 from coopsdr.testbed.sweep.progress import Progress, Watcher
 
 _LOG_SECONDS = 10
 _MOST_ROWS = 200
+_ROUTES = {"direct": "PER\ndirect", "relayed": "PER\nrelayed", "baseline": "PER, source\nalone"}
 
 
 class Display(Watcher):
@@ -76,8 +78,8 @@ class Display(Watcher):
         self._out.print(table)
 
     def results(self, sweep: Sweep) -> None:
-        what = "the whole network" if sweep.live else "the relays' hop"
-        self._out.print(f"{what.capitalize()}, {'simulated' if sweep.simulated else 'on Plutos'}")
+        tracker = f". Tracker: {sweep.trackers[0]}" if len(sweep.trackers) == 1 else ""
+        self._out.print(f"{sweep.scope.capitalize()}, {'simulated' if sweep.simulated else 'on Plutos'}{tracker}")
         rows = sweep.rows[:_MOST_ROWS]
         labels = {key: [str(row[key]) for row in rows] for key in sweep.keys}
         frames = [
@@ -85,9 +87,16 @@ class Display(Watcher):
             for row in rows
         ]
         bits = {"BER (95 %)": [_rate(row, "ber") for row in rows]}
-        self.show(fitted(self._out.width, labels, by_column(frames), bits))
+        bits |= {"tracker": [row["tracker"] for row in rows]} if len(sweep.trackers) > 1 else {}
+        routes = {name: [_share(row.get(f"{route}_per")) for row in rows] for route, name in _ROUTES.items()}
+        costs = [measure_cells(*map(row.get, MEASURES)) for row in rows]
+        self.show(fitted(self._out.width, labels, by_column(frames), bits, routes, by_column(costs)))
         rest = f"The other {len(sweep.rows) - _MOST_ROWS:,} rows are in {RESULTS}. " * (len(sweep.rows) > _MOST_ROWS)
         self._out.print(f"{sweep.remark}{rest}Saved in {sweep.folder}", soft_wrap=True)
+
+
+def _share(rate: float | None) -> str:
+    return NOTHING if rate is None else f"{rate:.2g}"
 
 
 def _rate(row: dict[str, Any], name: str) -> str:

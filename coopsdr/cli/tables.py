@@ -53,6 +53,14 @@ def _table(labels: Columns, figures: Columns) -> Table:
     return table
 
 
+def measure_cells(ebn0_db: float | None, goodput_bps: float | None, efficiency: float | None) -> dict[str, str]:
+    return {
+        "Eb/N0 (dB)": NOTHING if ebn0_db is None else f"{ebn0_db:.1f}",
+        "kbit/s": NOTHING if goodput_bps is None else f"{goodput_bps / 1e3:,.1f}",
+        "bit/s/Hz": NOTHING if efficiency is None else f"{efficiency:.2f}",
+    }
+
+
 def by_column(rows: Sequence[Mapping[str, str]]) -> Columns:
     names = dict.fromkeys(name for row in rows for name in row)
     return {name: [row.get(name, NOTHING) for row in rows] for name in names}

@@ -11,7 +11,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 
 from coopsdr._support.errors import InputError
-from coopsdr.cli.tables import NOTHING, by_column, fitted, results_console
+from coopsdr.cli.tables import NOTHING, by_column, fitted, measure_cells, results_console
 from coopsdr.testbed.config.experiment import ENDLESS
 from coopsdr.testbed.results.counts import Counts, remarks, why_slipped
 from coopsdr.testbed.results.records import Record
@@ -81,7 +81,8 @@ class Terminal:
 
         origin = {True: " on simulated radios", False: " on Plutos", None: ""}[summary.get("simulated")]
         ending = ", interrupted" if summary.get("status") == "interrupted" else ""
-        say(f"{summary['scheme']}{origin}: {summary['air_seconds']:.2f} s of air{ending}")
+        protocol = "" if summary.get("protocol", "decode") == "decode" else f" ({summary['protocol']})"
+        say(f"{summary['scheme']}{protocol}{origin}: {summary['air_seconds']:.2f} s of air{ending}")
         if summary.get("relays"):
             self._out.print(_relay_table(summary["relays"], self._out.width))
         records = summary.get("detectors") or {f"relays, {summary['detector']}": summary}
@@ -93,6 +94,8 @@ class Terminal:
             say(why_slipped(first, slipping, summary.get("relays_lost", []), summary.get("status", "done")))
         for remark in remarks(rows):
             say(remark)
+        if tracker := summary.get("tracker"):
+            say(f"Tracker: {tracker}")
         if timing := summary.get("timing"):
             within, count = timing["within_tenth_symbol"], timing["relay_frames"]
             say(f"Timing: {within:,} of {count:,} relay frames within 0.1 symbol (rms {timing['rms_symbols']:.3f})")
@@ -160,4 +163,5 @@ def _score_table(rows: Mapping[str, Counts], width: int) -> Group:
         }
         for counts in rows.values()
     ]
-    return fitted(width, {"": list(rows)}, by_column(frames), by_column(rates))
+    costs = [measure_cells(counts.ebn0_db, counts.goodput_bps, counts.spectral_efficiency) for counts in rows.values()]
+    return fitted(width, {"": list(rows)}, by_column(frames), by_column(rates), by_column(costs))

@@ -22,12 +22,14 @@ class Destination(Role):
 
     def hear(self, block: Block, first_sample: int) -> list[Event]:
         events: list[Event] = [*self._listening.push(block.samples)]
-        for probe, arrival, cfo, _ in self._probes.push(block.samples, first_sample, self.ranging):
+        for probe, arrival, cfo, frame in self._probes.push(block.samples, first_sample, self.ranging):
             if probe.purpose != Purpose.MARKER and probe.sender <= self.plan.settings.relays:
                 delay = self.plan.answer_delay(probe.sender, probe.number) if probe.sender else 0
                 due = arrival + self.plan.local_samples(self.plan.turnaround - delay, cfo)
                 period = self.plan.local_samples(self.plan.beacon_period, cfo)
-                events.append(Ranged(sender=probe.sender, beacon=probe.number, due=due, period=period))
+                events.append(
+                    Ranged(sender=probe.sender, beacon=probe.number, due=due, period=period, snr_db=frame.snr_db)
+                )
         return events
 
     def finish(self) -> list[Event]:

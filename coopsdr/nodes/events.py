@@ -59,6 +59,7 @@ class Ranged(Wire):
     due: Position
     period: Position
     """From one beacon to the next, in the destination's samples."""
+    snr_db: float = 0
 
 
 class HeardLink(Wire):

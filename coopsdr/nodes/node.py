@@ -64,7 +64,6 @@ def _prepare(name: str, plan: Plan) -> Role:
         plan.warm_up(plan.direct, plan.relayed)
     else:
         role = Relay(plan, relay_number(name) or 0)
-        plan.warm_up(plan.direct)
     if role.duties.transmit:
         plan.relayed.modulate(plan.relayed.packet.pack(0, b""), 1)
         role.outbox.place(np.zeros(1, np.complex64), 100.5)

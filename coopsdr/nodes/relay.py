@@ -25,6 +25,7 @@ class Relay(Role):
         super().__init__(plan)
         self._number = number
         self._protocol = load_protocol(plan, number)
+        self._protocol.warm_up()
         decoder = self._protocol.decoder()
         self._tones, self._frames = ToneCanceller(decoder), Stream(decoder, cleaned=True)
         self._probes = ProbeListener(plan)

@@ -16,11 +16,11 @@ def command(
         list[str] | None,
         Option("--label", metavar="NAME=TEXT", help="Rename a swept key, a curve, or per, ber or ser. May repeat."),
     ] = None,
-    x: Annotated[str | None, Option("--x", metavar="KEY", help="The swept key along the x axis.")] = None,
+    x: Annotated[str | None, Option("--x", metavar="KEY", help="The swept key along the x axis, or ebn0_db.")] = None,
     log_x: Annotated[bool | None, Option("--log-x/--linear-x", help="The scale of the x axis.")] = None,
     bounds: Annotated[
         list[str] | None,
-        Option("--bound", metavar="CURVE", help="Whose matched-filter bound to draw, or distinct, all or none."),
+        Option("--bound", metavar="CURVE", help="Whose bound to draw, or distinct, all or none."),
     ] = None,
     arrows: Annotated[
         bool | None, Option("--arrows/--no-arrows", help="Draw points with no errors at their upper bounds.")

@@ -10,6 +10,7 @@ from coopsdr.nodes.protocols.base import Forwarding, Protocol
 from coopsdr.receiver.base import Copy, Observation, Reading
 from coopsdr.receiver.decoder import Decoder, Frame
 from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
+from coopsdr.receiver.stream import Stream
 from coopsdr.waveform.packet import Contents
 from coopsdr.waveform.single_carrier import SingleCarrier
 
@@ -27,6 +28,11 @@ class _Finder(Decoder):
 class Amplify(Protocol):
     def decoder(self) -> Decoder:
         return _Finder(self.plan.direct, super().decoder().settings.model_copy(update={"tracker": "none"}))
+
+    def warm_up(self) -> None:
+        direct, stream = self.plan.direct, Stream(self.decoder())
+        for frame in stream.push(direct.modulate(direct.packet.pack(0, b""), 1)) + stream.flush():
+            self.forward(frame)
 
     def forward(self, frame: Frame) -> Forwarding:
         """The frame's own samples and no others, with their noise, at unit power.

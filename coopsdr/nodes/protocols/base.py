@@ -42,6 +42,10 @@ class Protocol(ABC):
         """What finds the frames that ``forward`` is given."""
         return self.plan.decoder(self.plan.direct)
 
+    def warm_up(self) -> None:
+        """Get every kernel that it needs compiled or loaded."""
+        self.plan.warm_up(self.plan.direct)
+
     def obey(self, choice: Choose) -> None:  # noqa: B027
         """Only `select` follows the coordinator's choices."""
 

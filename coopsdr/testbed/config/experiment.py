@@ -65,8 +65,12 @@ class Experiment(World):
 
     def warnings(self, with_levels: bool = True) -> list[str]:
         """What this config foretells of a run of the whole network. The doctor measures the levels instead."""
-        waveform = self.frame.waveform(self.relays)
-        warnings = [*forecast.carrier_warnings(self, waveform), *forecast.timing_warnings(self, waveform)]
+        waveform = self.relayed_waveform()
+        warnings = [
+            *forecast.protocol_warnings(self),
+            *forecast.carrier_warnings(self, waveform),
+            *forecast.timing_warnings(self, waveform),
+        ]
         warnings += [*forecast.fading_warnings(self, waveform), *forecast.receiver_warnings(self, waveform)]
         if self.simulated and not waveform.receive_only:
             warnings += [*forecast.hardware_warnings(self, waveform), *forecast.interference_warnings(self, waveform)]
@@ -76,11 +80,17 @@ class Experiment(World):
         return warnings
 
     def hop_warnings(self) -> list[str]:
-        """The same of a sweep of the relays' hop, where weak links and poor detectors are what is measured."""
-        waveform = self.frame.waveform(self.relays)
-        warnings = [*forecast.timing_warnings(self, waveform), *forecast.fading_warnings(self, waveform)]
+        """The same of a sweep in process, where weak links and poor detectors are what is measured."""
+        if self.sweep.hops == 1 and self.relay.protocol != "decode":
+            return self.decoding().hop_warnings()
+        waveform = self.relayed_waveform()
+        warnings = [*forecast.protocol_warnings(self), *forecast.timing_warnings(self, waveform)]
+        warnings += forecast.fading_warnings(self, waveform)
         if self.sweep.cfo is None:
             warnings += forecast.carrier_warnings(self, waveform)
         if not self.sweep.ideal_radios:
-            warnings += [*forecast.hardware_warnings(self, waveform), *Levels(self).clipping(relays_too=False)]
+            warnings += [
+                *forecast.hardware_warnings(self, waveform),
+                *Levels(self).clipping(relays_too=self.sweep.hops == 2),
+            ]
         return warnings

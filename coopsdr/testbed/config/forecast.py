@@ -14,6 +14,7 @@ from coopsdr.nodes.names import DESTINATION, node_names
 from coopsdr.testbed.config.tolerance import harmless_share, needed_snr_db, timing_faults
 from coopsdr.waveform.base import Waveform
 from coopsdr.waveform.ofdm.base import Ofdm
+from coopsdr.waveform.schemes import DEFAULT_SCHEME
 
 _QPSK_NEEDS_DB = 10.7
 # Single-carrier receivers track each link from symbol to symbol. OFDM's holds one frequency response for a frame.
@@ -30,7 +31,7 @@ _HARMLESS_CFO_SPREAD, _HARMLESS_HITS = 1e-4, 0.05
 def carrier_spread(world: World, waveform: Waveform) -> float:
     """How far apart the relays' carriers can lie, in cycles per sample."""
     offsets = [world.relay.offset(relay) / waveform.samples_per_symbol for relay in range(1, world.relays + 1)]
-    free = world.relay.carrier == "free" and world.relays > 1
+    free = world.relay.carrier == "free" and world.relays > 1 and not world.amplifies
     return max(offsets) - min(offsets) + (_crystal_spread(world) if free else 0)
 
 
@@ -39,7 +40,8 @@ def _crystal_spread(world: World) -> float:
 
 
 def carrier_warnings(world: World, waveform: Waveform) -> Iterator[str]:
-    yield from world.frame.warnings(world.relays, carrier_spread(world, waveform))
+    if not world.amplifies:
+        yield from world.frame.warnings(world.relays, carrier_spread(world, waveform))
     crystals, half_band = _crystal_spread(world), 0.6 / world.frame.samples_per_symbol
     offset = max(abs(world.relay.offset(k + 1)) for k in range(world.relays)) / waveform.samples_per_symbol
     if crystals + half_band > 0.5:
@@ -49,6 +51,13 @@ def carrier_warnings(world: World, waveform: Waveform) -> Iterator[str]:
         )
     elif offset and crystals + offset + (0.1 if isinstance(waveform, Ofdm) else half_band - 0.15) > 0.5:
         yield "relay.offsets can move a frame out of the band that a radio hears: bring them nearer to 0"
+
+
+def protocol_warnings(world: World) -> Iterator[str]:
+    if world.amplifies and world.frame.scheme != DEFAULT_SCHEME:
+        yield f"amplifying relays send on the source's own frames, so frame.scheme: {world.frame.scheme} has no part"
+    if world.amplifies and len({world.relay.offset(relay + 1) for relay in range(world.relays)}) > 1:
+        yield "amplified copies are decoded as one link, so relay.offsets that differ will cost frames: remove them"
 
 
 def timing_warnings(world: World, waveform: Waveform) -> list[str]:

@@ -45,8 +45,9 @@ class SweepSettings(HopSettings):
     sends it. No network can know that, so it is a bound."""
     live: bool | None = None
     """Run the whole network at each point, and not the relays' hop alone. By default on every back end but `sim`."""
-    axis: Literal["swept", "measured-snr"] = "swept"
-    """What a live sweep's figures have along x: the swept key, or the Es/N0 that the destination measured."""
+    axis: Literal["swept", "measured-snr", "ebn0"] = "swept"
+    """What the figures have along x: the swept key, the Es/N0 that a live network's destination measured, or Eb/N0
+    per delivered bit."""
 
     @field_validator("parameters", mode="before")
     @classmethod

@@ -15,6 +15,7 @@ from coopsdr.nodes.plan import Plan
 from coopsdr.receiver.tone_canceller import ToneCanceller
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.network.alignment import Alignment
+from coopsdr.testbed.network.chooser import Chooser
 from coopsdr.testbed.network.lookout import Lookout
 from coopsdr.testbed.network.relay_status import RelayStatus
 from coopsdr.testbed.network.slips import Slips
@@ -60,7 +61,8 @@ class Conductor:
         # A node learns of a slip only some blocks after it, so the times of its last few reports are kept.
         self._memory = 1 if self.lockstep else 2 * experiment.radio.buffers + 2
         self._reported = {node: deque([0], self._memory) for node in node_names(experiment.relays)}
-        self._queued = self._next_sequence = 0
+        self._chooser = Chooser(experiment.relay)
+        self._queued = 0
         self.energies: dict[str, float] = defaultdict(float)
         """What each node has sent of frames, in data symbols at the usual power."""
         self._attempt_numbers = itertools.count()
@@ -90,6 +92,7 @@ class Conductor:
             self._look_out()
             self._settle(self._settled_before())
             self._align()
+            self._announce_choice()
             self.slips.check(self.now, not self._alignment.ranging)
         while node == SOURCE and self.feeding and self._queued < self._most_queued and self.transfer.has_more:
             self._commands[SOURCE].append(self.transfer.next())
@@ -133,7 +136,7 @@ class Conductor:
                 self.audit.sent(node, event)
             case events.Sent() if node == SOURCE and event.sequence is not None:
                 self.energies[node] += event.energy
-                self._next_sequence = max(self._next_sequence, event.sequence + 1)
+                self._chooser.sent(event.sequence)
                 self._queued, self._last_sent = self._queued - 1, self.now
                 lining_up = self._alignment.ranging and not self._alignment.suspects
                 attempt = Attempt(event.sequence, self.now, lining_up or self.now < self._slipping_until)
@@ -153,6 +156,7 @@ class Conductor:
                 self._alignment.beacons_sent(self.now)
             case events.Ranged():
                 self._alignment.ranged(event)
+                self._chooser.ranged(event)
             case Heard() if node == DESTINATION:
                 self._hear(event)
 
@@ -168,16 +172,18 @@ class Conductor:
 
     def _note_links(self, links: list[events.HeardLink], sequence: int) -> None:
         settings = self._plan.settings
-        if settings.relay.is_sounding(sequence):
-            best = max(links, key=lambda link: link.snr_db).relay
-            for node in filter(relay_number, self._reported):
-                self._commands[node].append(events.Choose(relay=best, first_sequence=self._next_sequence))
+        self._chooser.heard(sequence, links)
         if settings.amplifies and settings.relays > 1:
             return  # The one link is that of all relays together.
         centre = statistics.fmean(link.delay_samples for link in links)
         for link in links:
             if link.relay in self._relays:
                 self._relays[link.relay].seen(link, link.delay_samples - centre)
+
+    def _announce_choice(self) -> None:
+        if not self._alignment.ranging and (choice := self._chooser.news()):
+            for node in filter(relay_number, self._reported):
+                self._commands[node].append(choice)
 
     def _look_out(self) -> None:
         if not self._alignment.ranging:

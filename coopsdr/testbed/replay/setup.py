@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from coopsdr._support.errors import InputError
 from coopsdr._support.units import format_hertz
+from coopsdr.nodes.protocols.rules import ADDED_RULES, PROTOCOLS
 from coopsdr.testbed.config import build_experiment, load_experiment, parse_assignments
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.replay.probing import gives_frames
@@ -41,7 +42,12 @@ def experiment_for(
 def _load(source: Source, config: str | None, assignments: Sequence[str]) -> Experiment:
     if config is None and "config" in source.recording.extras:
         origin = f"the config inside {source.path}"
-        return build_experiment(source.recording.extras["config"], parse_assignments(assignments), origin)
+        tree, changes = source.recording.extras["config"], parse_assignments(assignments)
+        match tree:
+            # A rule decided only who sent, so its recording opens without the plugin.
+            case {"relay": {"protocol": str(name)}} if name not in (*PROTOCOLS, *ADDED_RULES):
+                changes = {"relay.protocol": "decode"} | changes
+        return build_experiment(tree, changes, origin)
     return load_experiment(config, assignments)
 
 

@@ -9,7 +9,8 @@ from coopsdr.testbed.report.names import Names
 Row = dict[str, Any]
 
 SNR, PARAMETERS = "air.snr_db", "sweep.parameters"
-MEASURED = "measured_snr_db"
+MEASURED, EBN0, ROUTE = "measured_snr_db", "ebn0_db", "route"
+LEVELS = (SNR, "air.reference_snr_db")
 
 _MOST_CURVES_IN_ONE_PANEL = 8
 
@@ -31,6 +32,12 @@ class Layout:
     categories: list[Any] | None
     """The values along x, if they are not numbers."""
     panels: list[tuple[str, list[Curve]]]
+    swept: str | None = None
+    """If ``x`` is a result, the key whose order the curves follow."""
+
+    def in_order(self, rows: Iterable[Row]) -> list[Row]:
+        swept = self.swept
+        return sorted(rows, key=(lambda row: row[swept]) if swept else self.place)
 
     def place(self, row: Row) -> float:
         value: Any = row[self.x] if self.x else ""
@@ -42,13 +49,15 @@ def lay_out(keys: Sequence[str], rows: Sequence[Row], names: Names | None = None
     names = names or Names()
     values = {key: list(dict.fromkeys(row[key] for row in rows)) for key in keys}
     varied = [key for key in keys if len(values[key]) > 1]
-    numeric = [key for key in varied if key != "curve" and all(isinstance(v, int | float) for v in values[key])]
-    x = x or (SNR if SNR in numeric else next(iter(numeric or varied or keys), None))
+    numeric = numeric_keys(keys, rows)
+    x = x or next(iter([key for key in numeric if key in LEVELS] or numeric or varied or keys), None)
     others = [key for key in varied if key != x]
     receivers = [key for key in others if key.startswith("receiver.") or key in (PARAMETERS, "curve")]
-    if receivers and receivers != [PARAMETERS]:
+    if ROUTE in others:
+        within = [ROUTE]
+    elif receivers and receivers != [PARAMETERS]:
         within = receivers
-    elif len(_group(rows, [key for key in others if key != PARAMETERS])) <= _MOST_CURVES_IN_ONE_PANEL:
+    elif len(group(rows, [key for key in others if key != PARAMETERS])) <= _MOST_CURVES_IN_ONE_PANEL:
         within = others
     else:
         within = [key for key in others if key != PARAMETERS][:1] + receivers
@@ -56,28 +65,34 @@ def lay_out(keys: Sequence[str], rows: Sequence[Row], names: Names | None = None
     panels = [
         (
             names.entry({key: panel[0][key] for key in across}),
-            [_curve(own, within, names) for own in _group(panel, within)],
+            [_curve(own, within, names) for own in group(panel, within)],
         )
-        for panel in _group(rows, across)
+        for panel in group(rows, across)
     ]
     return Layout(x, None if x in numeric else values[x] if x else [""], panels)
 
 
-def along_measured_snr(layout: Layout) -> Layout:
-    """The same curves, without the points at which the destination found no frame to measure."""
+def numeric_keys(keys: Sequence[str], rows: Sequence[Row]) -> list[str]:
+    """Those that take several values, all of them numbers."""
+    values = {key: {row[key] for row in rows} for key in keys if key != "curve"}
+    return [key for key, own in values.items() if len(own) > 1 and all(isinstance(v, int | float) for v in own)]
+
+
+def along(layout: Layout, column: str) -> Layout:
+    """The same curves against one of the results, without the points that lack it."""
     panels = [
-        (title, [replace(curve, rows=rows) for curve in curves if (rows := _measured(curve.rows))])
+        (title, [replace(curve, rows=rows) for curve in curves if (rows := _having(column, curve.rows))])
         for title, curves in layout.panels
     ]
     panels = [panel for panel in panels if panel[1]]
-    return Layout(MEASURED, None, panels) if panels else layout
+    return Layout(column, None, panels, layout.x if layout.categories is None else None) if panels else layout
 
 
-def _measured(rows: list[Row]) -> list[Row]:
-    return [row for row in rows if row.get(MEASURED) is not None]
+def _having(column: str, rows: list[Row]) -> list[Row]:
+    return [row for row in rows if row.get(column) is not None]
 
 
-def _group(rows: Iterable[Row], keys: Sequence[str]) -> list[list[Row]]:
+def group(rows: Iterable[Row], keys: Sequence[str]) -> list[list[Row]]:
     groups: dict[tuple[Any, ...], list[Row]] = {}
     for row in rows:
         groups.setdefault(tuple(row[key] for key in keys), []).append(row)

@@ -1,4 +1,4 @@
-"""Error rates against a swept key, with their intervals and the matched-filter bound."""
+"""Error rates against a swept key, with their intervals and bounds."""
 
 import math
 from collections.abc import Sequence
@@ -14,9 +14,10 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from matplotlib.transforms import Affine2D
 
 from coopsdr._support.errors import InputError
-from coopsdr.testbed.report.curve_layout import Curve, Layout, along_measured_snr, lay_out
+from coopsdr.testbed.report.curve_layout import EBN0, MEASURED, Curve, Layout, Row, along, lay_out
 from coopsdr.testbed.report.drawing import ALL, DISTINCT, NONE, Drawing
 from coopsdr.testbed.report.names import RATES, Names, shortened, shown
+from coopsdr.testbed.report.routes import BASELINE, BASELINE_LOOK, baselines, draw_baselines
 from coopsdr.testbed.report.style import COLOURS, COLUMN_INCHES, FAINT, INK, MARKERS, PAGE_INCHES, new_figure
 from coopsdr.testbed.report.sweep_settings import values_of
 from coopsdr.testbed.results.sweep_table import Sweep
@@ -28,7 +29,14 @@ MOST_PANELS = 18
 _Looks = dict[tuple[Any, ...], dict[str, Any]]
 
 _MOST_LEGEND_ENTRIES = 40
-_LEGEND_NOTES = ("links estimated", "links known", "matched-filter bound", "no errors: upper bound")
+_LEGEND_NOTES = (
+    "links estimated",
+    "links known",
+    "matched-filter bound",
+    "outage bound",
+    BASELINE,
+    "no errors: upper bound",
+)
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _BOUND: dict[str, Any] = {"ls": (0, (1, 1.5)), "lw": 1.1}
 _LONE_BOUND: dict[str, Any] = {"ls": "", "marker": "_", "ms": 14}
@@ -39,13 +47,16 @@ _WIDEST_ARROWS = 6
 
 def arrange(sweep: Sweep, drawing: Drawing) -> tuple[Layout, Names]:
     """Raises InputError if ``drawing`` names what the sweep does not have."""
-    if drawing.x and drawing.x not in sweep.keys:
-        raise InputError(f"--x: this sweep is over {', '.join(sweep.keys)}, and not over {drawing.x}")
+    if drawing.x and drawing.x not in (*sweep.keys, EBN0):
+        raise InputError(f"--x: this sweep is over {', '.join(sweep.keys)}, and not over {drawing.x}; {EBN0} works too")
+    if drawing.x == EBN0 and not any(row.get(EBN0) is not None for row in sweep.rows):
+        raise InputError(f"--x: no point has an {EBN0}. It needs simulated radios; an older sweep gets it on resuming")
+    swept = None if drawing.x == EBN0 else drawing.x
     ofdm = {issubclass(settings_type(str(scheme)), OfdmSettings) for scheme in values_of(sweep, "frame.scheme")}
     unit = " or ".join("subcarriers" if kind else "symbol rates" for kind in sorted(ofdm))
     usual, names = Names({}, unit), Names(drawing.labels, unit)
-    plain, layout = (lay_out(sweep.keys, sweep.rows, own, drawing.x) for own in (usual, names))
-    texts = [*sweep.keys, *RATES, *_entries(plain), *(title for title, _ in plain.panels), *_LEGEND_NOTES]
+    plain, layout = (lay_out(sweep.keys, sweep.rows, own, swept) for own in (usual, names))
+    texts = [*sweep.keys, *RATES, EBN0, *_entries(plain), *(title for title, _ in plain.panels), *_LEGEND_NOTES]
     values = {
         text for key in sweep.keys for row in sweep.rows for text in (shown(row[key]), usual.setting(key, row[key]))
     }
@@ -54,8 +65,9 @@ def arrange(sweep: Sweep, drawing: Drawing) -> tuple[Layout, Names]:
     if unknown := set(drawing.bounds) - {DISTINCT, ALL, NONE, *_entries(plain), *_entries(layout)}:
         choices = _listed([DISTINCT, ALL, NONE, *_entries(layout)])
         raise InputError(f"--bound: no curve is called {min(unknown)!r}; choose from {choices}")
-    if sweep.experiment.sweep.axis == "measured-snr" and not drawing.log_x:
-        layout = along_measured_snr(layout)
+    result = EBN0 if drawing.x == EBN0 else {"measured-snr": MEASURED, "ebn0": EBN0}.get(sweep.experiment.sweep.axis)
+    if result and not drawing.log_x:
+        return along(layout, result), names
     if drawing.log_x and (layout.categories is not None or min(map(layout.place, sweep.rows)) < 0):
         raise InputError(f"--log-x: the values of {layout.x} must be numbers, and none below 0")
     return layout, names
@@ -74,6 +86,9 @@ def draw_sweep(sweep: Sweep, rate: str, drawing: Drawing | None = None) -> Figur
     drawing = drawing or Drawing()
     layout, names = arrange(sweep, drawing)
     panels = layout.panels[:MOST_PANELS]
+    if drawing.bounds == (DISTINCT,) and sweep.whole_network and any(len(curves) > 1 for _, curves in panels):
+        # Each protocol has a bound of its own, and they would hide the curves.
+        drawing = drawing.changed({"bounds": (NONE,)})
     every_curve = [curve for _, curves in panels for curve in curves]
     looks = _looks(every_curve, joined=layout.categories is None)
     legend = _legend(every_curve, looks, rate, layout, drawing, names)
@@ -93,6 +108,7 @@ def draw_sweep(sweep: Sweep, rate: str, drawing: Drawing | None = None) -> Figur
     for index, (axes, (title, curves)) in enumerate(zip(grid, panels, strict=False)):
         draw_panel(axes, layout, curves, looks, rate)
         _draw_bounds(axes, layout, _bounded(curves, drawing, names), looks, rate, DISTINCT not in drawing.bounds)
+        draw_baselines(axes, layout, curves, rate)
         if drawing.arrows:
             _draw_arrows(axes, layout, curves, looks, rate)
         _dress(axes, layout, curves, names, drawing.log_x)
@@ -109,7 +125,7 @@ def draw_sweep(sweep: Sweep, rate: str, drawing: Drawing | None = None) -> Figur
 def draw_panel(axes: Axes, layout: Layout, curves: Sequence[Curve], looks: _Looks, rate: str) -> None:
     for number, curve in enumerate(curves):
         look = _with_true_values(looks[curve.family]) if curve.true_values else looks[curve.family]
-        rows = sorted(curve.rows, key=layout.place)
+        rows = layout.in_order(curve.rows)
         x = np.array([layout.place(row) for row in rows], float) + _sidestep(layout, number, len(curves))
         value, low, high = (np.array([row[f"{rate}{part}"] for row in rows], float) for part in ("", "_low", "_high"))
         axes.plot(x, np.where(value > 0, value, np.nan), **look)
@@ -147,14 +163,19 @@ def _draw_bounds(axes: Axes, layout: Layout, curves: Sequence[Curve], looks: _Lo
     """Unless ``each`` is wanted, bounds that nearly coincide are drawn once."""
     bounds: list[tuple[dict[float, float], Any]] = []
     for curve in curves:
-        rows = sorted(curve.rows, key=layout.place)
-        points = {layout.place(row): row[f"{rate}_bound"] for row in rows if row[f"{rate}_bound"]}
+        rows = layout.in_order(curve.rows)
+        points = {layout.place(row): bound for row in rows if (bound := bound_of(row, rate))}
         if points and (each or not any(_covers(other, points) for other, _ in bounds)):
             bounds.append((points, looks[curve.family]["color"]))
     for points, colour in bounds:
         line = _BOUND if layout.categories is None and len(points) > 1 else _LONE_BOUND
         own = each or len(bounds) > 1
         axes.plot(list(points), list(points.values()), color=colour if own else INK, zorder=1.9, **line)
+
+
+def bound_of(row: Row, rate: str) -> float | None:
+    """Coded frames have the outage bound in place of the matched filter's."""
+    return row[f"{rate}_bound"] or row.get(f"{rate}_outage")
 
 
 def _covers(drawn: dict[float, float], bound: dict[float, float]) -> bool:
@@ -206,9 +227,10 @@ def _power_of_ten(value: float, _: object) -> str:
 
 def _decades(rows: Sequence[dict[str, Any]], rate: str) -> tuple[float, float]:
     """Holds every rate and every upper bound. Of the matched-filter bound it holds the top, unless that is far off."""
+    rows = [*rows, *baselines(rows, rate)]
     lowest = min((row[rate] or row[f"{rate}_high"] for row in rows if row[rate] is not None), default=0.1)
     highest = max((row[f"{rate}_high"] for row in rows if row[rate] is not None), default=1)
-    if (bound := max(row[f"{rate}_bound"] or 0 for row in rows)) > lowest / 100:
+    if (bound := max(bound_of(row, rate) or 0 for row in rows)) > lowest / 100:
         lowest = min(lowest, bound)
     return 10 ** math.floor(math.log10(lowest / 1.5)), 1.25 * 10 ** math.ceil(math.log10(highest))
 
@@ -237,7 +259,7 @@ def _with_true_values(look: dict[str, Any]) -> dict[str, Any]:
 def _legend(
     curves: Sequence[Curve], looks: _Looks, rate: str, layout: Layout, drawing: Drawing, names: Names
 ) -> list[Line2D]:
-    estimated, known, bound, no_errors = map(names.renamed, _LEGEND_NOTES)
+    estimated, known, matched, outage, baseline, no_errors = map(names.renamed, _LEGEND_NOTES)
     labels = {curve.family: curve.label for curve in curves if curve.label}
     # matplotlib hides a label that starts with an underscore, so each starts with a space of no width.
     entries = [Line2D([], [], label=f"\u200b{label}", **looks[family]) for family, label in labels.items()]
@@ -246,9 +268,17 @@ def _legend(
         look: dict[str, Any] = looks[curves[0].family] | ({"color": INK} if labels else {})
         entries.append(Line2D([], [], label=estimated, **look))
         entries.append(Line2D([], [], label=known, **_with_true_values(look)))
-    if any(row[f"{rate}_bound"] for curve in _bounded(curves, drawing, names) for row in curve.rows):
+    bounded = [row for curve in _bounded(curves, drawing, names) for row in curve.rows]
+    kinds = [
+        name
+        for name, end in ((matched, "bound"), (outage, "outage"))
+        if any(row.get(f"{rate}_{end}") for row in bounded)
+    ]
+    if kinds:
         line = _BOUND if layout.categories is None else _LONE_BOUND
-        entries.append(Line2D([], [], color=INK, label=bound, **line))
+        entries.append(Line2D([], [], color=INK, label=" or ".join(kinds), **line))
+    if any(baselines(curve.rows, rate) for curve in curves):
+        entries.append(Line2D([], [], label=baseline, **BASELINE_LOOK))
     if drawing.arrows and any(row[rate] == 0 for curve in curves for row in curve.rows):
         entries.append(Line2D([], [], color=INK, label=no_errors, **_ARROW))
     return entries

@@ -18,12 +18,12 @@ class Drawing(BaseModel):
 
     title: str | None = None
     x: str | None = None
-    """The swept key along the x axis."""
+    """The swept key along the x axis, or `ebn0_db`."""
     log_x: bool | None = None
     """By default if the values span two decades."""
     labels: dict[str, str] = {}
     bounds: tuple[str, ...] = (DISTINCT,)
-    """The curves whose matched-filter bounds are drawn, or one of the three words."""
+    """The curves whose bounds are drawn, or one of the three words."""
     arrows: bool = True
     """Whether a point with no errors is drawn, at its upper bound."""
 

@@ -7,11 +7,13 @@ RATES = {"per": "Frame error rate", "ber": "Bit error rate", "ser": "Symbol erro
 
 _LONGEST_LABEL = 60
 # The values of these keys speak for themselves.
-_UNNAMED = ("curve", "receiver.detector", "frame.scheme", "frame.modulation", "air.fading")
+_UNNAMED = ("curve", "route", "relay.protocol", "receiver.detector", "frame.scheme", "frame.modulation", "air.fading")
 # By a key's last part. Any other is spelt out from its words and the unit that it ends in.
 _QUANTITIES = {
     "snr_db": ("Es/N0", "dB"),
     "measured_snr_db": ("measured Es/N0", "dB"),
+    "reference_snr_db": ("Es/N0 at the reference distance", "dB"),
+    "ebn0_db": ("Eb/N0 per delivered bit", "dB"),
     "doppler_hz": ("Doppler shift", "Hz"),
     "rician_k_db": ("Rician K", "dB"),
     "ppm": ("crystal error", "ppm"),
@@ -26,7 +28,8 @@ _QUANTITIES = {
     "rolloff": ("roll-off", ""),
 }
 _WHOLE_KEYS = {"radio.carrier": ("carrier", "Hz"), "sweep.delay": ("relays' delay", "symbols")}
-_UNITS = {"db": "dB", "dbc": "dBc", "hz": "Hz", "ms": "ms", "deg": "degrees"} | {
+_COORDINATES = {"0": "x", "1": "y"}
+_UNITS = {"db": "dB", "dbc": "dBc", "hz": "Hz", "ms": "ms", "metres": "m", "deg": "degrees"} | {
     unit: unit for unit in ("samples", "symbols", "bytes", "bits")
 }
 
@@ -68,6 +71,10 @@ class Names:
         words, _, suffix = last.rpartition("_")
         name, unit = _QUANTITIES.get(last) or ((words, _UNITS[suffix]) if words and suffix in _UNITS else (last, ""))
         match sections:
+            case ["air", "positions", node] if last in _COORDINATES:
+                return f"{node}'s {_COORDINATES[last]}", "m"
+            case ["air", "shift_relays"] if last in _COORDINATES:
+                return f"relays' shift in {_COORDINATES[last]}", "m"
             case ["air", "links", sender, receiver, *_]:
                 name += f", {sender} to {receiver}"
             case ["air", "radios", node] | ["radio", "nodes", node]:

@@ -75,6 +75,7 @@ class Summary(Counts):
     format_version: int = Field(le=FORMAT_VERSION)
     air_seconds: float
     detector: str
+    tracker: str | None = None
     status: str = "done"
     error: str | None = None
     simulated: bool | None = None

@@ -10,20 +10,27 @@ from coopsdr.testbed.report.style import COMBINED, DIRECT, RELAYED
 from coopsdr.testbed.results.counts import Counts, remarks, why_slipped
 
 _DIRECT, _COMBINED = "Direct", "Combined"
-_WITHHELD = {"crc": "bad CRC", "not-aligned": "not aligned"}
+_WITHHELD = {"crc": "bad CRC", "not-aligned": "not aligned", "not-chosen": "not chosen", "rule": "by its rule"}
 
 
 def run_page(run: RunFolder) -> Page:
     experiment, summary, rows = run.experiment, run.summary, _rows(run)
     facts = [f"{run.sample_rate / 1e6:g} MS/s", *run.detectors]
     if not run.is_replay:
+        air = experiment.air
+        level = f"SNR {air.snr_db:g} dB"
+        if air.reference_snr_db is not None:
+            level = f"SNR {air.reference_snr_db:g} dB at {air.reference_metres:g} m"
         facts[:1] = [
             count_of(experiment.relays, "relay"),
             experiment.frame.modulation.upper(),
             f"{facts[0]} at {experiment.radio.carrier / 1e9:g} GHz",
             f"{experiment.radio.backend} radios",
-            *([f"SNR {experiment.air.snr_db:g} dB", f"seed {experiment.seed}"] if run.simulated else []),
+            *([level, f"seed {experiment.seed}"] if run.simulated else []),
+            f"protocol {experiment.relay.protocol}",
         ]
+    if summary and summary.tracker:
+        facts.append(f"tracker {summary.tracker}")
     if experiment.emulating:
         facts.append(f"{emulated(experiment.emulate.fading)} emulated by the transmitters")
     if summary:
@@ -136,7 +143,7 @@ def _scores(run: RunFolder, rows: dict[str, Counts]) -> list[Picture | Table | s
     columns = [name for name in columns if checked or name != "ok"]
     headings = ["Good CRC" if name == "ok" else name.capitalize() for name in columns]
     table = Table(
-        ["", *headings, "PER", "95 % interval", "BER", "ms per frame"],
+        ["", *headings, "PER", "95 % interval", "BER", "Eb/N0 (dB)", "Goodput (bit/s)", "bit/s/Hz", "ms per frame"],
         [
             [
                 label,
@@ -144,6 +151,9 @@ def _scores(run: RunFolder, rows: dict[str, Counts]) -> list[Picture | Table | s
                 cell(counts.per, ".3g"),
                 " to ".join(cell(end, ".2g") for end in counts.per_interval or ()) or NOTHING,
                 cell(counts.ber, ".2g"),
+                cell(counts.ebn0_db, ".1f"),
+                cell(counts.goodput_bps, ",.0f"),
+                cell(counts.spectral_efficiency, ".2f"),
                 cell(counts.seconds_per_frame and 1e3 * counts.seconds_per_frame, ".2f"),
             ]
             for label, counts in rows.items()
@@ -160,6 +170,8 @@ def _scores(run: RunFolder, rows: dict[str, Counts]) -> list[Picture | Table | s
         "A damaged frame has wrong bits. A frame is missed if nothing that was found resembles it. Both are frame "
         "errors, but a missed frame adds no bits to the BER."
     )
+    if any(counts.goodput_bps is not None for counts in rows.values()):
+        note += " Eb/N0 counts all senders and the training, per delivered bit. Relayed frames take two slots of time."
     return [Picture("outcome", outcome_figure(sent, run.simulated), caption), table, note, *remarks(rows)]
 
 

@@ -29,6 +29,9 @@ class Counts(Stored):
     ber: float | None = None
     ber_interval: tuple[float, float] | None = None
     seconds_per_frame: float | None = None
+    ebn0_db: float | None = None
+    goodput_bps: float | None = None
+    spectral_efficiency: float | None = None
 
     @property
     def scored(self) -> int:

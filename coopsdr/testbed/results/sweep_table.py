@@ -46,6 +46,19 @@ class Sweep:
     simulated: bool
 
     @property
+    def whole_network(self) -> bool:
+        return self.live or self.experiment.sweep.hops == 2 or any("direct_per" in row for row in self.rows)
+
+    @property
+    def scope(self) -> str:
+        return "the whole network" if self.live else "both hops" if self.whole_network else "the relays' hop"
+
+    @property
+    def trackers(self) -> list[str]:
+        """A table from before there was such a column has none."""
+        return list(dict.fromkeys(row["tracker"] for row in self.rows if row.get("tracker")))
+
+    @property
     def complete(self) -> bool:
         return all(row["stopped"] for row in self.rows)
 

@@ -55,7 +55,7 @@ class SweepView(View):
             progress = _Progress()
         state, finding, share = self._standing(progress)
         sweep = self._sweep
-        facts = ["the whole network" if sweep.live else "the relays' hop", *(f"over {key}" for key in sweep.keys)]
+        facts = [sweep.scope, *(f"over {key}" for key in sweep.keys)]
         parts = {
             "heading": self.part("heading", state=state, simulated=sweep.simulated, facts=facts),
             "verdict": self.part("verdict", finding=finding, share=share),
