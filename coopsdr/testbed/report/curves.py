@@ -22,7 +22,7 @@ from coopsdr.testbed.report.style import COLOURS, COLUMN_INCHES, FAINT, INK, MAR
 from coopsdr.testbed.report.sweep_settings import values_of
 from coopsdr.testbed.results.sweep_table import Sweep
 from coopsdr.waveform.ofdm.cooperative import OfdmSettings
-from coopsdr.waveform.schemes import settings_type
+from coopsdr.waveform.schemes import reading_stored, settings_type
 
 MOST_PANELS = 18
 
@@ -52,7 +52,8 @@ def arrange(sweep: Sweep, drawing: Drawing) -> tuple[Layout, Names]:
     if drawing.x == EBN0 and not any(row.get(EBN0) is not None for row in sweep.rows):
         raise InputError(f"--x: no point has an {EBN0}. It needs simulated radios; an older sweep gets it on resuming")
     swept = None if drawing.x == EBN0 else drawing.x
-    ofdm = {issubclass(settings_type(str(scheme)), OfdmSettings) for scheme in values_of(sweep, "frame.scheme")}
+    with reading_stored():
+        ofdm = {issubclass(settings_type(str(scheme)), OfdmSettings) for scheme in values_of(sweep, "frame.scheme")}
     unit = " or ".join("subcarriers" if kind else "symbol rates" for kind in sorted(ofdm))
     usual, names = Names({}, unit), Names(drawing.labels, unit)
     plain, layout = (lay_out(sweep.keys, sweep.rows, own, swept) for own in (usual, names))
