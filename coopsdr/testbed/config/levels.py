@@ -56,7 +56,7 @@ class Levels:
         """Whoever sets a low `air.snr_db` expects its losses, so only those beyond it are told."""
         world = self._world
         loss, hop_loss = self.losses()
-        air = world.air.model_copy(update={"links": {}, "positions": {}, "reference_snr_db": None})
+        air = world.air.model_copy(update={"links": {}} | ({} if world.air.is_absolute else {"positions": {}}))
         usual = Levels(
             world.model_copy(update={"air": air, "radio": RadioSettings(sample_rate=world.radio.sample_rate)})
         )

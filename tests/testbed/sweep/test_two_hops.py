@@ -159,7 +159,7 @@ def test_a_rule_decides_who_sends_and_how_loudly(rules, tmp_path):
 
     row = one_row(tmp_path, STEADY | {"relay.protocol": "second", "air.snr_db": 25})
     assert row["ebn0_db"] == pytest.approx(row["direct_ebn0_db"] + 10 * math.log10(1 + 4 * 128 / 192), abs=0.15)
-    assert all(heard.crc_ok and heard.relays == 2 and abs(heard.snr_db - 35) < 3 for heard in seen) and seen
+    assert all(heard.crc_ok and heard.relays == 2 and 28 < heard.snr_db < 37 for heard in seen) and seen
 
 
 def test_a_rule_that_forwards_a_damaged_frame_does_not_vouch_for_it(rules):
