@@ -38,20 +38,12 @@ def in_place(function: _Function) -> _Function:
 
 def inner(function: _Function) -> _Function:
     """Like ``in_place``, but compiled only into the kernels that call it, which is quicker. Python runs it as it is."""
-    return _within_kernels(function, function, {"_nrt": False})
+    return _offer_to_kernels(function, function, {"_nrt": False})
 
 
 def either_way(function: _Function, compiled: Callable[..., Any] | None = None) -> _Function:
     """An ``inner`` function that may allocate. Kernels take its ``compiled`` form instead, if it has one."""
-    return _within_kernels(function, unwrap(compiled or function), {"_nrt": True})
-
-
-def _within_kernels(target: _Function, function: Callable[..., Any], options: dict[str, bool]) -> _Function:
-    import numba
-
-    options = options | {"no_cpython_wrapper": True}
-    _offer_to_kernels(target, function, options, cache(lambda: numba.njit(**options, **_OPTIONS)(function)))
-    return target
+    return _offer_to_kernels(function, unwrap(compiled or function), {"_nrt": True})
 
 
 def _compiled(function: _Function, options: dict[str, bool]) -> _Function:
@@ -76,36 +68,16 @@ def _compiled(function: _Function, options: dict[str, bool]) -> _Function:
         ready = dispatcher()
         return result
 
-    _offer_to_kernels(call, function, options, dispatcher)
-    return cast(_Function, call)
+    return _offer_to_kernels(cast(_Function, call), function, options)
 
 
-def _offer_to_kernels(
-    target: Callable[..., Any], function: Callable[..., Any], options: dict[str, bool], dispatcher: Callable[[], Any]
-) -> None:
-    """Compile a call of ``target`` as one of the ``dispatcher`` of ``function``.
-
-    Called directly, a dispatcher would be compiled once more for every constant argument.
-    """
-    import numba
-    from numba.extending import lower_builtin, type_callable
-
+def _offer_to_kernels(target: _Function, function: Callable[..., Any], options: dict[str, bool]) -> _Function:
+    from coopsdr._support.inlining import offer_to_kernels
     from coopsdr._support.kernel_cache import depends_on
 
     depends_on(target, function, options)
-
-    @type_callable(target)  # type: ignore[untyped-decorator]
-    def find_signature(context: Any) -> Any:
-        @wraps(function)
-        def typer(*kinds: Any) -> Any:
-            plain = tuple(map(numba.types.unliteral, kinds))
-            return context.resolve_function_type(numba.typeof(dispatcher()), plain, {})
-
-        return typer
-
-    @lower_builtin(target, numba.types.VarArg(numba.types.Any))  # type: ignore[untyped-decorator]
-    def emit_call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return context.get_function(numba.typeof(dispatcher()), signature)(builder, values)
+    offer_to_kernels(target, function, options | _OPTIONS)
+    return target
 
 
 @contextmanager

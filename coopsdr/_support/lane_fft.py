@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopsdr._support.arrays import Integers, Samples, inner
-from coopsdr._support.lanes import LANES, load, spread, store
+from coopsdr._support.lanes import LANES, load_inside, store_inside, times_j
 
 
 class Transform(NamedTuple):
@@ -28,15 +28,25 @@ def plan_transform(least_size: int) -> Transform:
 @inner
 def transform(plan: Transform, values: Samples) -> None:
     """The FFT of each lane of ``values``, in place. Eight at once take a quarter of the time that numpy.fft needs."""
-    size = half = len(plan.places) * LANES
+    size = span = len(plan.places) * LANES
     stride = 1
-    while half > LANES:
-        half //= 2
-        for j in range(half // LANES):
-            twiddle, n = spread(plan.twiddles[j * stride]), j * LANES
+    # Each pass does the work of two stages of radix 2.
+    while span > 2 * LANES:
+        quarter = span // 4
+        for j in range(quarter // LANES):
+            n, turn = j * LANES, j * stride
+            once, twice, thrice = plan.twiddles[turn], plan.twiddles[2 * turn], plan.twiddles[3 * turn]
             while n < size:
-                upper, lower = load(values, n), load(values, n + half)
-                store(values, n, upper + lower)
-                store(values, n + half, twiddle * (upper - lower))
-                n += 2 * half
-        stride *= 2
+                a, b = load_inside(values, n), load_inside(values, n + quarter)
+                c, d = load_inside(values, n + 2 * quarter), load_inside(values, n + 3 * quarter)
+                even, odd, along, across = a + c, b + d, a - c, times_j(b - d)
+                store_inside(values, n, even + odd)
+                store_inside(values, n + quarter, (even - odd) * twice)
+                store_inside(values, n + 2 * quarter, (along - across) * once)
+                store_inside(values, n + 3 * quarter, (along + across) * thrice)
+                n += span
+        span, stride = quarter, 4 * stride
+    for n in range(0, size if span > LANES else 0, 2 * LANES):
+        a, b = load_inside(values, n), load_inside(values, n + LANES)
+        store_inside(values, n, a + b)
+        store_inside(values, n + LANES, a - b)

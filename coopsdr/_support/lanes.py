@@ -48,6 +48,15 @@ def store(array: Samples, index: int, lanes: Lanes) -> None:
     array[places[inside]] = lanes[inside]
 
 
+def load_inside(array: Samples, index: int) -> Lanes:
+    """A quicker ``load``, for lanes that are known to lie inside the array."""
+    return gather(array, index, 1)
+
+
+def store_inside(array: Samples, index: int, lanes: Lanes) -> None:
+    array[index + np.arange(LANES)] = lanes
+
+
 def load_parts(array: Floats, index: int) -> Lanes:
     """``PARTS`` reals as the lanes' real and imaginary parts. All must lie inside the array."""
     return array[index : index + PARTS].copy().view(np.complex64, _Values)
@@ -68,6 +77,15 @@ def spread(value: complex) -> Lanes:
 
 def conjugate(lanes: Lanes) -> Lanes:
     return lanes.conj()
+
+
+def times_j(lanes: Lanes) -> Lanes:
+    return lanes * np.complex64(1j)
+
+
+def part_products(left: Lanes, right: Lanes) -> Lanes:
+    """Real times real and imaginary times imaginary. The two add up to Re(conj(left) · right)."""
+    return (_parts(left) * _parts(right)).view(np.complex64, _Values)
 
 
 def powers(lanes: Lanes) -> Lanes:
@@ -217,11 +235,13 @@ def _store(builder: Any, array: Any, index: Any, lanes: Any) -> None:
     )
 
 
+@_lowers([load_inside], _TYPE, _ARRAY, types.intp)
 @_lowers([load_parts], _TYPE, _REALS, types.intp)
 def _load_parts(builder: Any, array: Any, index: Any) -> Any:
     return builder.load(_address(builder, array, index, _VECTOR), align=4)
 
 
+@_lowers([store_inside], types.void, _ARRAY.copy(readonly=False), types.intp, _TYPE)
 @_lowers([store_parts], types.void, _REALS.copy(readonly=False), types.intp, _TYPE)
 def _store_parts(builder: Any, array: Any, index: Any, lanes: Any) -> None:
     builder.store(lanes, _address(builder, array, index, _VECTOR), align=4)
@@ -251,9 +271,19 @@ def _subtract(builder: Any, left: Any, right: Any) -> Any:
     return builder.fsub(left, right)
 
 
+@_lowers([times_j], _TYPE, _TYPE)
+def _times_j(builder: Any, lanes: Any) -> Any:
+    return builder.fmul(_shuffle(builder, lanes, [part ^ 1 for part in _PARTS]), _VECTOR([-1.0, 1.0] * LANES))
+
+
+@_lowers([part_products], _TYPE, _TYPE, _TYPE)
+def _part_products(builder: Any, left: Any, right: Any) -> Any:
+    return builder.fmul(left, right)
+
+
 @_lowers([operator.mul], _TYPE, _TYPE, _TYPE)
 def _multiply(builder: Any, left: Any, right: Any) -> Any:
-    turned = builder.fmul(_shuffle(builder, left, [part ^ 1 for part in _PARTS]), _VECTOR([-1.0, 1.0] * LANES))
+    turned = _times_j(builder, left)
     real = builder.fmul(left, _shuffle(builder, right, [part & ~1 for part in _PARTS]))
     return builder.fadd(real, builder.fmul(turned, _shuffle(builder, right, [part | 1 for part in _PARTS])))
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from coopsdr._support.arrays import Samples, inner
-from coopsdr._support.lanes import LANES, conjugate, first_lane, lane_sum, larger, load, powers, spread, store
+from coopsdr._support.lanes import LANES, Lanes, first_lane, lane_sum, larger, load, part_products, spread, store, times_j
 
 
 @inner
@@ -31,12 +31,20 @@ def subtract(result: Samples, values: Samples, first: int, level: complex) -> No
 
 
 @inner
+def part_sum(lanes: Lanes) -> float:
+    """Of all real and imaginary parts together."""
+    total = lane_sum(lanes)
+    return total.real + total.imag
+
+
+@inner
 def dot(left: Samples, shift: int, right: Samples) -> complex:
     """Σ conj(left[n + shift]) · right[n]."""
-    total = spread(0j)
+    real = imag = spread(0j)
     for n in range(0, len(right), LANES):
-        total += conjugate(load(left, n + shift)) * load(right, n)
-    return lane_sum(total)
+        lanes, others = load(left, n + shift), load(right, n)
+        real, imag = real + part_products(lanes, others), imag + part_products(times_j(lanes), others)
+    return np.complex64(complex(part_sum(real), part_sum(imag)))  # type: ignore[return-value]
 
 
 @inner
@@ -54,8 +62,9 @@ def moments(values: Samples) -> tuple[complex, float]:
     gain, whole, total = np.float32(1 / unit), len(values) - len(values) % LANES, spread(0j)
     centre = spread(mean) * gain
     for n in range(0, whole, LANES):
-        total += powers(load(values, n) * gain - centre)
-    energy = np.float64(lane_sum(total).real)
+        lanes = load(values, n) * gain - centre
+        total += part_products(lanes, lanes)
+    energy = np.float64(part_sum(total))
     for n in range(whole, len(values)):
         energy += power(values[n] * gain - first_lane(centre))
     # Less than this is what rounding leaves of a constant.

@@ -1,22 +1,21 @@
 """The block decision-feedback equaliser on a banded channel matrix, as the detector and the tracker both run it.
 
-Write HᴴH + N0·I as Uᴴ·U, with U lower triangular. Then U⁻ᴴ·Hᴴ·r is the feed-forward output, and the rows of U are
-the feedback taps. U is found from its last row upwards:
+Write HᴴH + N0·I as Uᴴ·D·U, with D diagonal and U lower triangular with ones on its diagonal. Then D⁻¹·U⁻ᴴ·Hᴴ·r is
+the feed-forward output, and the rows of U are the feedback taps. They are found from the last one upwards:
 
-    U[m, m] · U[m, :] = Σ_n conj(H[n, m]) · H[n, :] − Σ_{i > m} conj(U[i, m]) · U[i, :]
+    D[m] · U[m, :] = Σ_n conj(H[n, m]) · H[n, :] − Σ_{i > m} conj(U[i, m]) · D[i] · U[i, :]
 
-Both matrices are stored *skewed*, with entry (n, m) at n · stride − m. A row is then contiguous, latest symbol
+The matrices are stored *skewed*, with entry (n, m) at n · stride − m. A row is then contiguous, latest symbol
 first, and a column has a constant stride. ``stride`` exceeds the band's width by ``LANES``, and the gaps hold zeros.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from coopsdr._support.arrays import Floats, Samples, inner, kernel
-from coopsdr._support.lanes import LANES, Lanes, first_lane, gather, load, spread, store
-from coopsdr._support.vectors import power
+from coopsdr._support.lanes import LANES, Lanes, conjugate, first_lane, load_inside, spread, store_inside, times_j
+from coopsdr._support.vectors import clear, power
 from coopsdr.receiver.soft import falling
 
 # In single precision the factorisation needs this much on the diagonal, as a share of a column's energy.
@@ -29,6 +28,10 @@ class Factors(NamedTuple):
     stride: int
     taps: Samples
     """U, skewed."""
+    scaled: Samples
+    """D · U, skewed."""
+    pending: Samples
+    """The conjugate of U⁻ᴴ·Hᴴ·r while it is being summed, from the latest symbol to the first."""
     forward: Samples
     unbias: Floats
     """The factor on each symbol's output, after feedback, that makes it unbiased."""
@@ -47,9 +50,9 @@ class Decided(NamedTuple):
 @kernel
 def empty_factors(symbols: int, width: int) -> Factors:
     stride = width + LANES
-    taps = np.zeros((symbols + 1) * stride, np.complex64)
+    rows, pending = np.zeros((2, (symbols + 1) * stride), np.complex64), np.empty(symbols + 2 * stride, np.complex64)
     reals = np.empty((2, symbols), np.float32)
-    return Factors(stride, taps, np.empty(symbols, np.complex64), reals[0], reals[1])
+    return Factors(stride, rows[0], rows[1], pending, np.empty(symbols, np.complex64), reals[0], reals[1])
 
 
 @kernel
@@ -77,39 +80,48 @@ def factorise(
     first, end, last = symbols
     stride, width = factors.stride, (height - 1) // step + 1
     loading = np.float32(max(noise, LEAST_LOADING * strength + 1e-20))
-    for m in range(end - 1, first - 1, -1):
-        row, diagonal, scale = (m - first) * step, m * stride - m, np.float32(0)
+    taps, scaled, pending, top = factors.taps, factors.scaled, factors.pending, end
+    if end == last:
+        # The last columns reach into rows at which no column begins.
+        clear(pending)
+        top = max(min(first + (len(received) - 1) // step + 1, last + width), end)
+    for m in range(top - 1, first - 1, -1):
+        row, diagonal, place = (m - first) * step, m * stride - m, last + width - m
+        inverse, output = np.float32(0), np.complex64(0)
         for lane in range(0, width, LANES):
-            rows, later = min(height - lane * step, len(received) - row), min(width - lane, last - m) - 1
-            gram, matched = _project(matrix, row * stride - (m - first), stride, lane, received, row, rows)
-            known, passed = _project(factors.taps, diagonal + stride, stride, lane, factors.forward, m + 1, later)
-            gram -= known
-            if lane == 0:
-                energy = max(np.float32(first_lane(gram).real), np.float32(1e-6) * loading)
-                scale = np.float32(1) / math.sqrt(energy + loading)
-                factors.forward[m] = first_lane((matched - passed) * scale)
-                factors.unbias[m] = unbias = np.float32(1) / (scale * energy)
-                factors.variances[m] = loading * scale * unbias
-            store(factors.taps, diagonal + lane, gram * scale)
+            matched, corner = load_inside(pending, place + lane), row * stride - (m - first)
+            for n in range(row, min(row + step, len(received))):
+                entries = load_inside(matrix, corner + (n - row) * stride + lane)
+                matched += entries * first_lane(conjugate(spread(received[np.uint64(n)])))
+            if m < end:
+                rows, later = min(height - lane * step, len(received) - row), min(width - lane, last - m) - 1
+                gram = _project(matrix, matrix, corner, stride, lane, rows)
+                gram -= _project(taps, scaled, diagonal + stride, stride, lane, later)
+                if lane == 0:
+                    energy = max(np.float32(first_lane(gram).real), np.float32(1e-6) * loading)
+                    inverse, output, at = np.float32(1) / (energy + loading), first_lane(matched), np.uint64(m)
+                    factors.forward[at] = first_lane(conjugate(matched) * inverse)
+                    factors.variances[at] = variance = loading / energy
+                    factors.unbias[at] = np.float32(1) + variance
+                store_inside(scaled, diagonal + lane, gram)
+                store_inside(taps, diagonal + lane, gram * inverse)
+                matched -= gram * inverse * output
+            store_inside(pending, place + lane, matched)
 
 
 @inner
-def _project(
-    matrix: Samples, top: int, stride: int, lane: int, vector: Samples, first: int, count: int
-) -> tuple[Lanes, Lanes]:
-    """The inner products of ``count`` entries of a column, from ``top`` down, with the columns that lie ``lane`` and
-    more before it, and with ``vector`` from ``first`` on."""
-    real = imag = vector_real = vector_imag = spread(0j)
+def _project(left: Samples, right: Samples, top: int, stride: int, lane: int, count: int) -> Lanes:
+    """The inner products of ``count`` entries of a column of ``left``, from ``top`` down, with the columns of ``right``
+    that lie ``lane`` and more before it."""
+    real = imag = spread(0j)
     # Upwards, so that the row of U that was only just stored is needed last.
-    while count > 0:
-        count -= 1
-        at = top + count * stride
-        entry, row, value = matrix[np.uint64(at)], load(matrix, at + lane), gather(vector, first + count, 0)
+    at = top + count * stride
+    while at > top:
+        at -= stride
+        entry, row = left[np.uint64(at)], load_inside(right, at + lane)
         real += row * entry.real
         imag += row * entry.imag
-        vector_real += value * entry.real
-        vector_imag += value * entry.imag
-    return real - imag * 1j, vector_real - vector_imag * 1j
+    return real - times_j(imag)
 
 
 @inner

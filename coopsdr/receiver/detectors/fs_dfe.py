@@ -23,7 +23,7 @@ def equalise(system: BandedSystem, points: Samples) -> Decided:
     received, columns = (np.ascontiguousarray(part, np.complex64) for part in (system.received, system.columns))
     (count, height), step = columns.shape, system.step
     factors, decided = empty_factors(count, (height - 1) // step + 1), undecided(count)
-    matrix = np.zeros((_RUN * step + height) * factors.stride, np.complex64)
+    matrix = np.zeros(((_RUN + 1) * step + height) * factors.stride, np.complex64)
     _equalise(BandedSystem(received, columns, step, float(system.noise)), points, matrix, factors, decided)
     return decided
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopsdr._support.arrays import Floats, Samples, in_place, inner
-from coopsdr._support.lanes import LANES, load, spread, store
+from coopsdr._support.lanes import LANES, load, load_inside, spread, store, times_j
 from coopsdr._support.vectors import clear, power
 from coopsdr.waveform.mixer import fill_rotation
 
@@ -138,14 +138,14 @@ def synthesise(
         real = imag = slope_real = slope_imag = spread(0j)
         m, at = first, LANES + lag + n - first * sps
         while at > 0 and m < len(stream):
-            symbol, heights, slopes = stream[np.uint64(m)], load(response, at), load(response_slope, at)
+            symbol, heights, slopes = stream[np.uint64(m)], load_inside(response, at), load_inside(response_slope, at)
             real += heights * symbol.real
             imag += heights * symbol.imag
             slope_real += slopes * symbol.real
             slope_imag += slopes * symbol.imag
             m, at = m + 1, at - sps
-        store(signal, n, load(carrier, n) * (real + imag * 1j))
-        store(slope, n, load(carrier, n) * (slope_real + slope_imag * 1j))
+        store(signal, n, load(carrier, n) * (real + times_j(imag)))
+        store(slope, n, load(carrier, n) * (slope_real + times_j(slope_imag)))
 
 
 def evaluate(grid: Grid, fit: Fit) -> Channel:

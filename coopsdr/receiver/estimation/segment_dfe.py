@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopsdr._support.arrays import Samples, inner, kernel
-from coopsdr._support.lanes import LANES, load, store
+from coopsdr._support.lanes import LANES, load, load_inside, store_inside
 from coopsdr._support.vectors import clear, dot, power
 from coopsdr.receiver.detectors.banded import Decided, Factors, empty_factors, factorise, feed_back, undecided
 from coopsdr.receiver.estimation.link_model import Fit, Grid, most_lags
@@ -57,7 +57,7 @@ def make_room(grid: Grid, fit: Fit, taps: int, data_symbols: int) -> Room:
         np.empty((links, 2, rows), np.complex64),
         np.empty(rows, np.complex64),
         np.empty((links * grid.sps, factors.stride), np.complex64),
-        np.zeros(rows * factors.stride, np.complex64),
+        np.zeros((rows + 1) * factors.stride, np.complex64),
         factors,
         undecided(data_symbols),
     )
@@ -88,7 +88,7 @@ def decide(room: Room, sps: int, code: Samples, points: Samples, noise: float, p
                 n, at = phase, phase * stride + lane
                 while n < count:
                     row = entries * carrier[np.uint64(offset + n)]
-                    store(room.matrix, at, row + load(room.matrix, at) if k else row)
+                    store_inside(room.matrix, at, row + load_inside(room.matrix, at) if k else row)
                     n, at = n + sps, at + sps * stride - 1
     span = last - first
     factorise(room.matrix, room.received[:count], sps, height, noise, strength, room.factors, (0, span, span))

@@ -3,8 +3,8 @@
 import math
 
 from coopsdr._support.arrays import Floats, Samples, inner
-from coopsdr._support.lanes import LANES, conjugate, lane_sum, load, powers, spread
-from coopsdr._support.vectors import power
+from coopsdr._support.lanes import LANES, load, part_products, spread, times_j
+from coopsdr._support.vectors import part_sum, power
 from coopsdr.receiver.estimation.kalman import CLOCK_SPREAD
 from coopsdr.receiver.estimation.link_model import AMPLITUDE, DELAY, FREQUENCY, PHASE, Grid
 
@@ -24,23 +24,26 @@ _UNKNOWN = 1e4
 @inner
 def measure(residual: Samples, signal: Samples, slope: Samples, state: Floats, noise: float, record: Floats) -> None:
     """One Gauss-Newton step on a segment: the phase, amplitude and delay it suggests, and their inverse variances."""
-    energies = alongs = acrosses = overlaps = spread(0j)
+    energies = alongs = acrosses = slope_energies = shifts = slope_alongs = slope_acrosses = spread(0j)
     for n in range(0, len(signal), LANES):
-        error, heard, shifted = load(residual, n), load(signal, n), conjugate(load(slope, n))
-        energies += powers(heard) + powers(shifted) * 1j
-        alongs += conjugate(heard) * error
-        acrosses += shifted * error
-        overlaps += shifted * heard
-    energy, slope_energy = lane_sum(energies).real, lane_sum(energies).imag
+        error, heard, shifted = load(residual, n), load(signal, n), load(slope, n)
+        energies += part_products(heard, heard)
+        alongs += part_products(heard, error)
+        acrosses += part_products(times_j(heard), error)
+        slope_energies += part_products(shifted, shifted)
+        shifts += part_products(shifted, error)
+        slope_alongs += part_products(heard, shifted)
+        slope_acrosses += part_products(times_j(heard), shifted)
+    energy, slope_energy = part_sum(energies), part_sum(slope_energies)
     if energy < 1e-6 * noise or slope_energy < 1e-9 * noise:
         record[WEIGHT + PHASE] = record[WEIGHT + AMPLITUDE] = record[WEIGHT + DELAY] = 0
         return
-    change = lane_sum(alongs) * (1.0 / energy)
+    change = complex(part_sum(alongs), part_sum(acrosses)) * (1.0 / energy)
     # The angle is exact for a strong link, but too noisy to average for a weak one.
     strong = energy > 10 * noise
     record[PHASE] = state[PHASE] + (math.atan2(change.imag, 1 + change.real) if strong else change.imag)
     record[AMPLITUDE] = state[AMPLITUDE] * (math.sqrt(power(1 + change)) if strong else 1 + change.real)
-    record[DELAY] = state[DELAY] + (lane_sum(acrosses) - change * lane_sum(overlaps)).real / slope_energy
+    record[DELAY] = state[DELAY] + part_sum(shifts - slope_alongs * change.real - slope_acrosses * change.imag) / slope_energy
     record[WEIGHT + PHASE] = 2 * energy / noise
     record[WEIGHT + AMPLITUDE] = 2 * energy / (noise * state[AMPLITUDE] * state[AMPLITUDE])
     record[WEIGHT + DELAY] = 2 * slope_energy / noise
