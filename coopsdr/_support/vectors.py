@@ -3,7 +3,18 @@
 import numpy as np
 
 from coopsdr._support.arrays import Samples, inner
-from coopsdr._support.lanes import LANES, Lanes, first_lane, lane_sum, larger, load, part_products, spread, store, times_j
+from coopsdr._support.lanes import (
+    LANES,
+    Lanes,
+    first_lane,
+    lane_sum,
+    larger,
+    load,
+    part_products,
+    spread,
+    store,
+    times_j,
+)
 
 
 @inner

@@ -98,7 +98,6 @@ class Observation(ABC):
         """The same with a ``prior``. It keeps what has been worked out of the channel."""
         informed = copy(self)
         vars(informed)["prior"] = prior
-        vars(informed).pop("tracked", None)
         return informed
 
 

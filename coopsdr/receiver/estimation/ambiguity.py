@@ -7,7 +7,18 @@ import numpy as np
 
 from coopsdr._support.arrays import Samples, inner, kernel
 from coopsdr._support.lane_fft import Transform, plan_transform, transform
-from coopsdr._support.lanes import LANES, gather, larger, load, powers, spread, store, to_alignment
+from coopsdr._support.lanes import (
+    LANES,
+    gather,
+    larger,
+    load,
+    load_inside,
+    powers,
+    spread,
+    store,
+    store_inside,
+    to_alignment,
+)
 from coopsdr._support.vectors import clear, dot, moments, power, subtract
 from coopsdr.waveform.mixer import fill_rotation
 
@@ -34,11 +45,12 @@ def find_peak(
     plan = plan_transform(2 * len(template))
     size = len(plan.places)
     bins = (0, size) if cfo_range is None else (math.floor(cfo_range[0] * size), math.ceil(cfo_range[1] * size) + 1)
-    return Peak(*_find(samples, template, positions.start, len(positions), positions.step, bins, without_dc, plan))
+    delays = positions.start, len(positions), positions.step
+    return Peak(*search_peak(samples, template, *delays, bins, without_dc, plan))
 
 
 @kernel
-def _find(
+def search_peak(
     samples: Samples,
     template: Samples,
     start: int,
@@ -48,6 +60,7 @@ def _find(
     without_dc: bool,
     plan: Transform,
 ) -> tuple[float, float, complex, float, float]:
+    """``find_peak`` for kernels. It returns the fields of a ``Peak``."""
     span = samples[start : start + (delays - 1) * step + len(template)]
     padded = np.zeros((delays + LANES) * step + len(template), np.complex64)
     subtract(padded[: len(span)], span, 0, moments(span)[0] if without_dc else 0j)
@@ -65,12 +78,12 @@ def _search(
     row, cfo, most = 0, 0.0, -1.0
     for first in range(0, delays, LANES):
         for n in range(length):
-            store(work, n * LANES, gather(span, first * step + n, step) * template[n].conjugate())
+            store_inside(work, n * LANES, gather(span, first * step + n, step) * template[n].conjugate())
         clear(work[length * LANES :])
         transform(plan, work)
         tops = spread(0j)
         for column in range(bins[0], bins[1]):
-            tops = larger(tops, powers(load(work, plan.places[column & (size - 1)])))
+            tops = larger(tops, powers(load_inside(work, plan.places[np.uint64(column & (size - 1))])))
         store(work, size * LANES, tops)
         best = -1
         for lane in range(min(LANES, delays - first)):

@@ -43,7 +43,9 @@ def measure(residual: Samples, signal: Samples, slope: Samples, state: Floats, n
     strong = energy > 10 * noise
     record[PHASE] = state[PHASE] + (math.atan2(change.imag, 1 + change.real) if strong else change.imag)
     record[AMPLITUDE] = state[AMPLITUDE] * (math.sqrt(power(1 + change)) if strong else 1 + change.real)
-    record[DELAY] = state[DELAY] + part_sum(shifts - slope_alongs * change.real - slope_acrosses * change.imag) / slope_energy
+    record[DELAY] = (
+        state[DELAY] + part_sum(shifts - slope_alongs * change.real - slope_acrosses * change.imag) / slope_energy
+    )
     record[WEIGHT + PHASE] = 2 * energy / noise
     record[WEIGHT + AMPLITUDE] = 2 * energy / (noise * state[AMPLITUDE] * state[AMPLITUDE])
     record[WEIGHT + DELAY] = 2 * slope_energy / noise

@@ -3,21 +3,21 @@
 import cmath
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from coopsdr._support.arrays import Complexes, Floats, Samples, in_place, kernel
+from coopsdr._support.arrays import Complexes, Floats, Samples, in_place, inner, kernel
 from coopsdr._support.lanes import LANES, larger, load, spread, store
 from coopsdr._support.vectors import dot, moments, power
 from coopsdr.receiver.base import FrontEnd, Link, Rays, TrueLink
 from coopsdr.receiver.estimation import link_model as model
 from coopsdr.receiver.estimation.ambiguity import Peak
+from coopsdr.receiver.estimation.first_fit import start_path
 from coopsdr.receiver.estimation.levels import LEAST_NOISE
-from coopsdr.receiver.estimation.link_model import AMPLITUDE, DELAY, FREQUENCY, PHASE, Channel, Fit, Grid
+from coopsdr.receiver.estimation.link_model import AMPLITUDE, DELAY, PHASE, Channel, Fit, Grid
 from coopsdr.receiver.estimation.refit import refit
-from coopsdr.receiver.estimation.smoothing import LEAST_AMPLITUDE
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation, Window
 from coopsdr.waveform.mixer import shift
@@ -65,9 +65,14 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
 
     def fit_to_training(self, window: Window, relays: Sequence[int], fit: Fit, with_rays: bool) -> Samples:
         """Improve ``fit`` on what comes before the data. Returns the streams of that part."""
-        streams = self.place(self.waveform.training[:, : self.training_end // self.sps + 1 - self.lead], relays)
+        streams = self._preambles.take(relays, axis=0)
         refit(self.grid, window.samples, streams, fit, (self.rows[0], self.training_end), with_rays)
         return streams
+
+    @cached_property
+    def _preambles(self) -> Samples:
+        training = self.waveform.training[:, : self.training_end // self.sps + 1 - self.lead]
+        return self.place(training, range(len(training)))
 
     def place(self, streams: Samples, relays: Sequence[int]) -> Samples:
         """Some rows of the waveform's ``streams``, with one column per symbol period of the window."""
@@ -77,14 +82,16 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
 
     def first_fit(self, peaks: Sequence[Peak], positions: Sequence[int]) -> Fit:
         """Steady single-ray links, from where templates that belong at ``positions`` were found in the window."""
-        states = []
-        for peak, position in zip(peaks, positions, strict=True):
-            frequency = 2 * math.pi * peak.cfo
-            delay = min(max(peak.position - position, -self.grid.max_delay), self.grid.max_delay)
-            phase = cmath.phase(peak.gain) - frequency * peak.centre
-            states.append((phase, frequency, max(abs(peak.gain), LEAST_AMPLITUDE), delay))
-        path, rays = _steady_links(np.array(states), self.segments, self.grid.segment, self.side_rays)
-        return Fit(path, rays, np.zeros(1, np.complex64), np.array([1.0]))
+        paths = np.empty((len(peaks), self.segments, 4))
+        for (found, cfo, gain, centre, _), position, path in zip(peaks, positions, paths, strict=True):
+            peak = Peak(float(found), float(cfo), complex(gain), float(centre), 0.0)
+            start_path(self.grid, peak, int(position), path)
+        return self.single_rays(paths)
+
+    def single_rays(self, paths: Floats) -> Fit:
+        rays, noise = np.zeros((len(paths), 2 * self.side_rays + 1), np.complex64), np.empty(1)
+        rays[:, self.side_rays] = noise[0] = 1
+        return Fit(paths, rays, np.zeros(1, np.complex64), noise)
 
     def refit(
         self, observation: SingleCarrierObservation, symbols: Complexes, attempt: int
@@ -129,16 +136,13 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
         return found
 
     def observe(self, window: Window, relays: Sequence[int], fit: Fit, **more: Any) -> SingleCarrierObservation:
-        """``more`` are the fields that the ``observation_type`` adds."""
-        shapes = np.empty((2, model.most_lags(self.grid, fit)), np.complex64)
-        links = [
-            _summarise(self.grid, fit.rays, fit.path, k, relay, self.rows, shapes) for k, relay in enumerate(relays)
-        ]
-        noise, strongest = fit.noise.item(), max([link[-1] for link in links])
+        """The ``fit`` must not change afterwards. ``more`` are the fields that the ``observation_type`` adds."""
+        summaries, noise = _summarise(self.grid, fit.rays, fit.path, self.rows).tolist(), fit.noise.item()
+        strongest = max([level for _, _, level in summaries])
         least = min(max(_LEAST_LINK_ENERGY * noise / self.waveform.length, _LEAST_LINK_SHARE * strongest), strongest)
-        channel = partial(model.evaluate, self.grid, fit.copy())
-        reported = [link for link in links if link[-1] >= least]
-        return self._observation(window, relays, reported, channel, fit.dc.item(), noise, fit, **more)
+        links = [(relay + 1, *link) for relay, link in zip(relays, summaries, strict=True) if link[-1] >= least]
+        channel = partial(model.evaluate, self.grid, fit)
+        return self._observation(window, relays, links, channel, fit.dc.item(), noise, fit, **more)
 
     def reveal(self, samples: Samples, links: Sequence[TrueLink], noise_power: float) -> SingleCarrierObservation:
         start = round(min(link.delays.min() for link in links))
@@ -210,24 +214,19 @@ def _normalise(samples: Samples, first: int, rows: tuple[int, int], window: Samp
 
 
 @kernel
-def _steady_links(states: Floats, segments: int, segment: int, side_rays: int) -> tuple[Floats, Samples]:
-    """The paths and rays of single-ray links that have these ``states`` at the window's first sample."""
-    paths, rays = np.empty((len(states), segments, 4)), np.zeros((len(states), 2 * side_rays + 1), np.complex64)
-    for k in range(len(states)):
-        rays[k, side_rays] = 1
-        for s in range(segments):
-            for quantity in range(4):
-                paths[k, s, quantity] = states[k, quantity]
-            paths[k, s, PHASE] += states[k, FREQUENCY] * (s + 0.5) * segment
-    return paths, rays
+def _summarise(grid: Grid, rays: Samples, paths: Floats, rows: tuple[int, int]) -> Floats:
+    """Of each link: its CFO in cycles per sample, the arrival of its first strong ray, and its power."""
+    summaries = np.empty((len(paths), 3))
+    shapes = np.empty((2, 2 * grid.reach + rays.shape[1] * grid.ray_step), np.complex64)
+    for k in range(len(paths)):
+        summaries[k, 0], summaries[k, 1], summaries[k, 2] = _summary(grid, rays[k], paths[k], rows, shapes)
+    return summaries
 
 
-@in_place
-def _summarise(
-    grid: Grid, all_rays: Samples, paths: Floats, k: int, relay: int, rows: tuple[int, int], shapes: Samples
-) -> _LinkFields:
-    """Link k's number, its CFO in cycles per sample, the arrival of its first strong ray, and its power."""
-    path, rays = paths[k], all_rays[k]
+@inner
+def _summary(
+    grid: Grid, rays: Samples, path: Floats, rows: tuple[int, int], shapes: Samples
+) -> tuple[float, float, float]:
     first = rows[0] // grid.segment
     last = max((rows[1] - 1) // grid.segment, first + 1)
     moment = inertia = gain = strongest = 0.0
@@ -248,4 +247,4 @@ def _summarise(
     cfo = moment / inertia / (2 * math.pi * grid.segment)
     delay = path[first, DELAY] + (earliest - centre) * grid.ray_step
     model.fill_response(grid, rays, 0.0, -(shapes.shape[1] // 2), shapes[0], shapes[1])
-    return relay + 1, cfo, delay, gain * dot(shapes[0], 0, shapes[0]).real / grid.sps
+    return cfo, delay, gain * dot(shapes[0], 0, shapes[0]).real / grid.sps

@@ -56,7 +56,7 @@ class SingleCarrierObservation(Observation):
     evaluate: Callable[[], Channel]
     """Makes the ``channel``. Most frames that a tracker has decided pass their CRC before anything needs it."""
 
-    @cached_property
+    @property
     def tracked(self) -> Soft | None:
         fit = self.fit
         return Soft(fit.symbols, fit.variances) if fit is not None and len(fit.symbols) and not self.prior else None

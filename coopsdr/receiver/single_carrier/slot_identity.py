@@ -7,7 +7,7 @@ import numpy as np
 from coopsdr._support.arrays import Integers, Samples, inner, kernel
 from coopsdr._support.fft import fft_in_place
 from coopsdr._support.lane_fft import Transform, plan_transform, transform
-from coopsdr._support.lanes import LANES, load, powers, spread, store, to_alignment
+from coopsdr._support.lanes import LANES, load, load_inside, powers, spread, store, store_inside, to_alignment
 from coopsdr._support.vectors import clear, dot, power
 from coopsdr.receiver.estimation.levels import chance_share
 from coopsdr.receiver.single_carrier.repetition import level
@@ -15,7 +15,7 @@ from coopsdr.waveform.slotted import CHIPS, SEQUENCES, Slotted
 
 # The chance that noise or data at one delay and CFO passes for a slot.
 _FALSE_SLOT = 1e-12
-# A slot that one of our sequences explains this well need not be compared with the other waveforms' sequences.
+# A slot that one of our sequences explains this well need not be compared with any other.
 _CERTAIN_SHARE = 0.6
 # The spectral lines of a sequence that are used, either side of its carrier.
 _LINES = 20
@@ -56,24 +56,34 @@ def identify_slot(samples: Samples, first: int, cfo: float, sequences: Sequences
     comb, work = np.empty(period + 2 * _LINES, np.complex64), np.empty((2 * CHIPS + 2) * LANES, np.complex64)
     for line in range(len(comb)):
         comb[line] = spectrum[(line - _LINES) % period * repeats]
-    slot, best = 0, (-1.0, 0.0, 0, 0)
+    slot, best, share = 0, (-1.0, 0.0, 0, 0), 0.0
     for candidate in range(len(own)):
         match = _match(comb, sequences.lines[own[candidate]], sequences.plan, work)
         if match[0] > best[0]:
             slot, best = candidate, match
-    score, explained, shift, lag = best
-    energy = 1e-30
-    for index in range((shift - _LINES) * repeats, (shift + _LINES) * repeats):
-        energy += power(spectrum[index % len(spectrum)])
-    if explained / energy < sequences.least_share:
+            share = match[1] / _energy(spectrum, (match[2] - _LINES) * repeats, 2 * _LINES * repeats)
+        if share >= _CERTAIN_SHARE:
+            break
+    score, _, shift, lag = best
+    if share < sequences.least_share:
         return -1, 0
-    for rival in range(len(sequences.lines) if explained / energy < _CERTAIN_SHARE else 0):
+    for rival in range(len(sequences.lines) if share < _CERTAIN_SHARE else 0):
         if rival != own[slot] and _match(comb, sequences.lines[rival], sequences.plan, work)[0] > score:
             return -1, 0
     # The spectrum gives the delay only within one period: take the run of periods that matches best.
     first += round(lag * period / (2 * CHIPS)) - 2 * period
     around = level(samples[first : first + (repeats + 3) * period], period, cfo + shift / period)
     return slot, first + _best_run(around, sequences.periods[own[slot]], repeats) * period
+
+
+@inner
+def _energy(spectrum: Samples, first: int, count: int) -> float:
+    """Of so many bins from ``first`` on, around the circle."""
+    energy, index = 1e-30, first % len(spectrum)
+    for _ in range(count):
+        energy += power(spectrum[np.uint64(index)])
+        index = index + 1 if index + 1 < len(spectrum) else 0
+    return energy
 
 
 @inner
@@ -88,21 +98,24 @@ def _match(comb: Samples, lines: Samples, plan: Transform, work: Samples) -> tup
     most = top = 0.0
     for first in range(0, len(comb) - len(lines), LANES):
         for line in range(len(lines)):
-            store(work, line * LANES, load(comb, first + line) * lines[line])
+            store_inside(work, line * LANES, load(comb, first + line) * lines[line])
         clear(work[len(lines) * LANES :])
         transform(plan, work)
         scores = spread(0j)
         for delay in range(delays):
-            scores += powers(powers(load(work, delay * LANES)))
+            scores += powers(powers(load_inside(work, delay * LANES)))
         store(work, delays * LANES, scores)
+        best = -1
         for lane in range(LANES):
             if work[delays * LANES + lane].real > most:
-                shift, most, top = first + lane, work[delays * LANES + lane].real, 0.0
-                for delay in range(delays):
-                    strength = power(work[plan.places[delay] + lane])
-                    if strength > top:
-                        lag, top = -delay % delays, strength
-    return most, top, shift, lag
+                best, most = lane, work[delays * LANES + lane].real
+        if best >= 0:
+            shift, top = first + best, 0.0
+            for delay in range(delays):
+                strength = power(work[plan.places[delay] + best])
+                if strength > top:
+                    lag, top = delay, strength
+    return most, top, shift, -lag % delays
 
 
 @inner
