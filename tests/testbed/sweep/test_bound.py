@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import erfc
 
-from coopsdr.testbed.sweep.bound import bound
+from coopsdr.testbed.sweep.bound import bound, outage_snr_db
 from coopsdr.waveform.constellation import Constellation
 
 SNRS_DB = np.array([-10, 0, 6.03, 12, 15])
@@ -38,3 +38,9 @@ def test_an_irregular_constellation_matches_a_simulation():
     noise = generator.standard_normal(400_000).view(complex) * np.sqrt(0.05)
     measured = np.mean(constellation.demodulate(constellation.modulate(bits) + noise) != bits)
     assert bound(constellation, 3, np.array([10]))["ber"][0] == pytest.approx(measured, rel=0.02)
+
+
+@pytest.mark.parametrize("name, bits, snr_db", [("bpsk", 0.5, -2.82), ("qpsk", 1, 0.19), ("qpsk", 1.5, 3.39)])
+def test_the_outage_threshold_is_the_published_limit_of_binary_signalling(name, bits, snr_db):
+    """Eb/N0 is 0.19 dB at rate 1/2 and 1.63 dB at rate 3/4."""
+    assert outage_snr_db(Constellation.named(name), bits) == pytest.approx(snr_db, abs=0.02)
