@@ -36,7 +36,7 @@ def even_links(relays, snr_db):
     return {"relays": relays, "air.links": links | {name: {"destination": {"snr_db": snr_db}} for name in names}}
 
 
-def theory(protocol, relays, snr_db, waveform, draws=10**6):
+def theory(protocol, relays, snr_db, waveform, draws=200_000):
     """The PER, relayed and combined, of ideal receivers in Rayleigh fading. It shares only the AWGN curve with them."""
 
     def per(snrs):
@@ -54,7 +54,7 @@ def theory(protocol, relays, snr_db, waveform, draws=10**6):
     return per(relayed).mean(), per(relayed + direct).mean()
 
 
-def diversity(frames=2000):
+def diversity(frames=1200):
     print("protocol, relays, route: PER at two levels (theory's), and the slope between them (theory's)")
     for name, settings in PROTOCOLS.items():
         for relays, levels in LEVELS_DB.items():

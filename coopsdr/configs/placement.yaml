@@ -11,5 +11,5 @@ sweep:
   over:
     air.positions.relay-1.0: [-10, 10, 30, 50, 70, 90, 110]
     air.positions.relay-1.1: [0, 20, 40, 60]
-  max_frames: 1000
+  max_frames: 400
   precision: 0.25

@@ -4,6 +4,7 @@ receiver: {combine: true}
 frame: {payload_bytes: 56}
 air:
   positions: {source: [0, 0], relay-1: [0, 15], relay-2: [0, -15], destination: [100, 0]}
+  shift_relays: [50, 0]
   reference_snr_db: 11
   reference_metres: 100
 sweep:

@@ -73,6 +73,12 @@ class NetworkSettings(Settings):
         most = {"decode": 1, "amplify": 1, "select": self.relays}.get(self.relay.protocol, most_rule_power(self.relays))
         return math.ceil(10 * math.log10(most))
 
+    def check_own_frames(self) -> None:
+        if self.amplifies:
+            raise InputError(
+                "relay.protocol: amplifying relays make no frames of their own; run or sweep this config, or set decode"
+            )
+
     def relayed_waveform(self) -> Waveform:
         """What the destination hears from the relays."""
         own = self.frame.waveform(self.relays)

@@ -122,6 +122,7 @@ def _plain(value: object) -> object:
 
 def make_frame(config: Config, payload: bytes, sequence: int = 0) -> Transmission:
     """The frame that carries ``payload``, which has at most `frame.payload_bytes` bytes."""
+    config.check_own_frames()
     waveform = config.frame.waveform(config.relays)
     waveform.check_known()
     if waveform.receive_only:
@@ -196,7 +197,7 @@ def decode(config: Config, samples: ArrayLike, detector: str | None = None) -> l
 
 
 def _decoder(config: Config, detector: str | None) -> Decoder:
-    return Decoder(config.frame.waveform(config.relays), config.receiver, [detector] if detector else [])
+    return Decoder(config.relayed_waveform(), config.destination_receiver(), [detector] if detector else [])
 
 
 def _frame(frame: Decoded, tuning: Tuning) -> Frame:

@@ -1,6 +1,7 @@
-"""Makes the samples of a new format version, all simulated: python -m tests.stored.make tests/stored/version-N
+"""Makes samples of what users store, all simulated: python -m tests.stored.make tests/stored/version-N
 
-Never remake or edit the folder of a version that was released. It stands for what users have stored.
+Never remake or edit a folder that was released. It stands for what users have stored. A new one gets the recordings
+that no earlier one has. Folders 1 and 2 are both of format version 1.
 """
 
 import json
@@ -13,7 +14,12 @@ import numpy as np
 
 from tests.cli import coopsdr
 
+LDPC = {"frame.fec": "ldpc", "frame.payload_bytes": 30}
 RECORDINGS = {
+    "ldpc": ("delay-diversity", LDPC),
+    "convolutional": ("delay-diversity", LDPC | {"frame.fec": "convolutional", "frame.fec_rate": "3/4"}),
+    "dstbc-ldpc": ("dstbc", LDPC),
+    "space-frequency-ldpc": ("space-frequency", LDPC),
     "delay-diversity": ("delay-diversity", {}),
     "delay-diversity-8": ("delay-diversity", {"relays": 8, "frame.modulation": "8psk", "frame.payload_bytes": 30}),
     "space-frequency": ("space-frequency", {}),
@@ -27,7 +33,14 @@ RECORDINGS = {
     "plain": ("delay-diversity", {"relays": 1, "frame.scheme": "plain", "frame.payload_bytes": 30}),
 }
 RUN = {"air.snr_db": 45, "radio.buffer_samples": 1024, "relay.turnaround_ms": 24, "frame.payload_bytes": 32}
-SWEEP = {"sweep.max_frames": 25, "sweep.workers": 0, "sweep.over": "{air.snr_db: [10, 20]}"}
+RUN |= {"relay.protocol": "amplify", "receiver.combine": True}
+SWEEP = {
+    "sweep.hops": 2,
+    "receiver.combine": True,
+    "sweep.max_frames": 25,
+    "sweep.workers": 0,
+    "sweep.over": "{air.snr_db: [10, 20]}",
+}
 
 
 def make_recording(stem, config, settings):
@@ -48,7 +61,8 @@ def make_recording(stem, config, settings):
 def main(folder):
     (folder / "recordings").mkdir(parents=True)
     for name, (config, settings) in RECORDINGS.items():
-        make_recording(folder / "recordings" / name, config, settings)
+        if not any(folder.parent.glob(f"version-*/recordings/{name}.sigmf-meta")):
+            make_recording(folder / "recordings" / name, config, settings)
     with tempfile.TemporaryDirectory() as scratch:
         Path(scratch, "note.txt").write_text("Relays that decode a frame send it on at the same moment.\n" * 2)
         coopsdr("run", "--send", Path(scratch, "note.txt"), "--out", folder / "run", settings=RUN)

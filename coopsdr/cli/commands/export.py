@@ -22,6 +22,7 @@ def command(
 
     load_plugins(plugins)
     experiment = load_experiment(config, assignments or [])
+    experiment.check_own_frames()
     waveform = experiment.frame.waveform(experiment.relays)
     waveform.check_transmits()
     traffic = Traffic.planned(experiment, waveform.packet, send)

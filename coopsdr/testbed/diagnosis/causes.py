@@ -29,6 +29,7 @@ _BURST_RATIO = 6
 # Stands for the frames' power where none was found: 20 dB below full scale.
 _USUAL_POWER = 0.01
 
+_BY_CHOICE = ("not-chosen", "rule")
 _WITHHELD = {
     "late": "could not send in time: raise relay.turnaround_ms, or give it a faster or less busy host",
     "not-aligned": "was not in line with the others, so stayed silent: check its gains with coopsdr doctor",
@@ -44,6 +45,9 @@ def find_causes(folder: Path, summary: Record, traffic: StoredTraffic, run: RunF
     if not losses:
         advice += _steady_interference(evidence, _USUAL_POWER, run)
         return advice or [_nothing_to_see(run.experiment)]
+    if run.experiment.amplifies:
+        # The relays' noise arrives as part of the frame, so a frame's power does not say whether noise cost it.
+        return [*advice, *_clipping(losses)]
     strong = [loss for loss in losses if loss.snr_db > needed_snr_db(evidence.waveform) + _SPARE_DB]
     share = len(strong) / len(losses)
     if share < 0.5 and share * summary["per"] < 0.2:
@@ -73,7 +77,8 @@ def _carriers(run: RunFolder) -> list[str]:
 def _silent_relays(summary: Record) -> Iterator[str]:
     sent = summary["frames_sent"]
     relays = [relay for relay in summary["relays"] if f"relay-{relay['relay']}" not in summary["relays_lost"]]
-    silent = [1 - min(relay["forwarded"] / (sent - summary["slipped"]), 1) for relay in relays]
+    willing = [relay["forwarded"] + sum(relay["withheld"].get(why, 0) for why in _BY_CHOICE) for relay in relays]
+    silent = [1 - min(count / (sent - summary["slipped"]), 1) for count in willing]
     together = min(silent, default=0) > summary["per"] / 3
     for relay, share in zip(relays, silent, strict=True):
         if together or share > 0.4:

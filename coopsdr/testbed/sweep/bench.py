@@ -25,6 +25,8 @@ class Receiver:
 
     decoder: Decoder
     true_values: bool = False
+    no_tones: bool = False
+    """Spares the search for tones where there are none."""
 
     def decode(self, reception: Reception) -> list[Frame]:
         """The frames near the one that was sent."""
@@ -32,7 +34,7 @@ class Receiver:
         return [frame for frame in frames if abs(frame.start - reception.start) < self.decoder.waveform.length / 2]
 
     def _search(self, reception: Reception) -> list[Frame]:
-        stream = Stream(self.decoder)
+        stream = Stream(self.decoder, cleaned=self.no_tones)
         return stream.push(reception.samples) + stream.flush()
 
     def _reveal(self, reception: Reception) -> list[Frame]:

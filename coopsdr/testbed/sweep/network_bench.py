@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from coopsdr._support.arrays import Bits, Samples
 from coopsdr.air.hop import Reception, Trial
+from coopsdr.air.settings import Imperfections
 from coopsdr.air.two_hops import Relayed, TwoHops
 from coopsdr.nodes.names import SOURCE, relay_name
 from coopsdr.nodes.protocols.base import Forwarding, energy_of
@@ -20,6 +21,8 @@ from coopsdr.testbed.sweep.bench import Bench, Receiver, best_of, score
 
 # If this many soundings in a row are lost, a trial takes it that no relay has been chosen yet.
 _MOST_SOUNDINGS = 8
+# The baseline has one link, so it loses more frames than the other routes and needs fewer for the same precision.
+_FULL_BASELINE_TRIALS, _BASELINE_EVERY = 100, 4
 
 
 class NetworkBench(Bench):
@@ -31,7 +34,8 @@ class NetworkBench(Bench):
         self._selects = self._first.relay.protocol == "select"
         # A trial stands alone, so under `select` the bench works out the choice that a run would have sent the relays.
         self._protocols = {k: (Decode if self._selects else load_protocol)(plan, k) for k in self._air.numbers}
-        self._relays_receiver = Receiver(self._protocols[1].decoder())
+        self._no_tones = not _has_tones(self._first)
+        self._relays_receiver = Receiver(self._protocols[1].decoder(), no_tones=self._no_tones)
         self._direct = plan.decoder(plan.direct)
         self._sounder = Receiver(plan.decoder(plan.relayed))
         self._sounding = lru_cache(2 * _MOST_SOUNDINGS)(self._sound)
@@ -48,7 +52,9 @@ class NetworkBench(Bench):
         block.energy += self._costs.energy(symbols)
         heard = self._air.direct(sent, trial)
         block.direct_snr_db.append(round(heard.snr_db, 2))
-        receptions = {"direct": heard, "baseline": self._air.direct(sent, trial, self._baseline_power)}
+        receptions = {"direct": heard}
+        if trial < _FULL_BASELINE_TRIALS or trial % _BASELINE_EVERY == 0:
+            receptions["baseline"] = self._air.direct(sent, trial, self._baseline_power)
         found = {known: self._hear_source(receptions, known) for known in self._parameters}
         bits, source_bits = (self._bits(trial, relayed) for relayed in (True, False))
         for row, frame in self.receive(self._air.from_relays(relayed, trial), block):
@@ -76,7 +82,7 @@ class NetworkBench(Bench):
         return self._plan.direct.modulate(self._bits(sequence, relayed=False), 1)
 
     def _hear_source(self, receptions: dict[str, Reception], parameters: str) -> dict[str, Frame | None]:
-        receiver = Receiver(self._direct, parameters == "true")
+        receiver = Receiver(self._direct, parameters == "true", self._no_tones)
         return {route: best_of(receiver.decode(heard), heard) for route, heard in receptions.items()}
 
     def _relay(self, sent: Samples, sequence: int, trial: Trial) -> dict[int, Relayed]:
@@ -119,6 +125,12 @@ class NetworkBench(Bench):
         heard = self._air.from_relays(self._all_relay(self._from_source(0), trial, ago), trial, ago)
         frame = best_of(self._sounder.decode(heard), heard) if heard.links else None
         return max(frame.links, key=lambda link: link.power).relay if frame else None
+
+
+def _has_tones(experiment: Experiment) -> bool:
+    """Whether the source's frames can meet a tone that is worth cancelling. A carrier's usual leak is none."""
+    leak_dbc, usual_dbc = experiment.air.radio(SOURCE).lo_leakage_dbc, Imperfections().lo_leakage_dbc
+    return bool(experiment.air.tones) or leak_dbc not in (None, usual_dbc)
 
 
 def _route(outcomes: Outcomes, name: str) -> Outcomes:
