@@ -42,6 +42,14 @@ def subtract(result: Samples, values: Samples, first: int, level: complex) -> No
 
 
 @inner
+def sum_of(values: Samples) -> complex:
+    sums = spread(0j)
+    for n in range(0, len(values), LANES):
+        sums += load(values, n)
+    return lane_sum(sums)
+
+
+@inner
 def part_sum(lanes: Lanes) -> float:
     """Of all real and imaginary parts together."""
     total = lane_sum(lanes)

@@ -1,10 +1,23 @@
 """The streaming pipeline that relays, the destination, replay and sweeps all use."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from coopsdr._support.arrays import Complexes, Samples
+from coopsdr.receiver.base import Mark, Observation
 from coopsdr.receiver.decoder import Decoder, Frame
 from coopsdr.receiver.tone_canceller import ToneCanceller
+
+_MOST_SIGHTINGS = 32
+
+
+class _Sighting(NamedTuple):
+    samples: Samples
+    """The span around a chunk."""
+    offset: int
+    """Where they begin in the stream."""
+    mark: Mark
 
 
 class Stream:
@@ -57,21 +70,35 @@ class Stream:
         self._held = range(self._held.start, self._held.stop + len(block))
 
     def _advance(self, last_chunk_start: int) -> list[Frame]:
-        frames = []
+        """Each stage takes several chunks in turn, because its code is then still in the processor's cache."""
+        frames, front_end = [], self._front_end
         while self._chunk_start <= last_chunk_start:
-            frames += self._decode_chunk(self._buffer[self._held.start :][: self._span])
-            self._held = self._held[self._front_end.chunk :]
-            self._chunk_start += self._front_end.chunk
+            sightings: list[_Sighting] = []
+            while self._chunk_start <= last_chunk_start and len(sightings) < _MOST_SIGHTINGS:
+                samples, offset = self._buffer[self._held.start :][: self._span], self._chunk_start - front_end.history
+                marks = front_end.search(samples, front_end.history, front_end.history + front_end.chunk)
+                sightings += [_Sighting(samples, offset, mark) for mark in marks]
+                self._held = self._held[front_end.chunk :]
+                self._chunk_start += front_end.chunk
+            frames += self._decode(sightings, self._estimate_ahead(sightings))
         return frames
 
-    def _decode_chunk(self, samples: Samples) -> list[Frame]:
-        front_end = self._front_end
-        offset = self._chunk_start - front_end.history
-        found = []
-        for mark in front_end.search(samples, front_end.history, front_end.history + front_end.chunk):
+    def _estimate_ahead(self, sightings: list[_Sighting]) -> dict[int, Observation | None]:
+        """Of those sightings that lie in no earlier frame, by their index."""
+        estimated, resume = {}, self._resume
+        for index, (samples, offset, mark) in enumerate(sightings):
+            if offset + mark.position >= resume:
+                estimated[index] = observation = self._front_end.estimate(samples, mark)
+                if observation:
+                    resume = offset + observation.start + observation.length
+        return estimated
+
+    def _decode(self, sightings: list[_Sighting], estimated: dict[int, Observation | None]) -> list[Frame]:
+        front_end, found = self._front_end, []
+        for index, (samples, offset, mark) in enumerate(sightings):
             if offset + mark.position < self._resume:
                 continue
-            observation = front_end.estimate(samples, mark)
+            observation = estimated.pop(index) if index in estimated else front_end.estimate(samples, mark)
             if observation is None:
                 continue
             frames = self._decoder.decode(observation, offset)

@@ -15,7 +15,7 @@ from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
 from coopsdr.receiver.soft import Soft
 
 # A whole pair of QPSK symbols.
-_STATES = 16
+STATES = 16
 
 
 def conventional(observation: SingleCarrierObservation) -> Samples:
@@ -37,4 +37,4 @@ def ml(observation: SingleCarrierObservation) -> Soft:
 
 def search(system: RealSystem, points: Samples) -> Soft:
     """Estimates around the likeliest symbols."""
-    return system.cancel(likeliest(system, points, _STATES))
+    return system.cancel(likeliest(system, points, STATES))

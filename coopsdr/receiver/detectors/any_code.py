@@ -16,7 +16,7 @@ from coopsdr.receiver.base import Observation
 from coopsdr.receiver.detectors.ep import propagate
 from coopsdr.receiver.detectors.graph import believe
 from coopsdr.receiver.detectors.real_system import RealSystem, band_width
-from coopsdr.receiver.detectors.sequence import likeliest
+from coopsdr.receiver.detectors.sequence import MOST_STATES, likeliest
 from coopsdr.receiver.detectors.tones import filters
 from coopsdr.receiver.model import System
 from coopsdr.receiver.ofdm.observation import SpaceFrequencyObservation
@@ -46,7 +46,7 @@ def ep(observation: Observation) -> Soft:
         return soft
     if system.columns is not None and band_width(system.columns) <= _WIDEST_BAND:
         banded = RealSystem.of_columns(system.received, system.columns, system.noise)
-        found = likeliest(banded, constellation.points)
+        found = likeliest(banded, constellation.points, MOST_STATES)
         return banded.cancel(found if _cost(system, found) < _cost(system, decisions) else decisions)
     other = believe(system, decisions, constellation.points)
     return other if other and _cost(system, constellation.decide(other.means)) <= _cost(system, decisions) else soft

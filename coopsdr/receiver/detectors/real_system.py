@@ -3,10 +3,11 @@
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.linalg import blas, cho_solve_banded, cholesky_banded
+from scipy.linalg import cho_solve_banded
 
-from coopsdr._support.arrays import Complexes, Floats, Samples, in_place, inner, kernel
-from coopsdr._support.lanes import LANES, conjugate, lane_sum, load, spread
+from coopsdr._support.arrays import Complexes, Floats, Samples, inner, kernel
+from coopsdr._support.lanes import LANES, PARTS, first_lane, load, load_parts, part_products, spread, store_parts
+from coopsdr._support.vectors import part_sum
 from coopsdr.receiver.detectors.banded import LEAST_LOADING
 from coopsdr.receiver.detectors.blocks import Blocks, BlockSoft
 from coopsdr.receiver.single_carrier.columns import Columns
@@ -20,7 +21,7 @@ class RealSystem(NamedTuple):
     """The normal equations of received = H · x + noise, where x = (Re s₀, Im s₀, Re s₁, …)."""
 
     gram: Floats
-    """Re HᴴH, with ``gram[j, d]`` at row j + d and column j."""
+    """Re HᴴH, with ``gram[j, d]`` at row j + d and column j. Each row ends in ``PARTS`` zeros."""
     matched: Floats
     """Re Hᴴ · received."""
     noise: float
@@ -33,21 +34,11 @@ class RealSystem(NamedTuple):
 
     @classmethod
     def of_columns(cls, received: Samples, columns: Columns, noise: float) -> Self:
-        gram, matched = np.zeros((2 * len(columns.tops), 2 * band_width(columns))), np.empty(2 * len(columns.tops))
-        _normal_equations(received, columns, gram, matched)
-        return cls(gram, matched, max(noise, LEAST_LOADING * float(gram[:, 0].max()), 1e-20))
-
-    def factor(self) -> Floats:
-        """L, laid out like ``gram``, where L·Lᵀ = gram + noise · I."""
-        loaded = self.gram.copy()
-        loaded[:, 0] += self.noise
-        return np.ascontiguousarray(cholesky_banded(loaded.T, overwrite_ab=True, lower=True, check_finite=False).T)
+        return cls(*normal_equations(received, columns, float(noise)))
 
     def cancel(self, decisions: Complexes) -> Soft:
         """Each symbol's matched filter at unit gain, once the ``decisions`` on all the others are taken out."""
-        parts, energies = decisions.astype(complex).view(float), np.maximum(self.gram[:, 0], 1e-6 * self.noise)
-        left = self.matched - blas.dsbmv(self.gram.shape[1] - 1, 1.0, self.gram.T, parts, lower=1)
-        return BlockSoft.of(*_soft(parts + left / energies, self.noise / energies), self.blocks)
+        return BlockSoft.of(*cancel(self, np.ascontiguousarray(decisions, np.complex64)), self.blocks)
 
     def blocks(self) -> Blocks:
         """Runs of symbols that overlap by half, so that every short error lies inside one."""
@@ -55,57 +46,120 @@ class RealSystem(NamedTuple):
         size = min(_RUN_SYMBOLS, count)
         firsts = np.append(np.arange(0, count - size, _RUN_SYMBOLS // 2), count - size)
         rows, columns = np.ogrid[: 2 * size, : 2 * size]
-        band = np.pad(self.gram, ((0, 0), (0, 2 * size)))
+        band = np.pad(self.gram.astype(float), ((0, 0), (0, 2 * size)))
         grams = band[2 * firsts[:, None, None] + np.minimum(rows, columns), abs(rows - columns)]
         return Blocks(firsts[:, None] + np.arange(size), grams / self.noise)
 
 
-def band_width(columns: Columns) -> int:
-    """The most symbols, from any one on, up to the last whose column overlaps its own."""
-    earliest = np.minimum.accumulate(columns.tops[::-1])[::-1]
-    return int((np.searchsorted(earliest, columns.tops + columns.heights) - np.arange(len(earliest))).max())
-
-
 def linear_mmse(system: RealSystem) -> Soft:
     """(HᴴH + N0·I)⁻¹ · Hᴴ · received, scaled to be unbiased."""
-    factor = system.factor()
+    factor = factorise(system)[0][:, :-PARTS].astype(float)
     biased = cho_solve_banded((factor.T, True), system.matched, check_finite=False)
     gains = np.maximum(1 - system.noise * _inverse_diagonal(factor), 1e-6)
-    return _soft(biased / gains, 1 / gains - 1)
+    variances = (1 / gains - 1).reshape(-1, 2).mean(axis=1)
+    return Soft((biased / gains).astype(np.float32).view(np.complex64), variances.astype(np.float32))
 
 
-def _soft(parts: Floats, variances: Floats) -> Soft:
-    """From real and imaginary parts in turn, each with the variance that a whole symbol like it would have."""
-    return Soft(
-        parts.astype(np.float32).view(np.complex64), ((variances[::2] + variances[1::2]) / 2).astype(np.float32)
-    )
+@kernel
+def band_width(columns: Columns) -> int:
+    """The most symbols, from any one on, up to the last whose column overlaps its own."""
+    count, width = len(columns.tops), 1
+    earliest = np.empty(count, np.int64)
+    for m in range(count - 1, -1, -1):
+        earliest[m] = min(columns.tops[m], earliest[m + 1]) if m + 1 < count else columns.tops[m]
+        while m + width < count and earliest[m + width] < columns.tops[m] + columns.heights[m]:
+            width += 1
+    return width
 
 
-@in_place
-def _normal_equations(received: Samples, given: Columns, gram: Floats, matched: Floats) -> None:
-    (tops, heights, columns), reach = given, gram.shape[1] // 2
-    for m in range(len(columns)):
-        matched[2 * m], matched[2 * m + 1] = _products(columns[m], 0, received, tops[m], heights[m])
-        for ahead in range(min(reach, len(columns) - m)):
-            later = m + ahead
-            first, end = max(tops[m], tops[later]), min(tops[m] + heights[m], tops[later] + heights[later])
-            for part in range(2 if first < end else 0):
-                real, imag = _products(
-                    columns[m], first - tops[m], columns[later, part], first - tops[later], end - first
-                )
-                gram[2 * m, 2 * ahead + part] = real
-                if 2 * ahead + part:
-                    gram[2 * m + 1, 2 * ahead + part - 1] = imag
+@kernel
+def normal_equations(received: Samples, columns: Columns, noise: float) -> tuple[Floats, Floats, float]:
+    """The fields of a ``RealSystem``."""
+    count = 2 * len(columns.tops)
+    gram, matched = np.zeros((count, 2 * band_width(columns) + PARTS), np.float32), np.empty(count, np.float32)
+    _add_up(received, columns, gram, matched)
+    for j in range(count):
+        noise = max(noise, LEAST_LOADING * gram[j, 0], 1e-20)
+    return gram, matched, noise
 
 
 @inner
-def _products(pair: Samples, first: int, other: Samples, other_first: int, count: int) -> tuple[float, float]:
-    """Re of the inner products of a ``pair`` of columns with ``other``. One side has zeros past ``count``."""
-    real = imag = spread(0j)
-    for n in range(0, count, LANES):
-        lanes = conjugate(load(other, other_first + n))
-        real, imag = real + load(pair[0], first + n) * lanes, imag + load(pair[1], first + n) * lanes
-    return lane_sum(real).real, lane_sum(imag).real
+def _add_up(received: Samples, columns: Columns, gram: Floats, matched: Floats) -> None:
+    (tops, heights, values), reach = columns, (gram.shape[1] - PARTS) // 2
+    for m in range(len(values)):
+        real, imag, upper, lower = values[m, 0], values[m, 1], gram[2 * m], gram[2 * m + 1]
+        matched[2 * m], _, matched[2 * m + 1], _ = _products(real, imag, received, received, tops[m], heights[m])
+        for ahead in range(min(reach, len(values) - m)):
+            later = np.uint64(m + ahead)
+            shift, own = tops[m] - tops[later], 2 * ahead
+            sums = _products(real, imag, values[later, 0], values[later, 1], shift, heights[m])
+            upper[own], upper[own + 1], lower[own] = sums[0], sums[1], sums[3]
+            if ahead:
+                lower[own - 1] = sums[2]
+
+
+@inner
+def _products(
+    first: Samples, second: Samples, third: Samples, fourth: Samples, shift: int, count: int
+) -> tuple[float, float, float, float]:
+    """Re of the inner products of each of the first two, which end at ``count``, with each of the shifted others."""
+    one = two = three = four = spread(0j)
+    for n in range(max(-shift, 0), count, LANES):
+        a, b, c, d = load(first, n), load(second, n), load(third, n + shift), load(fourth, n + shift)
+        one, two = one + part_products(a, c), two + part_products(a, d)
+        three, four = three + part_products(b, c), four + part_products(b, d)
+    return part_sum(one), part_sum(two), part_sum(three), part_sum(four)
+
+
+@kernel
+def factorise(system: RealSystem) -> tuple[Floats, Floats]:
+    """L, laid out like ``gram``, where L·Lᵀ = gram + noise · I. Also L⁻¹ · matched."""
+    (count, stride), noise = system.gram.shape, np.float32(system.noise)
+    # Rows of zeros come first, so that the first rows are like all others.
+    width, gram = stride - PARTS, system.gram.reshape(-1)
+    factor, solved = np.zeros((width + count) * stride, np.float32), np.zeros(count + stride, np.float32)
+    for j in range(count):
+        row, scale = (width + j) * stride, np.float32(0)
+        for part in range(0, width, PARTS):
+            even, odd = load_parts(gram, j * stride + part), spread(0j)
+            # Column j's entry in the row so many back. The latest rows are needed last.
+            at = row - (width - part) * (stride - 1)
+            while at < row:
+                odd -= load_parts(factor, at + part) * factor[np.uint64(at)]
+                even -= load_parts(factor, at + stride - 1 + part) * factor[np.uint64(at + stride - 1)]
+                at += 2 * (stride - 1)
+            if part == 0:
+                pivot = max(first_lane(even + odd).real + noise, noise)
+                scale = np.float32(1) / np.sqrt(pivot)
+                solved[j] = (system.matched[j] + solved[j]) * scale
+            entries = (even + odd) * scale
+            store_parts(factor, row + part, entries)
+            value = solved[j]
+            store_parts(solved, j + part, load_parts(solved, j + part) - entries * value)
+            solved[j] = value
+        factor[row] = pivot * scale
+    return factor[width * stride :].reshape(count, stride), solved[:count]
+
+
+@kernel
+def cancel(system: RealSystem, decisions: Samples) -> tuple[Samples, Floats]:
+    """``RealSystem.cancel`` for kernels."""
+    count, stride = system.gram.shape
+    parts, heard = np.zeros(count + stride, np.float32), np.zeros(count + stride, np.float32)
+    means, variances = np.empty(len(decisions), np.complex64), np.zeros(len(decisions), np.float32)
+    for m in range(len(decisions)):
+        parts[2 * m], parts[2 * m + 1] = decisions[m].real, decisions[m].imag
+    gram, estimates = system.gram.reshape(-1), means.view(np.float32)
+    for j in range(count):
+        earlier, later = heard[j], spread(0j)
+        for part in range(0, stride - PARTS, PARTS):
+            entries = load_parts(gram, j * stride + part)
+            later += part_products(entries, load_parts(parts, j + part))
+            store_parts(heard, j + part, load_parts(heard, j + part) + entries * parts[j])
+        inverse = 1 / max(gram[j * stride], 1e-6 * system.noise)
+        estimates[j] = parts[j] + (system.matched[j] - earlier - part_sum(later)) * inverse
+        variances[j // 2] += system.noise * inverse / 2
+    return means, variances
 
 
 @kernel

@@ -12,13 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._support.arrays import Floats, Samples, in_place, inner
+from coopsdr._support.arrays import Floats, Samples, inner, kernel
 from coopsdr._support.lanes import LANES, load, load_inside, spread, store, times_j
 from coopsdr._support.vectors import clear, power
 from coopsdr.waveform.mixer import fill_rotation
 
 FINENESS = 64
 """Points per sample in the table of the pulse."""
+MOST_DRIFT = 2e-4
+"""Between two sample clocks."""
 
 # The last axis of a path. Phase is in radians at the segment's centre, and frequency in radians per sample.
 PHASE, FREQUENCY, AMPLITUDE, DELAY = range(4)
@@ -149,15 +151,21 @@ def synthesise(
 
 
 def evaluate(grid: Grid, fit: Fit) -> Channel:
-    links, segments, _ = fit.path.shape
-    begin, end = common_extent(grid, fit.rays, fit.path)
+    return Channel(*evaluate_paths(grid, fit.rays, fit.path))
+
+
+@kernel
+def evaluate_paths(grid: Grid, rays: Samples, paths: Floats) -> tuple[Samples, Samples, int]:
+    """The fields of a ``Channel``."""
+    links, segments, _ = paths.shape
+    begin, end = common_extent(grid, rays, paths)
     carriers = np.empty((links, segments, grid.segment), np.complex64)
     responses = np.empty((links, segments, end - begin), np.complex64)
-    _evaluate(grid, fit.rays, fit.path, begin, carriers, responses, np.empty(end - begin, np.complex64))
-    return Channel(carriers.reshape(links, -1), responses, begin)
+    _evaluate(grid, rays, paths, begin, carriers, responses, np.empty(end - begin, np.complex64))
+    return carriers.reshape(links, -1), responses, begin
 
 
-@in_place
+@inner
 def common_extent(grid: Grid, rays: Samples, paths: Floats) -> tuple[int, int]:
     """The ``extent`` of all links together, over all segments of their ``paths``."""
     begin, end = 1 << 30, -(1 << 30)
@@ -169,7 +177,7 @@ def common_extent(grid: Grid, rays: Samples, paths: Floats) -> tuple[int, int]:
     return begin, end
 
 
-@in_place
+@inner
 def _evaluate(
     grid: Grid, rays: Samples, paths: Floats, begin: int, carriers: Samples, responses: Samples, unused: Samples
 ) -> None:

@@ -54,13 +54,14 @@ def refit(
     ``streams`` is (links, symbol periods of the window). What it lacks of the symbols counts as more noise, against
     which the ``weights`` are the root of the true noise's share in each sample.
     """
-    _refit(grid, samples, streams, fit, *rows, with_rays, _EVEN if weights is None else weights)
+    refit_rows(grid, samples, streams, fit, *rows, with_rays, _EVEN if weights is None else weights)
 
 
 @kernel
-def _refit(
+def refit_rows(
     grid: Grid, samples: Samples, streams: Samples, fit: Fit, begin: int, end: int, with_rays: bool, weights: Samples
 ) -> None:
+    """``refit`` for kernels. Empty ``weights`` count as ones."""
     (links, segments, _), rays, count = fit.path.shape, fit.rays.shape[1], len(samples[begin:end])
     room = _Room(
         np.empty(count, np.complex64),

@@ -1,5 +1,6 @@
 """The tracker's decisions: `fs-dfe` over one segment and a little beyond, with the links as they are predicted."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from coopsdr._support.arrays import Samples, inner, kernel
 from coopsdr._support.lanes import LANES, load, load_inside, store_inside
 from coopsdr._support.vectors import clear, dot, power
 from coopsdr.receiver.detectors.banded import Decided, Factors, empty_factors, factorise, feed_back, undecided
-from coopsdr.receiver.estimation.link_model import Fit, Grid, most_lags
+from coopsdr.receiver.estimation.link_model import Fit, Grid, extent
 
 LOOKAHEAD_SYMBOLS = 4
 
@@ -47,7 +48,11 @@ class Part(NamedTuple):
 
 @kernel
 def make_room(grid: Grid, fit: Fit, taps: int, data_symbols: int) -> Room:
-    links, lags = len(fit.path), most_lags(grid, fit)
+    links, begin, end = len(fit.path), 0, 0
+    for rays in fit.rays:
+        first, last = extent(grid, rays, 0.0)
+        begin, end = min(begin, first), max(end, last)
+    lags = end - begin + 2 * math.ceil(grid.max_delay)
     width = lags // grid.sps + taps
     symbols = grid.segment // grid.sps + 2 * width + LOOKAHEAD_SYMBOLS
     rows, factors = (symbols + 2 * width) * grid.sps, empty_factors(symbols, width)

@@ -11,7 +11,7 @@ import numpy as np
 
 from coopsdr._support.arrays import Floats, Samples, inner, kernel
 from coopsdr._support.lanes import LANES
-from coopsdr._support.vectors import add_scaled, dot, moments, power, subtract
+from coopsdr._support.vectors import add_scaled, dot, power, subtract, sum_of
 from coopsdr.receiver.estimation.kalman import (
     CLOCK_SPREAD,
     LEVEL,
@@ -27,6 +27,7 @@ from coopsdr.receiver.estimation.link_model import (
     AMPLITUDE,
     DELAY,
     FREQUENCY,
+    MOST_DRIFT,
     PHASE,
     Fit,
     Grid,
@@ -70,6 +71,12 @@ def track(grid: Grid, task: Task, fit: Fit) -> Fit:
 @kernel
 def _make_room_and_track(grid: Grid, task: Task, fit: Fit) -> tuple[Samples, Floats]:
     links, segments, _ = fit.path.shape
+    # A link stays within a symbol of where its clock may carry it. The less room that takes, the more stays cached.
+    latest = 0.0
+    for k in range(links):
+        latest = max(latest, abs(fit.path[k, 0, DELAY]))
+    reach = min(latest + grid.sps + MOST_DRIFT * task.rows[1], grid.max_delay)
+    grid = Grid(grid.pulse, grid.reach, grid.sps, grid.segment, grid.ray_step, reach)
     room, filters = make_room(grid, fit, task.code.shape[1], task.symbols), np.zeros((links, 4, STATE))
     _track(grid, task, fit, room, filters, np.empty((links, 1, 4)), np.zeros((links, segments, RECORD)))
     return room.decided.estimates, room.decided.variances
@@ -152,10 +159,9 @@ def _track(grid: Grid, task: Task, fit: Fit, room: Room, filters: Floats, states
         for k in range(links):
             _predict(filters[k], wander * trust * trust * grid.segment / sps)
         if len(error):
-            mean, variance = moments(error)
             counted += len(error)
-            noise_sum += (variance + power(mean)) * len(error)
-            fit.dc[0] += mean * (len(error) / max(counted, data_start * sps - rows[0]))
+            noise_sum += dot(error, 0, error).real
+            fit.dc[0] += sum_of(error) * (1 / max(counted, data_start * sps - rows[0]))
             if row >= data_start * sps:
                 fit.noise[0] = max(noise_sum / counted, LEAST_NOISE)
         s, tries, decided = s + 1, 0, max(decided, wanted)

@@ -24,13 +24,19 @@ def write_out(
 ) -> Columns:
     """Coded symbols go out in these ``periods`` of the window, those of symbol m from ``first`` to ``last``."""
     heights = (last - first) * sps + channel.responses.shape[2]
-    values = np.zeros((len(first), 2, heights.max()), np.complex64)
-    _fill(channel, code.direct, 1j, periods, first, sps, values)
-    _fill(channel, code.conjugate, -1j, periods, first, sps, values)
+    values = np.zeros((len(first), 2, heights.max() + LANES), np.complex64)
+    fill(channel, code, periods, first, sps, values)
     return Columns(first * sps + channel.begin, heights, values)
 
 
 @in_place
+def fill(channel: Channel, code: Operator, periods: Integers, first: Integers, sps: int, values: Samples) -> None:
+    """Add the columns of the code's first symbols to ``values``."""
+    _fill(channel, code.direct, 1j, periods, first, sps, values)
+    _fill(channel, code.conjugate, -1j, periods, first, sps, values)
+
+
+@inner
 def _fill(
     channel: Channel, entries: Entries, turn: complex, periods: Integers, first: Integers, sps: int, values: Samples
 ) -> None:
@@ -40,7 +46,7 @@ def _fill(
     for k in range(links):
         carrier = channel.carriers[k]
         for e in range(depth):
-            for m in range(count):
+            for m in range(min(count, len(values))):
                 if power(entries.values[k, e, m]) != 0:
                     period = periods[entries.places[k, e, m]]
                     response, at = channel.responses[k, int((period + 0.5) * per_period)], (period - first[m]) * sps

@@ -24,7 +24,6 @@ from coopsdr.waveform.mixer import shift
 from coopsdr.waveform.pulse import sample_pulse
 from coopsdr.waveform.single_carrier import SingleCarrier
 
-_MOST_DRIFT = 2e-4
 # A link is not reported if the whole frame holds less of it than this many times the noise variance, or if it
 # is this far below the strongest: such a link was a false alarm, or a neighbour's leakage.
 _LEAST_LINK_ENERGY = 30.0
@@ -44,7 +43,7 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
         super().__init__(waveform, settings)
         sps = self.sps = waveform.samples_per_symbol
         pulse = np.append(sample_pulse(waveform.pulse, sps, model.FINENESS), [0, 0]).astype(np.float32)
-        max_delay = (settings.max_delay_symbols + 1) * sps + _MOST_DRIFT * waveform.length
+        max_delay = (settings.max_delay_symbols + 1) * sps + model.MOST_DRIFT * waveform.length
         self.grid = Grid(pulse, waveform.margin, sps, segment_symbols * sps, max(1, sps // 2), max_delay)
         self.side_rays = settings.max_spread_symbols * sps // self.grid.ray_step
         self.lead = waveform.pulse.span + math.ceil(max_delay / sps) + settings.max_spread_symbols + 2

@@ -9,7 +9,7 @@ from coopsdr.air.randomness import complex_normal
 from coopsdr.receiver.base import TrueLink
 from coopsdr.receiver.detectors import serial
 from coopsdr.receiver.detectors.real_system import RealSystem
-from coopsdr.receiver.detectors.sequence import likeliest
+from coopsdr.receiver.detectors.sequence import MOST_STATES, likeliest
 from coopsdr.receiver.registry import load_detector
 from coopsdr.receiver.single_carrier.columns import Columns
 from coopsdr.receiver.single_carrier.observation import BandedSystem
@@ -174,7 +174,7 @@ def test_sequence_search_finds_what_trying_every_sequence_finds(modulation, coun
         system = BandedSystem(complex_normal(generator, 2 * (count + memory)), columns, 2, 1.0)
         system.received[:] += matrix_of(system) @ generator.choice(points, count)
         best = sequences[np.linalg.norm(system.received - sequences @ matrix_of(system).T, axis=1).argmin()]
-        np.testing.assert_array_equal(likeliest(real_system_of(system), points), best)
+        np.testing.assert_array_equal(likeliest(real_system_of(system), points, MOST_STATES), best)
 
 
 def test_mlse_is_viterbis_search_in_the_symbol_spaced_model():
