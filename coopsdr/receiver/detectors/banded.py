@@ -150,8 +150,8 @@ def feed_back(factors: Factors, width: int, points: Samples, first: int, end: in
         while d > 0:
             total -= factors.taps[np.uint64(diagonal + d)] * decisions[np.uint64(m - d)]
             d -= 1
-        estimate = complex(total.real * unbias, total.imag * unbias)
-        best, least, second = 0, power(estimate - points[0]), 1e30
+        estimate = np.complex64(complex(total.real * unbias, total.imag * unbias))
+        best, least, second = 0, power(estimate - points[0]), np.float32(1e30)
         for index in range(1, len(points)):
             distance = power(estimate - points[np.uint64(index)])
             second = min(second, max(distance, least))

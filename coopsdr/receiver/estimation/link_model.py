@@ -128,7 +128,7 @@ def sounds(stream: Samples, sps: int, first_lag: int, last_lag: int) -> bool:
 def synthesise(
     stream: Samples, sps: int, shapes: Samples, lags: int, lag: int, carrier: Samples, signal: Samples, slope: Samples
 ) -> None:
-    """signal[n] = carrier[n] · Σ_m stream[m] · response[lag + n − m · sps], and ``slope`` likewise.
+    """signal[n] = carrier[n] · Σ_m stream[m] · response[lag + n − m · sps], and ``slope`` likewise if not empty.
 
     The rows of ``shapes`` hold the response and its slope, each ``lags`` long with ``LANES`` zeros either side.
     """
@@ -140,14 +140,17 @@ def synthesise(
         real = imag = slope_real = slope_imag = spread(0j)
         m, at = first, LANES + lag + n - first * sps
         while at > 0 and m < len(stream):
-            symbol, heights, slopes = stream[np.uint64(m)], load_inside(response, at), load_inside(response_slope, at)
+            symbol, heights = stream[np.uint64(m)], load_inside(response, at)
             real += heights * symbol.real
             imag += heights * symbol.imag
-            slope_real += slopes * symbol.real
-            slope_imag += slopes * symbol.imag
+            if len(slope):
+                slopes = load_inside(response_slope, at)
+                slope_real += slopes * symbol.real
+                slope_imag += slopes * symbol.imag
             m, at = m + 1, at - sps
         store(signal, n, load(carrier, n) * (real + times_j(imag)))
-        store(slope, n, load(carrier, n) * (slope_real + times_j(slope_imag)))
+        if len(slope):
+            store(slope, n, load(carrier, n) * (slope_real + times_j(slope_imag)))
 
 
 def evaluate(grid: Grid, fit: Fit) -> Channel:

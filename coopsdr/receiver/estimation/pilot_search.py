@@ -65,14 +65,14 @@ def follow_pilots(
     _weigh_rows(grid, fit, pilots.burst_symbols, first, shapes, strengths, roots)
 
     weights, residual = np.zeros(len(samples), np.complex64), np.empty((count, width), np.complex64)
-    signals, both = np.empty((links, count, width), np.complex64), np.empty((2, width), np.complex64)
+    signals, signal = np.empty((links, count, width), np.complex64), np.empty((1, width), np.complex64)
     for b in range(count):
         row = pilots.bursts[b] + first
         subtract(residual[b], samples, row, fit.dc[0])
         for k in range(links):
-            link_signal(grid, streams[k], fit.rays[k], fit.path[k], row, shapes, both)
+            link_signal(grid, streams[k], fit.rays[k], fit.path[k], row, shapes, signal)
             for n in range(0, width, LANES):
-                store(signals[k, b], n, load(both[0], n) * load(roots, n))
+                store(signals[k, b], n, load(signal[0], n) * load(roots, n))
         for n in range(0, width, LANES):
             store(residual[b], n, load(residual[b], n) * load(roots, n))
             store(weights[row : row + width], n, load(roots, n))

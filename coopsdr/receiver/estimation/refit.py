@@ -100,14 +100,14 @@ def _fit_links(grid: Grid, begin: int, streams: Samples, fit: Fit, room: _Room) 
         smooth_path(grid, record, path)
         for stage in range(2 if len(centre_ray) else 1):
             if stage == 1:
-                first, last = link_signal(grid, streams[k], centre_ray, path, begin, shapes, signals[links])
+                first, last = link_signal(grid, streams[k], centre_ray, path, begin, shapes, signals[links][:1])
                 _weigh(signals[links, 0], weights)
                 reach = len(centre_ray) // 2 * grid.ray_step
                 first, frequency = max(first - reach, 0), path[(begin + last // 2) // grid.segment, FREQUENCY]
                 error = residual[first : last + reach]
                 fit_rays(signals[links, 0], first, error, grid.ray_step, frequency, fit.rays[k], equations)
             add_scaled(residual, signal, 1 + 0j)
-            link_signal(grid, streams[k], fit.rays[k], path, begin, shapes, signals[k])
+            link_signal(grid, streams[k], fit.rays[k], path, begin, shapes, signals[k][:1])
             _weigh(signal, weights)
             add_scaled(residual, signal, -1 + 0j)
         _fit_dc_and_noise(residual, weights, fit)
@@ -123,12 +123,13 @@ def _weigh(values: Samples, weights: Samples) -> None:
 def link_signal(
     grid: Grid, stream: Samples, rays: Samples, path: Floats, begin: int, shapes: Samples, signals: Samples
 ) -> tuple[int, int]:
-    """Write one link's signal from sample ``begin`` on, and its derivative by the delay. Returns where it sounds."""
+    """Write one link's signal from sample ``begin`` on, and in a second row its slope. Returns where it sounds."""
     count = signals.shape[1]
     earliest, latest = count, 0
     for s in range(begin // grid.segment, (begin + count - 1) // grid.segment + 1):
         row, end = max(s * grid.segment, begin), min((s + 1) * grid.segment, begin + count)
-        signal, slope = signals[0][row - begin : end - begin], signals[1][row - begin : end - begin]
+        signal = signals[0][row - begin : end - begin]
+        slope = signals[1][row - begin : end - begin] if len(signals) > 1 else signal[:0]
         first, last = extent(grid, rays, path[s, DELAY])
         if sounds(stream, grid.sps, row - last + 1, end - 1 - first):
             earliest, latest = min(earliest, row - begin), end - begin

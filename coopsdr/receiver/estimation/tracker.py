@@ -115,12 +115,9 @@ def _track(grid: Grid, task: Task, fit: Fit, room: Room, filters: Floats, states
             received = room.received[:count]
             subtract(received, samples, top, fit.dc[0])
             for k in range(links if decided * sps < lags else 0):
-                signal, slope, carrier = (
-                    room.signals[k, 0][:count],
-                    room.signals[k, 1],
-                    room.carriers[k][top - origin :],
-                )
-                synthesise(streams[k][:data_start], sps, room.shapes[k], lags, top - begin, carrier, signal, slope)
+                signal, carrier = room.signals[k, 0][:count], room.carriers[k][top - origin :]
+                training = streams[k][:data_start]
+                synthesise(training, sps, room.shapes[k], lags, top - begin, carrier, signal, signal[:0])
                 add_scaled(received, signal, -1 + 0j)
             part = Part(decided, wanted, seen, top - origin, count, lags, height)
             strength = decide(room, sps, code, points, fit.noise[0] + _phase_doubt(filters), part)
