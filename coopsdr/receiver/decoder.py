@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coopsdr._support.arrays import Bits, Complexes, Floats
+from coopsdr._support.arrays import Bits, Complexes, Floats, kernel
 from coopsdr.receiver import turbo
 from coopsdr.receiver.base import Copy, FrontEnd, Link, Observation, Rays, Reading
 from coopsdr.receiver.registry import load_detector, load_front_end
@@ -58,12 +58,20 @@ class Frame(NamedTuple):
 
     def llrs(self) -> Floats:
         """ln P(0)/P(1) for each of the ``bits``."""
-        sizes = np.maximum(np.abs(self.certainties()), np.float32(1e-30))
-        return np.where(self.bits, -sizes, sizes)
+        return _with_signs(self.certainties(), self.bits)
 
     def rays(self) -> list[Rays]:
         """Those of each of the ``links``."""
         return self.copy.front_end.rays(self.copy.observation)
+
+
+@kernel
+def _with_signs(sizes: Floats, bits: Bits) -> Floats:
+    llrs = np.empty(len(bits), np.float32)
+    for n in range(len(bits)):
+        size = max(abs(sizes[n]), 1e-30)
+        llrs[n] = -size if bits[n] else size
+    return llrs
 
 
 def decibels(ratio: float) -> float:

@@ -1,5 +1,6 @@
 """The streaming pipeline that relays, the destination, replay and sweeps all use."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -48,26 +49,29 @@ class Stream:
     def flush(self) -> list[Frame]:
         """End the stream. Returns the frames still inside it."""
         frames = self._take(self._tones.flush()) if self._tones else []
-        self._append(np.zeros(self._span, np.complex64))
+        self._extend(self._span).fill(0)
         return frames + self._advance(self._end - 1)
 
     def _take(self, samples: Complexes) -> list[Frame]:
-        self._append(samples)
+        if not len(samples):
+            return []
+        block = self._extend(len(samples))
+        with np.errstate(over="ignore", invalid="ignore"):
+            block[:] = samples
+            if not math.isfinite(np.vdot(block, block).real):
+                block[~np.isfinite(block)] = 0
         self._end += len(samples)
         return self._advance(self._end - self._front_end.chunk - self._front_end.lookahead)
 
-    def _append(self, samples: Complexes) -> None:
-        if self._held.stop + len(samples) > len(self._buffer):
+    def _extend(self, count: int) -> Samples:
+        """Room for so many more samples behind those that are held."""
+        if self._held.stop + count > len(self._buffer):
             # The spare room keeps the copying in proportion to the samples, however long the frames are.
             kept = self._buffer[self._held.start : self._held.stop]
-            self._buffer = np.empty(len(samples) + 4 * self._span, np.complex64)
+            self._buffer = np.empty(count + 4 * self._span, np.complex64)
             self._buffer[: len(kept)], self._held = kept, range(len(kept))
-        block = self._buffer[self._held.stop :][: len(samples)]
-        with np.errstate(over="ignore", invalid="ignore"):
-            block[:] = samples
-            if not np.isfinite(np.vdot(block, block)):
-                block[~np.isfinite(block)] = 0
-        self._held = range(self._held.start, self._held.stop + len(block))
+        self._held = range(self._held.start, self._held.stop + count)
+        return self._buffer[self._held.stop - count : self._held.stop]
 
     def _advance(self, last_chunk_start: int) -> list[Frame]:
         """Each stage takes several chunks in turn, because its code is then still in the processor's cache."""

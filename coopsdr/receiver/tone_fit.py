@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coopsdr._support.arrays import Complexes, Floats, Samples, kernel
 from coopsdr._support.fft import fft_in_place
@@ -58,9 +59,7 @@ class ToneFit:
         """None if too few pieces hold anything. Silence and damaged values are left as they are."""
         powers = _piece_powers(pieces)
         usable = (powers > 1e-70) & (powers < 1e70)
-        # A piece that is partly silence would pass for a quiet one.
-        with np.errstate(invalid="ignore"):
-            whole = usable & pieces[:, :2].any(axis=1) & pieces[:, -2:].any(axis=1)
+        whole = usable & _sound_at_both_ends(pieces)
         if len(ranked := np.sort(powers[whole])) < _SHORTEST:
             return None
         typical = ranked[len(ranked) // 2]
@@ -180,6 +179,15 @@ def _turning(envelope: Complexes, piece: int, bends: bool) -> tuple[float, float
     middle = shares @ times
     chirp = shares * (times - middle) @ frequencies / (shares @ (times - middle) ** 2) if bends else 0.0
     return shares @ frequencies - chirp * middle, chirp
+
+
+@kernel
+def _sound_at_both_ends(pieces: Samples) -> NDArray[np.bool_]:
+    """A piece that is partly silence would pass for a quiet one."""
+    sounding = np.empty(len(pieces), np.bool_)
+    for p in range(len(pieces)):
+        sounding[p] = (pieces[p, 0] != 0 or pieces[p, 1] != 0) and (pieces[p, -2] != 0 or pieces[p, -1] != 0)
+    return sounding
 
 
 @kernel

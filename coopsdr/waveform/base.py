@@ -69,7 +69,7 @@ class Waveform(ABC):
 
     def band(self, relay: int) -> Floats:
         """Frequencies across the signal of ``relay``, in cycles per sample."""
-        return np.linspace(-0.5, 0.5, 65) / self.samples_per_symbol
+        return np.arange(-32, 33) / (64 * self.samples_per_symbol)
 
     def modulate_all(self, bits: Bits) -> Samples:
         """``modulate`` for every relay: (relays, samples)."""

@@ -129,9 +129,9 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
             k = observation.relays.index(link.relay - 1)
             phase, frequency, amplitude, delay = fit.path[k, segment].tolist()
             gain = cmath.rect(window.scale * amplitude, phase + frequency * (beyond - grid.segment / 2))
-            used = np.flatnonzero(fit.rays[k])
-            delays = self.origin - start + delay + (used - self.side_rays) * grid.ray_step
-            found.append(Rays(gain * fit.rays[k, used], delays))
+            used = [(j, ray) for j, ray in enumerate(fit.rays[k].tolist(), -self.side_rays) if ray]
+            delays = [self.origin - start + delay + j * grid.ray_step for j, _ in used]
+            found.append(Rays(np.array([gain * ray for _, ray in used], np.complex64), np.array(delays)))
         return found
 
     def observe(self, window: Window, relays: Sequence[int], fit: Fit, **more: Any) -> SingleCarrierObservation:
