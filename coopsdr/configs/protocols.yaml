@@ -5,7 +5,7 @@ frame: {payload_bytes: 56}
 air:
   positions: {source: [0, 0], relay-1: [0, 15], relay-2: [0, -15], destination: [100, 0]}
   shift_relays: [50, 0]
-  reference_snr_db: 11
+  reference_snr_db: 9
   reference_metres: 100
 sweep:
   hops: 2
@@ -16,5 +16,5 @@ sweep:
     amplify: {relay.protocol: amplify}
     select: {relay.protocol: select}
     select, ideal choice: {relay.protocol: select, sweep.ideal_choice: true}
-  max_frames: 2000
+  max_frames: 800
   precision: 0.25

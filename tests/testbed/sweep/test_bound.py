@@ -2,8 +2,11 @@ import numpy as np
 import pytest
 from scipy.special import erfc
 
+import coopsdr
 from coopsdr.testbed.sweep.bound import bound, outage_snr_db
 from coopsdr.waveform.constellation import Constellation
+from coopsdr.waveform.user_code import ADDED_CODES
+from tests.sweeps import small_sweep
 
 SNRS_DB = np.array([-10, 0, 6.03, 12, 15])
 SNRS = 10 ** (SNRS_DB / 10)
@@ -44,3 +47,13 @@ def test_an_irregular_constellation_matches_a_simulation():
 def test_the_outage_threshold_is_the_published_limit_of_binary_signalling(name, bits, snr_db):
     """Eb/N0 is 0.19 dB at rate 1/2 and 1.63 dB at rate 3/4."""
     assert outage_snr_db(Constellation.named(name), bits) == pytest.approx(snr_db, abs=0.02)
+
+
+def test_the_bound_of_a_code_that_repeats_each_symbol_has_twice_the_energy(tmp_path):
+    coopsdr.code("twice")(lambda symbols, relay, relays: np.concatenate([symbols, symbols]))
+    settings = {"frame.scheme": "twice", "relays": 1, "air.fading": "none", "sweep.max_frames": 2}
+    try:
+        [row] = small_sweep(tmp_path, {"air.snr_db": [5]}, settings).rows
+    finally:
+        del ADDED_CODES["twice"]
+    assert row["ber_bound"] == pytest.approx(q(np.sqrt(2 * 10**0.5)), rel=0.1)
