@@ -87,7 +87,8 @@ def factorise(
         top = max(min(first + (len(received) - 1) // step + 1, last + width), end)
     for m in range(top - 1, first - 1, -1):
         row, diagonal, place = (m - first) * step, m * stride - m, last + width - m
-        inverse, output = np.float32(0), np.complex64(0)
+        inverse = np.float32(0)
+        output: complex = np.complex64(0)  # type: ignore[assignment]
         for lane in range(0, width, LANES):
             matched, corner = load_inside(pending, place + lane), row * stride - (m - first)
             for n in range(row, min(row + step, len(received))):
@@ -150,11 +151,11 @@ def feed_back(factors: Factors, width: int, points: Samples, first: int, end: in
         while d > 0:
             total -= factors.taps[np.uint64(diagonal + d)] * decisions[np.uint64(m - d)]
             d -= 1
-        estimate = np.complex64(complex(total.real * unbias, total.imag * unbias))
+        estimate: complex = np.complex64(complex(total.real * unbias, total.imag * unbias))  # type: ignore[assignment]
         best, least, second = 0, power(estimate - points[0]), np.float32(1e30)
         for index in range(1, len(points)):
             distance = power(estimate - points[np.uint64(index)])
-            second = min(second, max(distance, least))
+            second = min(second, max(distance, least))  # type: ignore[arg-type]
             best, least = (index, distance) if distance < least else (best, least)
         estimates[at], variances[at], decisions[at], doubts[at] = estimate, variance, points[np.uint64(best)], 0
         if second - least < _SURE * variance:

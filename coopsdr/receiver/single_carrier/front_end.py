@@ -139,7 +139,11 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
         summaries, noise = _summarise(self.grid, fit.rays, fit.path, self.rows).tolist(), fit.noise.item()
         strongest = max([level for _, _, level in summaries])
         least = min(max(_LEAST_LINK_ENERGY * noise / self.waveform.length, _LEAST_LINK_SHARE * strongest), strongest)
-        links = [(relay + 1, *link) for relay, link in zip(relays, summaries, strict=True) if link[-1] >= least]
+        links = [
+            (relay + 1, cfo, delay, level)
+            for relay, (cfo, delay, level) in zip(relays, summaries, strict=True)
+            if level >= least
+        ]
         channel = partial(model.evaluate, self.grid, fit)
         return self._observation(window, relays, links, channel, fit.dc.item(), noise, fit, **more)
 
