@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from coopsdr.nodes.names import node_names, relay_number
 from coopsdr.testbed.report.curve_layout import Row, group, numeric_keys
@@ -37,7 +36,8 @@ def draw_map(sweep: Sweep, keys: tuple[str, str], names: Names) -> Figure:
     others = [key for key in sweep.keys if key not in keys and len({row[key] for row in sweep.rows}) > 1]
     panels = group(sweep.rows, others)[:MOST_MAPS]
     rates = [row["per"] or row["per_high"] for panel in panels for row in panel if row["per"] is not None]
-    scale = LogNorm(min(rates, default=0.1) / 1.01, max(rates, default=1))
+    least, most = min(rates, default=0.1) / 1.01, max(rates, default=1)
+    scale = LogNorm(least, most)
     columns = min(len(panels), 2)
     lines = math.ceil(len(panels) / columns)
     figure = new_figure(lines * (3.6 if columns == 1 else 2.2) + 0.3, sweep.simulated, PAGE_INCHES)
@@ -50,8 +50,9 @@ def draw_map(sweep: Sweep, keys: tuple[str, str], names: Names) -> Figure:
         if is_place(keys):
             _mark_nodes(axes, sweep, keys[0])
     bar = figure.colorbar(grid[0].collections[0], ax=list(grid), label=names.axis("per"), shrink=0.8, aspect=30)
-    bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    ticks = np.geomspace(least, most, 5).tolist()
+    bar.set_ticks(ticks, labels=[f"{tick:.2g}" for tick in ticks])
+    bar.minorticks_off()
     for axes in grid[len(panels) :]:
         axes.remove()
     return figure
