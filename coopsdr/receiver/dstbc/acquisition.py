@@ -1,6 +1,7 @@
 """From a mark to the paths that the training shows: where to start the estimator, and when to start it again."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from itertools import combinations
 
@@ -42,6 +43,12 @@ class Acquisition:
             _quietest_delay(samples, self._guards, self._doubt), 2 * self._sps
         )
         evidence = partial(self._evidence, samples, best.first_noise)
+        if not best.is_settled:
+            best = self._try_again(samples, best, evidence)
+        is_frame = evidence(best) > _SURE_FRAME and abs(best.paths[0][DELAY]) <= self._chirp_samples // 2
+        return best if is_frame else None
+
+    def _try_again(self, samples: Samples, best: Estimator, evidence: Callable[[Estimator], float]) -> Estimator:
         if all(path[SIGNIFICANCE] < _WELL_PLACED for path in best.paths):
             best = max(best, self._estimator(samples, self._chirp).run(0, self._doubt), key=evidence)
         tried: set[tuple[float, ...]] = set()
@@ -54,8 +61,7 @@ class Acquisition:
             kept = [path for path in best.paths if path[RELAY] not in group]
             other = self._estimator(samples, self._chirp._replace(trust=_WARY_TRUST))
             best = max(best, other.run(round(best.paths[0][DELAY]), self._reach, kept), key=evidence)
-        is_frame = evidence(best) > _SURE_FRAME and abs(best.paths[0][DELAY]) <= self._chirp_samples // 2
-        return best if is_frame else None
+        return best
 
     def _evidence(self, samples: Samples, empty_noise: float, estimator: Estimator) -> float:
         """How much likelier the training is with the paths than without, less what a search of noise would find."""

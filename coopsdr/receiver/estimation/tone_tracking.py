@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from coopsdr._support.arrays import Floats, Integers, Samples, inner, kernel
-from coopsdr._support.lanes import LANES, load, store
 from coopsdr._support.vectors import add_scaled, clear, dot, power
 from coopsdr.receiver.estimation.kalman import (
     CLOCK_SPREAD,
@@ -23,7 +22,7 @@ from coopsdr.receiver.estimation.kalman import (
     predict,
     smooth,
 )
-from coopsdr.waveform.mixer import phasor
+from coopsdr.waveform.mixer import fill_rotation, phasor
 
 # Variances that are added per sample to a track's value, and to its rate. The phase may wander by 2° per row.
 _PHASE_WANDER, _PHASE_SWAY = 1.5e-5, 1e-12
@@ -76,6 +75,15 @@ class ResponsePrior(NamedTuple):
         return cls(np.ascontiguousarray(vectors.transpose(0, 2, 1), np.complex64), np.maximum(values, 0))
 
 
+class _Tracks(NamedTuple):
+    carrier: Floats
+    """The Kalman filter's state in each row."""
+    clock: Floats
+    reference: Samples
+    """The response so far, times the ``weights``."""
+    weights: Floats
+
+
 @kernel
 def fit_link(
     received: Samples, given: Known, k: int, cfo: float, cfo_variance: float, noise: float, channel: Channel
@@ -84,13 +92,27 @@ def fit_link(
 
     Its response is the least-squares one, tone by tone. Returns the slope of δ.
     """
-    sent, rows, times, shifts, tones = given.values[k], given.rows[k], given.times, given.shifts, given.tones[k]
-    response, turns, size = channel.response[k], channel.turns[k], given.size
-    count, width = len(times), len(tones)
     # A last row is working space.
-    carrier, clock = np.zeros((count + 1, STATE)), np.zeros((count + 1, STATE))
-    reference, weights = np.zeros(width, np.complex64), np.zeros(width, np.float32)
-    to_radians, first, centre, j = 2 * np.pi / size, -1, 0.0, 0
+    tracks, width = np.zeros((2, len(given.times) + 1, STATE)), given.tones.shape[1]
+    room = _Tracks(tracks[0], tracks[1], np.zeros(width, np.complex64), np.zeros(width, np.float32))
+    return _follow(received, given, k, cfo, cfo_variance, noise, channel, room)
+
+
+@inner
+def _follow(
+    received: Samples,
+    given: Known,
+    k: int,
+    cfo: float,
+    cfo_variance: float,
+    noise: float,
+    channel: Channel,
+    room: _Tracks,
+) -> float:
+    sent, rows, times, shifts, tones = given.values[k], given.rows[k], given.times, given.shifts, given.tones[k]
+    response, turns, (carrier, clock, reference, weights) = channel.response[k], channel.turns[k], room
+    count, width = len(times), len(tones)
+    to_radians, first, centre, j = 2 * np.pi / given.size, -1, 0.0, 0
     for b in range(count):
         if first >= 0:
             _predict(carrier[b - 1], carrier[b], float(times[b] - times[b - 1]), _PHASE_WANDER, _PHASE_SWAY)
@@ -180,16 +202,10 @@ def average_across_tones(response: Samples, error: float, vectors: Samples, valu
 def _fill_turns(turns: Samples, tones: Integers, centre: float, phase: float, shift: float, lateness: float) -> None:
     """``shift`` and ``lateness`` are in radians per tone. What lateness does at the centre is part of ``phase``."""
     slope = shift - lateness
-    step, turn = phasor(1.0, slope), phasor(1.0, phase + lateness * centre + slope * tones[0])
-    if tones[-1] - tones[0] == len(tones) - 1 and len(tones) >= LANES:
-        stride = 1 + 0j
-        for i in range(LANES):
-            turns[i], stride = turn * stride, stride * step
-        lanes = load(turns, 0)
-        for i in range(LANES, len(tones), LANES):
-            lanes = lanes * np.complex64(stride)
-            store(turns, i, lanes)
+    if tones[-1] - tones[0] == len(tones) - 1:
+        fill_rotation(turns, 1.0, phase + lateness * centre + slope * tones[0], slope)
         return
+    step, turn = phasor(1.0, slope), phasor(1.0, phase + lateness * centre + slope * tones[0])
     turns[0] = turn
     for i in range(1, len(tones)):
         turn *= step if tones[i] == tones[i - 1] + 1 else phasor(1.0, slope * (tones[i] - tones[i - 1]))

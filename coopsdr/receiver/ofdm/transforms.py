@@ -5,7 +5,18 @@ import scipy.fft
 
 from coopsdr._support.arrays import Complexes, Floats, Integers, Samples, inner, kernel
 from coopsdr._support.lane_fft import Transform, plan_transform, transform
-from coopsdr._support.lanes import LANES, gather, load, store, to_alignment
+from coopsdr._support.lanes import (
+    LANES,
+    gather,
+    larger,
+    load,
+    load_inside,
+    smaller,
+    spread,
+    store,
+    store_inside,
+    to_alignment,
+)
 from coopsdr.waveform.mixer import phasor
 
 # Against a preamble of unit power. It keeps every later sum of squares finite in single precision.
@@ -36,11 +47,13 @@ def fft_rows(rows: Samples, forward: bool, room: Samples) -> None:
     ordered = lanes[size * LANES :]
     for first in range(0, count, LANES):
         for row in range(first, min(first + LANES, count)):
+            # One move takes both parts of a value.
+            given, made = rows[row].view(np.int64), lanes.view(np.int64)
             for n in range(size):
-                lanes[np.uint64(n * LANES + row - first)] = rows[np.uint64(row), n]
+                made[np.uint64(n * LANES + row - first)] = given[n]
         transform(plan, lanes)
         for t in range(size):
-            store(ordered, t * LANES, load(lanes, plan.places[np.uint64(step * t & (size - 1))]) * scale)
+            store_inside(ordered, t * LANES, load_inside(lanes, plan.places[np.uint64(step * t & (size - 1))]) * scale)
         for row in range(first, min(first + LANES, count)):
             spectrum = rows[row]
             for t in range(0, size, LANES):
@@ -63,11 +76,11 @@ def ramp(cfo: float, size: int) -> Samples:
 def cut_windows(samples: Samples, origin: int, starts: Integers, size: int, dc: complex, scale: float) -> Samples:
     """(len(starts), size): ``scale · (samples − dc)`` from each start on. ``starts`` count from ``origin``."""
     windows = np.empty((len(starts), size), np.complex64)
+    flat, most = windows.reshape(-1), spread(complex(_LARGEST, _LARGEST))
     for b in range(len(starts)):
-        window, given = windows[b], samples[origin + starts[b] :][:size]
-        for n in range(size):
-            i, q = (given[n].real - dc.real) * scale, (given[n].imag - dc.imag) * scale
-            window[n] = complex(min(max(i, -_LARGEST), _LARGEST), min(max(q, -_LARGEST), _LARGEST))
+        for n in range(0, size, LANES):
+            lanes = (load(samples, origin + starts[b] + n) - spread(dc)) * scale
+            store(flat, b * size + n, smaller(larger(lanes, most * -1.0), most))
     return windows
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from coopsdr._support.arrays import Integers, Samples, inner, kernel
 from coopsdr._support.fft import fft_in_place
-from coopsdr._support.lanes import LANES, Lanes, conjugate, load, spread, store
+from coopsdr._support.lanes import LANES, Lanes, conjugate, load, load_inside, spread, store, times_j
 from coopsdr._support.vectors import clear
 from coopsdr.waveform.codes.base import Entries, Operator
 
@@ -153,6 +153,13 @@ def send(links: Links, coded: Samples) -> Samples:
     """Σ_k Ξ_k · ``coded[k]``, as planes."""
     _, sps, periods = links.carriers.shape
     planes, stream = np.zeros((sps, periods), np.complex64), np.zeros(periods, np.complex64)
+    _send(links, coded, stream, planes)
+    return planes
+
+
+@inner
+def _send(links: Links, coded: Samples, stream: Samples, planes: Samples) -> None:
+    sps = len(planes)
     for k in range(len(coded)):
         for m in range(coded.shape[1]):
             stream[np.uint64(links.places[m])] = coded[k, m]
@@ -162,7 +169,6 @@ def send(links: Links, coded: Samples) -> Samples:
                 ahead, i = divmod(links.begin + lag, sps)
                 first = links.edges[s] + ahead
                 _spread_out(symbols, links.responses[k, s, lag::sps], links.carriers[k, i, first:], planes[i, first:])
-    return planes
 
 
 @kernel
@@ -192,9 +198,14 @@ def take_out_training(
 @kernel
 def match(links: Links, planes: Samples) -> Samples:
     """Ξ_kᴴ · ``planes`` for each link."""
-    sps, periods = planes.shape
     coded = np.empty((len(links.carriers), len(links.places)), np.complex64)
-    steady, stream = np.empty(periods, np.complex64), np.empty(periods, np.complex64)
+    _match(links, planes, np.empty((2, planes.shape[1]), np.complex64), coded)
+    return coded
+
+
+@inner
+def _match(links: Links, planes: Samples, room: Samples, coded: Samples) -> None:
+    (sps, periods), steady, stream = planes.shape, room[0], room[1]
     for k in range(len(coded)):
         clear(stream)
         for lag in range(sps):
@@ -207,14 +218,13 @@ def match(links: Links, planes: Samples) -> Samples:
                 _collect(steady[links.edges[s] + ahead :], links.responses[k, s, lag::sps], symbols)
         for m in range(coded.shape[1]):
             coded[k, m] = stream[np.uint64(links.places[m])]
-    return coded
 
 
 @inner
 def _spread_out(symbols: Samples, taps: Samples, carrier: Samples, plane: Samples) -> None:
     """plane[m] += carrier[m] · Σ_q taps[q] · symbols[m − q]."""
     for m in range(0, len(symbols) + len(taps) - 1, 2 * LANES):
-        first, second = _filter(symbols, m, -1, taps, 1j)
+        first, second = _filter(symbols, m, -1, taps)
         store(plane, m, load(plane, m) + load(carrier, m) * first)
         store(plane, m + LANES, load(plane, m + LANES) + load(carrier, m + LANES) * second)
 
@@ -223,17 +233,22 @@ def _spread_out(symbols: Samples, taps: Samples, carrier: Samples, plane: Sample
 def _collect(plane: Samples, taps: Samples, symbols: Samples) -> None:
     """symbols[m] += Σ_q conj(taps[q]) · plane[m + q]."""
     for m in range(0, len(symbols), 2 * LANES):
-        first, second = _filter(plane, m, 1, taps, -1j)
+        first, second = _filter(plane, m, 1, taps)
         store(symbols, m, load(symbols, m) + first)
         store(symbols, m + LANES, load(symbols, m + LANES) + second)
 
 
 @inner
-def _filter(values: Samples, m: int, step: int, taps: Samples, unit: complex) -> tuple[Lanes, Lanes]:
-    """Σ_q (Re taps[q] + unit · Im taps[q]) · values[m + step · q], for two sets of lanes so that no sum waits."""
+def _filter(values: Samples, m: int, step: int, taps: Samples) -> tuple[Lanes, Lanes]:
+    """Σ_q taps[q] · values[m + step · q], with conjugate taps if ``step`` is 1, for two sets of lanes at once."""
     real = imag = next_real = next_imag = spread(0j)
+    reach = m + step * (len(taps) - 1)
+    is_inside = min(m, reach) >= 0 and max(m, reach) + 2 * LANES <= len(values)
     for q in range(len(taps)):
-        first, second = load(values, m + step * q), load(values, m + step * q + LANES)
+        if is_inside:
+            first, second = load_inside(values, m + step * q), load_inside(values, m + step * q + LANES)
+        else:
+            first, second = load(values, m + step * q), load(values, m + step * q + LANES)
         real, imag = real + first * taps[q].real, imag + first * taps[q].imag
         next_real, next_imag = next_real + second * taps[q].real, next_imag + second * taps[q].imag
-    return real + imag * unit, next_real + next_imag * unit
+    return real - times_j(imag) * step, next_real - times_j(next_imag) * step

@@ -34,9 +34,8 @@ class StreamSystem(System):
         self._heard, self._training = observation.heard, waveform.training.take(observation.relays, axis=0)
         self.operator = waveform.code.operator.of_relays(observation.relays)
         _, responses, begin = self._channel
-        self.rows = slice(
-            self._periods[0] * self._sps + begin, self._periods[-1] * self._sps + begin + responses.shape[2]
-        )
+        first, last = self._periods.item(0), self._periods.item(-1)
+        self.rows = slice(first * self._sps + begin, last * self._sps + begin + responses.shape[2])
 
     @cached_property
     def prepared(self) -> tuple[Links, Samples]:
@@ -86,7 +85,9 @@ class StreamSystem(System):
         # Spread so widely, a symbol meets every state of the links, and their signals add up as powers.
         links = columns.mean_energies(self._channel, self.rows.start, self.rows.stop)
         if not parts:
-            return np.full(self._code.symbols, links.sum(), np.float32)
+            energies = np.empty(self._code.symbols, np.float32)
+            energies.fill(sum(links.tolist()))
+            return energies
         return np.sum([links @ (np.abs(part) ** 2).sum(axis=1) for part in parts], axis=0)
 
     @property

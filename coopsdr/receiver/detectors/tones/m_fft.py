@@ -6,14 +6,15 @@ That is z = Vᴴr. A relay's own tones are then free of one another, and only th
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coopsdr._support.arrays import Complexes, Floats, Integers, Samples, inner, kernel
 from coopsdr._support.lane_fft import transform
-from coopsdr._support.lanes import LANES, conjugate, lane_sum, load, powers, spread, store
-from coopsdr._support.vectors import clear, power
+from coopsdr._support.lanes import LANES, conjugate, lane_sum, load, load_inside, powers, spread, store, store_inside
+from coopsdr._support.vectors import power
 from coopsdr.receiver.detectors.blocks import Blocks, BlockSoft
 from coopsdr.receiver.detectors.ep import propagate
-from coopsdr.receiver.detectors.tones.sphere import decode_lanes, new_sphere, prepare
+from coopsdr.receiver.detectors.tones.sphere import Sphere, combine, decode_lanes, new_sphere, prepare
 from coopsdr.receiver.estimation.tone_tracking import Channel
 from coopsdr.receiver.ofdm.observation import SpaceFrequencyObservation
 from coopsdr.receiver.ofdm.transforms import fft_room, fft_rows, plan_for, ramp
@@ -57,6 +58,20 @@ class _Block(NamedTuple):
     matching: Samples
     """Its matched filter."""
     leakage: Samples
+    clean: Samples
+    """One group's tones, with what is known of the others cancelled."""
+
+
+class _Groups(NamedTuple):
+    """A *group* is one row per lane. Its values are kept column by column, so that lanes can load them."""
+
+    heard: Samples
+    """z, as (groups, columns · LANES) like the next two."""
+    turned: Samples
+    sent: Samples
+    """What has been decided, as it was turned."""
+    doubtful: NDArray[np.bool_]
+    """(blocks, groups)"""
 
 
 def _detect(observation: SpaceFrequencyObservation, sweeps: int) -> Soft:
@@ -76,19 +91,23 @@ def _detect(observation: SpaceFrequencyObservation, sweeps: int) -> Soft:
 
 @kernel
 def _decode_rows(windows: Samples, channel: Channel, task: _Task) -> tuple[Samples, Floats]:
-    """A *group* is one row per lane. Its values are kept column by column, so that lanes can load them."""
-    (cfos, response, turns, _), (data_rows, tones, rotation, points, _, _, sweeps) = channel, task
-    symbols, variances = (
-        np.empty(len(data_rows) * tones.size, np.complex64),
-        np.empty(len(data_rows) * tones.size, np.float32),
-    )
-    (relays, width), n = tones.shape, len(rotation)
-    columns, gamma, groups = relays * width, n // relays, -(-len(data_rows) // LANES)
-    blocks, middle = width // gamma, (width // gamma - 1) // 2
-    heard, turned = _by_columns(windows, data_rows, tones, cfos, turns)
-    sent, doubtful = np.empty(heard.shape, np.complex64), np.empty((blocks, groups), np.bool_)
-    own, sphere = np.empty(n, np.int64), new_sphere(n, points)
-    state = _Block(own, np.empty((n, n), np.complex64), _leakage(cfos, tones, response, windows.shape[1]))
+    (cfos, response, turns, _), n, count = channel, len(task.rotation), len(task.data_rows) * task.tones.size
+    heard, turned = _by_columns(windows, task.data_rows, task.tones, cfos, turns)
+    groups = _Groups(heard, turned, np.empty_like(heard), np.empty((task.tones.size // n, len(heard)), np.bool_))
+    leakage = _leakage(cfos, task.tones, response, windows.shape[1])
+    state = _Block(np.empty(n, np.int64), np.empty((n, n), np.complex64), leakage, np.empty(n * LANES, np.complex64))
+    symbols, variances = np.empty(count, np.complex64), np.empty(count, np.float32)
+    _sweep(task, response, groups, state, new_sphere(n, task.points), symbols, variances)
+    return symbols, variances
+
+
+@inner
+def _sweep(
+    task: _Task, response: Samples, frame: _Groups, state: _Block, sphere: Sphere, symbols: Samples, variances: Floats
+) -> None:
+    (heard, turned, sent, doubtful), (data_rows, tones, rotation, _, _, _, sweeps) = frame, task
+    (blocks, groups), n, own = doubtful.shape, len(rotation), state.own
+    columns, gamma, middle = tones.size, n // len(tones), (blocks - 1) // 2
     # Each relay's tones from low up to high have been decided.
     low = high = middle * gamma
     for step in range(max(sweeps, 1) * blocks):
@@ -106,17 +125,14 @@ def _decode_rows(windows: Samples, channel: Channel, task: _Task) -> tuple[Sampl
             lanes = min(len(data_rows) - group * LANES, LANES)
             doubtful[block, group] = decode_lanes(sphere, lanes) < _SURE
             for m in range(n):
-                at = group * LANES * columns + block * n + m
+                at, variance = group * LANES * columns + block * n + m, sphere.variances[m]
                 for lane in range(lanes):
                     symbols[np.uint64(at + lane * columns)] = sphere.estimates[np.uint64(m * LANES + lane)]
-                    variances[np.uint64(at + lane * columns)] = sphere.weights[2, m, m].real
-                value = spread(0j)
-                for c in range(n):
-                    value += load(sphere.decisions, c * LANES) * np.complex64(rotation[m, c])
-                store(sent[group], own[m] * LANES, value * load(turned[group], own[m] * LANES))
+                    variances[np.uint64(at + lane * columns)] = variance
+                value = combine(sphere.decisions, rotation[m])
+                store_inside(sent[group], own[m] * LANES, value * load_inside(turned[group], own[m] * LANES))
         if sweeps:
             low, high = min(low, block * gamma), max(high, (block + 1) * gamma)
-    return symbols, variances
 
 
 @kernel
@@ -128,19 +144,15 @@ def _by_columns(
     both = np.empty((2, groups, tones.size * LANES), np.complex64)
     samples, spectra = np.empty((groups, size * LANES), np.complex64), np.empty(size * LANES, np.complex64)
     heard, turned, plan, scale = both[0], both[1], plan_for(size), np.float32(1 / np.sqrt(size))
-    for b in range(groups * LANES):
-        own, lane, row = np.uint64(b // LANES), b % LANES, np.uint64(data_rows[min(b, len(data_rows) - 1)])
-        for n in range(size):
-            samples[own, np.uint64(n * LANES + lane)] = windows[row, n]
-        for k in range(relays):
-            for i in range(width):
-                turned[own, np.uint64((k * width + i) * LANES + lane)] = turns[k, row, i]
+    _into_lanes(windows, data_rows, samples, 0)
+    for k in range(relays):
+        _into_lanes(turns[k], data_rows, turned, k * width)
     for k in range(relays):
         shift = ramp(-cfos[k], size)
         for group in range(groups):
             given, kept = samples[group], heard[group]
             for n in range(size):
-                store(spectra, n * LANES, load(given, n * LANES) * shift[n])
+                store_inside(spectra, n * LANES, load_inside(given, n * LANES) * shift[n])
             transform(plan, spectra)
             for i in range(width):
                 store(kept, (k * width + i) * LANES, load(spectra, plan.places[tones[k, i]]) * scale)
@@ -148,11 +160,21 @@ def _by_columns(
 
 
 @inner
+def _into_lanes(values: Samples, rows: Integers, groups: Samples, first: int) -> None:
+    """Lay the ``rows`` of ``values`` into ``groups``, from column ``first`` on."""
+    for b in range(len(groups) * LANES):
+        # One move takes both parts of a value.
+        given, made = values[rows[min(b, len(rows) - 1)]].view(np.int64), groups[b // LANES].view(np.int64)
+        for n in range(len(given)):
+            made[np.uint64((first + n) * LANES + b % LANES)] = given[n]
+
+
+@inner
 def _weigh(
     gram: Complexes, state: _Block, task: _Task, response: Samples, block: int, decided: tuple[int, int]
 ) -> None:
     """Fill the block's ``gram`` and ``state``, taking the tones outside the ``decided`` range as noise."""
-    (own, matching, leakage), (low, high), rotation, noise, weigh = (
+    (own, matching, leakage, _), (low, high), rotation, noise, weigh = (
         state,
         decided,
         task.rotation,
@@ -187,19 +209,16 @@ def _match(
     matched: Samples, state: _Block, heard: Samples, turns: Samples, sent: Samples, decided: tuple[int, int]
 ) -> None:
     """One group's ``matched`` outputs, once what the other relays ``sent`` on the ``decided`` tones is cancelled."""
-    (own, matching, leakage), (low, high) = state, decided
+    (own, matching, leakage, _), (low, high) = state, decided
     n, (_, relays, width) = len(own), leakage.shape
-    clear(matched)
     for m in range(n):
-        column = np.uint64(own[m])
-        value = load(heard, own[m] * LANES)
+        value = load_inside(heard, own[m] * LANES)
         for other in range(relays):
             if not other * width <= own[m] < (other + 1) * width:
-                for i in range(low, high):
-                    value -= load(sent, (other * width + i) * LANES) * leakage[column, other, np.uint64(i)]
-        value = value * conjugate(load(turns, own[m] * LANES))
-        for r in range(n):
-            store(matched, r * LANES, load(matched, r * LANES) + value * matching[r, m])
+                value -= combine(sent[(other * width + low) * LANES :], leakage[own[m], other, low:high])
+        store_inside(state.clean, m * LANES, value * conjugate(load_inside(turns, own[m] * LANES)))
+    for r in range(n):
+        store_inside(matched, r * LANES, combine(state.clean, matching[r]))
 
 
 @kernel

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopsdr._support.arrays import Complexes, Floats, Integers, Samples, inner, kernel
-from coopsdr._support.lanes import LANES, choose, load, powers, spread, store
+from coopsdr._support.lanes import LANES, Lanes, choose, load, load_inside, powers, spread, store, store_inside, times_j
 from coopsdr._support.vectors import power
 
 # The whole tree of a block of 16 bits has fewer steps than this. A larger block keeps the best point found by then,
@@ -36,6 +36,8 @@ class Sphere(NamedTuple):
     """λ·(the largest |s|² − |s|²) for each point: the metric's last term, made positive so that it can be pruned."""
     weights: Samples
     """(3, n, n): U, and the coefficients that give the centres and the estimates, in single precision."""
+    variances: Floats
+    """Of the estimates."""
     costs: Floats
     path: Integers
 
@@ -78,7 +80,19 @@ def new_sphere(n: int, points: Samples) -> Sphere:
     diagonal, extras, costs = np.empty(n), np.empty(len(points)), np.empty((n, len(points)))
     weights, path = np.empty((3, n, n), np.complex64), np.empty(n, np.int64)
     return Sphere(
-        points, squares[0], lanes[0], lanes[1], lanes[2], lanes[3], squares[1], diagonal, extras, weights, costs, path
+        points,
+        squares[0],
+        lanes[0],
+        lanes[1],
+        lanes[2],
+        lanes[3],
+        squares[1],
+        diagonal,
+        extras,
+        weights,
+        np.empty(n),
+        costs,
+        path,
     )
 
 
@@ -103,7 +117,7 @@ def prepare(sphere: Sphere) -> None:
             weights[1, i, j] = upper[j, i].conjugate() * (diagonal[j] * inverse)
         for j in range(n):
             weights[2, i, j] = gram[i, j] * scale
-        weights[1, i, i], weights[2, i, i] = inverse, scale
+        weights[1, i, i], weights[2, i, i], sphere.variances[i] = inverse, 0, scale
     for q in range(len(points)):
         largest = max(largest, power(points[q]))
     for q in range(len(points)):
@@ -111,28 +125,30 @@ def prepare(sphere: Sphere) -> None:
 
 
 @inner
+def combine(values: Samples, factors: Complexes) -> Lanes:
+    """Σ_i ``factors[i]`` · the lanes of ``values`` at i · LANES."""
+    real = imag = spread(0j)
+    for i in range(len(factors)):
+        lanes = load_inside(values, i * LANES)
+        real, imag = real + lanes * factors[i].real, imag + lanes * factors[i].imag
+    return real + times_j(imag)
+
+
+@inner
 def decode_lanes(sphere: Sphere, lanes: int) -> float:
     """Returns a lower bound, in nats, on how far the runner-up lies behind the decision in any of ``lanes``."""
-    n, weights, matched, centres, decisions = (
-        len(sphere.gram),
-        sphere.weights,
-        sphere.matched,
-        sphere.centres,
-        sphere.decisions,
-    )
+    n, weights, matched = len(sphere.gram), sphere.weights, sphere.matched
+    centres, decisions = sphere.centres, sphere.decisions
     for i in range(n):
-        centre = load(matched, i * LANES) * weights[1, i, i].real
-        for j in range(i):
-            centre -= load(centres, j * LANES) * weights[1, i, j]
-        store(centres, i * LANES, centre)
+        centre = load_inside(matched, i * LANES) * weights[1, i, i].real
+        store_inside(centres, i * LANES, centre - combine(centres, weights[1, i, :i]))
 
     # Take the nearest point at each level. Any other path leaves this one at some level, and has by then cost at least
     # as much as the second nearest point there. So a lane whose total is below that bound needs no search.
     total, bound = spread(0j), spread(np.inf + 0j)
     for level in range(n - 1, -1, -1):
-        centre = load(centres, level * LANES)
-        for j in range(level + 1, n):
-            centre -= load(decisions, j * LANES) * weights[0, level, j]
+        centre = load_inside(centres, level * LANES)
+        centre -= combine(decisions[(level + 1) * LANES :], weights[0, level, level + 1 :])
         nearest, second, decision = spread(np.inf + 0j), spread(np.inf + 0j), spread(sphere.points[0])
         for q in range(len(sphere.points)):
             point = spread(sphere.points[q])
@@ -151,11 +167,8 @@ def decode_lanes(sphere: Sphere, lanes: int) -> float:
             _search(sphere, lane, np.float64(centres[n * LANES + lane].real))
 
     for i in range(n):
-        estimate = load(matched, i * LANES) * weights[2, i, i].real
-        for j in range(n):
-            if j != i:
-                estimate -= load(decisions, j * LANES) * weights[2, i, j]
-        store(sphere.estimates, i * LANES, estimate)
+        estimate = load_inside(matched, i * LANES) * sphere.variances[i] - combine(decisions, weights[2, i])
+        store_inside(sphere.estimates, i * LANES, estimate)
     return least
 
 

@@ -40,6 +40,7 @@ _MOST_RAYS, _MOST_REPAIRS, _SLIDES = 6, 4, 2
 _TANGLED_SYMBOLS = 2.2
 # The share of a residual that may lie within a signal's band by chance.
 _MOST_COLOUR = 0.2
+_NO_PATHS, _NO_DC, _UNIT_NOISE = np.empty((0, COLUMNS)), np.zeros(1, np.complex64), np.ones(2)
 
 
 class Chirp(NamedTuple):
@@ -61,9 +62,10 @@ class Estimator:
         self._grid, self._known, self._search, self._samples, self._chirp = grid, known, search, samples, chirp
         self._relays, self._trust = len(known.symbols), chirp.trust if chirp else 1.0
         self._repaired = self._is_fine = self._is_white = False
-        self.residual = Residual(
-            np.empty_like(samples), np.empty(len(samples), np.float32), np.zeros(1, np.complex64), np.array([1.0, 1.0])
-        )
+        weights = np.empty(len(samples), np.float32)
+        self.residual = Residual(np.empty(len(samples), np.complex64), weights, _NO_DC.copy(), _UNIT_NOISE.copy())
+        self.is_settled = False
+        """Whether the first paths found left nothing to reconsider."""
         self.is_disputed = False
         """Whether a significant path was turned down, because its relay already had one at another frequency."""
         self.paths: list[Path] = []
@@ -79,11 +81,13 @@ class Estimator:
             self._grid, self._known, self._search, hunt, self._samples, self.residual, _table(guess), most
         )
         self._take(paths, len(guess) < len(paths) == self._relays)
-        if len(paths) > len(guess):
-            self._prune(PROMISING)
-        if not self._is_settled():
-            self._reconsider()
-        self._prune(SIGNIFICANT)
+        self.is_settled = self._is_settled()
+        if not self.is_settled:
+            if len(paths) > len(guess):
+                self._prune(PROMISING)
+            if not self._is_settled():
+                self._reconsider()
+            self._prune(SIGNIFICANT)
         if not self._is_fine:
             self._climb(self.paths, FINE)
         self.paths.sort(key=strength, reverse=True)
@@ -214,4 +218,4 @@ class Estimator:
 
 
 def _table(paths: Sequence[Path]) -> Floats:
-    return np.array(paths) if paths else np.empty((0, COLUMNS))
+    return np.array(paths) if paths else _NO_PATHS

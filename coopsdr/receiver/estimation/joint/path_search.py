@@ -7,7 +7,7 @@ import numpy as np
 
 from coopsdr._support.arrays import Bits, Floats, Integers, Samples, inner, kernel
 from coopsdr._support.lane_fft import Transform, plan_transform, transform
-from coopsdr._support.lanes import LANES, gather, larger, load, powers, spread, store, to_alignment
+from coopsdr._support.lanes import LANES, gather, larger, load_inside, powers, spread, store, store_inside, to_alignment
 from coopsdr._support.vectors import clear
 from coopsdr.receiver.estimation.joint.climbing import climb
 from coopsdr.receiver.estimation.joint.paths import (
@@ -109,7 +109,7 @@ def propose(
         if paths[p, REAL] ** 2 + paths[p, IMAG] ** 2 > strongest:
             strongest, middle, doubt = paths[p, REAL] ** 2 + paths[p, IMAG] ** 2, round(paths[p, DELAY]), search.reach
     # Each lane takes one delay.
-    fine, coarse, step = search.fine, search.coarse, grid.ray_step
+    step = grid.ray_step
     count = LANES * -(-2 * doubt // (step * LANES))
     least = middle - count // 2 * step
     heard = np.zeros(len(residual.samples) + count * step, np.complex64)
@@ -117,35 +117,45 @@ def propose(
         begin, end = known.spans[s, 0] + least, known.spans[s, 1] + least + count * step
         begin, end = max(begin, 0), max(min(end, len(residual.samples), len(heard) + least), 0)
         apply_weights(residual.samples[begin:end], residual.weights[begin:end], heard[begin - least :])
-    size, bits = len(fine.places), round(math.log2(len(fine.places) / len(coarse.places)))
-    work = np.empty((3 * size + 2) * LANES, np.complex64)
+    work = np.empty((3 * len(search.fine.places) + 2) * LANES, np.complex64)
     work = work[to_alignment(work) :]
-    first, other, others = work[: size * LANES], work[size * LANES :], work[2 * size * LANES :]
-    path[:], most = 0, -1.0
+    path[:] = 0
+    most = -1.0
     for relay in range(len(wanted)):
         for lane in range(0, count if wanted[relay] else 0, LANES):
-            late = heard[lane * step :]
-            clear(others[: len(coarse.places) * LANES])
-            for s in range(1, len(known.spans)):
-                share = _match(known.shaped[relay], known.spans[s], late, step, coarse, other)
-                for n in range(0, len(coarse.places) * LANES, LANES):
-                    store(others, n, load(others, n) + powers(load(other, n)) * share)
-            share, tops = _match(known.shaped[relay], known.spans[0], late, step, fine, first) * trust, spread(0j)
-            for i in range(size):
-                nearest = coarse.places[((i + (1 << bits >> 1)) >> bits) & (len(coarse.places) - 1)]
-                scores = powers(load(first, fine.places[i])) * share + load(others, nearest)
-                store(first, fine.places[i], scores)
-                tops = larger(tops, scores)
-            store(other, 0, tops)
-            for j in range(LANES):
-                if other[j].real > most:
-                    most, i = other[j].real, 0
-                    while i < size - 1 and first[fine.places[i] + j].real < most:
-                        i += 1
-                    path[RELAY], path[DELAY] = relay, least + (lane + j) * step
-                    path[FREQUENCY] = 2 * math.pi * ((i / size + 0.5) % 1 - 0.5)
+            energy, best, frequency = _scan(known, relay, search, trust, heard[lane * step :], step, work)
+            if energy > most:
+                most, path[RELAY], path[DELAY], path[FREQUENCY] = energy, relay, least + (lane + best) * step, frequency
     gained = retune(grid, known, path, residual, search.lobe, np.int64(0))  # type: ignore[arg-type]
     return gained if path[REAL] ** 2 + path[IMAG] ** 2 > LEAST_SHARE * strongest else 0.0
+
+
+@inner
+def _scan(
+    known: Known, relay: int, search: Search, trust: float, heard: Samples, step: int, work: Samples
+) -> tuple[float, int, float]:
+    """The most energy that ``relay`` explains at the delay of any lane, that lane, and the frequency."""
+    fine, coarse, size = search.fine, search.coarse, len(search.fine.places)
+    first, other, others = work[: size * LANES], work[size * LANES :], work[2 * size * LANES :]
+    clear(others[: len(coarse.places) * LANES])
+    for s in range(1, len(known.spans)):
+        share = _match(known.shaped[relay], known.spans[s], heard, step, coarse, other)
+        for n in range(0, len(coarse.places) * LANES, LANES):
+            store_inside(others, n, load_inside(others, n) + powers(load_inside(other, n)) * share)
+    share, tops = _match(known.shaped[relay], known.spans[0], heard, step, fine, first) * trust, spread(0j)
+    bits = round(math.log2(size / len(coarse.places)))
+    for i in range(size):
+        nearest = coarse.places[np.uint64(((i + (1 << bits >> 1)) >> bits) & (len(coarse.places) - 1))]
+        scores = powers(load_inside(first, fine.places[i])) * share + load_inside(others, nearest)
+        store_inside(first, fine.places[i], scores)
+        tops = larger(tops, scores)
+    store(other, 0, tops)
+    best = i = 0
+    for lane in range(LANES):
+        best = lane if other[lane].real > other[best].real else best
+    while i < size - 1 and first[fine.places[i] + best].real < other[best].real:
+        i += 1
+    return other[best].real, best, 2 * math.pi * ((i / size + 0.5) % 1 - 0.5)
 
 
 @inner
