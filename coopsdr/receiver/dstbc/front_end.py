@@ -82,7 +82,7 @@ class DstbcFrontEnd(SingleCarrierFrontEnd):
         if window is None:
             return None
         gain = rough.scale / window.scale
-        paths = _moved(estimator.paths, shift, shift, gain)
+        paths = _moved(estimator.paths, shift, shift, gain) if shift else estimator.paths
         centre, residual = self._training.centre, estimator.residual
         if self._are_plain(paths):
             return self._observe_plain(window, paths, gain * residual.dc.item(), gain**2 * residual.noise.item(0))

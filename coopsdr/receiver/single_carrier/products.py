@@ -26,7 +26,7 @@ class Links(NamedTuple):
     begin: int
     """The sample of a response's first lag, from its symbol's."""
     places: Integers
-    """The symbol period of each coded symbol."""
+    """The symbol period of each coded symbol, counted from the first edge."""
 
 
 class Model(NamedTuple):
@@ -159,10 +159,10 @@ def send(links: Links, coded: Samples) -> Samples:
 
 @inner
 def _send(links: Links, coded: Samples, stream: Samples, planes: Samples) -> None:
-    sps = len(planes)
+    sps, start = len(planes), links.edges[0]
     for k in range(len(coded)):
         for m in range(coded.shape[1]):
-            stream[np.uint64(links.places[m])] = coded[k, m]
+            stream[np.uint64(start + links.places[m])] = coded[k, m]
         for s in range(len(links.edges) - 1):
             symbols = stream[links.edges[s] : links.edges[s + 1]]
             for lag in range(sps):
@@ -174,6 +174,7 @@ def _send(links: Links, coded: Samples, stream: Samples, planes: Samples) -> Non
 @kernel
 def take_out_training(
     samples: Samples,
+    dc: complex,
     training: Samples,
     carriers: Samples,
     responses: Samples,
@@ -181,17 +182,17 @@ def take_out_training(
     begin: int,
     sps: int,
 ) -> tuple[Samples, Samples]:
-    """As planes: the ``carriers``, and the ``samples`` without the ``training`` between the ``edges``."""
+    """As planes: the ``carriers``, and the ``samples`` without ``dc`` and the ``training`` between the ``edges``."""
     periods = len(samples) // sps
     turns = np.empty((len(carriers), sps, periods), np.complex64)
     for k in range(len(carriers)):
         for i in range(sps):
             for m in range(periods):
                 turns[k, i, m] = carriers[k, np.uint64(m * sps + i)]
-    planes = send(Links(turns, responses, edges, begin, np.arange(edges[0], edges[-1])), training)
+    planes = send(Links(turns, responses, edges, begin, np.arange(edges[-1] - edges[0])), training)
     for i in range(sps):
         for m in range(periods):
-            planes[i, m] = samples[np.uint64(m * sps + i)] - planes[i, m]
+            planes[i, m] = samples[np.uint64(m * sps + i)] - np.complex64(dc) - planes[i, m]
     return turns, planes
 
 
@@ -205,7 +206,7 @@ def match(links: Links, planes: Samples) -> Samples:
 
 @inner
 def _match(links: Links, planes: Samples, room: Samples, coded: Samples) -> None:
-    (sps, periods), steady, stream = planes.shape, room[0], room[1]
+    (sps, periods), steady, stream, start = planes.shape, room[0], room[1], links.edges[0]
     for k in range(len(coded)):
         clear(stream)
         for lag in range(sps):
@@ -217,7 +218,7 @@ def _match(links: Links, planes: Samples, room: Samples, coded: Samples) -> None
                 symbols = stream[links.edges[s] : links.edges[s + 1]]
                 _collect(steady[links.edges[s] + ahead :], links.responses[k, s, lag::sps], symbols)
         for m in range(coded.shape[1]):
-            coded[k, m] = stream[np.uint64(links.places[m])]
+            coded[k, m] = stream[np.uint64(start + links.places[m])]
 
 
 @inner

@@ -3,13 +3,13 @@
 C_k and D_k are relay k's code, and Ξ_k its link: gain, pulse, delay and carrier.
 """
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 
-from coopsdr._support.arrays import Complexes, Floats, Samples
+from coopsdr._support.arrays import Complexes, Floats, Integers, Samples
 from coopsdr.receiver.model import System
 from coopsdr.receiver.single_carrier import columns, products
 from coopsdr.receiver.single_carrier.columns import Columns
@@ -25,31 +25,42 @@ _STEADY_SYMBOLS = 168
 _LONGEST_COLUMN = 64
 
 
+@lru_cache(16)
+def _edges(first: int, end: int, stretch: int) -> Integers:
+    return np.append(np.arange(first, end, stretch), end)
+
+
 class StreamSystem(System):
     def __init__(self, observation: "SingleCarrierObservation") -> None:
         waveform, self.noise = observation.waveform, observation.noise
         self._code, self._sps = waveform.code, waveform.samples_per_symbol
-        self._periods, self._channel = waveform.places + observation.lead, observation.channel
+        self._places, self._channel, window = waveform.places, observation.channel, observation.window
         self._frame = observation.lead, observation.lead + waveform.symbols
-        self._heard, self._training = observation.heard, waveform.training.take(observation.relays, axis=0)
-        self.operator = waveform.code.operator.of_relays(observation.relays)
+        self._heard, self._dc = (window.samples, observation.dc) if window.weights is None else (observation.heard, 0j)
+        self.operator = self._code.operator.of_relays(observation.relays)
+        is_whole = self.operator is self._code.operator
+        self._training = waveform.training if is_whole else waveform.training.take(observation.relays, axis=0)
         _, responses, begin = self._channel
-        first, last = self._periods.item(0), self._periods.item(-1)
+        first, last = observation.lead + self._places.item(0), observation.lead + self._places.item(-1)
         self.rows = slice(first * self._sps + begin, last * self._sps + begin + responses.shape[2])
+
+    @property
+    def _periods(self) -> Integers:
+        """The window's symbol period of each coded symbol."""
+        return self._places + self._frame[0]
 
     @cached_property
     def prepared(self) -> tuple[Links, Samples]:
-        """Every Ξ_k, and the whole window as planes without the training."""
+        """Every Ξ_k, and the whole window as planes without DC and the training."""
         (carriers, responses, begin), sps = self._channel, self._sps
-        edges = np.array(self._frame)
+        edges = _edges(*self._frame, _STEADY_SYMBOLS if responses.shape[1] > 1 else self._frame[1])
         if responses.shape[1] > 1:
-            edges = np.append(np.arange(*self._frame, _STEADY_SYMBOLS), self._frame[1])
             middles = (edges[:-1] + edges[1:]) // 2
             responses = responses.take(middles * sps * responses.shape[1] // len(self._heard), axis=1)
         carriers, planes = products.take_out_training(
-            self._heard, self._training, carriers, responses, edges, begin, sps
+            self._heard, complex(self._dc), self._training, carriers, responses, edges, begin, sps
         )
-        return Links(carriers, responses, edges, begin, self._periods), planes
+        return Links(carriers, responses, edges, begin, self._places), planes
 
     @cached_property
     def received(self) -> Samples:

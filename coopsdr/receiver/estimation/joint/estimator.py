@@ -75,7 +75,7 @@ class Estimator:
     def run(self, middle: int, doubt: int, guess: Sequence[Path] = ()) -> Self:
         """Without a first ``guess``, the strongest path is sought within ``doubt`` samples of the delay ``middle``."""
         # Asking only the relays not yet found is quick, but one of them may take the chirp of another's second ray.
-        most = int(not guess) if self._trust < 1 else self._relays - len({path[RELAY] for path in guess})
+        most = int(not guess) if self._trust < 1 else self._relays - _count_relays(guess)
         hunt = Hunt(middle, doubt, self._trust)
         paths, self.first_noise = grow(
             self._grid, self._known, self._search, hunt, self._samples, self.residual, _table(guess), most
@@ -100,7 +100,7 @@ class Estimator:
 
     def _is_settled(self) -> bool:
         """Whether every relay has a path that is sure, and they leave only noise."""
-        return self._is_white and all(map(self.is_sure, self.paths)) and len(self._found()) == self._relays
+        return self._is_white and all(map(self.is_sure, self.paths)) and _count_relays(self.paths) == self._relays
 
     def _reconsider(self) -> None:
         """Repair the paths, and let any relay claim what they leave: as a further ray, or as its rightful chirp."""
@@ -215,6 +215,10 @@ class Estimator:
         self.paths[first], self.paths[second] = pair.tolist()
         self._climb(self.paths)
         return True
+
+
+def _count_relays(paths: Sequence[Path]) -> int:
+    return len(set(map(itemgetter(RELAY), paths)))
 
 
 def _table(paths: Sequence[Path]) -> Floats:
