@@ -49,7 +49,7 @@ def draw_baselines(axes: Axes, layout: Layout, curves: Sequence[Curve], rate: st
             drawn.append(own)
     for points in drawn:
         rows = [points[x] for x in sorted(points)]
-        look = BASELINE_LOOK | ({} if layout.categories is None else {"ls": ""})
+        look: dict[str, Any] = BASELINE_LOOK | ({} if layout.categories is None else {"ls": ""})
         axes.plot([layout.place(row) for row in rows], [row[rate] for row in rows], **look)
 
 
