@@ -30,6 +30,8 @@ _STRONGEST_OWN_LINE = 0.2
 """The share of its power that an unscrambled frame may have in one line. Lower-case text in QPSK has 0.18."""
 _MOST_WEIGHT = 1e3
 """Of a piece, against a loud one."""
+_MOST_LOUDER = 0.1
+"""The share of the pieces whose power may double when the tones are taken out. A real tone does that to none."""
 _MOST_DEGREE = 8
 # What a further term of the polynomial, and a tone as a whole, must explain, in units of what noise alone would give.
 _PRICE_OF_A_TERM, _PRICE_OF_A_TONE = 5.0, 8.0
@@ -78,7 +80,12 @@ class ToneFit:
         return tones
 
     def cleaned(self) -> Samples:
-        return np.where(self._usable[:, None] > 0, self._residual * np.float32(self._scale), self._pieces).ravel()
+        """Something strong that lasts for only part of the window must not be put into the rest of it."""
+        cleaned = self._residual * np.float32(self._scale)
+        louder = (_piece_powers(cleaned) > 2 * _piece_powers(self._pieces)) & (self._whole > 0)
+        if np.count_nonzero(louder) > _MOST_LOUDER * self._whole.sum():
+            return self._pieces.ravel()
+        return np.where(self._usable[:, None] > 0, cleaned, self._pieces).ravel()
 
     def _weigh(self, spared: Floats | float = 0.0) -> None:
         """By each piece's power, less what is ``spared`` of it."""
