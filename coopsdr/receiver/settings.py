@@ -35,7 +35,7 @@ class ReceiverSettings(Settings):
     """The length of the `paper` tracker's sub-blocks, which the paper does not give. A multiple of 32."""
     forward_taps: int | None = Field(None, ge=1, le=64)
     """Single carrier: the length of an equaliser's forward filter, in symbols. By default 21 for `recursive-mmse`,
-    10 for `recursive-dfe`, and the whole frame for `fs-dfe` and its baselines."""
+    10 for `recursive-dfe`, and the whole frame for `fs-dfe` and its baselines, whose tracker sees a segment of 32."""
     weigh_tones: bool = True
     """OFDM: weigh each tone by all the noise and interference on it. `false` gives the papers' forms: filtered tones
     count as white, and a Q-tap filter knows only of the Q tones that it spans."""

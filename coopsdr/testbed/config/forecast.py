@@ -15,6 +15,7 @@ from coopsdr.testbed.config.tolerance import harmless_share, needed_snr_db, timi
 from coopsdr.waveform.base import Waveform
 from coopsdr.waveform.ofdm.base import Ofdm
 from coopsdr.waveform.schemes import DEFAULT_SCHEME
+from coopsdr.waveform.slotted import Slotted
 
 _QPSK_NEEDS_DB = 10.7
 # Single-carrier receivers track each link from symbol to symbol. OFDM's holds one frequency response for a frame.
@@ -26,6 +27,9 @@ _BLIND_TO_CFOS = re.compile(
     r"|block-mmse|delays-first-\d+"
 )
 _HARMLESS_CFO_SPREAD, _HARMLESS_HITS = 1e-4, 0.05
+
+# Without pilots: the longest frame that the slots alone serve, and the relays from which a dense constellation suffers.
+_UNTRACKED_SYMBOLS, _MANY_RELAYS = 128, 5
 
 
 def carrier_spread(world: World, waveform: Waveform) -> float:
@@ -83,6 +87,11 @@ def receiver_warnings(world: World, waveform: Waveform) -> Iterator[str]:
     apart = carrier_spread(world, waveform) * waveform.samples_per_symbol > _HARMLESS_CFO_SPREAD
     if apart and _BLIND_TO_CFOS.fullmatch(name) and name != waveform.default_detector:
         yield f"detector {name} leaves errors at any SNR while the relays' carriers differ: {remedy}"
+    if isinstance(waveform, Slotted) and not waveform.has_pilots:
+        if world.receiver.tracker == "none" and waveform.data_symbols > _UNTRACKED_SYMBOLS:
+            yield "with receiver.tracker none the slots alone cannot hold the links' phases: set frame.training=spread"
+        elif world.relays >= _MANY_RELAYS and len(waveform.constellation.points) > 4:
+            yield f"with {world.relays} relays a link drifts between its slot and the data: set frame.training=spread"
     if name == "robust-mmse" and any(len(link.rays) > 1 for link in (world.emulate, *_links(world))):
         yield f"detector {name} loses frames to echoes: {remedy}"
 

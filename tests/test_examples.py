@@ -1,0 +1,38 @@
+"""The scripts and the notebook in examples/, run as a user would. The codes among them are in receiver/."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+
+from tests.codes import EXAMPLES
+
+
+def output_of(*arguments, folder):
+    environment = os.environ | {"MPLBACKEND": "agg"}
+    done = subprocess.run([sys.executable, *arguments], cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_links_errors_fall_with_the_noise(tmp_path):
+    errors = [
+        float(mse) for mse in re.findall(r"MSE (\S+) dB", output_of(EXAMPLES / "link_errors.py", folder=tmp_path))
+    ]
+    assert errors[0] > errors[1] > errors[2] and errors[2] < -25
+
+
+def test_a_channel_code_brings_more_frames(tmp_path):
+    counts = [
+        int(count) for count in re.findall(r"(\d+) of 20", output_of(EXAMPLES / "coded_frame.py", folder=tmp_path))
+    ]
+    assert counts[0] + 8 < counts[1] <= counts[2]
+
+
+def test_the_notebook_runs_from_top_to_bottom(tmp_path):
+    cells = json.loads((EXAMPLES / "own_code.ipynb").read_text("utf-8"))["cells"]
+    output_of(
+        "-c", "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"), folder=tmp_path
+    )
+    assert (tmp_path / "sweeps" / "reverse" / "results.csv").is_file()
