@@ -3,9 +3,10 @@
 The names in ``__all__`` are the public Python interface. Every subpackage and module is private and may change.
 """
 
+import sys
 from importlib import import_module
 
-from coopsdr._support.errors import InputError, RunError
+from coopsdr._support.errors import NOT_ON_WINDOWS, InputError, RunError
 
 __version__ = "0.2.0"
 __all__ = [
@@ -35,6 +36,8 @@ __all__ = [
 def __getattr__(name):
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if sys.platform == "win32":
+        raise RunError(NOT_ON_WINDOWS)
     module = "config.decorators" if name in ("code", "detector", "protocol") else "api"
     return getattr(import_module(f"{__name__}.testbed.{module}"), name)
 

@@ -7,6 +7,7 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 CAPTURES = Path(__file__).absolute().parents[2] / "shared" / "captures"
+NO_CAPTURES = "the real recordings are not in ../shared/captures"
 
 
 # Without libiio these cannot even be imported. In CI they stay, and fail.
@@ -29,13 +30,13 @@ def libiio():
 def captures():
     """Other people's recordings, which are not part of this repository."""
     if not CAPTURES.is_dir():
-        pytest.skip("the real recordings are not in ../shared/captures")
+        pytest.skip(NO_CAPTURES)
     return CAPTURES
 
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield
-    if report.skipped and os.environ.get("CI"):
+    if report.skipped and os.environ.get("CI") and NO_CAPTURES not in str(report.longrepr):
         report.outcome, report.longrepr = "failed", f"in CI a skip is a failure: {report.longrepr}"
     return report

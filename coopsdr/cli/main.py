@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from coopsdr import __version__
-from coopsdr._support.errors import InputError, RunError
+from coopsdr._support.errors import NOT_ON_WINDOWS, InputError, RunError
 from coopsdr._support.process import tune_this_process
 from coopsdr.cli import commands
 
@@ -32,8 +32,10 @@ def _options(
 
 
 def main() -> None:
-    tune_this_process()
     try:
+        if sys.platform == "win32":
+            raise RunError(NOT_ON_WINDOWS)
+        tune_this_process()
         app(prog_name="coopsdr")
     except (InputError, RunError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)

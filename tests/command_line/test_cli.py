@@ -45,3 +45,10 @@ def test_a_printed_config_exports_aligned_relays_whose_sum_decodes(tmp_path):
     np.save(tmp_path / "sum.npy", first.read_samples() + 0.8 * turning * second.read_samples())
     frames, _ = records("replay", "sum.npy", "--config", "mine.yaml", cwd=tmp_path)
     assert b"".join(bytes.fromhex(frame["payload_hex"]) for frame in frames) == text
+
+
+@pytest.mark.parametrize("use", ["coopsdr.load_config", "coopsdr.cli.main.main()"])
+def test_on_windows_the_advice_is_wsl2(use):
+    program = f"import sys, coopsdr.cli.main; sys.platform = 'win32'; {use}"
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.returncode == 1 and "use WSL2" in done.stderr

@@ -89,7 +89,7 @@ def receiver_warnings(world: World, waveform: Waveform) -> Iterator[str]:
         yield f"detector {name} leaves errors at any SNR while the relays' carriers differ: {remedy}"
     if isinstance(waveform, Slotted) and not waveform.has_pilots:
         if world.receiver.tracker == "none" and waveform.data_symbols > _UNTRACKED_SYMBOLS:
-            yield "with receiver.tracker none the slots alone cannot hold the links' phases: set frame.training=spread"
+            yield "with receiver.tracker none the slots alone lose hold of the links' phases: set frame.training=spread"
         elif world.relays >= _MANY_RELAYS and len(waveform.constellation.points) > 4:
             yield f"with {world.relays} relays a link drifts between its slot and the data: set frame.training=spread"
     if name == "robust-mmse" and any(len(link.rays) > 1 for link in (world.emulate, *_links(world))):
