@@ -18,6 +18,8 @@ from coopsdr.waveform.codes.filters import FilterCode
 _AGILE_WANDER = 2e-3
 _AGILE_SEGMENT_SYMBOLS = 8
 _TRAINING_FOR_RAYS = 32
+# Where it may slip, the tracker follows the CFO of the training for about this many symbols before it knows better.
+_PULL_IN_SYMBOLS = 128
 # A link's CFO is taken from this many segments of the data.
 _LEAST_TREND, _MOST_TREND = 4, 32
 
@@ -72,8 +74,7 @@ class TrackingFrontEnd(SingleCarrierFrontEnd):
         for link in trained.links:
             known = np.flatnonzero(self.waveform.training[link.relay - 1, : self.waveform.data_start])
             energy = len(known) * link.power * self.sps / trained.noise_power
-            # The tracker needs about as many symbols as the training has to pull in.
-            reach = (self.waveform.data_start + len(known) - known.mean()) / len(known)
+            reach = (self.waveform.data_start + _PULL_IN_SYMBOLS - known.mean()) / len(known)
             slip += link.power / total * math.erfc(spacing / math.sqrt((1 + 12 * reach**2) / energy))
         wrong = np.logaddexp(-np.logaddexp(0, sizes) + math.log1p(-min(slip, 0.999)), math.log(slip / 2 + 1e-300))
         return (np.log1p(-np.exp(wrong)) - wrong).astype(np.float32)
