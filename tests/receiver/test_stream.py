@@ -115,7 +115,8 @@ def test_any_amplitude_decodes_alike(decoder, scale):
 def test_results_do_not_depend_on_how_the_stream_is_cut(decoder):
     generator = np.random.default_rng(1)
     samples = np.concatenate([burst(decoder, sequence) for sequence in range(16)])
-    samples += complex_normal(generator, len(samples), 0.15) * np.linspace(0, 1.5, len(samples), dtype=np.float32)
+    noise = 1.5 if decoder.waveform.fec else 0.15
+    samples += complex_normal(generator, len(samples), noise) * np.linspace(0, 1.5, len(samples), dtype=np.float32)
     whole = decode(decoder, samples)
     assert 2 < len(good(whole)) < len(whole)
     for blocks in (3, 2000):

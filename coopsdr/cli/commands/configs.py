@@ -3,11 +3,12 @@ from typing import Annotated
 from typer import Argument
 
 from coopsdr._support.errors import InputError
-from coopsdr.testbed.config.shipped import shipped_configs
 
 
 def command(name: Annotated[str | None, Argument(metavar="[NAME]", help="The config to print.")] = None) -> None:
     """List the shipped configs, or print one to start from."""
+    from coopsdr.testbed.config.shipped import shipped_configs
+
     texts = {config: path.read_text(encoding="utf-8") for config, path in shipped_configs().items()}
     if name is None:
         for config, text in texts.items():

@@ -22,7 +22,7 @@ MESSAGES = {
     "air: {radios: {source: {pmm: 1}}}": "did you mean ppm?",
     "snr_db: 3": "did you mean air.snr_db?",
     "air.snr_db: 3": "air: {snr_db: …}",
-    "frame: {zzz: 1}": "scheme delay-diversity has no such key; choose from modulation",
+    "frame: {zzz: 1}": "scheme delay-diversity has no such key; choose from fec, fec_rate, modulation",
     "relays: 2\nseed: 1\nrelays: 3": "line 3: the key relays is repeated, after line 1",
     "air: {ppm: 1, ppm: 1}": "the key air.ppm is repeated",
     "\nrelays: 9": "line 2: relays: must be at most the limit of 8, not 9",

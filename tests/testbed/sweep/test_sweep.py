@@ -67,11 +67,11 @@ def test_a_sweep_resumes_after_an_interruption_and_a_cut_line(tmp_path):
 )
 def test_a_changed_config_is_refused_by_name_and_changes_nothing(tmp_path, change, message):
     small_sweep(tmp_path, OVER, TRUE_VALUES)
-    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    before = {path: path.read_bytes() for path in tmp_path.iterdir() if path.name != "status.json"}
     with pytest.raises(InputError, match=message):
         small_sweep(tmp_path, OVER, TRUE_VALUES | change)
     assert small_sweep(tmp_path, {"air.snr_db": ["6.0", "12"]}, TRUE_VALUES | {"sweep.workers": 7}).complete
-    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+    assert {path: path.read_bytes() for path in tmp_path.iterdir() if path.name != "status.json"} == before
 
 
 def test_a_later_release_resumes_with_a_warning(tmp_path, monkeypatch):
@@ -148,7 +148,8 @@ def test_a_gain_that_no_pluto_has_is_refused_before_the_first_run(tmp_path, libi
 def test_a_live_network_gives_the_same_columns_and_every_detector_the_same_frames(tmp_path):
     over, settings = {"receiver.detector": ["fs-dfe", "single-cfo"]}, {"air.snr_db": 25, "sweep.max_frames": 20}
     live = small_sweep(tmp_path / "live", over, settings | {"sweep.live": True})
-    assert live.live and list(live.rows[0]) == list(small_sweep(tmp_path / "hop", over, settings).rows[0])
+    columns = list(small_sweep(tmp_path / "hop", over, settings).rows[0])
+    assert live.live and list(live.rows[0])[: len(columns)] == columns and "direct_per" in live.rows[0]
     (run,) = (tmp_path / "live" / "runs").iterdir()
     summary, (ours, ordinary) = json.loads((run / "summary.json").read_text()), live.rows
     assert (ours["frames"], ours["frame_errors"], ours["per_bound"]) == (20, summary["frame_errors"], None)
