@@ -349,3 +349,9 @@ def _lane_sum(builder: Any, lanes: Any) -> Any:
 def to_alignment(array: Samples) -> int:
     """How many values to skip, so that lanes at multiples of ``LANES`` from there do not straddle cache lines."""
     return int(-np.int64(array.ctypes.data) // 8 % LANES)
+
+
+@inner
+def whole_lanes(count: int) -> int:
+    """Rounded up. A store that falls partly outside its array takes many times as long."""
+    return (count + LANES - 1) // LANES * LANES

@@ -13,7 +13,6 @@ from coopsdr.air.settings import Imperfections, OneRadio
 from coopsdr.nodes.radios.base import FULL_SCALE
 
 _JITTER_STEP = LANES
-_SUPPLY = 2048
 _SWING_SAMPLES = 128
 
 
@@ -31,7 +30,7 @@ class Crystal:
 
     @classmethod
     def drawn(cls, settings: OneRadio, most_ppm: float, generator: np.random.Generator) -> "Crystal":
-        ppm = generator.uniform(-most_ppm, most_ppm) if settings.ppm is None else settings.ppm
+        ppm = most_ppm * (2 * generator.random() - 1) if settings.ppm is None else settings.ppm
         return cls(1e-6 * ppm, 1e-6 * settings.drift_ppm_per_minute / 60)
 
     def excess(self, seconds: float) -> float:
@@ -55,8 +54,6 @@ class Chain:
         self._generator = generator
         self._image = cmath.rect(amplitude(settings.image_dbc), 2 * math.pi * generator.random())
         self._phases = np.array([math.radians(settings.phase_noise_deg) * generator.standard_normal(), 0.0])
-        self._supply = np.empty((2, 0), np.float32)
-        """Uniform draws that have not been used yet."""
 
     def retune(self) -> None:
         """The synthesiser locks again at any phase."""
@@ -73,15 +70,11 @@ class Chain:
     def _mix(self, samples: Samples, sample_rate: float, gain: float, image_last: bool) -> None:
         """φ is a first-order jitter plus a random walk, and moves once in ``_JITTER_STEP`` samples."""
         settings, seconds, steps = self._settings, _JITTER_STEP / sample_rate, -(-len(samples) // _JITTER_STEP)
-        if self._supply.shape[1] < steps:
-            self._supply = self._generator.random((2, max(steps, _SUPPLY)), np.float32)
-        turns = np.empty(steps, np.complex64)
-        box_muller(self._supply[0], self._supply[1], 2.0, turns)
-        self._supply = self._supply[:, steps:]
         memory = math.exp(-2 * math.pi * settings.phase_noise_corner_hz * seconds)
         jitter = math.radians(settings.phase_noise_deg) * math.sqrt(1 - memory**2)
         walk = math.sqrt(2 * math.pi * settings.linewidth_hz * seconds)
-        _wander(turns, memory, jitter, walk, self._phases)
+        turns = np.empty(steps, np.complex64)
+        _wander(self._generator.random((2, steps), np.float32), memory, jitter, walk, self._phases, turns)
         _turn(samples, turns, float(gain), self._image, image_last)
 
 
@@ -105,8 +98,9 @@ def digitise(samples: Samples, dc: float) -> None:
 
 
 @in_place
-def _wander(values: Samples, memory: float, jitter: float, walk: float, phases: Floats) -> None:
-    """Replace normal ``values`` by exp(jφ). ``phases`` keeps the last values of the jitter and of the walk."""
+def _wander(uniform: Floats, memory: float, jitter: float, walk: float, phases: Floats, values: Samples) -> None:
+    """Fill ``values`` with exp(jφ). ``phases`` keeps the last values of the jitter and of the walk."""
+    box_muller(uniform, 2.0, values)
     quick, slow = phases[0], phases[1]
     for m in range(len(values)):
         quick, slow = memory * quick + jitter * values[m].real, slow + walk * values[m].imag

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._support.arrays import Bits, Samples
+from coopsdr._support.arrays import Bits, Samples, in_place
+from coopsdr._support.vectors import add_scaled, dot
 from coopsdr.air.budget import USUAL_LEVEL, Budget
 from coopsdr.air.cascade import Cascade
 from coopsdr.air.hardware import Chain, Crystal, amplitude, digitise
@@ -77,8 +78,8 @@ class _Alignment:
 class Hop:
     """The channel that a config describes from all relays to the destination, or from the source to one node.
 
-    A trial's draws depend on the seed and on the trial's number alone, and each kind has its own generator. So two
-    configs give a trial the same fades, offsets and noise as far as they can, and comparisons are paired.
+    A trial's draws depend on the seed and on the trial's number alone, and fades, offsets and noise each have their
+    own generator. So two configs give a trial the same ones as far as they can, and comparisons are paired.
     """
 
     def __init__(
@@ -130,8 +131,7 @@ class Hop:
         Without ``aims`` all relays send, and have measured the source without error. The fades are those of ``ago``
         seconds before the trial. Those that hold for a frame have their powers multiplied by ``scale``.
         """
-        noise, flaws = (self._generator(kind, trial) for kind in ("noise", "flaws"))
-        waveform, rate = self.waveform, self._world.radio.sample_rate
+        waveform, rate, noise = self.waveform, self._world.radio.sample_rate, self._generator("noise", trial)
         alignment = self._align(generator_for(self._world.seed, f"offsets/{trial}"), aims)
         fadings = self._fadings(trial)
         count = self._count(frames.shape[1], alignment, fadings)
@@ -141,7 +141,7 @@ class Hop:
             sent, radio, level = frames[k], self._radios[sender], usual * (math.sqrt(aims[k].power) if aims else 1)
             if not self._ideal:
                 sent = sent.copy()
-                Chain(radio, flaws).send(sent, rate, 1.0)
+                Chain(radio, noise).send(sent, rate, 1.0)
                 if abs(alignment.oscillators[k]) < 0.5:
                     leak = complex(usual * self._leak_gain * amplitude(radio.lo_leakage_dbc))
                     add_carrier(total, alignment.oscillators[k], leak)
@@ -161,8 +161,7 @@ class Hop:
                     first = waveform.margin + waveform.length / 2 - step * (delay + waveform.length / 2)
                     gain, envelope = (level * gains[ray], None) if envelopes is None else (level, envelopes[ray])
                     add_ray(heard, sent, first, step, alignment.cfos[k], gain, envelope)
-            power += float(np.vdot(heard, heard).real / (np.vdot(sent, sent).real + 1e-30))
-            total += heard
+            power += _add_heard(total, heard, sent)
         if self._world.air.tones or self._world.air.bursts:
             interference = Interference(
                 self._world.air, self._plan, self._world.seed, f"interference/{trial}{self._suffix}"
@@ -172,7 +171,7 @@ class Hop:
             interference.add_to(total, Ear(self._receiver, (0.0, count / rate), (0.0, 0.0), self._signal_power, noise))
         noise_power = self._thermal_noise + self._adc_noise
         snr_db = decibels(power * waveform.symbol_energy / noise_power)
-        samples = total if self._ideal else self._convert(total, flaws)
+        samples = total if self._ideal else self._convert(total, noise)
         return Reception(
             samples, links, noise_power, min(alignment.arrivals), snr_db, decibels(sum(faded) / len(faded))
         )
@@ -251,3 +250,10 @@ class Hop:
         Chain(radio, generator).hear(total, self._world.radio.sample_rate, 1.0)
         digitise(total, 0.0 if self._world.radio.offset_tuning else amplitude(radio.dc_dbc) * math.sqrt(USUAL_LEVEL))
         return total
+
+
+@in_place
+def _add_heard(total: Samples, heard: Samples, sent: Samples) -> float:
+    """Returns the link's power gain."""
+    add_scaled(total, heard, 1.0)
+    return dot(heard, 0, heard).real / (dot(sent, 0, sent).real + 1e-30)

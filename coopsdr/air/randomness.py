@@ -14,14 +14,15 @@ def generator_for(seed: int, purpose: str) -> np.random.Generator:
 
 
 def complex_normal(generator: np.random.Generator, count: int, variance: float = 1.0) -> Samples:
-    uniform, values = generator.random((2, count), np.float32), np.empty(count, np.complex64)
-    box_muller(uniform[0], uniform[1], float(variance), values)
+    values = np.empty(count, np.complex64)
+    box_muller(generator.random((2, count), np.float32), float(variance), values)
     return values
 
 
 @in_place
-def box_muller(sizes: Floats, turns: Floats, variance: float, values: Samples) -> None:
-    """Fill ``values`` with complex normal numbers, each made of two that are uniform in [0, 1)."""
+def box_muller(uniform: Floats, variance: float, values: Samples) -> None:
+    """Fill ``values`` with complex normal numbers, each made of a column of two that are ``uniform`` in [0, 1)."""
+    sizes, turns = uniform[0], uniform[1]
     for n in range(len(values)):
         radius, unit = np.sqrt(np.float32(-variance) * _logarithm(np.float32(1) - sizes[n])), on_circle(turns[n])
         values[n] = complex(radius * unit.real, radius * unit.imag)

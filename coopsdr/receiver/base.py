@@ -57,9 +57,9 @@ class Rays(NamedTuple):
     delays: Floats
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True, eq=False)
 class Observation(ABC):
-    """One frame's samples with all that is known of them."""
+    """One frame's samples with all that is known of them. Detectors share it, so nothing may change it."""
 
     waveform: Waveform
     settings: ReceiverSettings
@@ -97,7 +97,7 @@ class Observation(ABC):
     def given(self, prior: Prior) -> Self:
         """The same with a ``prior``. It keeps what has been worked out of the channel."""
         informed = copy(self)
-        vars(informed)["prior"] = prior
+        informed.prior = prior
         return informed
 
 

@@ -105,8 +105,8 @@ class Decoder:
         began = self._clock() if self._clock else 0.0
         detect = self._detectors[name]
         copy = Copy(self.front_end, detect, observation, detect(observation))
-        if self._clock and copy.is_tracked:
-            # A detector that is being timed does its own work in any case, or its time would look like nothing.
+        if self._clock and len(self._detectors) > 1 and copy.is_tracked:
+            # A detector that is timed beside others does its own work in any case, or it would seem to take no time.
             detect(observation.untracked())
         if self.waveform.fec:
             (copy,), reading = turbo.exchange([copy], self.settings.turbo_passes, refits)

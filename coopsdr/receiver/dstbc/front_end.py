@@ -66,7 +66,7 @@ class DstbcFrontEnd(SingleCarrierFrontEnd):
         pieces = np.array_split(np.arange(waveform.symbols), -(-waveform.symbols // 64))
         self._whole = self._known(waveform.training, layout.data[:0], [range(p[0], p[-1] + 1) for p in pieces])
         self._whole_search = plan_search(self._whole, self._reach)
-        self._pulse_power = float(np.sum(self.grid.pulse[:: model.FINENESS] ** 2)) / sps
+        self._pulse_power = float(np.sum(self.pulse[:: model.FINENESS] ** 2)) / sps
 
     def search(self, samples: Samples, begin: int, end: int) -> list[Mark]:
         return [Mark(position) for position in self._search.find(samples, begin, end)]
@@ -152,7 +152,7 @@ class DstbcFrontEnd(SingleCarrierFrontEnd):
         impulses[: self.origin - 2 * sps : sps] = impulses[self.origin + waveform.length :: sps] = 1
         impulses[self.origin + unknown * sps] = 1
         # Averaged over a sample's width, because a path's delay is rounded when this is looked up.
-        energy = np.convolve(self.grid.pulse[:-2] ** 2, np.ones(model.FINENESS + 1), "same")[:: model.FINENESS]
+        energy = np.convolve(self.pulse**2, np.ones(model.FINENESS + 1), "same")[:: model.FINENESS]
         leakage = np.convolve(impulses, energy / (model.FINENESS + 1), "same").astype(np.float32)
         spans = self.origin + np.array([(run.start * sps - sps // 2, run.stop * sps - sps // 2 - 1) for run in runs])
         centre = float(np.average(spans.mean(axis=1), weights=[len(run) for run in runs]))
@@ -183,8 +183,8 @@ class DstbcFrontEnd(SingleCarrierFrontEnd):
         grid = self.grid
         places = (np.arange(2 * self.side_rays + 1) - self.side_rays) * grid.ray_step
         times = np.arange(places[0] - grid.reach, places[-1] + grid.reach + 1)
-        table = np.arange(len(grid.pulse)) / model.FINENESS - grid.reach
-        pulses = np.interp(times - np.append(places, delay)[:, None], table, grid.pulse, 0, 0)
+        table = np.arange(len(self.pulse)) / model.FINENESS - grid.reach
+        pulses = np.interp(times - np.append(places, delay)[:, None], table, self.pulse, 0, 0)
         products = pulses[:-1] @ pulses.T
         return np.linalg.solve(products[:, :-1] + 1e-4 * grid.sps * np.eye(len(places)), products[:, -1])
 

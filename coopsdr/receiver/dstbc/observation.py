@@ -11,7 +11,7 @@ from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
 from coopsdr.waveform.dstbc import Dstbc
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True, eq=False)
 class DstbcObservation(SingleCarrierObservation):
     waveform: Dstbc
     paths: list[Path] | None = None

@@ -14,7 +14,7 @@ import numpy as np
 
 from coopsdr._support.arrays import Floats, Samples, inner, kernel
 from coopsdr._support.lanes import LANES, load, load_inside, spread, store, times_j
-from coopsdr._support.vectors import clear, power
+from coopsdr._support.vectors import dot
 from coopsdr.waveform.mixer import fill_rotation
 
 FINENESS = 64
@@ -29,8 +29,8 @@ PHASE, FREQUENCY, AMPLITUDE, DELAY = range(4)
 class Grid(NamedTuple):
     """The constants of a front end, in a form that kernels can take."""
 
-    pulse: Floats
-    """The pulse at FINENESS points per sample, with two zeros behind it."""
+    pulse: Samples
+    """Row f is the pulse at every sample, from f / FINENESS of a sample after its start."""
     reach: int
     """Samples from the pulse's peak to either end."""
     sps: int
@@ -39,6 +39,11 @@ class Grid(NamedTuple):
     ray_step: int
     max_delay: float
     """No delay may be further from 0, so that every response stays inside the window."""
+
+
+def by_phases(pulse: Floats) -> Samples:
+    """A ``Grid``'s table, of a ``pulse`` at FINENESS points per sample."""
+    return np.array([pulse[f : len(pulse) - FINENESS + f : FINENESS] for f in range(FINENESS + 1)], np.complex64)
 
 
 class Channel(NamedTuple):
@@ -76,13 +81,20 @@ def most_lags(grid: Grid, fit: Fit) -> int:
 
 
 @inner
+def _used(rays: Samples) -> tuple[int, int]:
+    """The first and the last of the rays that are not zero, or else the centre."""
+    first, last = 0, len(rays) - 1
+    while first < len(rays) // 2 and rays[np.uint64(first)] == 0:
+        first += 1
+    while last > len(rays) // 2 and rays[np.uint64(last)] == 0:
+        last -= 1
+    return first, last
+
+
+@inner
 def extent(grid: Grid, rays: Samples, delay: float) -> tuple[int, int]:
     """From which sample up to which, relative to its symbol, a link's response is not zero."""
-    centre = len(rays) // 2
-    first = last = centre
-    for j in range(len(rays)):
-        if power(rays[j]) != 0:
-            first, last = min(first, j), max(last, j)
+    centre, (first, last) = len(rays) // 2, _used(rays)
     begin = math.floor(delay) + 1 + (first - centre) * grid.ray_step - grid.reach
     return begin, math.ceil(delay) + (last - centre) * grid.ray_step + grid.reach
 
@@ -90,22 +102,18 @@ def extent(grid: Grid, rays: Samples, delay: float) -> tuple[int, int]:
 @inner
 def fill_response(grid: Grid, rays: Samples, delay: float, begin: int, response: Samples, slope: Samples) -> None:
     """Write g(begin + l − delay) to ``response[l]``, and its derivative by the delay to ``slope[l]``."""
-    clear(response)
-    clear(slope)
     position = (begin - delay + len(rays) // 2 * grid.ray_step + grid.reach) * FINENESS
-    index = math.floor(position)
-    fraction = np.float32(position - index)
-    for ray in rays:
-        if power(ray) != 0:
-            for lag in range(
-                max(0, -(index // FINENESS)), min(len(response), (len(grid.pulse) - 4 - index) // FINENESS + 1)
-            ):
-                at = np.uint64(index + lag * FINENESS)
-                rise = grid.pulse[at + np.uint64(1)] - grid.pulse[at]
-                height, fall = grid.pulse[at] + fraction * rise, rise * np.float32(-FINENESS)
-                response[np.uint64(lag)] += complex(ray.real * height, ray.imag * height)
-                slope[np.uint64(lag)] += complex(ray.real * fall, ray.imag * fall)
-        index -= grid.ray_step * FINENESS
+    index, (first, last) = math.floor(position), _used(rays)
+    before, after = grid.pulse[index % FINENESS], grid.pulse[index % FINENESS + 1]
+    for lag in range(0, len(response), LANES):
+        heights = rises = spread(0j)
+        for j in range(first, last + 1):
+            at, ray = index // FINENESS + lag - j * grid.ray_step, rays[np.uint64(j)]
+            if ray != 0 and -LANES < at < len(before):
+                height = load(before, at)
+                heights, rises = heights + height * ray, rises + (load(after, at) - height) * ray
+        store(response, lag, heights + rises * (position - index))
+        store(slope, lag, rises * -FINENESS)
 
 
 @inner
@@ -118,10 +126,8 @@ def fill_carrier(grid: Grid, state: Floats, first: int, carrier: Samples) -> Non
 @inner
 def sounds(stream: Samples, sps: int, first_lag: int, last_lag: int) -> bool:
     """Whether any symbol m of ``stream`` with m · sps between the two lags is not zero."""
-    for m in range(max(0, -(-first_lag // sps)), min(len(stream), last_lag // sps + 1)):
-        if power(stream[m]) != 0:
-            return True
-    return False
+    symbols = stream[max(0, -(-first_lag // sps)) : max(last_lag // sps + 1, 0)]
+    return len(symbols) > 0 and (symbols[-1] != 0 or dot(symbols, 0, symbols).real > 0)
 
 
 @inner

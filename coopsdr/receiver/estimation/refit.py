@@ -1,11 +1,12 @@
 """Fits every link's path and rays to symbols that are known: the training, or a detector's decisions."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from coopsdr._support.arrays import Complexes, Floats, Samples, inner, kernel
-from coopsdr._support.lanes import LANES, lane_sum, load, powers, spread, store
+from coopsdr._support.lanes import LANES, lane_sum, load, powers, spread, store, whole_lanes
 from coopsdr._support.vectors import add_scaled, clear, dot, moments, subtract
 from coopsdr.receiver.estimation.levels import LEAST_NOISE
 from coopsdr.receiver.estimation.link_model import (
@@ -67,7 +68,7 @@ def refit_rows(
         np.empty(count, np.complex64),
         weights[begin:end],
         np.empty((links + 1, 2, count), np.complex64),
-        np.empty((3, max(most_lags(grid, fit) + 2 * LANES, grid.segment)), np.complex64),
+        np.empty((3, max(most_lags(grid, fit) + 3 * LANES, grid.segment)), np.complex64),
         np.zeros((segments, RECORD)),
         np.zeros(rays if with_rays and rays > 1 else 0, np.complex64),
         empty_equations(rays),
@@ -125,15 +126,15 @@ def link_signal(
 ) -> tuple[int, int]:
     """Write one link's signal from sample ``begin`` on, and in a second row its slope. Returns where it sounds."""
     count = signals.shape[1]
-    earliest, latest = count, 0
+    earliest, latest, (least, most) = count, 0, extent(grid, rays, 0.0)
     for s in range(begin // grid.segment, (begin + count - 1) // grid.segment + 1):
         row, end = max(s * grid.segment, begin), min((s + 1) * grid.segment, begin + count)
         signal = signals[0][row - begin : end - begin]
         slope = signals[1][row - begin : end - begin] if len(signals) > 1 else signal[:0]
-        first, last = extent(grid, rays, path[s, DELAY])
+        first, last = least + math.floor(path[s, DELAY]), most + math.ceil(path[s, DELAY])
         if sounds(stream, grid.sps, row - last + 1, end - 1 - first):
             earliest, latest = min(earliest, row - begin), end - begin
-            padded, carrier = last - first + 2 * LANES, shapes[2][: grid.segment]
+            padded, carrier = whole_lanes(last - first) + 2 * LANES, shapes[2][: grid.segment]
             fill_response(grid, rays, path[s, DELAY], first - LANES, shapes[0][:padded], shapes[1][:padded])
             fill_carrier(grid, path[s], row - s * grid.segment, carrier)
             synthesise(stream, grid.sps, shapes, last - first, row - first, carrier, signal, slope)

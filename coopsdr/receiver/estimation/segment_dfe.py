@@ -57,8 +57,8 @@ def make_room(grid: Grid, fit: Fit, taps: int, data_symbols: int) -> Room:
     symbols = grid.segment // grid.sps + 2 * width + LOOKAHEAD_SYMBOLS
     rows, factors = (symbols + 2 * width) * grid.sps, empty_factors(symbols, width)
     return Room(
-        np.empty((links, 2, lags + 2 * LANES), np.complex64),
-        np.empty((links, rows), np.complex64),
+        np.empty((links, 2, lags + 3 * LANES), np.complex64),
+        np.empty((links, rows + LANES), np.complex64),
         np.empty((links, 2, rows), np.complex64),
         np.empty(rows, np.complex64),
         np.empty((links * grid.sps, factors.stride), np.complex64),

@@ -87,10 +87,13 @@ def _smooth(record: Floats, path: Floats, quantity: int, trend: float, trend_var
     The slope has a Gaussian prior around ``trend``. The walk's variance per step is ``unit`` times the likeliest of
     ``_WANDERS``.
     """
-    wander, least = 1e-12, math.inf
+    wander, least, cost, measured = 1e-12, math.inf, 0.0, len(record)
+    while measured > 1 and record[measured - 1, WEIGHT + quantity] == 0:
+        measured -= 1
     for candidate in _WANDERS:
-        if unit > 0:
-            cost = _filter(record, quantity, path[0, quantity], trend, trend_variance, candidate * unit)[0]
+        # The cost has one minimum, so the search ends once it is clearly past that.
+        if unit > 0 and cost < least + 1:
+            cost = _filter(record[:measured], quantity, path[0, quantity], trend, trend_variance, candidate * unit)[0]
             if cost < least:
                 wander, least = candidate * unit, cost
     extra = _filter(record, quantity, path[0, quantity], trend, trend_variance, wander)[1]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopsdr._support.arrays import Floats, Samples, inner, kernel
-from coopsdr._support.lanes import LANES
+from coopsdr._support.lanes import LANES, whole_lanes
 from coopsdr._support.vectors import add_scaled, dot, power, subtract, sum_of
 from coopsdr.receiver.estimation.kalman import (
     CLOCK_SPREAD,
@@ -104,11 +104,14 @@ def _track(grid: Grid, task: Task, fit: Fit, room: Room, filters: Floats, states
         if wanted > decided:
             top = (data_start + decided) * sps + begin
             count = (seen - decided) * sps + (height - sps if seen == data_count else 0)
-        origin = min(row, top)
+        origin, padded = min(row, top), whole_lanes(lags) + 2 * LANES
         for k in range(links):
-            shapes, carrier = room.shapes[k], room.carriers[k][: max(top + count, row + grid.segment) - origin]
+            shapes, carrier = (
+                room.shapes[k],
+                room.carriers[k][: whole_lanes(max(top + count, row + grid.segment) - origin)],
+            )
             if count or sounds(streams[k], sps, row - end + 1, row + grid.segment - 1 - begin):
-                response, slope = shapes[0][: lags + 2 * LANES], shapes[1][: lags + 2 * LANES]
+                response, slope = shapes[0][:padded], shapes[1][:padded]
                 fill_response(grid, fit.rays[k], states[k, 0, DELAY], begin - LANES, response, slope)
                 fill_carrier(grid, states[k, 0], origin - row, carrier)
         if count:

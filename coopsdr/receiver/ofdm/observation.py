@@ -32,7 +32,7 @@ class Lock(NamedTuple):
     """As ``acquire`` fills them, with arrivals counted from the origin."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True, eq=False)
 class OfdmObservation(Observation):
     """windows[b] = V · (response · turns[:, b] · sent[:, b]) + noise, where V is ``carriers`` at the channel's CFOs."""
 
@@ -47,7 +47,7 @@ class OfdmObservation(Observation):
     channel: Channel
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True, eq=False)
 class CooperativeObservation(OfdmObservation, Generic[_Waveform]):
     waveform: _Waveform
     fitted_bits: bytes = b""

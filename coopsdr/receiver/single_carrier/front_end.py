@@ -42,9 +42,11 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
     def __init__(self, waveform: SingleCarrier, settings: ReceiverSettings, segment_symbols: int = 32) -> None:
         super().__init__(waveform, settings)
         sps = self.sps = waveform.samples_per_symbol
-        pulse = np.append(sample_pulse(waveform.pulse, sps, model.FINENESS), [0, 0]).astype(np.float32)
+        self.pulse = sample_pulse(waveform.pulse, sps, model.FINENESS)
+        """At ``FINENESS`` points per sample."""
         max_delay = (settings.max_delay_symbols + 1) * sps + model.MOST_DRIFT * waveform.length
-        self.grid = Grid(pulse, waveform.margin, sps, segment_symbols * sps, max(1, sps // 2), max_delay)
+        phases = model.by_phases(self.pulse)
+        self.grid = Grid(phases, waveform.margin, sps, segment_symbols * sps, max(1, sps // 2), max_delay)
         self.side_rays = settings.max_spread_symbols * sps // self.grid.ray_step
         self.lead = waveform.pulse.span + math.ceil(max_delay / sps) + settings.max_spread_symbols + 2
         self.origin = self.lead * sps
@@ -160,7 +162,7 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
         for response, carrier, link in zip(responses, carriers, links, strict=True):
             # The pulse is linear between the points of its table, as it is for estimated links.
             times = begin + np.arange(lags) - (link.delays[:, None] - start) + self.grid.reach
-            rays = np.interp(times * model.FINENESS, np.arange(len(self.grid.pulse)), self.grid.pulse, 0, 0)
+            rays = np.interp(times * model.FINENESS, np.arange(len(self.pulse)), self.pulse, 0, 0)
             response[0] = link.gains / window.scale @ rays
             turn = cmath.exp(2j * math.pi * link.cfo * window.start)
             carrier[:] = shift(np.ones(self.window_length, np.complex64), link.cfo, turn)

@@ -40,7 +40,7 @@ class BandedSystem(NamedTuple):
     noise: float
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True, eq=False)
 class SingleCarrierObservation(Observation):
     waveform: SingleCarrier
     window: Window

@@ -30,7 +30,7 @@ _FCS_BYTES = 4
 _LEAST_REPETITION = 0.35
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True, eq=False)
 class WifiObservation(OfdmObservation):
     waveform: Wifi
     rate: Rate
