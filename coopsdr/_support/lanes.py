@@ -119,6 +119,11 @@ def lane_sum(lanes: Lanes) -> complex:
     return np.asarray(lanes).sum()
 
 
+def lane_most(lanes: Lanes) -> complex:
+    """The largest real part, and the largest imaginary one."""
+    return complex(lanes.real.max(), lanes.imag.max())
+
+
 def _parts(lanes: Lanes) -> Floats:
     """numpy makes double precision of a product with a double, where a kernel does not."""
     return np.asarray(lanes, np.complex64).view(np.float32)
@@ -339,10 +344,15 @@ def _first_lane(builder: Any, lanes: Any) -> Any:
 
 
 @_lowers([lane_sum], types.complex64, _TYPE)
-def _lane_sum(builder: Any, lanes: Any) -> Any:
+def _lane_sum(builder: Any, lanes: Any, join: Any = _add) -> Any:
     while (half := lanes.type.count // 2) > 1:
-        lanes = builder.fadd(_shuffle(builder, lanes, range(half)), _shuffle(builder, lanes, range(half, 2 * half)))
+        lanes = join(builder, _shuffle(builder, lanes, range(half)), _shuffle(builder, lanes, range(half, 2 * half)))
     return _first_lane(builder, lanes)
+
+
+@_lowers([lane_most], types.complex64, _TYPE)
+def _lane_most(builder: Any, lanes: Any) -> Any:
+    return _lane_sum(builder, lanes, _larger)
 
 
 @inner

@@ -76,7 +76,7 @@ def _with_signs(sizes: Floats, bits: Bits) -> Floats:
 
 def decibels(ratio: float) -> float:
     """Ten times the logarithm, held within ±300 so that it is always a finite number."""
-    return 10 * math.log10(min(max(ratio, 1e-30), 1e30))
+    return -300.0 if ratio < 1e-30 else 300.0 if ratio > 1e30 else 10 * math.log10(ratio)
 
 
 class Decoder:

@@ -80,7 +80,8 @@ class Stream:
             sightings: list[_Sighting] = []
             while self._chunk_start <= last_chunk_start and len(sightings) < _MOST_SIGHTINGS:
                 samples, offset = self._buffer[self._held.start :][: self._span], self._chunk_start - front_end.history
-                marks = front_end.search(samples, front_end.history, front_end.history + front_end.chunk)
+                count = min(front_end.chunk, self._end - self._chunk_start)
+                marks = front_end.search(samples, front_end.history, front_end.history + count)
                 sightings += [_Sighting(samples, offset, mark) for mark in marks]
                 self._held = self._held[front_end.chunk :]
                 self._chunk_start += front_end.chunk
@@ -106,12 +107,13 @@ class Stream:
             if observation is None:
                 continue
             frames = self._decoder.decode(observation, offset)
-            start, checks = frames[0].start, {frame.contents.crc_ok for frame in frames}
-            if True in checks or self._is_whole(frames[0]):
+            first = frames[0]
+            is_intact = first.contents.crc_ok or any(frame.contents.crc_ok for frame in frames)
+            if is_intact or self._is_whole(first):
                 found += frames
             # A frame may have been cut short, so the next one can begin inside it. Some codes pass the CRC even so.
-            share = 0 if checks == {False} else 0.75 if True in checks else 1
-            self._resume = start + max(front_end.training_length, int(share * frames[0].length))
+            share = 0.75 if is_intact else 1 if first.contents.crc_ok is None else 0
+            self._resume = first.start + max(front_end.training_length, int(share * first.length))
         return found
 
     def _is_whole(self, frame: Frame) -> bool:

@@ -78,6 +78,7 @@ class ToneCanceller:
     def _last(self, pieces: int) -> Samples:
         """Up to so many of the latest pieces. At the stream's start the first is filled up with zeros."""
         count = min(pieces, -(-self._seen // self._piece)) * self._piece
-        parts = [self._recent[-1]] if len(self._recent[-1]) >= count else list(self._recent)
-        filling = np.zeros(max(count - self._seen, 0), np.complex64)
-        return np.concatenate([filling, *parts])[-count:].reshape(-1, self._piece)
+        samples = self._recent[-1]
+        if len(samples) < count:
+            samples = np.concatenate([np.zeros(max(count - self._seen, 0), np.complex64), *self._recent])
+        return samples[-count:].reshape(-1, self._piece)

@@ -8,11 +8,11 @@ cut into short pieces and each piece counts by the inverse of its power: the gap
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
+from coopsdr._support import lanes
 from coopsdr._support.arrays import Complexes, Floats, Samples, kernel
 from coopsdr._support.fft import fft_in_place
 from coopsdr._support.vectors import power
@@ -23,7 +23,7 @@ _SHORTEST = 16
 _MOST_TONES = 12
 # A tone must be `_PROMINENCE` times as strong as the spectrum's peak of this rank, counted over groups of bins. Noise
 # passes about once in 100,000 searches, and so does the comb of lines that a frame sent over and over makes.
-_RANK, _GROUP_BINS, _PROMINENCE = 16, 8, 3.0
+_RANK, _GROUP_BINS, _PROMINENCE = 16, lanes.LANES, 3.0
 # A tone harms nothing if it is this far below the loud pieces, or below the noise in one bin of the longest OFDM FFT.
 _HARMLESS_BESIDE_FRAMES, _HARMLESS_BESIDE_NOISE = 1e-5, 1 / 256
 _STRONGEST_OWN_LINE = 0.2
@@ -48,25 +48,26 @@ class Tone:
 class ToneFit:
     """One window, at a scale where float32 is safe, and what is left of it as tones are taken out."""
 
-    def __init__(self, pieces: Samples, usable: Floats, whole: Floats, scale: float) -> None:
-        """Tones are fitted to the ``whole`` pieces, and taken out of the ``usable`` ones. Both are 1 or 0."""
-        self._pieces, self._usable, self._whole, self._scale = pieces, usable, whole, scale
-        self._residual = _scale_pieces(pieces, usable / scale, pieces.size).reshape(pieces.shape)
+    def __init__(self, pieces: Samples, powers: Floats, whole: Floats, typical: float) -> None:
+        """Tones are fitted to the ``whole`` pieces, and taken out of all that are usable. Both are marked 1 or 0."""
+        self._pieces, self._scale = pieces, math.sqrt(typical)
+        self._usable = ((powers > 0) & (powers < 1e12 * typical)).astype(float)
+        self._whole = whole * self._usable
         self._taken: dict[Tone, tuple[Samples, Samples]] = {}
         """Each tone's value in the middle of each piece, and its turn within a piece."""
-        self._weigh()
+        self._weigh(powers / typical)
 
     @classmethod
     def of(cls, pieces: Samples) -> "ToneFit | None":
         """None if too few pieces hold anything. Silence and damaged values are left as they are."""
-        powers = _piece_powers(pieces)
-        usable = (powers > 1e-70) & (powers < 1e70)
-        whole = usable & _sound_at_both_ends(pieces)
-        if len(ranked := np.sort(powers[whole])) < _SHORTEST:
-            return None
-        typical = ranked[len(ranked) // 2]
-        usable &= powers < 1e12 * typical
-        return cls(pieces, usable.astype(float), (usable & whole).astype(float), math.sqrt(typical))
+        powers, whole = _survey(pieces)
+        ranked = _ranked(powers, whole)
+        return cls(pieces, powers, whole, ranked.item(len(ranked) // 2)) if len(ranked) >= _SHORTEST else None
+
+    @cached_property
+    def _residual(self) -> Samples:
+        """Most windows have no tone, and never need it."""
+        return _scale_pieces(self._pieces, self._usable / self._scale, self._pieces.size).reshape(self._pieces.shape)
 
     def follow(self, known: list[Tone], searching: bool, scrambled: bool) -> list[Tone]:
         """Take out the ``known`` tones and any new ones. Returns those that are there."""
@@ -87,30 +88,29 @@ class ToneFit:
             return self._pieces.ravel()
         return np.where(self._usable[:, None] > 0, cleaned, self._pieces).ravel()
 
-    def _weigh(self, spared: Floats | float = 0.0) -> None:
-        """By each piece's power, less what is ``spared`` of it."""
-        powers = np.maximum(_piece_powers(self._residual) - spared, 0)
-        ranked = np.sort(powers[self._whole > 0])
-        quiet, loud = ranked[len(ranked) // 10], ranked[-1 - len(ranked) // 10] + 1e-20
+    def _weigh(self, powers: Floats) -> None:
+        ranked = _ranked(powers, self._whole)
+        quiet, loud = ranked.item(len(ranked) // 10), ranked.item(-1 - len(ranked) // 10) + 1e-20
         # The quietest few may be no gaps, but the nulls of two tones that beat.
         self._weights = self._whole * loud / np.maximum(powers, max(quiet, loud / _MOST_WEIGHT))
         self._harmless = max(_HARMLESS_BESIDE_FRAMES * loud, _HARMLESS_BESIDE_NOISE * quiet)
 
     def _strongest_line(self) -> Tone | None:
-        residual, weights = self._residual[-SEARCH_PIECES:], self._weights[-SEARCH_PIECES:]
+        pieces, scale = (self._residual, 1.0) if self._taken else (self._pieces, self._scale)
+        pieces, weights, length = pieces[-SEARCH_PIECES:], self._weights[-SEARCH_PIECES:], pieces.shape[1]
         # A short window has little to show a weak tone by, so it gets finer bins, between which less is lost.
-        size = min(2 << (residual.size - 1).bit_length(), SEARCH_PIECES * residual.shape[1])
-        index, peak, rival = _spectral_peak(_scale_pieces(residual, weights, size))
-        if not peak > max(_PROMINENCE * rival, self._harmless * (weights.sum() * residual.shape[1]) ** 2):
+        size = min(2 << (pieces.size - 1).bit_length(), SEARCH_PIECES * length)
+        index, peak, rival = _spectral_peak(_scale_pieces(pieces, weights / scale, size))
+        if not (peak > _PROMINENCE * rival and peak > self._harmless * (weights.sum() * length) ** 2):
             return None
         tone = Tone(index / size)
         heard = self._heard(*self._carrier(tone))
         # Look between the bins, with weights that the line itself has no part in. Two tones may beat so that they
         # vanish in the gaps, and then show better with no weights at all.
-        self._weigh(np.abs(heard) ** 2)
+        self._weigh(np.maximum(_piece_powers(self._residual) - np.abs(heard) ** 2, 0))
         views = np.array([self._weights * heard, self._whole * heard])
         fine = np.abs(np.fft.fft(views, 16 * len(heard))) / np.linalg.norm(views, axis=1, keepdims=True)
-        tone.frequency += np.fft.fftfreq(fine.shape[1], residual.shape[1])[fine.max(axis=0).argmax()]
+        tone.frequency += np.fft.fftfreq(fine.shape[1], length)[fine.max(axis=0).argmax()]
         return tone
 
     def _is_steady(self, tone: Tone) -> bool:
@@ -131,7 +131,7 @@ class ToneFit:
     def _refine(self, tones: list[Tone]) -> list[Tone]:
         kept = [tone for tone in tones if self._fit_again(tone)]
         if tones:
-            self._weigh()
+            self._weigh(_piece_powers(self._residual))
         return kept
 
     def _fit_again(self, tone: Tone) -> bool:
@@ -188,13 +188,21 @@ def _turning(envelope: Complexes, piece: int, bends: bool) -> tuple[float, float
     return shares @ frequencies - chirp * middle, chirp
 
 
+def _ranked(powers: Floats, whole: Floats) -> Floats:
+    ranked = powers[whole > 0]
+    ranked.sort()
+    return ranked
+
+
 @kernel
-def _sound_at_both_ends(pieces: Samples) -> NDArray[np.bool_]:
-    """A piece that is partly silence would pass for a quiet one."""
-    sounding = np.empty(len(pieces), np.bool_)
+def _survey(pieces: Samples) -> tuple[Floats, Floats]:
+    """Each piece's power, or 0 if it is unusable, and 1 if it is whole. One that is partly silence would seem quiet."""
+    powers, whole = _piece_powers(pieces), np.empty(len(pieces))
     for p in range(len(pieces)):
-        sounding[p] = (pieces[p, 0] != 0 or pieces[p, 1] != 0) and (pieces[p, -2] != 0 or pieces[p, -1] != 0)
-    return sounding
+        powers[p] = powers[p] if 1e-70 < powers[p] < 1e70 else 0.0
+        sounds = (pieces[p, 0] != 0 or pieces[p, 1] != 0) and (pieces[p, -2] != 0 or pieces[p, -1] != 0)
+        whole[p] = sounds and powers[p] > 0
+    return powers, whole
 
 
 @kernel
@@ -233,9 +241,7 @@ def _spectral_peak(samples: Samples) -> tuple[int, float, float]:
     fft_in_place(samples, True, 1.0)
     ranked, index = np.zeros(_RANK), 0
     for first in range(0, len(samples), _GROUP_BINS):
-        peak = power(samples[first])
-        for n in range(np.uint64(first), np.uint64(first + _GROUP_BINS)):
-            peak = max(peak, power(samples[n]))
+        peak = lanes.lane_most(lanes.powers(lanes.load_inside(samples, first))).real
         if peak > ranked[_RANK - 1]:
             place = _RANK - 1
             while place and peak > ranked[place - 1]:

@@ -15,9 +15,7 @@ def fractionally_spaced(observation: SingleCarrierObservation) -> Soft | Samples
     """The Kalman tracker has run this equaliser already, a segment at a time. If that passes the CRC it stands."""
     if observation.prior:
         return propagate(observation)
-    if observation.tracked and observation.settings.forward_taps is None:
-        return observation.tracked
-    return _on_every_sample(observation)
+    return (observation.settings.forward_taps is None and observation.tracked) or _on_every_sample(observation)
 
 
 def matched(observation: SingleCarrierObservation) -> Soft | Samples:

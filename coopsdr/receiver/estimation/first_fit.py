@@ -20,6 +20,8 @@ class Slots(NamedTuple):
     """What each relay sends in its training slot."""
     positions: Integers
     """Where each belongs in the window."""
+    rows: tuple[int, int]
+    """Where the whole frame does."""
     reach: int
     """The steps of a ray by which it may be early or late."""
     plan: Transform

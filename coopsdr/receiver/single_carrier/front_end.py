@@ -31,6 +31,7 @@ _LEAST_LINK_SHARE = 1e-4
 # What lies beside a frame is held to this many times the frame's level, so that no product of samples overflows.
 _MOST_LEVEL = 1e7
 _HOPELESS_ERRORS = 6
+_UNIT_NOISE = np.ones(1)
 
 _LinkFields = tuple[int, float, float, float]
 
@@ -48,6 +49,7 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
         phases = model.by_phases(self.pulse)
         self.grid = Grid(phases, waveform.margin, sps, segment_symbols * sps, max(1, sps // 2), max_delay)
         self.side_rays = settings.max_spread_symbols * sps // self.grid.ray_step
+        self._one_ray = np.eye(1, 2 * self.side_rays + 1, self.side_rays, np.complex64)
         self.lead = waveform.pulse.span + math.ceil(max_delay / sps) + settings.max_spread_symbols + 2
         self.origin = self.lead * sps
         self.segments = -(-(waveform.symbols + 2 * self.lead) // segment_symbols)
@@ -61,7 +63,7 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
     def cut(self, samples: Samples, start: int) -> Window | None:
         """The window of a frame at ``start``, or None if it holds nothing."""
         window = np.empty(self.window_length, np.complex64)
-        scale = _normalise(samples, start - self.origin, self.rows, window)
+        scale = normalise(samples, start - self.origin, self.rows, window)
         return Window(window, scale, start - self.origin) if scale else None
 
     def fit_to_training(self, window: Window, relays: Sequence[int], fit: Fit, with_rays: bool) -> Samples:
@@ -90,9 +92,7 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
         return self.single_rays(paths)
 
     def single_rays(self, paths: Floats) -> Fit:
-        rays, noise = np.zeros((len(paths), 2 * self.side_rays + 1), np.complex64), np.empty(1)
-        rays[:, self.side_rays] = noise[0] = 1
-        return Fit(paths, rays, np.zeros(1, np.complex64), noise)
+        return Fit(paths, self._one_ray.repeat(len(paths), 0), np.zeros(1, np.complex64), _UNIT_NOISE.copy())
 
     def refit(
         self, observation: SingleCarrierObservation, symbols: Complexes, attempt: int
@@ -207,7 +207,7 @@ class SingleCarrierFrontEnd(FrontEnd[SingleCarrierObservation]):
 
 
 @in_place
-def _normalise(samples: Samples, first: int, rows: tuple[int, int], window: Samples) -> float:
+def normalise(samples: Samples, first: int, rows: tuple[int, int], window: Samples) -> float:
     """Fill ``window`` from ``first`` on, divided by the deviation of its ``rows``. Returns that, or 0 if it is none."""
     scale = math.sqrt(moments(samples[first + rows[0] : first + rows[1]])[1])
     if not scale > 1e-37:

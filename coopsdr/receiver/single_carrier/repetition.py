@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from coopsdr._support.arrays import Complexes, Floats, Samples, in_place, inner, kernel
+from coopsdr._support.arrays import Complexes, Floats, Samples, inner, kernel
 from coopsdr._support.lanes import LANES, conjugate, gather, lane_sum, load, powers, spread, store
 from coopsdr._support.vectors import moments, power
 from coopsdr.waveform.mixer import fill_rotation
@@ -56,15 +56,20 @@ def find_slots(samples: Samples, begin: int, end: int, sps: int, repeats: int) -
     """
     period = CHIPS * sps
     first = begin - 2 * period
-    levelled = level(samples[first : end + (repeats + 2) * period - 1], period, 0.0)
+    found = _level_and_find(samples[first : end + (repeats + 2) * period - 1], sps, repeats)
+    return [(first + int(step) * LANES * sps, turn / period) for step, turn in found.tolist()]
+
+
+@kernel
+def _level_and_find(samples: Samples, sps: int, repeats: int) -> Floats:
+    levelled = level(samples, CHIPS * sps, 0.0)
     periods = len(levelled) - repeats
     sums = np.zeros(((periods + repeats - 1) * _STEPS + 1, 3), np.complex128)
     found = np.empty((periods * _STEPS, 2))
-    count = _find_peaks(levelled.ravel(), sps, (repeats - 1) * _STEPS, sums, np.empty(len(found)), found)
-    return [(first + int(step) * LANES * sps, turn / period) for step, turn in found[:count].tolist()]
+    return found[: _find_peaks(levelled.reshape(-1), sps, (repeats - 1) * _STEPS, sums, np.empty(len(found)), found)]
 
 
-@in_place
+@inner
 def _find_peaks(levelled: Samples, sps: int, width: int, sums: Complexes, statistic: Floats, found: Floats) -> int:
     """The statistic is |Σ p|² / Σ |p|² over ``width`` steps, where p is one symbol's sum of lagged products."""
     period = CHIPS * sps

@@ -10,13 +10,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coopsdr._support.arrays import Samples
+from coopsdr._support.arrays import Floats, Samples, kernel
 from coopsdr._support.lane_fft import plan_transform
 from coopsdr.receiver.base import Mark
 from coopsdr.receiver.estimation.first_fit import Slots, find_links
-from coopsdr.receiver.estimation.link_model import Fit
+from coopsdr.receiver.estimation.link_model import Fit, Grid
 from coopsdr.receiver.settings import ReceiverSettings
-from coopsdr.receiver.single_carrier.front_end import SingleCarrierFrontEnd
+from coopsdr.receiver.single_carrier.front_end import SingleCarrierFrontEnd, normalise
 from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation, Window
 from coopsdr.receiver.single_carrier.repetition import find_slots
 from coopsdr.receiver.single_carrier.slot_identity import Sequences, identify_slot
@@ -43,7 +43,8 @@ class SlotSearch(SingleCarrierFrontEnd):
             for start, training in zip(starts, waveform.training, strict=True)
         ]
         reach = -(-settings.max_delay_symbols * self.sps // self.grid.ray_step)
-        self._slots = Slots(np.array(templates), self.origin + starts * self.sps, reach, plan_transform(2 * self._slot))
+        positions = self.origin + starts * self.sps
+        self._slots = Slots(np.array(templates), positions, self.rows, reach, plan_transform(2 * self._slot))
 
     def search(self, samples: Samples, begin: int, end: int) -> list[Mark]:
         half = self._slot // 2
@@ -51,17 +52,14 @@ class SlotSearch(SingleCarrierFrontEnd):
         return [Mark(position + half, cfo) for position, cfo in found]
 
     def estimate(self, samples: Samples, mark: Mark) -> SingleCarrierObservation | None:
-        slot, begin = identify_slot(samples, mark.position - self._slot // 2, mark.cfo, self._sequences)
-        window = None if slot < 0 else self.cut(samples, begin - slot * self.waveform.slot_symbols * self.sps)
-        if window is None:
+        relays = range(self.waveform.relays)
+        cut, paths = np.empty(self.window_length, np.complex64), np.empty((len(relays), self.segments, 4))
+        first = mark.position - self._slot // 2
+        start, scale, heard = _acquire(self.grid, self._sequences, self._slots, samples, first, mark.cfo, cut, paths)
+        if not heard:
             return None
-        paths = np.empty((self.waveform.relays, self.segments, 4))
-        heard = find_links(self.grid, window.samples, self._slots, paths)
-        relays = [relay for relay in range(len(paths)) if heard >> relay & 1]
-        if not relays:
-            return None
-        window = self.weigh(window)
-        return self.observe(window, relays, self.follow(window, relays, self.single_rays(paths[: len(relays)])))
+        found, window = [relay for relay in relays if heard >> relay & 1], self.weigh(Window(cut, scale, start))
+        return self.observe(window, found, self.follow(window, found, self.single_rays(paths[: len(found)])))
 
     def weigh(self, window: Window) -> Window:
         return window
@@ -73,3 +71,21 @@ class SlotSearch(SingleCarrierFrontEnd):
 
 class SlottedFrontEnd(TrackingFrontEnd, SlotSearch):
     """For frames that have no pilots."""
+
+
+@kernel
+def _acquire(
+    grid: Grid,
+    sequences: Sequences,
+    slots: Slots,
+    samples: Samples,
+    first: int,
+    cfo: float,
+    window: Samples,
+    paths: Floats,
+) -> tuple[int, float, int]:
+    """Steps 2 and 3 for a slot near ``first``. Returns the ``window``'s start and scale, and the relays as bits."""
+    slot, begin = identify_slot(samples, first, cfo, sequences)
+    start = begin - slots.positions[max(slot, 0)]
+    scale = normalise(samples, start, slots.rows, window) if slot >= 0 else 0.0
+    return start, scale, find_links(grid, window, slots, paths) if scale else 0

@@ -1,6 +1,6 @@
 """The unitary matrices Ω_k by which the relays of a distributed space-time block code multiply the data."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
@@ -21,7 +21,7 @@ class UnitaryCode(Code):
         super().__init__(relays, symbols, symbols)
         self.kind = kind
 
-    @property
+    @cached_property
     def operator(self) -> Operator:
         """Built on first use, because dense matrices take a while and checking a config does not need them."""
         return _operator(self.kind, self.relays, self.symbols)
