@@ -23,19 +23,24 @@ _UNKNOWN = 1e4
 
 @inner
 def measure(residual: Samples, signal: Samples, slope: Samples, state: Floats, noise: float, record: Floats) -> None:
-    """One Gauss-Newton step on a segment: the phase, amplitude and delay it suggests, and their inverse variances."""
+    """One Gauss-Newton step on a segment: the phase, amplitude and delay it suggests, and their inverse variances.
+
+    Without a ``slope`` it says nothing of the delay.
+    """
     energies = alongs = acrosses = slope_energies = shifts = slope_alongs = slope_acrosses = spread(0j)
     for n in range(0, len(signal), LANES):
-        error, heard, shifted = load(residual, n), load(signal, n), load(slope, n)
+        error, heard = load(residual, n), load(signal, n)
         energies += part_products(heard, heard)
         alongs += part_products(heard, error)
         acrosses += part_products(times_j(heard), error)
+    for n in range(0, len(slope), LANES):
+        error, heard, shifted = load(residual, n), load(signal, n), load(slope, n)
         slope_energies += part_products(shifted, shifted)
         shifts += part_products(shifted, error)
         slope_alongs += part_products(heard, shifted)
         slope_acrosses += part_products(times_j(heard), shifted)
-    energy, slope_energy = part_sum(energies), part_sum(slope_energies)
-    if energy < 1e-6 * noise or slope_energy < 1e-9 * noise:
+    energy, slope_energy = part_sum(energies), part_sum(slope_energies) + 1e-9 * noise
+    if energy < 1e-6 * noise:
         record[WEIGHT + PHASE] = record[WEIGHT + AMPLITUDE] = record[WEIGHT + DELAY] = 0
         return
     change = complex(part_sum(alongs), part_sum(acrosses)) * (1.0 / energy)

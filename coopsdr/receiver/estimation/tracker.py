@@ -46,6 +46,8 @@ from coopsdr.waveform.mixer import phasor
 _STRAIN, _SURE, _RETRIES = 4.0, 0.999, 6
 # Variances of a phase: what a filter has once it has settled, and the most that the equaliser is told of.
 _SETTLED, _MOST_DOUBT = 0.003, 0.1
+# A delay moves so slowly that most segments of the data need not measure it.
+_SEGMENTS_PER_DELAY = 4
 
 
 class Task(NamedTuple):
@@ -104,12 +106,9 @@ def _track(grid: Grid, task: Task, fit: Fit, room: Room, filters: Floats, states
         if wanted > decided:
             top = (data_start + decided) * sps + begin
             count = (seen - decided) * sps + (height - sps if seen == data_count else 0)
-        origin, padded = min(row, top), whole_lanes(lags) + 2 * LANES
+        origin, bottom, padded = min(row, top), max(top + count, row + grid.segment), whole_lanes(lags) + 2 * LANES
         for k in range(links):
-            shapes, carrier = (
-                room.shapes[k],
-                room.carriers[k][: whole_lanes(max(top + count, row + grid.segment) - origin)],
-            )
+            shapes, carrier = room.shapes[k], room.carriers[k][: whole_lanes(bottom - origin)]
             if count or sounds(streams[k], sps, row - end + 1, row + grid.segment - 1 - begin):
                 response, slope = shapes[0][:padded], shapes[1][:padded]
                 fill_response(grid, fit.rays[k], states[k, 0, DELAY], begin - LANES, response, slope)
@@ -129,12 +128,13 @@ def _track(grid: Grid, task: Task, fit: Fit, room: Room, filters: Floats, states
         first = max(row, rows[0])
         error = room.received[: max(min(rows[1], row + grid.segment) - first, 0)]
         subtract(error, samples, first, fit.dc[0])
-        heard = 0
+        heard, sloped = 0, len(error) if row < data_start * sps or s % _SEGMENTS_PER_DELAY == 0 else 0
         for k in range(links):
             if len(error) and sounds(streams[k], sps, row - end + 1, row + grid.segment - 1 - begin):
                 heard |= 1 << k
                 signal, carrier = room.signals[k, 0][: len(error)], room.carriers[k][first - origin :]
-                synthesise(streams[k], sps, room.shapes[k], lags, first - begin, carrier, signal, room.signals[k, 1])
+                slope = room.signals[k, 1][:sloped]
+                synthesise(streams[k], sps, room.shapes[k], lags, first - begin, carrier, signal, slope)
                 add_scaled(error, signal, -1 + 0j)
         # A segment that fits badly counts for less, so that wrong decisions do not make the filters sure.
         misfit = dot(error, 0, error).real / max(len(error), 1)
@@ -143,7 +143,7 @@ def _track(grid: Grid, task: Task, fit: Fit, room: Room, filters: Floats, states
         trust = _trust(strength / noise, points) if row + grid.segment // 2 >= data_start * sps else 1.0
         for k in range(links):
             state, updated = states[k, 0], fit.path[k, s]
-            signal, slope = room.signals[k, 0][: len(error)], room.signals[k, 1][: len(error)]
+            signal, slope = room.signals[k, 0][: len(error)], room.signals[k, 1][:sloped]
             if heard >> k & 1:
                 measure(error, signal, slope, state, noise, records[k, s])
                 _update(filters[k], records[k, s], trust)
