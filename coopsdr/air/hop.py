@@ -31,6 +31,7 @@ from coopsdr.waveform.mixer import add_carrier
 _QUIET_SAMPLES = 384
 """The least noise before and after a frame."""
 _START_SPREAD = 64
+_HARMLESS_TONE_DBC = -50
 
 Trial = int | str
 """Names a set of draws."""
@@ -116,6 +117,13 @@ class Hop:
     def mean_snr_db(self) -> float:
         power = sum(level**2 for level in self._levels)
         return decibels(power * self.waveform.symbol_energy / (self._thermal_noise + self._adc_noise))
+
+    @property
+    def has_tones(self) -> bool:
+        """Whether any frame can meet a tone that is worth cancelling. A radio's usual leak and DC are none."""
+        leaks = [self._leak_gain * amplitude(self._radios[sender].lo_leakage_dbc) for sender in self._senders]
+        strongest = max(*leaks, amplitude(self._radios[self._receiver].dc_dbc))
+        return bool(self._world.air.tones) or (not self._ideal and strongest > amplitude(_HARMLESS_TONE_DBC))
 
     def send(self, bits: Bits, trial: int, scale: float = 1.0) -> Reception:
         frames = self.waveform.modulate_all(bits)

@@ -34,6 +34,7 @@ class TwoHops:
         self._direct = Hop(world, settings, plan, source_to=DESTINATION)
         self.second = Hop(world, settings, plan)
         self.moving = any(hop.moving for hop in (*self._first, self.second))
+        self.source_has_tones = any(hop.has_tones for hop in (*self._first, self._direct))
 
     def to_relay(self, relay: int, sent: Samples, trial: Trial, ago: float = 0.0) -> Reception:
         return self._first[relay - 1].carry(sent[None], trial, ago=ago)

@@ -30,7 +30,7 @@ _LEAST_LINK_ENERGY = 30.0
 _LEAST_LINK_SHARE = 1e-4
 # What lies beside a frame is held to this many times the frame's level, so that no product of samples overflows.
 _MOST_LEVEL = 1e7
-_HOPELESS_ERRORS = 6
+_HOPELESS_ERRORS = 3
 _UNIT_NOISE = np.ones(1)
 
 _LinkFields = tuple[int, float, float, float]

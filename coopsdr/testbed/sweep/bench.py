@@ -18,6 +18,8 @@ from coopsdr.testbed.results.traffic import Traffic
 from coopsdr.testbed.sweep.weighting import Ladder
 from coopsdr.waveform.base import Waveform
 
+_BATCH_SAMPLES = 100_000
+
 
 @dataclass(frozen=True)
 class Receiver:
@@ -85,28 +87,34 @@ class Bench:
             settings = experiment.destination_receiver().model_copy(update={"detector": None, "combine": False})
             detector = experiment.receiver.detector or waveform.default_detector
             shared.setdefault((settings, experiment.sweep.parameters), {})[row] = detector
+        # A frame that is not scrambled has lines of its own, and the search's mistakes on them belong in its results.
+        no_tones = waveform.scrambled and not self.hop.has_tones
         self._receivers = [
-            (Receiver(Decoder(waveform, settings, list(rows.values()), time.thread_time), parameters == "true"), rows)
-            for (settings, parameters), rows in shared.items()
+            (Receiver(Decoder(waveform, own, list(rows.values()), time.thread_time), known == "true", no_tones), rows)
+            for (own, known), rows in shared.items()
         ]
 
     def block(self, point: int, trials: range) -> Block:
         began, rows = time.thread_time(), [Outcomes() for _ in range(self._rows)]
         block = Block(point=point, first=trials[0], trials=len(trials), seconds=0, rows=rows)
-        for trial in trials:
-            self.run(trial, block)
+        batch = max(_BATCH_SAMPLES // self.waveform.length, 1)
+        for first in range(0, len(trials), batch):
+            self.run(trials[first : first + batch], block)
         for outcomes in rows:
             outcomes.seconds = round(outcomes.seconds, 6)
         block.seconds = round(time.thread_time() - began, 6)
         return block
 
-    def run(self, trial: int, block: Block) -> None:
-        bits = self.waveform.packet.pack(trial, self.traffic.payload(trial))
-        reception = self.hop.send(bits, trial, self._ladder.scale(trial) if self._ladder else 1.0)
-        if self._ladder:
-            block.weights.append(self._ladder.weight(reception.fade_db))
-        for row, frame in self.receive(reception, block):
-            score(block.rows[row], bits, frame, self.waveform)
+    def run(self, trials: range, block: Block) -> None:
+        """Each stage takes all trials in turn, because its code is then still in the processor's cache."""
+        ladder, packet = self._ladder, self.waveform.packet
+        sent = {trial: packet.pack(trial, self.traffic.payload(trial)) for trial in trials}
+        heard = [self.hop.send(bits, trial, ladder.scale(trial) if ladder else 1.0) for trial, bits in sent.items()]
+        for bits, reception in zip(sent.values(), heard, strict=True):
+            if ladder:
+                block.weights.append(ladder.weight(reception.fade_db))
+            for row, frame in self.receive(reception, block):
+                score(block.rows[row], bits, frame, self.waveform)
 
     def receive(self, reception: Reception, block: Block) -> Iterator[tuple[int, Frame | None]]:
         """Each row's number, and the frame that its receiver finds."""

@@ -6,7 +6,6 @@ from functools import lru_cache
 
 from coopsdr._support.arrays import Bits, Samples
 from coopsdr.air.hop import Reception, Trial
-from coopsdr.air.settings import Imperfections
 from coopsdr.air.two_hops import Relayed, TwoHops
 from coopsdr.nodes.names import SOURCE, relay_name
 from coopsdr.nodes.protocols.base import Forwarding, energy_of
@@ -34,7 +33,7 @@ class NetworkBench(Bench):
         self._selects = self._first.relay.protocol == "select"
         # A trial stands alone, so under `select` the bench works out the choice that a run would have sent the relays.
         self._protocols = {k: (Decode if self._selects else load_protocol)(plan, k) for k in self._air.numbers}
-        self._no_tones = not _has_tones(self._first)
+        self._no_tones = not self._air.source_has_tones
         self._relays_receiver = Receiver(self._protocols[1].decoder(), no_tones=self._no_tones)
         self._direct = plan.decoder(plan.direct)
         self._sounder = Receiver(plan.decoder(plan.relayed))
@@ -44,7 +43,11 @@ class NetworkBench(Bench):
         self._lag = math.ceil((plan.lead + plan.turnaround + plan.latency(plan.relayed)) / plan.period)
         """Frames from a sounding to the first that follows its choice."""
 
-    def run(self, trial: int, block: Block) -> None:
+    def run(self, trials: range, block: Block) -> None:
+        for trial in trials:
+            self._run_one(trial, block)
+
+    def _run_one(self, trial: int, block: Block) -> None:
         plan, sent = self._plan, self._from_source(trial)
         relayed = self._relay(sent, trial, trial)
         symbols = {SOURCE: energy_of(sent, plan.direct)}
@@ -125,12 +128,6 @@ class NetworkBench(Bench):
         heard = self._air.from_relays(self._all_relay(self._from_source(0), trial, ago), trial, ago)
         frame = best_of(self._sounder.decode(heard), heard) if heard.links else None
         return max(frame.links, key=lambda link: link.power).relay if frame else None
-
-
-def _has_tones(experiment: Experiment) -> bool:
-    """Whether the source's frames can meet a tone that is worth cancelling. A carrier's usual leak is none."""
-    leak_dbc, usual_dbc = experiment.air.radio(SOURCE).lo_leakage_dbc, Imperfections().lo_leakage_dbc
-    return bool(experiment.air.tones) or leak_dbc not in (None, usual_dbc)
 
 
 def _route(outcomes: Outcomes, name: str) -> Outcomes:
