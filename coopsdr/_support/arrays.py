@@ -1,7 +1,8 @@
 """Array types, and the decorators that compile per-sample loops."""
 
+import gc
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache, wraps
 from inspect import unwrap
 from typing import Any, TypeVar, cast
@@ -63,12 +64,22 @@ def _compiled(function: _Function, options: dict[str, bool]) -> _Function:
         nonlocal ready
         if ready is not None:
             return ready(*arguments)
-        with in_turn(function):
+        with in_turn(function), _without_collections():
             result = dispatcher()(*arguments)
         ready = dispatcher()
         return result
 
     return _offer_to_kernels(cast(_Function, call), function, options)
+
+
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """The compiler makes so many objects that looking through them for cycles would take a tenth of its time."""
+    with ExitStack() as afterwards:
+        if gc.isenabled():
+            gc.disable()
+            afterwards.callback(gc.enable)
+        yield
 
 
 def _offer_to_kernels(target: _Function, function: Callable[..., Any], options: dict[str, bool]) -> _Function:

@@ -6,7 +6,7 @@ at once, each as long as the block.
 
 import numpy as np
 
-from coopsdr._support.arrays import Samples, in_place
+from coopsdr._support.arrays import Floats, Samples, inner, kernel
 from coopsdr._support.vectors import dot
 from coopsdr.receiver.detectors.banded import Decided, Factors, empty_factors, factorise, feed_back, undecided
 from coopsdr.receiver.single_carrier.observation import BandedSystem, SingleCarrierObservation
@@ -21,15 +21,21 @@ def detect(observation: SingleCarrierObservation) -> Samples:
 
 def equalise(system: BandedSystem, points: Samples) -> Decided:
     received, columns = (np.ascontiguousarray(part, np.complex64) for part in (system.received, system.columns))
-    (count, height), step = columns.shape, system.step
+    return Decided(*_equalise(BandedSystem(received, columns, system.step, float(system.noise)), points))
+
+
+@kernel
+def _equalise(system: BandedSystem, points: Samples) -> tuple[Samples, Floats, Samples, Floats]:
+    (count, height), step = system.columns.shape, system.step
     factors, decided = empty_factors(count, (height - 1) // step + 1), undecided(count)
     matrix = np.zeros(((_RUN + 1) * step + height) * factors.stride, np.complex64)
-    _equalise(BandedSystem(received, columns, step, float(system.noise)), points, matrix, factors, decided)
-    return decided
+    _factorise_in_runs(system, matrix, factors)
+    feed_back(factors, (height - 1) // step + 1, points, 0, count, decided)
+    return decided.estimates, decided.variances, decided.decisions, decided.doubts
 
 
-@in_place
-def _equalise(system: BandedSystem, points: Samples, matrix: Samples, factors: Factors, decided: Decided) -> None:
+@inner
+def _factorise_in_runs(system: BandedSystem, matrix: Samples, factors: Factors) -> None:
     received, columns, step, noise = system
     count, height = columns.shape
     width, strength = (height - 1) // step + 1, 0.0
@@ -42,4 +48,3 @@ def _equalise(system: BandedSystem, points: Samples, matrix: Samples, factors: F
             for lag in range(max(0, -m * step), height):
                 matrix[np.uint64((m * step + lag) * factors.stride - m)] = column[np.uint64(lag)]
         factorise(matrix, received[first * step :], step, height, noise, strength, factors, (first, end, count))
-    feed_back(factors, width, points, 0, count, decided)
