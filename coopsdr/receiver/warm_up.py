@@ -5,10 +5,11 @@ import numpy as np
 from coopsdr.receiver import turbo
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.stream import Stream
+from coopsdr.receiver.tone_canceller import ToneCanceller
 
 
 def warm_up(decoder: Decoder, combining: bool = False) -> None:
-    """Decode a clean frame and one that leaves doubts. Their CRCs fail, so that the refits run too."""
+    """Decode a clean frame and one that leaves doubts. Their CRCs fail, so that the refits run too. Cancel a tone."""
     waveform = decoder.waveform
     generator = np.random.default_rng(0)
     frame = waveform.modulate(generator.integers(0, 2, waveform.packet.bit_count, np.uint8), 1)
@@ -16,6 +17,8 @@ def warm_up(decoder: Decoder, combining: bool = False) -> None:
     for level in (0.01, waveform.constellation.least_distance * waveform.symbol_energy**0.5 / 8):
         frames += stream.push(frame + level * generator.standard_normal(2 * len(frame)).view(complex))
     frames += stream.flush()
+    tones = ToneCanceller(decoder)
+    tones.clean(1 + generator.standard_normal(2 * tones.stride).view(complex))
     if frames and (combining or waveform.fec):
         nothing = np.zeros(waveform.coding.coded_count, np.float32)
         turbo.detect_again(frames[0].copy, nothing, nothing, refit=True).llrs()
