@@ -6,7 +6,9 @@ BIN := .venv/bin
 run: .venv/installed
 	$(BIN)/coopsdr run
 
+# The tests start hundreds of processes. Where Python is told to keep no bytecode, each would compile the sources again.
 test: .venv/installed
+	$(BIN)/python -m compileall -q coopsdr
 	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/installed

@@ -5,40 +5,20 @@
 Each folder also gets `screenshot.png`. A page that does both wrongs goes first, to prove that they would be seen.
 """
 
-import json
 import socket
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-FLAGS = [
-    "--headless",
-    "--no-sandbox",
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    # Chromium calls its maker in spite of the flags above. With this no name resolves, and requests are still logged.
-    "--host-resolver-rules=MAP * ~NOTFOUND",
-    "--enable-logging=stderr",
-    "--hide-scrollbars",
-    "--window-size=1040,3300",
-]
+from tests.browser import browser
 
 
-def visit(page: Path) -> tuple[list[str], list[str]]:
+def visit(path: Path) -> tuple[list[dict], list[str]]:
     """The page's console messages, and the addresses that it asked for."""
-    with tempfile.TemporaryDirectory() as scratch:
-        log = Path(scratch, "network.json")
-        files = [f"--user-data-dir={scratch}", f"--log-net-log={log}", f"--screenshot={page.parent}/screenshot.png"]
-        done = subprocess.run(["chromium", *FLAGS, *files, page.as_uri()], capture_output=True, text=True, check=True)
-        events = [event.get("params", {}) for event in json.loads(log.read_text())["events"]]
-    # A file has no origin, so what it asks for comes from "null". The browser's own requests do not.
-    requests = [event["url"] for event in events if event.get("initiator") in ("null", "file://")]
-    return [line for line in done.stderr.splitlines() if ":CONSOLE" in line], requests
+    with browser(1040, 3300) as page:
+        page.visit(path.as_uri())
+        page.screenshot(path.with_name("screenshot.png"))
+        return page.errors, [url for url in page.requests if not url.startswith(("data:", path.as_uri()))]
 
 
 def check_the_check() -> None:

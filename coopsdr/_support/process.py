@@ -1,5 +1,7 @@
 """How our own processes use BLAS and memory. A program that imports the package keeps its own settings."""
 
+import atexit
+import gc
 import os
 from contextlib import suppress
 
@@ -8,6 +10,9 @@ _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM
 # By default glibc gives a long frame's arrays back to the system, and faulting them in again for the next frame takes
 # as long as detecting it. Each setting has its variable, its number for mallopt, and its size in bytes.
 _KEPT_MEMORY = (("MALLOC_TRIM_THRESHOLD_", -1, 64 << 20), ("MALLOC_MMAP_THRESHOLD_", -3, 32 << 20))
+# numba and scipy bring many objects that live for good. Python would look through them for cycles again and again
+# as they are imported, and once more at the end, which is much of a short command's time.
+_OBJECTS_PER_COLLECTION = 20_000
 
 
 def child_environment() -> dict[str, str]:
@@ -19,6 +24,8 @@ def tune_this_process() -> None:
     """Call it before numpy is imported."""
     import ctypes
 
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)
     for variable, number, size in _KEPT_MEMORY:
         if variable not in os.environ:
             with suppress(AttributeError, OSError, TypeError):  # Not glibc.

@@ -15,12 +15,10 @@ from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
-import numpy as np
-
+from coopsdr._support.process import tune_this_process
 from coopsdr.cli.main import main
-from coopsdr.waveform.mixer import shift
 
-_PRELOADED = ("coopsdr.nodes.node", "coopsdr.air.process", "coopsdr.receiver.single_carrier.slotted")
+_PRELOADED = ("coopsdr.nodes.node", "coopsdr.air.process", "coopsdr.testbed.config.plugins")
 _GRACE_SECONDS = 2.0
 _POLL_SECONDS = 0.02
 
@@ -78,10 +76,28 @@ def _serve() -> None:
             _reap(nodes)
 
 
+class _NotCached(Exception):
+    pass
+
+
+def _preload() -> None:
+    """Every network has the source's frames. Compiling is left to the nodes, which can tell the user of it."""
+    from coopsdr._support.arrays import when_compiling
+    from coopsdr.nodes.plan import Plan
+    from coopsdr.nodes.settings import NetworkSettings
+
+    def give_up() -> None:
+        raise _NotCached
+
+    for module in _PRELOADED:
+        import_module(module)
+    with suppress(_NotCached), when_compiling(give_up):
+        plan = Plan(NetworkSettings())
+        plan.warm_up(plan.direct)
+
+
 if __name__ == "__main__":
-    for _module in _PRELOADED:
-        import_module(_module)
-    # numba sets itself up on the first call of any kernel, which takes longer than loading all the others.
-    shift(np.zeros(1, np.complex64), 0.0, 1.0)
+    tune_this_process()
+    _preload()
     _serve()
     os._exit(0)

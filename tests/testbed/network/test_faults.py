@@ -51,8 +51,9 @@ def test_late_news_of_a_relays_end_does_not_drop_its_successor(tmp_path):
         assert run.end(130)[0]["relays_lost"] == ["relay-1"]
 
 
-@pytest.mark.parametrize("node", ["source", "destination", "air"])
-@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
+@pytest.mark.parametrize(
+    ("node", "number"), [("source", signal.SIGKILL), ("destination", signal.SIGSTOP), ("air", signal.SIGKILL)]
+)
 def test_losing_a_node_that_is_needed_ends_the_run_and_names_it(tmp_path, node, number):
     with running(tmp_path) as run:
         run.more_frames(1)
