@@ -1,49 +1,57 @@
 """How one kernel calls another.
 
-numba would optimise the callee and make machine code of it, and do both again inside each caller, all the way up.
-Here it is only translated, once for each set of types, and the kernel that Python calls does the rest.
+Through numba's public ``overload``, the callee is optimised and made into machine code, and both are done again inside
+each caller, all the way up. That takes a third longer than only translating it, which needs numba's internals. So that
+shortcut is taken with the versions on which it has been tried, and with no others.
 """
 
 from collections.abc import Callable
 from functools import cache, wraps
 from typing import Any
 
-from numba import types
-from numba.core import codegen, compiler
-from numba.core.registry import cpu_target
-from numba.extending import lower_builtin, type_callable
+import numba
+from numba.extending import lower_builtin, overload, type_callable
 
-
-class _Unbuilt(codegen.JITCodeLibrary):  # type: ignore[misc]
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
+_TRIED_VERSIONS = {(0, 68)}
 
 
 def offer_to_kernels(target: Callable[..., Any], function: Callable[..., Any], options: dict[str, Any]) -> None:
     """Compile a kernel's call of ``target`` as one of ``function``."""
+    options = options | {"no_cpython_wrapper": True}
+    if numba.version_info.short in _TRIED_VERSIONS:
+        _offer_translated(target, function, options)
+    else:
+        overload(target, jit_options=options, strict=False)(wraps(function)(lambda *kinds: function))
 
-    @cache
-    def translated(*kinds: Any) -> Any:
-        flags, context = compiler.Flags(), cpu_target.target_context
-        cpu_target.options.parse_as_flags(flags, options | {"nopython": True, "no_cpython_wrapper": True})
-        flags.no_compile = True
-        library = _Unbuilt(context.codegen(), function.__qualname__)
-        return compiler.compile_extra(cpu_target.typing_context, context, function, kinds, None, flags, {}, library)
 
+def _offer_translated(target: Callable[..., Any], function: Callable[..., Any], options: dict[str, Any]) -> None:
     @type_callable(target)  # type: ignore[untyped-decorator]
     def find_signature(context: Any) -> Any:
-        @wraps(function)
-        def typer(*kinds: Any) -> Any:
-            # Otherwise every constant argument would need a translation of its own.
-            return translated(*map(types.unliteral, kinds)).signature
+        # Without `unliteral` every constant argument would need a translation of its own.
+        return wraps(function)(lambda *kinds: translated(*map(numba.types.unliteral, kinds)).signature)
 
-        return typer
-
-    @lower_builtin(target, types.VarArg(types.Any))  # type: ignore[untyped-decorator]
+    @lower_builtin(target, numba.types.VarArg(numba.types.Any))  # type: ignore[untyped-decorator]
     def emit_call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         callee = translated(*signature.args)
         context.add_linking_libs([callee.library])
         return context.call_internal(builder, callee.fndesc, signature, values)
+
+    translated = cache(lambda *kinds: _translate(function, kinds, options))
+
+
+def _translate(function: Callable[..., Any], kinds: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    from numba.core import codegen, compiler
+    from numba.core.registry import cpu_target
+
+    class Unbuilt(codegen.JITCodeLibrary):  # type: ignore[misc]
+        def _optimize_final_module(self) -> None:
+            pass
+
+        def _finalize_final_module(self) -> None:
+            self._finalized = True
+
+    flags, context = compiler.Flags(), cpu_target.target_context
+    cpu_target.options.parse_as_flags(flags, options | {"nopython": True})
+    flags.no_compile = True
+    library = Unbuilt(context.codegen(), function.__qualname__)
+    return compiler.compile_extra(cpu_target.typing_context, context, function, kinds, None, flags, {}, library)

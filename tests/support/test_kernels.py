@@ -32,3 +32,15 @@ def test_one_of_two_processes_compiles_and_an_edit_to_a_helper_or_a_constant_is_
     assert run(1) == ["30", "compiling"]
     (tmp_path / "constants.py").write_text(CONSTANTS.format(5))
     assert run(1) == ["35", "compiling"]
+
+
+def test_a_numba_that_has_not_been_tried_gets_only_its_public_interface(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    program = """
+import numba, numpy as np
+from coopsdr._support import inlining
+numba.version_info, inlining._translate = numba.version_info._replace(short=(9, 9)), None
+from coopsdr.waveform.mixer import shift
+assert np.allclose(shift(np.ones(20), 0.25), 1j ** np.arange(20), atol=1e-5)
+"""
+    subprocess.run([sys.executable, "-c", program], check=True, timeout=500)
