@@ -2,7 +2,7 @@
 
     python -m benchmarks.comparison
 
-It writes docs/images/comparison.png, prints the error rates, and takes about two minutes of CPU.
+It writes docs/images/comparison.png, prints the error rates, and takes about a minute of CPU.
 """
 
 import tempfile
@@ -14,7 +14,9 @@ from PIL import Image
 import coopsdr
 from coopsdr.testbed.report.curve_layout import lay_out
 from coopsdr.testbed.report.curves import draw_panel
+from coopsdr.testbed.report.drawing import Drawing
 from coopsdr.testbed.report.excerpts import Cloud
+from coopsdr.testbed.report.names import Names
 from coopsdr.testbed.report.run_figures import draw_cloud
 from coopsdr.testbed.report.style import DIRECT, INK, RELAYED, WRONG, new_figure, paper_style
 
@@ -62,7 +64,7 @@ def draw(rows):
         axes.title.set(weight="bold", color=LOOKS[curve,]["color"])
     axes = figure.add_axes((0.635, 0.17, 0.35, 0.725))
     layout = lay_out(["curve", "air.snr_db"], rows)
-    draw_panel(axes, layout, layout.panels[0][1], LOOKS, "per")
+    draw_panel(axes, layout, layout.panels[0][1], LOOKS, "per", Drawing(), Names())
     axes.set(ylim=(1e-3, 1.3), ylabel="Frame error rate", title="Two relays, crystals within ±25 ppm")
     handles = [axes.plot([], [], label=name, **LOOKS[name,])[0] for name in (ORDINARY, OURS, CONTROL)]
     handles += axes.plot([], [], ":", color=INK, label="matched-filter bound")

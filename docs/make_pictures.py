@@ -123,6 +123,7 @@ def own_code():
         ).T
         axes.errorbar(x, per, [per - low, high - per], color=colour, marker="o", ms=3, label=name)
     axes.set(yscale="log", xlabel="Mean Es/N0 (dB)", ylabel="Frame error rate", title="QPSK in flat Rayleigh fading")
+    axes.yaxis.set_major_formatter("{x:g}")
     axes.legend(loc="lower left")
     save(figure, "own-code.png")
 

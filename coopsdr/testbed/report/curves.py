@@ -107,12 +107,7 @@ def draw_sweep(sweep: Sweep, rate: str, drawing: Drawing | None = None) -> Figur
     figure.set_layout_engine("constrained")
     grid = figure.subplots(rows, columns, squeeze=False, sharey=True).ravel()
     for index, (axes, (title, curves)) in enumerate(zip(grid, panels, strict=False)):
-        draw_panel(axes, layout, curves, looks, rate)
-        _draw_bounds(axes, layout, _bounded(curves, drawing, names), looks, rate, DISTINCT not in drawing.bounds)
-        draw_baselines(axes, layout, curves, rate)
-        if drawing.arrows:
-            _draw_arrows(axes, layout, curves, looks, rate)
-        _dress(axes, layout, curves, names, drawing.log_x)
+        draw_panel(axes, layout, curves, looks, rate, drawing, names)
         axes.set_title(title if len(title) < 110 / columns else title.replace(", ", ",\n"))
         axes.set_ylabel("" if index % columns else names.axis(rate))
         axes.set_ylim(_decades(sweep.rows, rate))
@@ -123,7 +118,18 @@ def draw_sweep(sweep: Sweep, rate: str, drawing: Drawing | None = None) -> Figur
     return figure
 
 
-def draw_panel(axes: Axes, layout: Layout, curves: Sequence[Curve], looks: _Looks, rate: str) -> None:
+def draw_panel(
+    axes: Axes, layout: Layout, curves: Sequence[Curve], looks: _Looks, rate: str, drawing: Drawing, names: Names
+) -> None:
+    _draw_curves(axes, layout, curves, looks, rate)
+    _draw_bounds(axes, layout, _bounded(curves, drawing, names), looks, rate, DISTINCT not in drawing.bounds)
+    draw_baselines(axes, layout, curves, rate)
+    if drawing.arrows:
+        _draw_arrows(axes, layout, curves, looks, rate)
+    _dress(axes, layout, curves, names, drawing.log_x)
+
+
+def _draw_curves(axes: Axes, layout: Layout, curves: Sequence[Curve], looks: _Looks, rate: str) -> None:
     for number, curve in enumerate(curves):
         look = _with_true_values(looks[curve.family]) if curve.true_values else looks[curve.family]
         rows = layout.in_order(curve.rows)
