@@ -57,7 +57,7 @@ def test_noise_is_white_circular_and_gaussian():
     noise = complex_normal(np.random.default_rng(1), 200_000, 3.0)
     assert np.mean(np.abs(noise) ** 2) == approx(3, rel=0.01)
     assert abs(np.mean(noise**2)) < 0.04 and abs(np.vdot(noise[1:], noise[:-1])) / len(noise) < 0.03
-    assert stats.kstest(noise.real, "norm", args=(0, 1.5**0.5)).pvalue > 1e-3
+    assert stats.kstest(noise.real, stats.norm(0, 1.5**0.5).cdf).pvalue > 1e-3
 
 
 @pytest.mark.parametrize("relays, samples_per_symbol, snr_db", [(1, 2, 20), (2, 2, 35), (3, 8, 20), (2, 4, 5)])

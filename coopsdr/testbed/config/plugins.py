@@ -6,9 +6,10 @@ import threading
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from functools import cache
+from importlib.machinery import ModuleSpec, SourceFileLoader
 from importlib.metadata import entry_points
+from importlib.util import module_from_spec
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from coopsdr._support.errors import InputError
@@ -90,7 +91,8 @@ def _load_installed() -> None:
 def _load_file(path: Path, source: bytes) -> None:
     if _sources.get(path) == source:
         return
-    module = ModuleType(f"coopsdr_plugin_{hashlib.sha256(source).hexdigest()[:16]}")
+    name = f"coopsdr_plugin_{hashlib.sha256(source).hexdigest()[:16]}"
+    module = module_from_spec(ModuleSpec(name, SourceFileLoader(name, str(path))))
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
     if not _run(lambda: exec(compile(source, path, "exec"), vars(module)), str(path)):
