@@ -5,7 +5,6 @@
 Simulated QPSK frames, back to back at 25 dB without fading. A detector's time includes building its channel matrix.
 """
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -34,7 +33,7 @@ def jobs(config, relays, length, detectors):
 
     def detect(detector):
         for _ in range(count):
-            detector(replace(observation))
+            detector(observation.untracked())
 
     alone = {f"`{name}`": partial(detect, load_detector(workload.waveform, name)) for name in detectors}
     return {f"Whole `{config}` receiver": partial(workload.receive, samples)} | alone
@@ -44,7 +43,7 @@ def show(heading, columns):
     """``columns`` maps each title to the ``jobs`` of its rows."""
     print(f"\n| {heading} | {' | '.join(map(str, columns))} |\n|---|{'---|' * len(columns)}")
     for row in next(iter(columns.values())):
-        seconds = least_seconds([column[row] for column in columns.values()], 3)[1]
+        seconds = least_seconds([column[row] for column in columns.values()], 8)[1]
         print(f"| {row} | {' | '.join(f'{1e6 * taken / SYMBOLS:.2f}' for taken in seconds)} |", flush=True)
 
 

@@ -20,12 +20,16 @@ def child_environment() -> dict[str, str]:
     return _ONE_THREAD | {variable: str(size) for variable, _, size in _KEPT_MEMORY} | dict(os.environ)
 
 
+def collect_garbage_rarely() -> None:
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)
+
+
 def tune_this_process() -> None:
     """Call it before numpy is imported."""
     import ctypes
 
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)
-    atexit.register(gc.freeze)
+    collect_garbage_rarely()
     for variable, number, size in _KEPT_MEMORY:
         if variable not in os.environ:
             with suppress(AttributeError, OSError, TypeError):  # Not glibc.

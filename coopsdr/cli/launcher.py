@@ -15,7 +15,7 @@ from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
-from coopsdr._support.process import tune_this_process
+from coopsdr._support.process import collect_garbage_rarely
 from coopsdr.cli.main import main
 
 _PRELOADED = ("coopsdr.nodes.node", "coopsdr.air.process", "coopsdr.testbed.config.plugins")
@@ -97,7 +97,7 @@ def _preload() -> None:
 
 
 if __name__ == "__main__":
-    tune_this_process()
+    collect_garbage_rarely()
     _preload()
     _serve()
     os._exit(0)

@@ -100,9 +100,10 @@ class SingleCarrierObservation(Observation):
         first_symbol, taps = self.lead + waveform.data_start, self.filters.taps.take(self.relays, axis=0)
         height = self.channel.responses.shape[2] + (taps.shape[1] - 1) * sps
         count = positions[-1] + 1
-        columns, weights = np.zeros((count, height), np.complex64), np.zeros((len(taps), count), np.complex64)
+        columns, used = np.zeros((count, height), np.complex64), np.zeros(count, np.complex64)
+        used[positions] = 1
         for tap in range(taps.shape[1]):
-            weights[:, positions] = taps[:, tap : tap + 1]
+            weights = taps[:, tap : tap + 1] * used
             _add_responses(self.channel, weights, first_symbol + tap, sps, columns.ravel(), tap * sps, height)
         row = first_symbol * sps + self.channel.begin
         received = self.heard - self.signal(waveform.training)

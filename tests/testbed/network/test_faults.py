@@ -23,6 +23,7 @@ def assert_replays(folder, logged):
 def test_a_killed_relay_is_missed_and_rejoins(tmp_path):
     with running(tmp_path) as run:
         run.more_frames(5)
+        assert " ".join(run.node("relay-1").cmdline()).strip() == "coopsdr node relay-1"
         run.node("relay-1").kill()
         run.logged("relay-1 .*; going on without it")
         run.more_frames(5, lambda frame: frame["crc_ok"] and relays_of(frame) == {2})
