@@ -4,7 +4,9 @@ from pathlib import Path
 
 import pytest
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+from coopsdr._support.process import tune_this_process
+
+tune_this_process()
 
 CAPTURES = Path(__file__).absolute().parents[2] / "shared" / "captures"
 NO_CAPTURES = "the real recordings are not in ../shared/captures"

@@ -8,6 +8,9 @@ from pathlib import Path
 import pytest
 
 import coopsdr
+from coopsdr.testbed.config import build_experiment
+from coopsdr.testbed.replay import open_replay, replay
+from coopsdr.testbed.report import write_report
 from coopsdr.waveform.schemes import SCHEMES
 from tests import cli
 
@@ -17,8 +20,12 @@ RECORDINGS = sorted(Path(__file__).parent.glob("version-*/recordings/*.sigmf-met
 every_version = pytest.mark.parametrize("version", VERSIONS, ids=lambda path: path.name)
 
 
+def metadata_of(path):
+    return json.loads(path.read_text())["global"]
+
+
 def scheme_of(path):
-    return json.loads(path.read_text())["global"]["coopsdr:config"]["frame"]["scheme"]
+    return metadata_of(path)["coopsdr:config"]["frame"]["scheme"]
 
 
 def test_every_scheme_that_transmits_has_a_stored_recording():
@@ -27,7 +34,8 @@ def test_every_scheme_that_transmits_has_a_stored_recording():
 
 @pytest.mark.parametrize("path", RECORDINGS, ids=lambda path: f"{path.parents[1].name}-{path.stem}")
 def test_a_stored_recording_decodes_without_error(path):
-    frames, summary = cli.records("replay", path)
+    source = open_replay(path, warn=pytest.fail)
+    *frames, summary = replay(source, build_experiment(metadata_of(path)["coopsdr:config"]))
     assert [frame["bit_errors"] for frame in frames] == [0, 0]
     assert summary["frames_ok"] == summary["frames_sent"] == 2
 
@@ -42,7 +50,7 @@ def test_a_stored_run_reads_replays_and_reports(version, tmp_path):
     assert "".join(frame["payload_hex"] for frame in frames) == sent
     assert "".join(frame["payload_hex"] for frame in run.frames()) == sent
     assert summary["direct"]["frames_ok"] == run.summary["direct"]["frames_ok"] > 0
-    cli.coopsdr("report", folder)
+    write_report(folder)
     assert "note.txt" in (folder / "report.html").read_text("utf-8")
 
 

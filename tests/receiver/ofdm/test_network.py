@@ -10,7 +10,8 @@ PAYLOAD = np.random.default_rng(0).bytes(3000)
 
 def deliver(folder, settings):
     (folder / "file").write_bytes(PAYLOAD)
-    frames, _ = records("run", "space-frequency", "--send", folder / "file", "--out", folder / "run", settings=settings)
+    words = ["run", "space-frequency", "--no-report", "--send", folder / "file", "--out", folder / "run"]
+    frames, _ = records(*words, settings=settings)
     assert (folder / "run" / "received" / "file").read_bytes() == PAYLOAD
     return [frame for frame in frames if frame["crc_ok"]]
 

@@ -7,6 +7,7 @@ import zmq
 
 from coopsdr.nodes import messages
 from coopsdr.nodes.sockets import MOST_MESSAGE_BYTES
+from coopsdr.testbed.report import write_report
 from tests.cli import command, coopsdr, records
 from tests.live import ENDLESS, frozen, is_alive, running, started, wait_until
 
@@ -82,7 +83,7 @@ def test_a_killed_coordinator_leaves_no_process_and_a_folder_that_replays(tmp_pa
     for node in ("source", "relay-1", "relay-2"):
         assert "radio closed" in (tmp_path / f"{node}.log").read_text()
     assert_replays(tmp_path, run.frames())
-    coopsdr("report", tmp_path)
+    assert write_report(tmp_path).exists()
 
 
 def test_a_full_disk_stops_the_run_and_spoils_nothing(tmp_path):

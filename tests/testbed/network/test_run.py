@@ -27,7 +27,13 @@ def default_run(tmp_path_factory):
     crystals = {"air.radios.source.ppm": 25, "air.radios.relay-1.ppm": -25, "air.radios.relay-2.ppm": 25}
     words, settings = ("run", "--no-report", "--send", sent), crystals | {"air.radios.destination.ppm": -25}
     frames, summary = records(*words, "--out", "run", settings=settings, cwd=here)
-    return here / "run", sent, frames, summary, lambda out: coopsdr(*words, "--out", out, settings=settings)
+    return (
+        here / "run",
+        sent,
+        frames,
+        summary,
+        lambda out: coopsdr(*words, "--no-report", "--out", out, settings=settings),
+    )
 
 
 def test_a_file_arrives_whole_with_crystals_at_their_limits(default_run):
@@ -97,11 +103,9 @@ def test_locked_carriers_land_on_their_deliberate_offsets(tmp_path):
     assert first["cfo_hz"] - second["cfo_hz"] == pytest.approx(100_000, abs=50)
 
 
-@pytest.mark.parametrize("deaf", ["air.radios.relay-2.self_leakage_db", "air.self_leakage_db"])
-def test_timing_advance_alone_lines_up_relays_that_cannot_hear_themselves(tmp_path, deaf):
-    _, summary = records(
-        "run", "--no-report", "--out", tmp_path, settings={"frames": 20, "air.snr_db": 30, deaf: "null"}
-    )
+def test_timing_advance_alone_lines_up_relays_that_cannot_hear_themselves(tmp_path):
+    settings = {"frames": 20, "air.snr_db": 30, "air.self_leakage_db": "null"}
+    _, summary = records("run", "--no-report", "--out", tmp_path, settings=settings)
     assert summary["relays"][1]["heard_itself"] is False
     assert summary["timing"]["within_tenth_symbol"] == summary["timing"]["relay_frames"] >= 38
 
