@@ -30,7 +30,7 @@ class Crystal:
 
     @classmethod
     def drawn(cls, settings: OneRadio, most_ppm: float, generator: np.random.Generator) -> "Crystal":
-        ppm = most_ppm * (2 * generator.random() - 1) if settings.ppm is None else settings.ppm
+        ppm = generator.uniform(-most_ppm, most_ppm) if settings.ppm is None else settings.ppm
         return cls(1e-6 * ppm, 1e-6 * settings.drift_ppm_per_minute / 60)
 
     def excess(self, seconds: float) -> float:

@@ -108,7 +108,7 @@ class Stream:
                 continue
             frames = self._decoder.decode(observation, offset)
             first = frames[0]
-            is_intact = first.contents.crc_ok or any(frame.contents.crc_ok for frame in frames)
+            is_intact = any(frame.contents.crc_ok for frame in frames)
             if is_intact or self._is_whole(first):
                 found += frames
             # A frame may have been cut short, so the next one can begin inside it. Some codes pass the CRC even so.

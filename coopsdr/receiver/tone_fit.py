@@ -23,7 +23,7 @@ _SHORTEST = 16
 _MOST_TONES = 12
 # A tone must be `_PROMINENCE` times as strong as the spectrum's peak of this rank, counted over groups of bins. Noise
 # passes about once in 100,000 searches, and so does the comb of lines that a frame sent over and over makes.
-_RANK, _GROUP_BINS, _PROMINENCE = 16, lanes.LANES, 3.0
+_RANK, _PROMINENCE = 16, 3.0
 # A tone harms nothing if it is this far below the loud pieces, or below the noise in one bin of the longest OFDM FFT.
 _HARMLESS_BESIDE_FRAMES, _HARMLESS_BESIDE_NOISE = 1e-5, 1 / 256
 _STRONGEST_OWN_LINE = 0.2
@@ -240,7 +240,7 @@ def _spectral_peak(samples: Samples) -> tuple[int, float, float]:
     """The strongest bin, its power, and the power of the peak of rank ``_RANK``. Overwrites ``samples``."""
     fft_in_place(samples, True, 1.0)
     ranked, index = np.zeros(_RANK), 0
-    for first in range(0, len(samples), _GROUP_BINS):
+    for first in range(0, len(samples), lanes.LANES):
         peak = lanes.lane_most(lanes.powers(lanes.load_inside(samples, first))).real
         if peak > ranked[_RANK - 1]:
             place = _RANK - 1
@@ -249,6 +249,6 @@ def _spectral_peak(samples: Samples) -> tuple[int, float, float]:
             ranked[place] = peak
             if place == 0:
                 index = first
-                for n in range(first, first + _GROUP_BINS):
+                for n in range(first, first + lanes.LANES):
                     index = n if power(samples[n]) > power(samples[index]) else index
     return index, ranked[0], ranked[_RANK - 1]

@@ -15,7 +15,9 @@ def fractionally_spaced(observation: SingleCarrierObservation) -> Soft | Samples
     """The Kalman tracker has run this equaliser already, a segment at a time. If that passes the CRC it stands."""
     if observation.prior:
         return propagate(observation)
-    return (observation.settings.forward_taps is None and observation.tracked) or _on_every_sample(observation)
+    if observation.settings.forward_taps is None and (tracked := observation.tracked):
+        return tracked
+    return _on_every_sample(observation)
 
 
 def matched(observation: SingleCarrierObservation) -> Soft | Samples:
