@@ -12,6 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationIn
 from coopsdr._support.units import parse_hertz, parse_number
 
 MAX_RELAYS = 8
+MAX_ANTENNAS = 8
 
 Hertz = Annotated[float, BeforeValidator(lambda value: parse_hertz(value) if isinstance(value, str) else value)]
 Decibels = Annotated[float, Field(ge=-400, le=400)]

@@ -4,7 +4,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
-from coopsdr._support.settings import Decibels, Hertz, Settings
+from coopsdr._support.settings import MAX_ANTENNAS, Decibels, Hertz, Settings
 from coopsdr.nodes.fading import Propagation
 from coopsdr.nodes.names import relay_number
 
@@ -96,6 +96,11 @@ class AirSettings(Imperfections, Propagation):
     snr_db: Decibels = 20
     """Mean Es/N0 per data symbol at the destination, all relays together. The source is 10 dB stronger than this
     at each relay and 10 dB weaker at the destination."""
+    antenna_gains_db: tuple[Decibels, ...] = Field((), max_length=MAX_ANTENNAS)
+    """What each of the destination's `antennas` adds to all that it hears from the air. Those left out have 0. An
+    antenna at −100 is as good as unplugged: it gives noise alone."""
+    antenna_noise_db: tuple[Decibels, ...] = Field((), max_length=MAX_ANTENNAS)
+    """Each one's noise against the level that `snr_db` sets. Those left out have 0."""
     ppm: float = Field(25, ge=0, le=1000)
     """Each crystal's error is drawn within this."""
     pace: Literal["lockstep", "clock"] = "lockstep"
@@ -129,6 +134,11 @@ class AirSettings(Imperfections, Propagation):
     @property
     def is_absolute(self) -> bool:
         return self.reference_snr_db is not None
+
+    def antenna_db(self, antenna: int) -> tuple[float, float]:
+        """The gain and the noise level of the destination's ``antenna``, counted from 0."""
+        gains, noises = self.antenna_gains_db, self.antenna_noise_db
+        return gains[antenna] if antenna < len(gains) else 0.0, noises[antenna] if antenna < len(noises) else 0.0
 
     def place(self, node: str) -> tuple[float, float]:
         (x, y), (right, up) = self.positions[node], self.shift_relays if relay_number(node) else (0, 0)

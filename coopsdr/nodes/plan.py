@@ -28,7 +28,7 @@ _PROBE_RECEIVER = ReceiverSettings(max_spread_symbols=8)
 
 class Plan:
     def __init__(self, settings: NetworkSettings) -> None:
-        self.settings = settings
+        self.settings, self.antennas = settings, settings.antennas
         self.relayed = settings.relayed_waveform()
         self.direct = source_waveform(settings.frame, self.relayed.packet.payload_bytes)
         self.probe = probe_waveform(settings.frame)

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field
 
 from coopsdr._support.errors import InputError
-from coopsdr._support.settings import MAX_RELAYS, Name, Settings
+from coopsdr._support.settings import MAX_ANTENNAS, MAX_RELAYS, Name, Settings
 from coopsdr.nodes.protocols.rules import ADDED_RULES, PROTOCOLS, most_rule_power
 from coopsdr.nodes.radios.settings import RadioSettings
 from coopsdr.receiver.settings import ReceiverSettings
@@ -58,6 +58,8 @@ def _for_relay(values: Sequence[float], relay: int) -> float:
 class NetworkSettings(Settings):
     relays: int = Field(2, ge=1, le=MAX_RELAYS)
     """How many relays there are."""
+    antennas: int = Field(1, ge=1, le=MAX_ANTENNAS)
+    """How many antennas the destination has. They share one oscillator."""
     radio: RadioSettings = RadioSettings()
     relay: RelaySettings = RelaySettings()
     frame: AnyFrameSettings = Field({}, validate_default=True)
