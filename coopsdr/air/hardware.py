@@ -64,18 +64,19 @@ class Chain:
         self._mix(samples, sample_rate, gain, False)
 
     def hear(self, samples: Samples, sample_rate: float, gain: float) -> None:
-        """In place, x becomes y + image · y*, where y = gain · exp(jφ) · x."""
+        """In place, x becomes y + image · y*, where y = gain · exp(jφ) · x. Rows are antennas, and share φ."""
         self._mix(samples, sample_rate, gain, True)
 
     def _mix(self, samples: Samples, sample_rate: float, gain: float, image_last: bool) -> None:
         """φ is a first-order jitter plus a random walk, and moves once in ``_JITTER_STEP`` samples."""
-        settings, seconds, steps = self._settings, _JITTER_STEP / sample_rate, -(-len(samples) // _JITTER_STEP)
+        settings, seconds, steps = self._settings, _JITTER_STEP / sample_rate, -(-samples.shape[-1] // _JITTER_STEP)
         memory = math.exp(-2 * math.pi * settings.phase_noise_corner_hz * seconds)
         jitter = math.radians(settings.phase_noise_deg) * math.sqrt(1 - memory**2)
         walk = math.sqrt(2 * math.pi * settings.linewidth_hz * seconds)
         turns = np.empty(steps, np.complex64)
         _wander(self._generator.random((2, steps), np.float32), memory, jitter, walk, self._phases, turns)
-        _turn(samples, turns, float(gain), self._image, image_last)
+        for row in np.atleast_2d(samples):
+            _turn(row, turns, float(gain), self._image, image_last)
 
 
 def mistrack_quadrature(samples: Samples) -> None:

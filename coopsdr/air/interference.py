@@ -27,6 +27,8 @@ class Ear(NamedTuple):
     signal_power: float
     """The mean power of the frames that it is to decode."""
     noise: np.random.Generator
+    gain: complex = 1
+    """Of the antenna."""
 
 
 class Interference:
@@ -58,11 +60,12 @@ class Interference:
                 t = np.linspace(first, last, count, endpoint=False)
                 cycles = phase + t * (tone.offset_hz + tone.drift_hz_per_second * t / 2)
                 cycles -= np.linspace(*ear.cycles, count, endpoint=False)
-                total += math.sqrt(ear.signal_power * 10 ** (tone.power_db / 10)) * np.exp(2j * np.pi * cycles)
+                level = ear.gain * math.sqrt(ear.signal_power * 10 ** (tone.power_db / 10))
+                total += level * np.exp(2j * np.pi * cycles)
         for burst, begin, end in self._between(first, last):
             if burst.reaches(ear.node) and abs(burst.offset_hz - tuned_hz) <= burst.bandwidth_hz / 2:
                 hit = total[max(round((begin - first) * rate), 0) : max(round((end - first) * rate), 0)]
-                power = ear.signal_power * 10 ** (burst.power_db / 10) * rate / self._rate
+                power = abs(ear.gain) ** 2 * ear.signal_power * 10 ** (burst.power_db / 10) * rate / self._rate
                 hit += complex_normal(ear.noise, len(hit), power)
 
     def _between(self, first: float, last: float) -> Iterator[tuple[Burst, float, float]]:

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from coopsdr._support.arrays import Samples
+from coopsdr._support.arrays import Complexes, Samples
 from coopsdr.air.budget import Path
 from coopsdr.air.hardware import amplitude
 from coopsdr.air.propagation import add_ray
@@ -22,14 +22,21 @@ _FILTER_REACH = 20
 
 
 class Link:
-    def __init__(self, sender: Station, receiver: Station, path: Path, fading: Fading, nominal_rate: float) -> None:
+    def __init__(
+        self, sender: Station, receiver: Station, path: Path, fadings: list[Fading], nominal_rate: float
+    ) -> None:
+        """``fadings`` has one for each antenna of the receiver. They share their rays' delays."""
         self._sender, self._receiver = sender, receiver
-        self._gain, self.fading = path.gain, fading
-        self.delays_seconds: list[float] = (fading.delays_samples / nominal_rate + path.delay_seconds).tolist()
+        self._gain, self._fadings = path.gain, fadings
+        self.delays_seconds: list[float] = (fadings[0].delays_samples / nominal_rate + path.delay_seconds).tolist()
+
+    def draw(self) -> list[Complexes]:
+        """The rays' gains at each antenna, for one frame."""
+        return [fading.draw() for fading in self._fadings]
 
     def add_to(self, total: Samples, seconds: tuple[float, float]) -> None:
-        """Add what ``total``, which spans the true times ``seconds``, holds of the sender."""
-        sender, count = self._sender, len(total)
+        """Add what ``total``, which is (antenna, sample) and spans the true times ``seconds``, holds of the sender."""
+        sender, antennas, count = self._sender, self._receiver.antennas, total.shape[1]
         if self._gain == 0:
             return
         sent_on = sender.tx.carrier
@@ -37,9 +44,9 @@ class Link:
         if sender.keyed and sender.settings.lo_leakage_dbc is not None:
             leak_dbc = sender.settings.lo_leakage_dbc + sender.extra_leak_db
             leak = TRANSMIT_RMS * amplitude(leak_dbc + sender.tx.gain_db - DEFAULT_TX_GAIN_DB)
-            if abs(cfo) < 0.5:
-                add_carrier(total, cfo, gain * leak)
-        envelopes = self.fading.envelopes(seconds, count) if self.fading.moving and sender.pieces else None
+            for row, antenna in zip(total, antennas, strict=True) if abs(cfo) < 0.5 else ():
+                add_carrier(row, cfo, gain * leak * antenna.gain * antenna.turn)
+        envelopes = [fading.envelopes(seconds, count) for fading in self._fadings if fading.moving and sender.pieces]
         reach = REACH_SAMPLES / min(sender.tx.sample_rate, self._receiver.rx.sample_rate)
         for ray, delay in enumerate(self.delays_seconds):
             first, last = sender.crystal.shown(seconds[0] - delay), sender.crystal.shown(seconds[1] - delay)
@@ -52,10 +59,12 @@ class Link:
                     sent_on = piece.carrier
                     cfo, gain = self._carrier(sent_on, seconds, count)
                 position, step = (first - heard.start) * piece.sample_rate, (last - first) * piece.sample_rate / count
-                if envelopes is None:
-                    add_ray(total, heard.samples, position, step, cfo, gain * piece.gains[self._receiver.name][ray])
-                else:
-                    add_ray(total, heard.samples, position, step, cfo, gain, envelopes[ray])
+                for number, (row, antenna) in enumerate(zip(total, antennas, strict=True)):
+                    if envelopes:
+                        add_ray(row, heard.samples, position, step, cfo, gain * antenna.gain, envelopes[number][ray])
+                    else:
+                        fade = piece.gains[self._receiver.name][number][ray]
+                        add_ray(row, heard.samples, position, step, cfo, gain * antenna.gain * fade)
 
     def _carrier(self, sent_on: float, seconds: tuple[float, float], count: int) -> tuple[float, complex]:
         """The CFO in cycles per sample, and the link's mean gain at the phase of the first sample."""

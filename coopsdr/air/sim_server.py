@@ -63,7 +63,7 @@ class SimServer:
             case (kind, name, duties) if kind == OPEN and len(duties) == 2:
                 node = name.decode(errors="replace")
                 if node in self._nodes - {taken for taken, _ in self._peers.values()}:
-                    self._peers[peer] = node, Duties(*map(bool, duties))
+                    self._peers[peer] = node, Duties(bool(duties[0]), bool(duties[1]))
                     return
             case (kind, data) if kind == BLOCK and peer in self._peers and len(data) in (0, self._block_bytes):
                 node, own_duties = self._peers[peer]

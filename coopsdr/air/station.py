@@ -28,8 +28,20 @@ class Piece(NamedTuple):
     sample_rate: float
     carrier: float
     samples: Samples
-    gains: dict[str, Complexes]
-    """Of the rays to each receiver."""
+    gains: dict[str, list[Complexes]]
+    """Of the rays to each antenna of each receiver."""
+
+
+class Antenna(NamedTuple):
+    """One input of a radio."""
+
+    gain: float
+    """On all that it hears from the air."""
+    noise_power: float
+    """Per sample at the default gains and rate, against full scale."""
+    noise: np.random.Generator
+    turn: complex
+    """The phase, against the first antenna, of what does not fade: interfering tones and carrier leaks."""
 
 
 @dataclass
@@ -41,7 +53,7 @@ class Station:
     rx: Tuning
     tx_chain: Chain
     rx_chain: Chain
-    noise: np.random.Generator
+    antennas: list[Antenna]
     fade_seconds: float
     """A burst that begins this soon after the fades were drawn belongs to the same frame."""
     keyed: bool = False
@@ -52,6 +64,6 @@ class Station:
     """From a transmit calibration that was made at another carrier or gain."""
     tracks_quadrature: bool = False
     pieces: deque[Piece] = field(default_factory=deque)
-    gains: dict[str, Complexes] = field(default_factory=dict)
+    gains: dict[str, list[Complexes]] = field(default_factory=dict)
     faded_at: float = -np.inf
     busy_until: float = -np.inf

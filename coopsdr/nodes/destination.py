@@ -9,10 +9,9 @@ from coopsdr.nodes.role import Role
 
 
 class Destination(Role):
-    duties = Duties(transmit=False)
-
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
+        self.duties = Duties(transmit=False, antennas=plan.antennas)
         self._listening = Listening(
             {"frame": plan.decoder(plan.relayed), "direct": plan.decoder(plan.direct)},
             plan.settings.radio.sample_rate,

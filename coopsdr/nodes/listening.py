@@ -40,7 +40,7 @@ class Listening:
         return heard + self._report({kind: stream.flush() for kind, stream in self._streams.items()}, math.inf)
 
     def _take(self, samples: Samples) -> list[Heard]:
-        self._heard_until += len(samples)
+        self._heard_until += samples.shape[-1]
         return self._report({kind: stream.push(samples) for kind, stream in self._streams.items()}, self._heard_until)
 
     def _report(self, found: dict[Kind, list[Frame]], heard_until: float) -> list[Heard]:

@@ -54,7 +54,7 @@ class Start(Wire):
 
 
 class Report(Wire):
-    """The destination's reports come with the block's samples, as `ci16_le`."""
+    """The destination's reports come with the block's samples, as `ci16_le`, with the antennas interleaved."""
 
     kind: Literal["report"] = "report"
     events: list[Event]

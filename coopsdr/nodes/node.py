@@ -17,7 +17,7 @@ from coopsdr.nodes.names import DESTINATION, SOURCE, relay_number
 from coopsdr.nodes.outbox import Outbox
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.radios.backends import open_radio
-from coopsdr.nodes.radios.base import Radio
+from coopsdr.nodes.radios.base import Radio, as_ci16
 from coopsdr.nodes.relay import Relay
 from coopsdr.nodes.role import Role
 from coopsdr.nodes.settings import NetworkSettings
@@ -99,7 +99,7 @@ def _work(role: Role, radio: Radio, control: Control, lockstep: bool) -> None:
             for event in events:
                 if isinstance(event, Slipped | Calibrated):
                     _log.info("at sample %d: %r", first_sample, event)
-            recorded = b"" if role.duties.transmit else (block.samples.view(np.float32) * 2**15).astype("<i2").tobytes()
+            recorded = b"" if role.duties.transmit else as_ci16(block.samples)
             control.send(Report(events=events, cpu_seconds=time.process_time() - began), recorded)
             unanswered += 1
     except Stopped:

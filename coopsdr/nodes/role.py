@@ -1,7 +1,6 @@
 """What the source, a relay and the destination have in common. A role knows no socket, radio or clock."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
 
 from coopsdr.nodes.events import Event
 from coopsdr.nodes.messages import Grant
@@ -11,7 +10,7 @@ from coopsdr.nodes.radios.base import Block, Duties
 
 
 class Role(ABC):
-    duties: ClassVar[Duties] = Duties()
+    duties = Duties()
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan

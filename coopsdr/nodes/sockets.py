@@ -13,7 +13,8 @@ from zmq.auth.thread import ThreadAuthenticator
 
 from coopsdr._support.errors import InputError, RunError
 
-MOST_MESSAGE_BYTES = 32 * 2**20
+MOST_MESSAGE_BYTES = 128 * 2**20
+"""The longest block, from eight antennas under offset tuning, has 96 MiB."""
 SILENCE_SECONDS = 3
 """A peer that has answered no heartbeat for this long is disconnected."""
 

@@ -220,3 +220,36 @@ def test_a_seed_decides_every_sample():
     flawed = {"air.snr_db": 20, "air.fading": "rayleigh", "air.ppm": 25, "air.phase_noise_deg": 1}
     first, again, other = (carry(flawed | {"seed": seed}, tone(1e5, 4096)) for seed in (1, 1, 2))
     assert np.array_equal(first, again) and not np.array_equal(first, other)
+
+
+def test_each_antenna_has_its_own_gain_and_noise():
+    changes = {"antennas": 3, "air.snr_db": 20, "air.antenna_gains_db": [0, -6], "air.antenna_noise_db": [0, 0, 5]}
+    noise, heard = hear(air(changes)), carry(changes, tone(50e3, COUNT))
+    assert noise.shape == (3, COUNT) and np.abs(np.corrcoef(noise) - np.eye(3)).max() < 0.02
+    assert [power_db(row) - power_db(noise[0]) for row in noise] == approx([0, 0, 5], abs=0.1)
+    assert [line_db(row, 50e3) - line_db(heard[0], 50e3) for row in heard] == approx([0, -6, 0], abs=0.1)
+
+
+def test_an_unplugged_antenna_hears_no_interferer_either():
+    changes = {"antennas": 2, "air.snr_db": 30, "air.antenna_gains_db": [0, -100]}
+    heard = hear(air(changes | {"air.tones": [{}], "air.bursts": [{"per_second": 1000}]}))
+    assert power_db(heard[1]) == approx(power_db(hear(air(changes))[1]), abs=0.1) and power_db(heard[0]) > -30
+
+
+def test_antennas_fade_each_by_itself():
+    medium, gains = air({"antennas": 8, "air.fading": "rayleigh"}), []
+    for start in 0.01 * np.arange(400):
+        medium.transmit(RELAY, start, PULSE)
+        gains.append(hear(medium, 256, start)[:, 128])
+        medium.forget(start)
+    assert np.abs(np.corrcoef(np.array(gains).T) - np.eye(8)).max() < 0.16
+
+
+def test_antennas_share_one_oscillator():
+    heard = carry({"antennas": 2, "air.ppm": 25, "air.phase_noise_deg": 5, "air.linewidth_hz": 10}, tone(0, COUNT))
+    assert np.angle(heard[0, 99:-99] / heard[1, 99:-99] * heard[1, 99] / heard[0, 99]).std() < 0.01
+
+
+def test_the_first_of_several_antennas_hears_what_one_alone_does():
+    flaws = {"air.ppm": 25, "air.phase_noise_deg": 1, "air.fading": "rayleigh", "air.tones": [{}]}
+    assert np.array_equal(carry(flaws | {"antennas": 4}, PULSE)[0], carry(flaws, PULSE))

@@ -32,7 +32,7 @@ def calibration_notice(settings: RadioSettings) -> str:
 def open_radio(settings: RadioSettings, node: str, duties: Duties, air: str | None, keys: Keys | None) -> Radio:
     """``air`` is the address of the air process's sample socket."""
     if settings.offset_tuning:
-        return OffsetTuned(open_radio(settings.hardware, node, duties, air, keys))
+        return OffsetTuned(open_radio(settings.hardware, node, duties, air, keys), duties)
     if settings.backend != "sim":
         return PlutoRadio(settings, node, duties)
     assert air is not None

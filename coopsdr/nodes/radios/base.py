@@ -14,7 +14,7 @@ QUANTISATION_NOISE = 1 / (6 * FULL_SCALE**2)
 
 class Block(NamedTuple):
     samples: Samples
-    """``buffer_samples`` 12-bit values, divided by ``FULL_SCALE``."""
+    """``buffer_samples`` 12-bit values, divided by ``FULL_SCALE``. With several antennas, a row for each."""
     lost: bool
     """Whether either stream has lost samples since the block before, so that their offset may have moved."""
 
@@ -24,6 +24,11 @@ class Duties(NamedTuple):
 
     transmit: bool = True
     listen: bool = True
+    antennas: int = 1
+
+    def shape(self, samples: int) -> tuple[int, ...]:
+        """Of so many received ``samples``."""
+        return (samples,) if self.antennas == 1 else (self.antennas, samples)
 
 
 class Radio(Protocol):
@@ -54,6 +59,11 @@ def quantise(samples: Samples) -> np.typing.NDArray[np.int16]:
     """I and Q in turn, rounded and clipped to 12 bits."""
     scaled = np.rint(samples.view(np.float32) * np.float32(FULL_SCALE))
     return scaled.clip(-FULL_SCALE, FULL_SCALE - 1, out=scaled).astype(np.int16)
+
+
+def as_ci16(samples: Samples) -> bytes:
+    """As recordings hold them: 16 bits, and each instant's antennas in turn."""
+    return (np.ascontiguousarray(samples.T).view(np.float32) * 2**15).astype("<i2").tobytes()
 
 
 def dequantise(values: np.typing.NDArray[np.int16]) -> Samples:

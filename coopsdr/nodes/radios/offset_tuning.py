@@ -7,7 +7,7 @@ leak and the mirror image all lie outside the node's band, and the signal still 
 import numpy as np
 
 from coopsdr._support.arrays import Samples
-from coopsdr.nodes.radios.base import Block, Radio
+from coopsdr.nodes.radios.base import Block, Duties, Radio
 from coopsdr.nodes.radios.settings import OVERSAMPLING
 
 _MEMORY = 32
@@ -24,19 +24,19 @@ _STEPS = 2**15
 class OffsetTuned:
     """``radio`` must have been opened with ``RadioSettings.hardware``."""
 
-    def __init__(self, radio: Radio) -> None:
+    def __init__(self, radio: Radio, duties: Duties) -> None:
         self._radio = radio
         self.description = {**radio.description, "offset_tuning": True}
-        self._heard: Samples = np.zeros(OVERSAMPLING * _MEMORY, np.complex64)
+        self._heard: Samples = np.zeros(duties.shape(OVERSAMPLING * _MEMORY), np.complex64)
         self._sent: Samples = np.zeros(_MEMORY, np.complex64)
         self._read = self._written = 0
 
     def read(self) -> Block:
         samples, lost = self._radio.read()
-        wide = np.concatenate([self._heard, samples * _turns(self._read, len(samples)).conj()])
-        self._heard, self._read = wide[-len(self._heard) :], self._read + len(samples)
-        branches = wide.reshape(-1, OVERSAMPLING).T[::-1]
-        narrow = np.sum([np.convolve(*pair, "valid") for pair in zip(branches, _PHASES, strict=True)], axis=0)
+        count = samples.shape[-1]
+        wide = np.concatenate([self._heard, samples * _turns(self._read, count).conj()], axis=-1)
+        self._heard, self._read = wide[..., count:], self._read + count
+        narrow = np.apply_along_axis(_decimate, -1, wide)
         steps = np.rint(narrow.view(np.float32) * np.float32(_STEPS / OVERSAMPLING)).clip(-_STEPS, _STEPS - 1)
         return Block((steps / np.float32(_STEPS)).view(np.complex64), lost)
 
@@ -51,6 +51,11 @@ class OffsetTuned:
 
     def close(self) -> None:
         self._radio.close()
+
+
+def _decimate(wide: Samples) -> Samples:
+    branches = wide.reshape(-1, OVERSAMPLING).T[::-1]
+    return np.sum([np.convolve(*pair, "valid") for pair in zip(branches, _PHASES, strict=True)], axis=0)
 
 
 def _turns(first: int, count: int) -> Samples:

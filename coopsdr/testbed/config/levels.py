@@ -107,8 +107,12 @@ class Levels:
         fading = Fading(
             self._budget.paths[sender, receiver].settings, generator_for(0, f"forecast/{sender}/{receiver}")
         )
-        gains = np.array([fading.draw() for _ in range(_DRAWS)])
-        return self._snr(sender, receiver, waveform) * np.sum(np.abs(gains) ** 2, axis=1)
+        levels_db = (
+            map(self._world.air.antenna_db, range(self._world.antennas)) if receiver == DESTINATION else [(0, 0)]
+        )
+        weights = [10 ** ((gain_db - noise_db) / 10) for gain_db, noise_db in levels_db]
+        gains = np.array([[fading.draw() for _ in range(_DRAWS)] for _ in weights])
+        return self._snr(sender, receiver, waveform) * (weights @ np.sum(np.abs(gains) ** 2, axis=2))
 
 
 def _survives(snrs: Floats, waveform: Waveform) -> np.typing.NDArray[np.bool_]:
