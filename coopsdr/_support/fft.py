@@ -25,4 +25,5 @@ def _compile(values: Any, forward: Any, scale: Any) -> Any:
     return transform
 
 
-depends_on_file(fft_in_place)
+# A kernel holds the calling convention of the release of rocket-fft that it was compiled against.
+depends_on_file(fft_in_place, "rocket-fft")

@@ -7,17 +7,21 @@ they stand. So a kernel is filed here under a digest of all of those.
 import dis
 import hashlib
 import os
+import pickle
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
+from functools import cache, partial
+from importlib import metadata
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, Self
 
 import numba
 import numpy as np
+
+_NAME_DIGITS = 16
 
 _choosing = threading.Lock()
 
@@ -28,9 +32,22 @@ def compile_cached(function: Callable[..., Any], options: dict[str, Any]) -> Any
         others = numba.config.CACHE_LOCATOR_CLASSES
         numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.{Locator.__name__}"
         try:
-            return numba.njit(cache=_folder(function.__code__.co_filename) is not None, **options)(function)
+            dispatcher = numba.njit(cache=_folder(function.__code__.co_filename) is not None, **options)(function)
         finally:
             numba.config.CACHE_LOCATOR_CLASSES = others
+    dispatcher.compile = partial(_compile_past_damage, dispatcher.compile, function)
+    return dispatcher
+
+
+def _compile_past_damage(compile_or_load: Callable[[Any], Any], function: FunctionType, signature: Any) -> Any:
+    """A crash or a full disk can leave a file of the cache cut short, and numba then fails on it for good."""
+    try:
+        return compile_or_load(signature)
+    except (EOFError, pickle.UnpicklingError, ValueError):
+        folder = _folder(function.__code__.co_filename)
+        for path in folder.glob(f"*-{_digest(function)[:_NAME_DIGITS]}.*.nb[ic]") if folder else ():
+            path.unlink(missing_ok=True)
+        return compile_or_load(signature)
 
 
 @contextmanager
@@ -66,7 +83,7 @@ class Locator:
         return _digest(self._function)
 
     def get_disambiguator(self) -> str:
-        return _digest(self._function)[:16]
+        return _digest(self._function)[:_NAME_DIGITS]
 
 
 @cache
@@ -125,9 +142,16 @@ def depends_on(target: Callable[..., Any], definition: Any, options: object = No
     vars(target)["compiled_from"] = lambda: f"{_digest(definition)} {options}"
 
 
-def depends_on_file(target: Callable[..., Any]) -> None:
-    """Note that kernels which call ``target`` are out of date once anything in its file has changed."""
-    vars(target)["compiled_from"] = lambda: _digest_of_file(target.__code__.co_filename)
+def depends_on_file(target: Callable[..., Any], *packages: str) -> None:
+    """Note that kernels which call ``target`` are out of date once its file or one of these packages has changed."""
+    vars(target)["compiled_from"] = lambda: " ".join(
+        [_digest_of_file(target.__code__.co_filename), *map(_version, packages)]
+    )
+
+
+@cache
+def _version(package: str) -> str:
+    return metadata.version(package)
 
 
 @cache

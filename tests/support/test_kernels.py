@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 HELPER = "from coopsdr._support.arrays import inner\n\n@inner\ndef factor():\n    return {}\n"
 CONSTANTS = "OFFSET = {}\n"
 PROGRAM = """
@@ -17,6 +19,7 @@ with when_compiling(lambda: print("compiling")):
 """
 
 
+@pytest.mark.slow
 def test_one_of_two_processes_compiles_and_an_edit_to_a_helper_or_a_constant_is_noticed(tmp_path, monkeypatch):
     def run(processes):
         command = [sys.executable, "-B", str(tmp_path / "program.py")]
@@ -44,3 +47,30 @@ from coopsdr.waveform.mixer import shift
 assert np.allclose(shift(np.ones(20), 0.25), 1j ** np.arange(20), atol=1e-5)
 """
     subprocess.run([sys.executable, "-c", program], check=True, timeout=500)
+
+
+@pytest.mark.slow
+def test_a_cache_file_that_was_cut_short_is_compiled_again(tmp_path, monkeypatch):
+    def run():
+        return subprocess.check_output([sys.executable, "-B", tmp_path / "program.py"], text=True, timeout=500).split()
+
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    for name, text in {"program": PROGRAM, "helper": HELPER.format(2), "constants": CONSTANTS.format(0)}.items():
+        (tmp_path / f"{name}.py").write_text(text)
+    run()
+    for suffix, share in (("nbi", 0), ("nbi", 0.5), ("nbc", 0), ("nbc", 0.5)):
+        [path] = (tmp_path / "cache").rglob(f"*.{suffix}")
+        path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
+        assert run() == ["compiling", "20"]
+    assert run() == ["20"]
+
+
+def test_another_release_of_rocket_fft_outdates_the_kernels_that_call_it(monkeypatch):
+    from coopsdr._support import kernel_cache
+    from coopsdr._support.fft import fft_in_place
+
+    def digest_under(version):
+        monkeypatch.setattr(kernel_cache, "_version", {"rocket-fft": version}.__getitem__)
+        return kernel_cache._digest(eval("lambda values: fft(values, True, 1.0)", {"fft": fft_in_place}))
+
+    assert digest_under("0.3.1") == digest_under("0.3.1") != digest_under("0.4.1")
