@@ -6,7 +6,11 @@ import re
 import subprocess
 import sys
 
+import pytest
+
 from tests.codes import EXAMPLES
+
+pytestmark = pytest.mark.slow
 
 
 def output_of(*arguments, folder):

@@ -11,6 +11,8 @@ from coopsdr.testbed.report import write_report
 from tests.cli import command, coopsdr, records
 from tests.live import ENDLESS, frozen, is_alive, running, started, wait_until
 
+pytestmark = pytest.mark.slow
+
 
 def relays_of(frame):
     return {link["relay"] for link in frame["links"]}
@@ -53,9 +55,8 @@ def test_late_news_of_a_relays_end_does_not_drop_its_successor(tmp_path):
         assert run.end(130)[0]["relays_lost"] == ["relay-1"]
 
 
-@pytest.mark.parametrize(
-    ("node", "number"), [("source", signal.SIGKILL), ("destination", signal.SIGSTOP), ("air", signal.SIGKILL)]
-)
+@pytest.mark.parametrize("node", ["source", "destination", "air"])
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
 def test_losing_a_node_that_is_needed_ends_the_run_and_names_it(tmp_path, node, number):
     with running(tmp_path) as run:
         run.more_frames(1)

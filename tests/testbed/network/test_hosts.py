@@ -10,6 +10,8 @@ import pytest
 from tests.cli import command, coopsdr
 from tests.live import running, started
 
+pytestmark = pytest.mark.slow
+
 SHORT = {"frames": 10, "air.snr_db": 35}
 
 

@@ -7,6 +7,8 @@ import pytest
 
 from tests.cli import coopsdr
 
+pytestmark = pytest.mark.slow
+
 GAP = """
 import coopsdr
 import numpy as np
@@ -43,6 +45,7 @@ def run(folder, settings, *words):
     "node, gap, changes",
     [
         ("relay-1", 7000, DEAF),
+        ("relay-1", 2600, {"relays": 1, "air.links.source.destination.loss_db": 60}),
         ("relay-2", 3, {}),
         ("source", 2000, {}),
     ],
@@ -54,7 +57,7 @@ def test_a_stream_that_moves_unflagged_is_brought_back_and_its_frames_are_no_err
     assert node in {slip["node"] for slip in summary["slips"]}
     assert 0 < summary["slipped"] < 200 and summary["frame_errors"] == 0
     delays = np.mean([[link["delay_samples"] for link in frame["links"]] for frame in frames[-20:]], axis=0)
-    assert frames[-1]["sequence"] == 259 and len(delays) == 2 and np.ptp(delays) < 0.2
+    assert frames[-1]["sequence"] == 259 and len(delays) == settings.get("relays", 2) and np.ptp(delays) < 0.2
 
 
 def test_a_relay_that_the_destination_cannot_hear_is_no_slip(tmp_path):

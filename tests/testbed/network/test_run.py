@@ -50,6 +50,7 @@ def test_relays_arrive_within_a_tenth_of_a_symbol(default_run):
     assert summary["timing"]["within_tenth_symbol"] >= 0.99 * summary["timing"]["relay_frames"] > 300
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_samples_and_frames(default_run, tmp_path):
     folder, *_, run_again = default_run
     assert "Delivered whole" in run_again(tmp_path).stdout
@@ -79,6 +80,7 @@ def test_a_run_folder_is_never_overwritten(default_run):
     assert lines_of(folder) == before
 
 
+@pytest.mark.slow
 def test_a_relay_that_hears_nothing_sends_nothing(tmp_path):
     settings = {"frames": 20, "relays": 3, "air.snr_db": 30, "air.links.source.relay-1.snr_db": -100}
     frames, summary = records("run", "--no-report", "--out", tmp_path, settings=settings)
@@ -87,6 +89,7 @@ def test_a_relay_that_hears_nothing_sends_nothing(tmp_path):
     assert {link["relay"] for frame in frames for link in frame["links"]} == {2, 3}
 
 
+@pytest.mark.slow
 def test_a_file_that_cannot_get_through_fails_and_says_what_is_missing(tmp_path):
     settings = {"air.snr_db": 3, "air.fading": "none", "max_resends": 1}
     done = coopsdr(
@@ -97,19 +100,23 @@ def test_a_file_that_cannot_get_through_fails_and_says_what_is_missing(tmp_path)
     assert not (tmp_path / "run" / "received" / "letter.bin").exists()
 
 
+@pytest.mark.slow
 def test_locked_carriers_land_on_their_deliberate_offsets(tmp_path):
     settings = {"frames": 20, "relay.carrier": "locked", "relay.offsets": "[0.1, -0.1]", "air.snr_db": 30}
     first, second = records("run", "--no-report", "--out", tmp_path, settings=settings)[1]["relays"]
     assert first["cfo_hz"] - second["cfo_hz"] == pytest.approx(100_000, abs=50)
 
 
-def test_timing_advance_alone_lines_up_relays_that_cannot_hear_themselves(tmp_path):
-    settings = {"frames": 20, "air.snr_db": 30, "air.self_leakage_db": "null"}
+@pytest.mark.slow
+@pytest.mark.parametrize("deaf", ["air.radios.relay-2.self_leakage_db", "air.self_leakage_db"])
+def test_timing_advance_alone_lines_up_relays_that_cannot_hear_themselves(tmp_path, deaf):
+    settings = {"frames": 20, "air.snr_db": 30, deaf: "null"}
     _, summary = records("run", "--no-report", "--out", tmp_path, settings=settings)
     assert summary["relays"][1]["heard_itself"] is False
     assert summary["timing"]["within_tenth_symbol"] == summary["timing"]["relay_frames"] >= 38
 
 
+@pytest.mark.slow
 def test_drifting_crystals_stay_in_line(tmp_path):
     drifts = {"air.radios.relay-1.drift_ppm_per_minute": 600, "air.radios.relay-2.drift_ppm_per_minute": -10}
     _, summary = records("run", "--no-report", "--out", tmp_path, settings={"frames": 60, "air.snr_db": 30} | drifts)

@@ -19,6 +19,7 @@ PACED = ENDLESS | {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("node", ["relay-1", "source"])
 def test_a_stalled_node_reports_its_slip_and_the_frames_it_touched_are_no_errors(tmp_path, node):
     with running(tmp_path, settings=PACED) as run:

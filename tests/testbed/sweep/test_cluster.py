@@ -16,6 +16,8 @@ from tests.cli import command, coopsdr
 from tests.live import is_alive, started, wait_until
 from tests.sweeps import SMALL, TRUE_VALUES, small_sweep
 
+pytestmark = pytest.mark.slow
+
 OVER = {"air.snr_db": [2, 9, 30]}
 SETTINGS = TRUE_VALUES | {"sweep.max_frames": 610, "sweep.precision": 0.3}
 

@@ -49,6 +49,7 @@ def test_a_taken_port_and_a_folder_that_is_no_run_are_explained(tmp_path):
             open_view(folder)
 
 
+@pytest.mark.slow
 def test_a_watched_run_gives_the_same_frames_though_its_view_is_killed(tmp_path_factory, tmp_path):
     opened, stand_in = tmp_path / "opened", tmp_path / "browser"
     stand_in.write_text(f"#!/bin/sh\necho $1 > {opened}.part && mv {opened}.part {opened}\n")

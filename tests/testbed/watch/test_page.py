@@ -15,7 +15,10 @@ STORED = Path(__file__).parents[2] / "stored" / "version-1"
 CHANGING = [("spectrum", "lines"), ("level", "lines"), ("received", "dots"), ("detected", "dots"), ("snr", "dots")]
 CHANGING += [("response", "lines")]
 
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed: sudo apt install chromium")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed: sudo apt install chromium"),
+]
 
 
 @pytest.fixture(scope="module")
