@@ -47,15 +47,14 @@ class Span:
 def read_binary(spans: Sequence[Span], sample_type: SampleType, options: Options, channels: int = 1) -> Recording:
     """The whole samples of each span in turn. Several ``channels`` take turns sample by sample."""
     size = sample_type.size * channels
-    channel = int(options.choose([str(number) for number in range(channels)], "channel")) if channels > 1 else 0
-    if channels == 1:
-        options.check_no_choice()
+    chosen = options.choose_channels(channels)
+    rows = chosen[0] if len(chosen) == 1 else slice(len(chosen))
     if spare := sum(span.size % size for span in spans):
         options.warn(f"the last sample is cut short, with {spare} of its {size} bytes, and is dropped")
 
     def blocks() -> Iterator[Samples]:
         for span in spans:
             for chunk in span.part(0, span.size // size * size).chunks(BLOCK_SAMPLES * size):
-                yield np.ascontiguousarray(sample_type.decode(chunk)[channel::channels])
+                yield np.ascontiguousarray(sample_type.decode(chunk).reshape(-1, channels).T[rows])
 
-    return Recording(blocks, sum(span.size // size for span in spans), sample_type=sample_type)
+    return Recording(blocks, sum(span.size // size for span in spans), sample_type=sample_type, antennas=len(chosen))

@@ -107,12 +107,15 @@ def open_recording(
     pick: str | None = None,
     ignore_hash: bool = False,
     skip_bytes: int | None = None,
+    channels: int | None = None,
+    antennas: int | None = None,
     warn: Callable[[str], object] = warnings.warn,
 ) -> Recording:
     """``path`` may also be the stem of a SigMF recording. Its rate and carrier are as the file states them, unchecked.
 
     ``sample_format`` is a sample type, which overrides the header's, or the name of a file format. With ``skip_bytes``
     the rest is raw samples, whatever the file looks like. Each warning is given once, however often it is read.
+    ``channels`` and ``antennas`` are those of ``Options``.
     """
     reader = _BY_FORMAT.get((sample_format or "").lower())
     with _blaming(path):
@@ -120,7 +123,10 @@ def open_recording(
         if reader and skip_bytes is not None:
             raise InputError(f"--skip-bytes is for raw samples, and not for --format {sample_format}")
         warn_once = functools.cache(lambda text: warn(f"{path}: {text}"))
-        options, file = Options(sample_type, pick, ignore_hash, warn_once, skip_bytes), _locate(path)
+        options, file = (
+            Options(sample_type, pick, ignore_hash, warn_once, skip_bytes, channels, antennas),
+            _locate(path),
+        )
         reader = read_raw if skip_bytes is not None else reader or _reader_for(file)
         recording = going_by_name(reader(file, options), file.name, options)
 

@@ -17,7 +17,7 @@ BLOCK_SAMPLES = 16384
 @dataclass(frozen=True)
 class Recording:
     blocks: Callable[[], Iterator[Samples]]
-    """Reads the samples from the start, a block at a time."""
+    """Reads the samples from the start, a block at a time. With several ``antennas`` it is (antenna, sample)."""
     sample_count: int | None = None
     """None if only reading it all would tell."""
     sample_rate: float | None = None
@@ -26,6 +26,7 @@ class Recording:
     """The fields of SigMF's `coopsdr:` namespace, without the prefix."""
     sample_type: SampleType | None = None
     """What the bytes were read as, in the formats whose type `--format` can override."""
+    antennas: int = 1
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,10 @@ class Options:
     warn: Callable[[str], object] = warnings.warn
     skip_bytes: int | None = None
     """If given, the file is raw samples behind a header of this size."""
+    channels: int | None = None
+    """How many take turns in a raw file."""
+    antennas: int | None = None
+    """How many channels to read together, unless one is picked. By default a run's own count, and otherwise 1."""
 
     def choose(self, names: Sequence[str], what: str) -> str:
         """The one of ``names`` that was picked, else the first."""
@@ -49,6 +54,18 @@ class Options:
         if self.pick is None and len(names) > 1:
             self.warn(f"reading {what} {names[0]} of {listed}; --pick chooses another")
         return names[0] if self.pick is None else self.pick
+
+    def choose_channels(self, count: int, what: str = "channel") -> range:
+        """As many as there are antennas, or else the one that was picked."""
+        if count == 1:
+            self.check_no_choice()
+            return range(1)
+        if self.pick is None and (antennas := self.antennas or 1) > 1:
+            if antennas < count:
+                self.warn(f"reading the first {antennas} of its {count} {what}s; --set antennas={count} takes them all")
+            return range(min(antennas, count))
+        chosen = int(self.choose([str(number) for number in range(count)], what))
+        return range(chosen, chosen + 1)
 
     def check_no_choice(self) -> None:
         if self.pick not in (None, "0"):

@@ -104,6 +104,9 @@ def _read(files: Pair | Archive, options: Options) -> Recording:
     # Two real channels that are read as complex are one channel's I and Q.
     is_iq = str(fields.datatype).lower().startswith("r") and fields.num_channels == 2
     channels = 1 if is_iq else fields.num_channels
+    match extras:
+        case {"config": {"antennas": int(antennas)}} if options.antennas is None:
+            options = replace(options, antennas=antennas)
     spans = _between_headers(data, fields, captures, sample_type.size * channels)
     if any(capture.frequency not in (None, captures[0].frequency) for capture in captures):
         options.warn("the centre frequency changes during the recording; the first is taken for all of it")

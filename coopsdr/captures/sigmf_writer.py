@@ -16,13 +16,21 @@ class SigmfWriter:
     """The pair is valid from the start, so a crash leaves a recording that lacks only its annotations and hash."""
 
     def __init__(
-        self, stem: Path, datatype: str, sample_rate: float, carrier: float, description: str, extras: Mapping[str, Any]
+        self,
+        stem: Path,
+        datatype: str,
+        sample_rate: float,
+        carrier: float,
+        description: str,
+        extras: Mapping[str, Any],
+        channels: int = 1,
     ) -> None:
-        """``extras`` go into the `coopsdr:` namespace."""
+        """``extras`` go into the `coopsdr:` namespace. Several ``channels`` take turns, sample by sample."""
         self._meta_path = stem.with_name(f"{stem.name}.sigmf-meta")
         self._fields = {
             "core:datatype": datatype,
             "core:sample_rate": sample_rate,
+            **({"core:num_channels": channels} if channels > 1 else {}),
             "core:version": "1.2.0",
             "core:description": description,
             "core:recorder": f"coopsdr {__version__}",
@@ -36,7 +44,7 @@ class SigmfWriter:
         self._write_meta([])
 
     def write(self, data: bytes) -> None:
-        """Hand ``data`` to the operating system before returning."""
+        """Hand ``data`` to the operating system before returning. Every position counts samples of one channel."""
         rest = memoryview(data)
         while rest:
             written = self._data.write(rest)
