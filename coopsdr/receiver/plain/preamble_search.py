@@ -8,6 +8,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from coopsdr._support.arrays import Floats, Integers, Samples
+from coopsdr.receiver.plain.blanking import without_wild
 from coopsdr.receiver.plain.copies import CopySeparator
 from coopsdr.receiver.plain.edges import EDGE_SYMBOLS, are_filled, count_edges
 from coopsdr.receiver.plain.matching import Pattern, find_matches
@@ -47,12 +48,12 @@ class PreambleSearch:
 
     def find(self, samples: Samples, begin: int, end: int) -> list[tuple[int, float]]:
         """The start and CFO of each frame that may begin from ``begin`` up to ``end``."""
-        length = self._waveform.length
-        centres = occupied_bands(samples[begin : end + length + self._edge], length, self._sps)
+        length, first = self._waveform.length, begin - self.history
+        span = without_wild(samples[first : end + self.lookahead], length)
+        centres = occupied_bands(span[self.history : end - first + length + self._edge], length, self._sps)
         if len(centres) == 0:
             return []
-        first = begin - self.history
-        span = _at_unit_peak(samples[first : end + self.lookahead])
+        span = _at_unit_peak(span)
         steady = [_at_unit_peak(np.where(span == 0, 0, span - np.complex64(dc))) for dc in self._dc_levels(span)]
         matches = [self._candidates(version, self._bands(centres)) for version in steady]
         starts, cfos, shares = map(np.concatenate, zip(*matches, strict=True))

@@ -188,3 +188,12 @@ def test_rectangular_pulses_hold_each_symbol(sps, frame):
     np.testing.assert_allclose(waveform.modulate(payloads[0], 1)[waveform.margin - sps // 2 :][: len(held)], held, 1e-5)
     samples, starts = on_air(waveform, payloads, generator, 20)
     assert_decoded(decode(decoder_of(waveform), samples), starts, payloads)
+
+
+@pytest.mark.parametrize("wild", [[1e3], [1e6], [1e12], [3e38], np.frombuffer(b"gain 40 dB, I/Q\n" * 8, np.complex64)])
+def test_wild_values_hide_no_frame(wild):
+    waveform, generator = barker_frame(), np.random.default_rng(6)
+    payloads = generator.integers(0, 2, (3, 160), np.uint8)
+    samples, starts = on_air(waveform, payloads, generator, 40)
+    samples[20 : 20 + len(wild)] = wild
+    assert_decoded(decode(decoder_of(waveform), samples), starts, payloads)
