@@ -12,7 +12,7 @@ from coopsdr.receiver.base import Link
 from coopsdr.receiver.combining import Combiner, Timing
 from coopsdr.receiver.decoder import Decoder, Frame, decibels
 from coopsdr.receiver.stream import Stream
-from coopsdr.receiver.tone_canceller import ToneCanceller
+from coopsdr.receiver.tones.canceller import ToneCanceller
 from coopsdr.waveform.base import TRANSMIT_RMS, Waveform
 
 Kind = Literal["frame", "direct", "combined"]
@@ -27,7 +27,7 @@ class Listening:
         on_frame: Callable[[Frame, Heard], None] | None = None,
     ) -> None:
         """With their ``timing`` the two copies are combined too. ``on_frame`` gets all that is known of each frame."""
-        self._tones = ToneCanceller(*decoders.values())
+        self._tones = ToneCanceller(decoders["frame"].settings, *(decoder.waveform for decoder in decoders.values()))
         self._streams = {kind: Stream(decoder, cleaned=True) for kind, decoder in decoders.items()}
         self._combiner = Combiner(decoders["frame"].settings, timing) if timing else None
         self._sample_rate, self._on_frame, self._heard_until = sample_rate, on_frame, 0

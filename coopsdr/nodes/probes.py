@@ -7,7 +7,7 @@ from coopsdr._support.arrays import Samples
 from coopsdr.nodes.plan import Plan
 from coopsdr.receiver.decoder import Frame
 from coopsdr.receiver.stream import Stream
-from coopsdr.receiver.tone_canceller import ToneCanceller
+from coopsdr.receiver.tones.canceller import ToneCanceller
 
 
 class Purpose(IntEnum):
@@ -42,14 +42,15 @@ class ProbeListener:
     def __init__(self, plan: Plan) -> None:
         self._decoder = plan.decoder(plan.probe)
         self._stream: Stream | None = None
-        self._tones = ToneCanceller(self._decoder)
+        self._tones = ToneCanceller(self._decoder.settings, self._decoder.waveform)
 
     def push(self, samples: Samples, first_sample: int, wanted: bool) -> list[HeardProbe]:
         if not wanted:
             self._stream = None
             return []
         if self._stream is None:
-            self._stream, self._tones = Stream(self._decoder, first_sample, cleaned=True), ToneCanceller(self._decoder)
+            self._stream = Stream(self._decoder, first_sample, cleaned=True)
+            self._tones = ToneCanceller(self._decoder.settings, self._decoder.waveform)
         heard = []
         for frame in self._stream.push(self._tones.clean(samples)):
             contents, link = frame.contents, frame.links[0]

@@ -17,7 +17,7 @@ from coopsdr.nodes.radios.base import Block
 from coopsdr.nodes.role import Role
 from coopsdr.receiver.decoder import Frame
 from coopsdr.receiver.stream import Stream
-from coopsdr.receiver.tone_canceller import ToneCanceller
+from coopsdr.receiver.tones.canceller import ToneCanceller
 
 
 class Relay(Role):
@@ -27,7 +27,7 @@ class Relay(Role):
         self._protocol = load_protocol(plan, number)
         self._protocol.warm_up()
         decoder = self._protocol.decoder()
-        self._tones, self._frames = ToneCanceller(decoder), Stream(decoder, cleaned=True)
+        self._tones, self._frames = ToneCanceller(decoder.settings, decoder.waveform), Stream(decoder, cleaned=True)
         self._probes = ProbeListener(plan)
         self._calibration: Calibration | None = None
         self._offset: float | None = None

@@ -8,7 +8,7 @@ import numpy as np
 from coopsdr._support.arrays import Complexes, Samples
 from coopsdr.receiver.base import Mark, Observation
 from coopsdr.receiver.decoder import Decoder, Frame
-from coopsdr.receiver.tone_canceller import ToneCanceller
+from coopsdr.receiver.tones.canceller import ToneCanceller
 
 _MOST_SIGHTINGS = 32
 
@@ -30,7 +30,7 @@ class Stream:
 
     def __init__(self, decoder: Decoder, first_sample: int = 0, cleaned: bool = False) -> None:
         """``cleaned`` says that the samples have been through a ``ToneCanceller``, which receivers may share."""
-        self._tones = None if cleaned else ToneCanceller(decoder)
+        self._tones = None if cleaned else ToneCanceller(decoder.settings, decoder.waveform)
         self._decoder = decoder
         self._front_end = front_end = decoder.front_end
         self._span = front_end.history + front_end.chunk + front_end.lookahead

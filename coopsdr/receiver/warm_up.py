@@ -5,7 +5,7 @@ import numpy as np
 from coopsdr.receiver import turbo
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.stream import Stream
-from coopsdr.receiver.tone_canceller import ToneCanceller
+from coopsdr.receiver.tones.canceller import ToneCanceller
 
 
 def warm_up(decoder: Decoder, combining: bool = False) -> None:
@@ -17,7 +17,7 @@ def warm_up(decoder: Decoder, combining: bool = False) -> None:
     for level in (0.01, waveform.constellation.least_distance * waveform.symbol_energy**0.5 / 8):
         frames += stream.push(frame + level * generator.standard_normal(2 * len(frame)).view(complex))
     frames += stream.flush()
-    tones = ToneCanceller(decoder)
+    tones = ToneCanceller(decoder.settings, decoder.waveform)
     tones.clean(1 + generator.standard_normal(2 * tones.stride).view(complex))
     if frames and (combining or waveform.fec):
         nothing = np.zeros(waveform.coding.coded_count, np.float32)

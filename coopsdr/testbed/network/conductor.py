@@ -12,7 +12,7 @@ from coopsdr.nodes.events import Command, Heard, StartOver
 from coopsdr.nodes.messages import LOCKSTEP_LAG, Grant, Report
 from coopsdr.nodes.names import DESTINATION, SOURCE, node_names, relay_name, relay_number
 from coopsdr.nodes.plan import Plan
-from coopsdr.receiver.tone_canceller import ToneCanceller
+from coopsdr.receiver.tones.canceller import ToneCanceller
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.network.alignment import Alignment
 from coopsdr.testbed.network.chooser import Chooser
@@ -44,7 +44,7 @@ class Conductor:
         slack = 2 if self.lockstep else _SLACK_BLOCKS
         latency = max(map(plan.latency, (plan.relayed, plan.probe)))
         # The destination's tone canceller holds samples back until it has a whole stride.
-        stride = ToneCanceller(plan.decoder(plan.relayed), plan.decoder(plan.direct)).stride
+        stride = ToneCanceller(plan.settings.receiver, plan.relayed, plan.direct).stride
         latency += stride - math.gcd(stride, plan.block)
         self._flight = plan.lead + plan.turnaround + latency + slack * plan.block
         self._most_queued = math.ceil((LOCKSTEP_LAG + slack) * plan.block / plan.period) + 1

@@ -1,0 +1,1 @@
+"""The canceller of steady tones."""
