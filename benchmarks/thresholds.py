@@ -12,8 +12,8 @@ from scipy.stats import gamma
 import coopsdr
 from coopsdr.air.hop import Hop
 from coopsdr.air.randomness import complex_normal
-from coopsdr.receiver.base import TrueLink
 from coopsdr.receiver.decoder import Decoder
+from coopsdr.receiver.model.observation import TrueLink
 from tests.hop import decode
 
 _CLEAN_DB = 60

@@ -8,8 +8,8 @@ from coopsdr.air.hop import Hop
 from coopsdr.air.propagation import add_ray
 from coopsdr.air.randomness import complex_normal
 from coopsdr.nodes.fading import Fading, Propagation
-from coopsdr.receiver.base import TrueLink
 from coopsdr.receiver.decoder import Decoder
+from coopsdr.receiver.model.observation import TrueLink
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.receiver.stream import Stream
 from coopsdr.testbed.config import build_experiment

@@ -23,8 +23,8 @@ from coopsdr.nodes.names import DESTINATION, SOURCE, relay_name
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.radios.base import QUANTISATION_NOISE
 from coopsdr.nodes.radios.settings import DEFAULT_RX_GAIN_DB, DEFAULT_TX_GAIN_DB
-from coopsdr.receiver.base import TrueLink
 from coopsdr.receiver.decoder import decibels
+from coopsdr.receiver.model.observation import TrueLink
 from coopsdr.waveform.base import TRANSMIT_RMS
 from coopsdr.waveform.mixer import add_carrier
 

@@ -13,8 +13,8 @@ from coopsdr.air.world import World
 from coopsdr.nodes.names import DESTINATION, relay_name
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.protocols.base import Forwarding
-from coopsdr.receiver.base import TrueLink
 from coopsdr.receiver.decoder import decibels
+from coopsdr.receiver.model.observation import TrueLink
 
 
 class Relayed(NamedTuple):

@@ -8,9 +8,9 @@ import numpy as np
 
 from coopsdr._support.arrays import Samples
 from coopsdr.nodes.events import Heard, HeardLink
-from coopsdr.receiver.base import Link
 from coopsdr.receiver.combining import Combiner, Timing
 from coopsdr.receiver.decoder import Decoder, Frame, decibels
+from coopsdr.receiver.model.observation import Link
 from coopsdr.receiver.stream import Stream
 from coopsdr.receiver.tones.canceller import ToneCanceller
 from coopsdr.waveform.base import TRANSMIT_RMS, Waveform

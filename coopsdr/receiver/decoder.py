@@ -9,7 +9,8 @@ import numpy as np
 
 from coopsdr._support.arrays import Bits, Complexes, Floats, kernel
 from coopsdr.receiver import turbo
-from coopsdr.receiver.base import Copy, FrontEnd, Link, Observation, Rays, Reading
+from coopsdr.receiver.front_ends.base import Copy, FrontEnd, Reading
+from coopsdr.receiver.model.observation import Link, Observation, Rays
 from coopsdr.receiver.registry import load_detector, load_front_end
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.waveform.base import Waveform

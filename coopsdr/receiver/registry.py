@@ -15,20 +15,20 @@ from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.waveform.base import Waveform
 
 if TYPE_CHECKING:  # Reading a config should not wait for numba.
-    from coopsdr.receiver.base import Detector, FrontEnd
+    from coopsdr.receiver.front_ends.base import Detector, FrontEnd
 
 Function = Callable[..., Any]
 
 NUMBERED = "-N"
 
 FRONT_ENDS = {
-    "slotted": "single_carrier.paper:chosen_front_end",
-    "pilots": "single_carrier.pilots:PilotFrontEnd",
-    "alamouti": "single_carrier.alamouti:AlamoutiFrontEnd",
-    "plain": "plain.front_end:PlainFrontEnd",
-    "dstbc": "dstbc.front_end:DstbcFrontEnd",
-    "ofdm": "ofdm.cooperative:CooperativeFrontEnd",
-    "wifi": "wifi.front_end:WifiFrontEnd",
+    "slotted": "front_ends.paper:chosen_front_end",
+    "pilots": "front_ends.pilots:PilotFrontEnd",
+    "alamouti": "front_ends.alamouti:AlamoutiFrontEnd",
+    "plain": "front_ends.plain.front_end:PlainFrontEnd",
+    "dstbc": "front_ends.chirp:DstbcFrontEnd",
+    "ofdm": "front_ends.cooperative:CooperativeFrontEnd",
+    "wifi": "front_ends.wifi.front_end:WifiFrontEnd",
 }
 
 ADDED: dict[tuple[str, str], Function] = {}

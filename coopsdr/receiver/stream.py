@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from coopsdr._support.arrays import Complexes, Samples
-from coopsdr.receiver.base import Mark, Observation
 from coopsdr.receiver.decoder import Decoder, Frame
+from coopsdr.receiver.model.observation import Observation
+from coopsdr.receiver.search.marks import Mark
 from coopsdr.receiver.tones.canceller import ToneCanceller
 
 _MOST_SIGHTINGS = 32

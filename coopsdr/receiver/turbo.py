@@ -11,7 +11,7 @@ import numpy as np
 
 from coopsdr._support.arrays import Floats
 from coopsdr.receiver import fec
-from coopsdr.receiver.base import Copy, Reading
+from coopsdr.receiver.front_ends.base import Copy, Reading
 from coopsdr.receiver.soft import Prior
 
 # A pass must lower the expected errors by this factor, or the next would do no better.

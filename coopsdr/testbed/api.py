@@ -15,10 +15,10 @@ from coopsdr._support.arrays import Bits, Floats, Samples
 from coopsdr._support.errors import InputError
 from coopsdr.air.hop import Hop
 from coopsdr.nodes.listening import describe, describe_link
-from coopsdr.receiver.base import Link as LinkEstimate
-from coopsdr.receiver.base import Rays
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.decoder import Frame as Decoded
+from coopsdr.receiver.model.observation import Link as LinkEstimate
+from coopsdr.receiver.model.observation import Rays
 from coopsdr.receiver.stream import Stream
 from coopsdr.testbed.config import load_experiment
 from coopsdr.testbed.config.experiment import Experiment

@@ -5,7 +5,7 @@ import pytest
 
 import coopsdr
 from coopsdr.air.randomness import complex_normal
-from coopsdr.receiver.base import Copy
+from coopsdr.receiver.front_ends.base import Copy
 from coopsdr.receiver.registry import load_detector
 from coopsdr.receiver.soft import Prior
 from tests.codes import added_codes
@@ -113,7 +113,7 @@ def test_a_detector_that_gives_only_symbols_gets_a_variance(decides):
 
 
 def test_with_no_tracker_a_detector_is_given_nothing_that_another_decided(monkeypatch):
-    monkeypatch.setattr("coopsdr.receiver.single_carrier.tracking_front_end.track", None)
+    monkeypatch.setattr("coopsdr.receiver.front_ends.tracking.track", None)
     config = coopsdr.load_config(None, {"receiver.tracker": "none", "air.snr_db": 30, "frame.payload_bytes": 16})
     (frame,) = coopsdr.decode(config, coopsdr.channel(config, coopsdr.make_frame(config, b"alone")))
     assert frame.payload == b"alone"

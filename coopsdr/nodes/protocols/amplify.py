@@ -7,9 +7,10 @@ leaves on the source's carrier and clock.
 import numpy as np
 
 from coopsdr.nodes.protocols.base import Forwarding, Protocol
-from coopsdr.receiver.base import Copy, Observation, Reading
 from coopsdr.receiver.decoder import Decoder, Frame
-from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
+from coopsdr.receiver.front_ends.base import Copy, Reading
+from coopsdr.receiver.model.observation import Observation
+from coopsdr.receiver.model.single_carrier import SingleCarrierObservation
 from coopsdr.receiver.stream import Stream
 from coopsdr.waveform.packet import Contents
 from coopsdr.waveform.single_carrier import SingleCarrier

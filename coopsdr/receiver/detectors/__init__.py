@@ -54,7 +54,7 @@ DETECTORS = {
         "mmse": "tones.alamouti:mmse",
         "ml": "tones.alamouti:ml",
     },
-    "wifi": {"viterbi": "..wifi.front_end:equalise"},
+    "wifi": {"viterbi": "..front_ends.wifi.front_end:equalise"},
 }
 
 MOST_JOINT_BITS = 32

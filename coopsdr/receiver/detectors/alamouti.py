@@ -10,8 +10,7 @@ from coopsdr._support.arrays import Samples
 from coopsdr.receiver.detectors.blocks import BlockSoft
 from coopsdr.receiver.detectors.ep import propagate
 from coopsdr.receiver.detectors.real_system import RealSystem, linear_mmse
-from coopsdr.receiver.detectors.sequence import likeliest
-from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
+from coopsdr.receiver.model.single_carrier import SingleCarrierObservation
 from coopsdr.receiver.soft import Soft
 
 # A whole pair of QPSK symbols.
@@ -37,4 +36,4 @@ def ml(observation: SingleCarrierObservation) -> Soft:
 
 def search(system: RealSystem, points: Samples) -> Soft:
     """Estimates around the likeliest symbols."""
-    return system.cancel(likeliest(system, points, STATES))
+    return system.cancel(system.likeliest(points, STATES))

@@ -12,15 +12,16 @@ import numpy as np
 from scipy.special import erfc
 
 from coopsdr._support.arrays import Samples
-from coopsdr.receiver.base import Observation
 from coopsdr.receiver.detectors.ep import propagate
 from coopsdr.receiver.detectors.graph import believe
-from coopsdr.receiver.detectors.real_system import RealSystem, band_width
-from coopsdr.receiver.detectors.sequence import MOST_STATES, likeliest
+from coopsdr.receiver.detectors.real_system import RealSystem
+from coopsdr.receiver.detectors.sequence import MOST_STATES
 from coopsdr.receiver.detectors.tones import filters
-from coopsdr.receiver.model import System
-from coopsdr.receiver.ofdm.observation import SpaceFrequencyObservation
-from coopsdr.receiver.single_carrier.system import StreamSystem
+from coopsdr.receiver.kernels.real_band import band_width
+from coopsdr.receiver.model.observation import Observation
+from coopsdr.receiver.model.ofdm import SpaceFrequencyObservation
+from coopsdr.receiver.model.stream_system import StreamSystem
+from coopsdr.receiver.model.system import System
 from coopsdr.receiver.soft import Soft
 from coopsdr.waveform.constellation import Constellation
 from coopsdr.waveform.ofdm.space_frequency import SpaceFrequency
@@ -46,7 +47,7 @@ def ep(observation: Observation) -> Soft:
         return soft
     if system.columns is not None and band_width(system.columns) <= _WIDEST_BAND:
         banded = RealSystem.of_columns(system.received, system.columns, system.noise)
-        found = likeliest(banded, constellation.points, MOST_STATES)
+        found = banded.likeliest(constellation.points, MOST_STATES)
         return banded.cancel(found if _cost(system, found) < _cost(system, decisions) else decisions)
     other = believe(system, decisions, constellation.points)
     return other if other and _cost(system, constellation.decide(other.means)) <= _cost(system, decisions) else soft

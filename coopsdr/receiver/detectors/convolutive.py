@@ -4,7 +4,7 @@ from coopsdr._support.arrays import Samples
 from coopsdr.receiver.detectors import fs_dfe, serial
 from coopsdr.receiver.detectors.filtering import fewest_rows
 from coopsdr.receiver.detectors.real_system import RealSystem, linear_mmse
-from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
+from coopsdr.receiver.model.single_carrier import SingleCarrierObservation
 from coopsdr.receiver.soft import Soft
 
 _LINEAR_TAPS, _FEEDBACK_TAPS = 21, 10

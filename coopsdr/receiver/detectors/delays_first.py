@@ -11,7 +11,7 @@ import numpy as np
 
 from coopsdr._support.arrays import Complexes, Samples
 from coopsdr._support.errors import InputError
-from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
+from coopsdr.receiver.model.single_carrier import SingleCarrierObservation
 from coopsdr.waveform.single_carrier import SingleCarrier
 
 _MOST_SYMBOLS, _MOST_TAPS = 2048, 1025

@@ -18,9 +18,9 @@ import numpy as np
 
 from coopsdr._support.arrays import Floats, Samples, either_way, in_place, kernel
 from coopsdr._support.vectors import add_scaled, dot, power
-from coopsdr.receiver.base import Observation
-from coopsdr.receiver.single_carrier import products
-from coopsdr.receiver.single_carrier.system import StreamSystem
+from coopsdr.receiver.kernels import products
+from coopsdr.receiver.model.observation import Observation
+from coopsdr.receiver.model.stream_system import StreamSystem
 from coopsdr.receiver.soft import NO_COSTS, Soft, soften
 
 # The decisions are final when their expected squared errors add up to less than this.

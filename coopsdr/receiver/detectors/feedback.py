@@ -7,7 +7,7 @@ import numpy as np
 from coopsdr._support.arrays import Samples
 from coopsdr.receiver.detectors import filtering, fs_dfe, serial
 from coopsdr.receiver.detectors.ep import propagate
-from coopsdr.receiver.single_carrier.observation import BandedSystem, SingleCarrierObservation
+from coopsdr.receiver.model.single_carrier import BandedSystem, SingleCarrierObservation
 from coopsdr.receiver.soft import Soft
 
 

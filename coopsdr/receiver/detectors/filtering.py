@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from coopsdr._support.arrays import Complexes, Floats
-from coopsdr.receiver.single_carrier.observation import BandedSystem, SingleCarrierObservation
+from coopsdr.receiver.model.single_carrier import BandedSystem, SingleCarrierObservation
 from coopsdr.waveform.pulse import sample_pulse, windowed_sinc
 
 _FLAT_REACH_SYMBOLS = 4

@@ -8,8 +8,8 @@ import numpy as np
 
 from coopsdr._support.arrays import Floats, Samples, inner, kernel
 from coopsdr._support.vectors import dot
-from coopsdr.receiver.detectors.banded import Decided, Factors, empty_factors, factorise, feed_back, undecided
-from coopsdr.receiver.single_carrier.observation import BandedSystem, SingleCarrierObservation
+from coopsdr.receiver.kernels.banded import Decided, Factors, empty_factors, factorise, feed_back, undecided
+from coopsdr.receiver.model.single_carrier import BandedSystem, SingleCarrierObservation
 
 # H is skewed this many columns at a time, so that it stays in the processor's cache.
 _RUN = 128

@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.special import logsumexp
 
 from coopsdr._support.arrays import Complexes, Floats, Integers, Samples, kernel
-from coopsdr.receiver.single_carrier.system import StreamSystem
+from coopsdr.receiver.model.stream_system import StreamSystem
 from coopsdr.receiver.soft import Soft
 from coopsdr.waveform.constellation import Constellation
 

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from coopsdr._support.arrays import Complexes, Samples
-from coopsdr.receiver.dstbc.observation import DstbcObservation
-from coopsdr.receiver.estimation.joint.bound import cramer_rao_bound
-from coopsdr.receiver.single_carrier.observation import SingleCarrierObservation
-from coopsdr.receiver.single_carrier.products import adjoint, decode, encode, from_planes, match, send, to_planes
+from coopsdr.receiver.estimation.bound import cramer_rao_bound
+from coopsdr.receiver.kernels.products import adjoint, decode, encode, from_planes, match, send, to_planes
+from coopsdr.receiver.model.dstbc import DstbcObservation
+from coopsdr.receiver.model.single_carrier import SingleCarrierObservation
 from coopsdr.waveform.codes.unitary import overlaps
 
 # The solver stops when its residual has this share of the noise's energy.

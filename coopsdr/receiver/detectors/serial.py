@@ -9,8 +9,8 @@ import numpy as np
 
 from coopsdr._support.arrays import Complexes, Samples, inner, kernel
 from coopsdr._support.vectors import power
-from coopsdr.receiver.detectors.banded import nearest
-from coopsdr.receiver.single_carrier.observation import BandedSystem
+from coopsdr.receiver.kernels.banded import nearest
+from coopsdr.receiver.model.single_carrier import BandedSystem
 
 # A symbol arrives in the period where its column has gathered this share of its energy.
 _ARRIVAL = 0.01

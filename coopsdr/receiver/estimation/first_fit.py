@@ -7,9 +7,9 @@ from coopsdr._support.arrays import Floats, Integers, Samples, in_place, kernel
 from coopsdr._support.lane_fft import Transform
 from coopsdr._support.lanes import LANES
 from coopsdr._support.vectors import power
-from coopsdr.receiver.estimation.ambiguity import Peak, search_peak
 from coopsdr.receiver.estimation.link_model import AMPLITUDE, DELAY, FREQUENCY, PHASE, Grid
 from coopsdr.receiver.estimation.smoothing import LEAST_AMPLITUDE
+from coopsdr.receiver.search.ambiguity import Peak, search_peak
 
 # Noise or data at one delay and CFO passes for one more relay of a frame once in a million times.
 _LEAST_SIGNIFICANCE = math.log(1e6)

@@ -8,11 +8,10 @@ from coopsdr._support.arrays import Floats, Samples, inner, kernel
 from coopsdr._support.lanes import LANES
 from coopsdr._support.vectors import subtract
 from coopsdr.receiver.detectors.alamouti import STATES
-from coopsdr.receiver.detectors.real_system import RealSystem, cancel, normal_equations
-from coopsdr.receiver.detectors.sequence import likeliest
 from coopsdr.receiver.estimation.link_model import Channel, Fit, Grid, evaluate_paths
 from coopsdr.receiver.estimation.refit import refit_rows
-from coopsdr.receiver.single_carrier.columns import Columns, fill
+from coopsdr.receiver.kernels.columns import Columns, fill
+from coopsdr.receiver.kernels.real_band import RealBand, cancel, likeliest, normal_equations
 from coopsdr.waveform.codes.base import Operator
 from coopsdr.waveform.slicer import find_nearest
 
@@ -79,7 +78,7 @@ def _decide(grid: Grid, task: PairTask, fit: Fit, first_period: int, end_period:
         pairs[m] = periods[m] - m % 2
         tops[m], heights[m] = pairs[m] * grid.sps + channel.begin, height
     fill(channel, task.code, periods, pairs, grid.sps, values)
-    system = RealSystem(*normal_equations(received, Columns(tops, heights, values), fit.noise[0]))
+    system = RealBand(*normal_equations(received, Columns(tops, heights, values), fit.noise[0]))
     return cancel(system, likeliest(system, task.points, STATES))
 
 

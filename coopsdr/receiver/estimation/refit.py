@@ -8,7 +8,6 @@ import numpy as np
 from coopsdr._support.arrays import Complexes, Floats, Samples, inner, kernel
 from coopsdr._support.lanes import LANES, lane_sum, load, powers, spread, store, whole_lanes
 from coopsdr._support.vectors import add_scaled, clear, dot, moments, subtract
-from coopsdr.receiver.estimation.levels import LEAST_NOISE
 from coopsdr.receiver.estimation.link_model import (
     DELAY,
     FREQUENCY,
@@ -23,6 +22,7 @@ from coopsdr.receiver.estimation.link_model import (
 )
 from coopsdr.receiver.estimation.rays import empty_equations, fit_rays
 from coopsdr.receiver.estimation.smoothing import RECORD, measure, smooth_path
+from coopsdr.receiver.levels import LEAST_NOISE
 
 _EVEN = np.zeros(0, np.complex64)
 

@@ -8,8 +8,8 @@ import numpy as np
 from coopsdr._support.arrays import Samples, inner, kernel
 from coopsdr._support.lanes import LANES, load, load_inside, store_inside
 from coopsdr._support.vectors import clear, dot, power
-from coopsdr.receiver.detectors.banded import Decided, Factors, empty_factors, factorise, feed_back, undecided
 from coopsdr.receiver.estimation.link_model import Fit, Grid, extent
+from coopsdr.receiver.kernels.banded import Decided, Factors, empty_factors, factorise, feed_back, undecided
 
 LOOKAHEAD_SYMBOLS = 4
 

@@ -22,7 +22,6 @@ from coopsdr.receiver.estimation.kalman import (
     correct,
     predict,
 )
-from coopsdr.receiver.estimation.levels import LEAST_NOISE
 from coopsdr.receiver.estimation.link_model import (
     AMPLITUDE,
     DELAY,
@@ -39,6 +38,7 @@ from coopsdr.receiver.estimation.link_model import (
 )
 from coopsdr.receiver.estimation.segment_dfe import LOOKAHEAD_SYMBOLS, Part, Room, decide, make_room
 from coopsdr.receiver.estimation.smoothing import RECORD, WEIGHT, confine, measure, smooth_path
+from coopsdr.receiver.levels import LEAST_NOISE
 from coopsdr.waveform.mixer import phasor
 
 # A segment whose misfit lies this many deviations above the noise is decided again with what it taught the filters,

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from coopsdr._support.arrays import Bits, Floats
-from coopsdr.receiver.fec import layered, trellis
+from coopsdr.receiver.fec import trellis
+from coopsdr.receiver.kernels import layered
 from coopsdr.waveform.fec.base import ChannelCode
 from coopsdr.waveform.fec.convolutional import Convolutional
 from coopsdr.waveform.fec.ldpc import Ldpc

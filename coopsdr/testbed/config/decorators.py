@@ -18,7 +18,7 @@ from coopsdr.waveform.schemes import DEFAULT_SCHEME, SCHEMES
 from coopsdr.waveform.user_code import ADDED_CODES
 
 if TYPE_CHECKING:
-    from coopsdr.receiver.base import Observation
+    from coopsdr.receiver.model.observation import Observation
     from coopsdr.receiver.soft import Soft
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])

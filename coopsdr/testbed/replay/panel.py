@@ -4,8 +4,8 @@ import time
 from collections.abc import Sequence
 
 from coopsdr._support.errors import InputError
-from coopsdr.receiver.base import Observation
 from coopsdr.receiver.decoder import Decoder, Frame
+from coopsdr.receiver.model.observation import Observation
 from coopsdr.receiver.registry import check_detector, detector_names, refusals
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.waveform.base import Waveform

@@ -8,8 +8,8 @@ from typing import TypeVar
 import numpy as np
 
 from coopsdr._support.arrays import Complexes, Floats
-from coopsdr.receiver.base import Observation
 from coopsdr.receiver.decoder import Decoder, Frame
+from coopsdr.receiver.model.observation import Observation
 from coopsdr.receiver.stream import Stream
 from coopsdr.testbed.report.tape import Tape
 from coopsdr.waveform.base import Waveform

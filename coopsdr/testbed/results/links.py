@@ -7,7 +7,7 @@ import numpy as np
 
 from coopsdr._support.arrays import Complexes, Floats
 from coopsdr.nodes.events import HeardLink
-from coopsdr.receiver.base import Rays
+from coopsdr.receiver.model.observation import Rays
 from coopsdr.waveform.base import TRANSMIT_RMS, Waveform
 
 

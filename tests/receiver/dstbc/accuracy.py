@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coopsdr.receiver.estimation.joint.bound import cramer_rao_bound
+from coopsdr.receiver.estimation.bound import cramer_rao_bound
 from tests.hop import trial
 
 WRONG_PEAK = 36

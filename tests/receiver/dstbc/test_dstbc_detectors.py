@@ -6,7 +6,7 @@ from scipy.linalg import block_diag
 from scipy.special import softmax
 
 from coopsdr.receiver.detectors import ep, robust_mmse
-from coopsdr.receiver.estimation.joint.bound import cramer_rao_bound
+from coopsdr.receiver.estimation.bound import cramer_rao_bound
 from coopsdr.waveform.pulse import sample_pulse
 from tests.hop import decoder_of, means_of, trial, waveform_of
 

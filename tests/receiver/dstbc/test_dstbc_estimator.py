@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from coopsdr.receiver.base import TrueLink
-from coopsdr.receiver.estimation.joint.bound import cramer_rao_bound
+from coopsdr.receiver.estimation.bound import cramer_rao_bound
+from coopsdr.receiver.model.observation import TrueLink
 from tests.hop import decoder_of, superpose, trial, waveform_of
 from tests.receiver.dstbc.accuracy import WRONG_PEAK, errors_over_bound
 

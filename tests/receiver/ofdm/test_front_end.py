@@ -7,8 +7,8 @@ import pytest
 
 from coopsdr.air.hop import Hop
 from coopsdr.air.randomness import complex_normal
-from coopsdr.receiver.base import TrueLink
 from coopsdr.receiver.decoder import Decoder
+from coopsdr.receiver.model.observation import TrueLink
 from coopsdr.receiver.stream import Stream
 from coopsdr.testbed.config import load_experiment
 from coopsdr.testbed.results.intervals import proportion_interval

@@ -3,7 +3,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from coopsdr.receiver.detectors.tones import sphere
+from coopsdr.receiver.kernels import sphere
 from coopsdr.waveform.constellation import Constellation
 
 

@@ -3,7 +3,8 @@ import pytest
 
 from coopsdr.air.propagation import add_ray
 from coopsdr.air.randomness import complex_normal
-from coopsdr.receiver.plain.matching import Pattern, find_matches
+from coopsdr.receiver.kernels.preamble import Pattern
+from coopsdr.receiver.search.preamble.matching import find_matches
 from coopsdr.waveform.pulse import sample_pulse
 from tests.hop import waveform_of
 

@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 
 from coopsdr.air.randomness import complex_normal
-from coopsdr.receiver.base import TrueLink
 from coopsdr.receiver.detectors import serial
 from coopsdr.receiver.detectors.real_system import RealSystem
-from coopsdr.receiver.detectors.sequence import MOST_STATES, likeliest
+from coopsdr.receiver.detectors.sequence import MOST_STATES
+from coopsdr.receiver.kernels.columns import Columns
+from coopsdr.receiver.kernels.real_band import likeliest
+from coopsdr.receiver.model.observation import TrueLink
+from coopsdr.receiver.model.single_carrier import BandedSystem
 from coopsdr.receiver.registry import load_detector
-from coopsdr.receiver.single_carrier.columns import Columns
-from coopsdr.receiver.single_carrier.observation import BandedSystem
 from coopsdr.waveform.constellation import Constellation
 from coopsdr.waveform.pulse import sample_pulse
 from tests.hop import decoder_of, matrix_of, means_of, superpose, waveform_of

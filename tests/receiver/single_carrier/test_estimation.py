@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from coopsdr.air.randomness import complex_normal
-from coopsdr.receiver.estimation.ambiguity import find_peak
+from coopsdr.receiver.estimation.kalman import CLOCK_SPREAD
 from coopsdr.receiver.estimation.link_model import AMPLITUDE, DELAY, FREQUENCY, PHASE
 from coopsdr.receiver.estimation.refit import refit
-from coopsdr.receiver.estimation.smoothing import CLOCK_SPREAD, RECORD, WEIGHT, smooth_path
+from coopsdr.receiver.estimation.smoothing import RECORD, WEIGHT, smooth_path
+from coopsdr.receiver.search.ambiguity import find_peak
 from tests.hop import decoder_of, trial, waveform_of
 
 

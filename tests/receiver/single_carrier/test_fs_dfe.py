@@ -3,7 +3,7 @@ import pytest
 
 from coopsdr.air.randomness import complex_normal
 from coopsdr.receiver.detectors import fs_dfe
-from coopsdr.receiver.single_carrier.observation import BandedSystem
+from coopsdr.receiver.model.single_carrier import BandedSystem
 from coopsdr.waveform.constellation import Constellation
 from tests.hop import decoder_of, matrix_of, trial, waveform_of
 

@@ -7,7 +7,7 @@ import pytest
 from scipy.special import erfc
 
 from coopsdr.air.randomness import complex_normal
-from coopsdr.receiver.base import TrueLink
+from coopsdr.receiver.model.observation import TrueLink
 from coopsdr.testbed.config import build_experiment
 from coopsdr.testbed.results.intervals import proportion_interval
 from coopsdr.testbed.sweep.bound import bound

@@ -9,10 +9,10 @@ import numpy as np
 from coopsdr._support.arrays import Complexes
 from coopsdr.receiver.detectors.blocks import Blocks, BlockSoft
 from coopsdr.receiver.detectors.ep import propagate
-from coopsdr.receiver.detectors.tones import sphere
 from coopsdr.receiver.detectors.tones.filters import mean_cfo
-from coopsdr.receiver.ofdm.observation import AnyToneObservation
-from coopsdr.receiver.ofdm.transforms import shifted_spectra
+from coopsdr.receiver.kernels import sphere
+from coopsdr.receiver.kernels.spectra import shifted_spectra
+from coopsdr.receiver.model.ofdm import AnyToneObservation
 from coopsdr.receiver.soft import Soft
 
 

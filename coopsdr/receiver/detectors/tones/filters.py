@@ -9,9 +9,9 @@ import numpy as np
 from coopsdr._support.arrays import Complexes, Integers
 from coopsdr.receiver.detectors.blocks import Blocks, BlockSoft
 from coopsdr.receiver.detectors.ep import propagate
-from coopsdr.receiver.detectors.tones import sphere
-from coopsdr.receiver.ofdm.observation import AnyToneObservation, SpaceFrequencyObservation
-from coopsdr.receiver.ofdm.transforms import carriers
+from coopsdr.receiver.kernels import sphere
+from coopsdr.receiver.kernels.spectra import carriers
+from coopsdr.receiver.model.ofdm import AnyToneObservation, SpaceFrequencyObservation
 from coopsdr.receiver.soft import Soft
 
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from coopsdr._support.arrays import Complexes, Floats, Integers, Samples
 from coopsdr.receiver.detectors import MOST_JOINT_BITS
-from coopsdr.receiver.detectors.tones import sphere
-from coopsdr.receiver.ofdm.observation import SpaceFrequencyObservation
+from coopsdr.receiver.kernels import sphere
+from coopsdr.receiver.model.ofdm import SpaceFrequencyObservation
 
 # A tone has collided with another if zero forcing multiplies its noise by more than this.
 _MOST_NOISE_GAIN = 4

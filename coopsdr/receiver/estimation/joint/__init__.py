@@ -1,1 +1,0 @@
-"""Estimation of links whose known symbols arrive on top of one another."""

@@ -1,0 +1,1 @@
+"""Someone else's single-carrier frames."""

@@ -1,0 +1,1 @@
+"""From ``Links`` and a code to what a detector is given."""

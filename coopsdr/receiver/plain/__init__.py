@@ -1,1 +1,0 @@
-"""The front end for other people's single-carrier frames."""

@@ -1,0 +1,1 @@
+"""The search for someone else's preamble."""

@@ -1,1 +1,0 @@
-"""802.11a/g, on the OFDM front end."""
