@@ -30,7 +30,7 @@ def read(path, sample_format=None, warned=None, **options):
         raise AssertionError(text)
 
     recording = open_recording(path, sample_format, warn=unexpected if warned is None else warned.append, **options)
-    return recording, np.concatenate([np.zeros(0, np.complex64), *recording.blocks()])
+    return recording, np.concatenate(list(recording.blocks()) or [np.zeros(0, np.complex64)], axis=-1)
 
 
 def encode(samples, datatype):

@@ -170,6 +170,8 @@ def _read_matrix(array: Array, options: Options, name: str) -> Recording:
     if options.pick == f"{other.word}s":
         lines = other
     chosen = range(lines.count)
+    if (options.antennas or 1) > 1 and options.pick in (None, f"{lines.word}s"):
+        return _as_antennas(lines, replace(options, pick=None).choose_channels(lines.count, lines.word))
     if options.pick is None:
         options.warn(
             f"{name or 'the array'} is {array.described}, and its {lines.count} {lines.word}s are read one after "
@@ -180,6 +182,14 @@ def _read_matrix(array: Array, options: Options, name: str) -> Recording:
         line = int(options.choose([*map(str, chosen), "rows", "columns"], lines.word))
         chosen = chosen[line : line + 1]
     return Recording(lambda: map(_single, lines.read(chosen)), len(chosen) * lines.length)
+
+
+def _as_antennas(lines: _Lines, chosen: range) -> Recording:
+    def blocks() -> Iterator[Samples]:
+        each = [lines.read(range(line, line + 1)) for line in chosen]
+        return (_single(np.array(rows)) for rows in zip(*each, strict=True))
+
+    return Recording(blocks, lines.length, antennas=len(chosen))
 
 
 def _single(block: NDArray[Any]) -> Samples:

@@ -9,8 +9,11 @@ from typing import IO
 import numpy as np
 
 from coopsdr._support.arrays import Samples
+from coopsdr._support.errors import InputError
 from coopsdr.captures.recording import BLOCK_SAMPLES, Options, Recording
 from coopsdr.captures.sample_types import SampleType
+
+MOST_CHANNELS = 64
 
 
 @dataclass(frozen=True)
@@ -36,16 +39,21 @@ class Span:
 
     def chunks(self, size: int) -> Iterator[bytes]:
         with self.open() as file:
-            file.seek(self.offset)
-            for first in range(0, self.size, size):
-                wanted = min(size, self.size - first)
-                if len(chunk := file.read(wanted)) < wanted:
-                    raise EOFError("it ends before its last sample")
-                yield chunk
+            yield from self.chunks_from(file, size)
+
+    def chunks_from(self, file: IO[bytes], size: int) -> Iterator[bytes]:
+        file.seek(self.offset)
+        for first in range(0, self.size, size):
+            wanted = min(size, self.size - first)
+            if len(chunk := file.read(wanted)) < wanted:
+                raise EOFError("it ends before its last sample")
+            yield chunk
 
 
 def read_binary(spans: Sequence[Span], sample_type: SampleType, options: Options, channels: int = 1) -> Recording:
-    """The whole samples of each span in turn. Several ``channels`` take turns sample by sample."""
+    """The whole samples of each span of one file. Several ``channels`` take turns sample by sample."""
+    if not 1 <= (channels := options.channels or channels) <= MOST_CHANNELS:
+        raise InputError(f"its count of channels, {channels}, cannot be right; give the true one with --channels")
     size = sample_type.size * channels
     chosen = options.choose_channels(channels)
     rows = chosen[0] if len(chosen) == 1 else slice(len(chosen))
@@ -53,8 +61,10 @@ def read_binary(spans: Sequence[Span], sample_type: SampleType, options: Options
         options.warn(f"the last sample is cut short, with {spare} of its {size} bytes, and is dropped")
 
     def blocks() -> Iterator[Samples]:
-        for span in spans:
-            for chunk in span.part(0, span.size // size * size).chunks(BLOCK_SAMPLES * size):
-                yield np.ascontiguousarray(sample_type.decode(chunk).reshape(-1, channels).T[rows])
+        # A compressed file would be inflated from its start each time that it was opened.
+        with spans[0].open() as file:
+            for span in spans:
+                for chunk in span.part(0, span.size // size * size).chunks_from(file, BLOCK_SAMPLES * size):
+                    yield np.ascontiguousarray(sample_type.decode(chunk).reshape(-1, channels).T[rows])
 
     return Recording(blocks, sum(span.size // size for span in spans), sample_type=sample_type, antennas=len(chosen))

@@ -15,10 +15,13 @@ from pathlib import Path
 
 from coopsdr._support.arrays import Samples
 from coopsdr._support.errors import InputError
-from coopsdr.captures.archives import is_tar, is_zip
+from coopsdr.captures.archives import is_tar, is_zip, members_of
 from coopsdr.captures.baseband import is_baseband, read_baseband
+from coopsdr.captures.binary import MOST_CHANNELS
+from coopsdr.captures.digital_rf import is_digital_rf, read_digital_rf
 from coopsdr.captures.gnu_radio import has_detached_header, is_gnu_radio, read_gnu_radio
-from coopsdr.captures.hdf5 import is_hdf5, read_hdf5
+from coopsdr.captures.hdf5 import hdf5_variables, is_hdf5
+from coopsdr.captures.iq_tar import description_among, read_iq_tar
 from coopsdr.captures.labels import going_by_name
 from coopsdr.captures.matlab import is_matlab, read_matlab
 from coopsdr.captures.npy import is_npy, is_npz, read_npy, read_npz
@@ -29,26 +32,38 @@ from coopsdr.captures.sdriq import is_sdriq, read_sdriq
 from coopsdr.captures.sigmf_files import ARCHIVES, COLLECTION, DATA, META, beside
 from coopsdr.captures.sigmf_reader import read_sigmf_archive, read_sigmf_collection, read_sigmf_pair
 from coopsdr.captures.table import is_table, read_table
+from coopsdr.captures.variables import read_variables
 from coopsdr.captures.wav import is_wav, read_wav
 
 _Reader = Callable[[Path, Options], Recording]
 
+
+def _read_archive(path: Path, options: Options) -> Recording:
+    members = members_of(path, options)
+    description = description_among(members)
+    return read_iq_tar(members, description, options) if description else read_sigmf_archive(members, options)
+
+
+def _read_hdf5(path: Path, options: Options) -> Recording:
+    return read_digital_rf(path, options) if is_digital_rf(path) else read_variables(hdf5_variables(path), options)
+
+
 _BY_FORMAT: dict[str, _Reader] = {
-    "sigmf": read_sigmf_archive,
+    "sigmf": _read_archive,
     "wav": read_wav,
     "npy": read_npy,
     "npz": read_npz,
     "mat": read_matlab,
-    "hdf5": read_hdf5,
+    "hdf5": _read_hdf5,
     "bb": read_baseband,
     "sdriq": read_sdriq,
     "csv": read_table,
 }
 _BY_EXTENSION: dict[str, _Reader] = {
     **dict.fromkeys((META, DATA), read_sigmf_pair),
-    **dict.fromkeys(ARCHIVES, read_sigmf_archive),
+    **dict.fromkeys((*ARCHIVES, ".iq.tar"), _read_archive),
     COLLECTION: read_sigmf_collection,
-    ".h5": read_hdf5,
+    ".h5": _read_hdf5,
     **dict.fromkeys((".tsv", ".txt"), read_table),
     **{f".{name}": reader for name, reader in _BY_FORMAT.items()},
 }
@@ -57,12 +72,12 @@ _BY_HEADER: dict[Callable[[bytes], bool], _Reader] = {
     is_npy: read_npy,
     is_matlab: read_matlab,
     is_sdriq: read_sdriq,
-    is_hdf5: read_hdf5,
+    is_hdf5: _read_hdf5,
     is_baseband: read_baseband,
     is_gnu_radio: read_gnu_radio,
     is_npz: read_npz,
-    is_zip: read_sigmf_archive,
-    is_tar: read_sigmf_archive,
+    is_zip: _read_archive,
+    is_tar: _read_archive,
 }
 _HEAD_BYTES = 4096
 
@@ -122,6 +137,8 @@ def open_recording(
         sample_type = SampleType.named(sample_format) if sample_format and reader is None else None
         if reader and skip_bytes is not None:
             raise InputError(f"--skip-bytes is for raw samples, and not for --format {sample_format}")
+        if channels is not None and not 1 <= channels <= MOST_CHANNELS:
+            raise InputError(f"--channels must lie between 1 and {MOST_CHANNELS}")
         warn_once = functools.cache(lambda text: warn(f"{path}: {text}"))
         options, file = (
             Options(sample_type, pick, ignore_hash, warn_once, skip_bytes, channels, antennas),
@@ -129,6 +146,8 @@ def open_recording(
         )
         reader = read_raw if skip_bytes is not None else reader or _reader_for(file)
         recording = going_by_name(reader(file, options), file.name, options)
+        if channels is not None and recording.sample_type is None:
+            warn_once("--channels is ignored, as it is for raw samples; --pick chooses among this file's signals")
 
     def blocks() -> Iterator[Samples]:
         with _blaming(path):
@@ -146,6 +165,8 @@ def _locate(path: Path) -> Path:
     if path.suffix.lower() in (META, DATA) and any(beside(path, path.stem + half) for half in (META, DATA)):
         return path
     if path.is_dir():
+        if is_digital_rf(path):
+            return path
         inside = sorted(file for file in path.iterdir() if file.suffix.lower() == META)
         collections = [file for file in path.iterdir() if file.suffix.lower() == COLLECTION]
         if len(found_inside := collections or inside) == 1:
@@ -157,6 +178,8 @@ def _locate(path: Path) -> Path:
 
 
 def _reader_for(path: Path) -> _Reader:
+    if path.is_dir():
+        return read_digital_rf
     named = next((reader for ending, reader in _BY_EXTENSION.items() if path.name.lower().endswith(ending)), None)
     if named is read_sigmf_pair:
         return read_sigmf_pair
@@ -168,7 +191,7 @@ def _reader_for(path: Path) -> _Reader:
     if has_detached_header(path):
         return read_gnu_radio
     for signature, (what, advice) in _FOREIGN.items():
-        if head.startswith(signature) and named is not read_sigmf_archive:
+        if head.startswith(signature) and named is not _read_archive:
             raise InputError(f"it is {what}; {advice}. If it does hold raw samples, give --skip-bytes 0")
     return named or (read_table if is_table(head) else read_raw)
 

@@ -47,6 +47,11 @@ def read_gnu_radio(path: Path, options: Options) -> Recording:
         if any(value != values[0] for value in values):
             options.warn(f"the {what} changes during the recording; the first is taken for all of it")
     spans = [Span.of(path)] if detached else [span for _, span in segments]
+    if detached and (spare := spans[0].size - sum(header["bytes"] for header in headers)):
+        if spare < 0:
+            options.warn(f"the file is cut short: its header promises {-spare:,} more bytes")
+        elif headers[-1]["bytes"]:
+            options.warn(f"{spare:,} bytes follow the size that its last header gives, and are read as samples")
     return replace(
         read_binary(spans, options.sample_type or _sample_type(headers[0]), options),
         sample_rate=stated_hertz(rates[0]) if rates else None,

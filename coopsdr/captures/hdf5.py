@@ -11,9 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coopsdr.captures.arrays import Array
-from coopsdr.captures.recording import BLOCK_SAMPLES, Options, Recording
+from coopsdr.captures.recording import BLOCK_SAMPLES
 from coopsdr.captures.sample_types import paired
-from coopsdr.captures.variables import read_variables
 
 # HDF5 inflates a whole chunk to read any of it, so one that does not fit the cache is inflated for every block.
 _CACHE_BYTES = 2**25
@@ -23,10 +22,6 @@ _PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
 def is_hdf5(head: bytes) -> bool:
     """The signature may follow a block of the user's."""
     return any(head.startswith(b"\x89HDF\r\n\x1a\n", start) for start in (0, 512, 1024, 2048))
-
-
-def read_hdf5(path: Path, options: Options) -> Recording:
-    return read_variables(hdf5_variables(path), options)
 
 
 def matlab_variables(path: Path) -> dict[str, Array]:
@@ -49,18 +44,18 @@ def hdf5_variables(path: Path) -> dict[str, Array]:
                 variables[f"{name}/{key}"] = _constant(item.attrs[key])
         if getattr(item, "shape", None) is None or item.external or item.is_virtual:
             return
-        parts = _parts(item.dtype)
+        parts = iq_fields(item.dtype)
         if (parts or item.dtype.kind in "fiuc") and item.attrs.get("MATLAB_class") not in (b"char", b"logical"):
             values = functools.partial(_values, path, name, parts)
             variables[name] = Array(item.shape, values, bool(parts) or item.dtype.kind == "c")
 
-    with _open(path) as file:
+    with open_hdf5(path) as file:
         visit("", file)
         file.visititems(visit)
     return variables
 
 
-def _open(path: Path) -> Any:
+def open_hdf5(path: Path) -> Any:
     import h5py
 
     return h5py.File(path, "r", locking=False, rdcc_nbytes=_CACHE_BYTES)
@@ -70,14 +65,14 @@ def _constant(value: Any) -> Array:
     return Array((), lambda *_: iter([np.ravel(value)]))
 
 
-def _parts(element: np.dtype[Any]) -> tuple[str, ...]:
+def iq_fields(element: np.dtype[Any]) -> tuple[str, ...]:
     """The fields that hold I and Q, if the elements are such pairs."""
     fields = {name.lower(): name for name in element.names or () if element[name].kind in "fiu"}
     return next(((fields[i], fields[q]) for i, q in _PART_NAMES if fields.keys() == {i, q}), ())
 
 
 def _values(path: Path, name: str, parts: tuple[str, ...], first: int, count: int) -> Iterator[NDArray[Any]]:
-    with _open(path) as file:
+    with open_hdf5(path) as file:
         dataset = file[name]
         for start in range(first, first + count, BLOCK_SAMPLES):
             block = _run(dataset, (), start, min(start + BLOCK_SAMPLES, first + count))

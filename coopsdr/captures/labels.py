@@ -7,15 +7,27 @@ from dataclasses import replace
 from coopsdr._support.units import format_hertz, parse_hertz
 from coopsdr.captures.recording import Options, Recording
 
-_RATE_NAMES = {"fs", "samplerate", "samprate", "samplingrate", "samplingfrequency", "basebandsamplerate", "rxrate"}
+# Without digits and units, so Rohde & Schwarz's `Ch1_Clock[Hz]` is `chclock`.
+_RATE_NAMES = {
+    "fs",
+    "samplerate",
+    "samprate",
+    "samplingrate",
+    "samplingfrequency",
+    "basebandsamplerate",
+    "rxrate",
+    "chclock",
+}
 _CARRIER_NAMES = {
     *("fc", "carrier", "carrierfrequency", "centerfrequency", "centrefrequency", "centerfreq", "centrefreq"),
-    *("rxlo", "rxfreq", "inputcenter"),
+    *("rxlo", "rxfreq", "inputcenter", "chcfrequency", "chcenterfrequency"),
 }
 _PERIOD_NAME = "xdelta"
 """Keysight's VSA, whose text and MAT files the IIO Oscilloscope imitates."""
 
 _NUMBER = r"\d+(?:\.\d+)?"
+_RTL_CARRIER, _RTL_RATE = rf"{_NUMBER}(?:M|[MG]Hz)", rf"{_NUMBER}(?:k|[kM]?sps)"
+"""rtl_433 takes them in either order."""
 _NO_DATE = r"(?!(?:20)?\d\d[01]\d[0-3]\d_[0-2]\d[0-5]\d(?:[0-5]\d)?\.raw$)"
 GQRX_NAME = re.compile(rf"_{_NO_DATE}(?P<carrier>[1-9]\d{{5,10}})_(?P<rate>[1-9]\d{{3,8}})(?:_fc)?\.raw$", re.I)
 
@@ -24,7 +36,9 @@ _FILE_NAMES = {
     "Gqrx": GQRX_NAME,
     "osmocom": re.compile(rf"-f(?P<carrier>{_NUMBER}(?:e\+?\d\d?)?)-s(?P<rate>{_NUMBER}(?:e\+?\d\d?)?)[-.]", re.I),
     "rtl_433": re.compile(
-        rf"(?:^|[_-])(?P<carrier>{_NUMBER}(?:M|[MG]Hz))[_-](?P<rate>{_NUMBER}(?:k|[kM]?sps))[_.-]", re.I
+        rf"(?:^|[_-])(?=(?:{_RTL_RATE}[_-])?(?P<carrier>{_RTL_CARRIER})[_.-])"
+        rf"(?:{_RTL_CARRIER}[_-])?(?P<rate>{_RTL_RATE})[_.-]",
+        re.I,
     ),
     "SDR++, SDR# or HDSDR": re.compile(r"_(?P<carrier>[1-9]\d{5,10}Hz|[1-9]\d{3,7}kHz)_(?:\d\d-\d\d-|IQ|RF)", re.I),
 }

@@ -43,7 +43,7 @@ def read_npz(path: Path, options: Options) -> Recording:
     if not is_zip(Span.of(path).part(0, 4).read()):
         raise InputError("it is not a file that numpy.savez wrote")
     variables = {}
-    for member, span in members_of(path).items():
+    for member, span in members_of(path, options).items():
         if member.suffix == ".npy":
             name, (array, element, _) = str(member.with_suffix("")), _open(span)
             if element.kind in "fiuc":

@@ -1,5 +1,6 @@
 """Files of samples alone, whose name is all that describes them."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from coopsdr._support.errors import InputError
@@ -17,4 +18,9 @@ def read_raw(path: Path, options: Options) -> Recording:
     if not 0 <= skipped <= file.size:
         raise InputError(f"--skip-bytes must lie between 0 and the file's size, {file.size:,}")
     sample_type = options.sample_type or SampleType.named(named)
-    return read_binary([file.part(skipped)], sample_type, options)
+    if options.pick is not None and options.channels is None:
+        options.warn(
+            f"--pick {options.pick} is ignored: on a raw file it needs --channels N, the count that take turns"
+        )
+        options = replace(options, pick=None)
+    return replace(read_binary([file.part(skipped)], sample_type, options), is_raw=True)

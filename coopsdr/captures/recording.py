@@ -27,6 +27,8 @@ class Recording:
     sample_type: SampleType | None = None
     """What the bytes were read as, in the formats whose type `--format` can override."""
     antennas: int = 1
+    is_raw: bool = False
+    """Whether the file says nothing of its own layout."""
 
 
 @dataclass(frozen=True)

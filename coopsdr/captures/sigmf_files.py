@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from coopsdr._support.errors import InputError
-from coopsdr.captures.archives import members_of
 from coopsdr.captures.binary import Span
 from coopsdr.captures.recording import Options
 
@@ -45,8 +44,7 @@ class Archive:
     """Of the metadata."""
 
     @classmethod
-    def open(cls, path: Path, options: Options) -> "Archive":
-        members = members_of(path)
+    def among(cls, members: Mapping[PurePosixPath, Span], options: Options) -> "Archive":
         # macOS adds a hidden twin of each file.
         metas = {name.stem: name for name in members if name.suffix.lower() == META and not name.name.startswith("._")}
         if not metas:

@@ -7,8 +7,9 @@ refuses a byte-order mark or a hash in upper case.
 import hashlib
 import json
 import re
+from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path, PureWindowsPath
+from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -58,9 +59,9 @@ def read_sigmf_pair(path: Path, options: Options) -> Recording:
     return _read(Pair(path), options)
 
 
-def read_sigmf_archive(path: Path, options: Options) -> Recording:
+def read_sigmf_archive(members: Mapping[PurePosixPath, Span], options: Options) -> Recording:
     outer, inner = _recording_and_channel(options)
-    return _read(Archive.open(path, outer), inner)
+    return _read(Archive.among(members, outer), inner)
 
 
 def read_sigmf_collection(path: Path, options: Options) -> Recording:
@@ -103,11 +104,14 @@ def _read(files: Pair | Archive, options: Options) -> Recording:
         _check_hash(data, fields.sha512)
     # Two real channels that are read as complex are one channel's I and Q.
     is_iq = str(fields.datatype).lower().startswith("r") and fields.num_channels == 2
-    channels = 1 if is_iq else fields.num_channels
+    channels = options.channels or (1 if is_iq else fields.num_channels)
     match extras:
         case {"config": {"antennas": int(antennas)}} if options.antennas is None:
             options = replace(options, antennas=antennas)
     spans = _between_headers(data, fields, captures, sample_type.size * channels)
+    recorded = sum(span.size for span in spans) // (sample_type.size * channels)
+    if not extras and (missing := captures[-1].sample_start - fields.offset - recorded) > 0:
+        options.warn(f"the data is cut short: its last capture begins {missing:,} samples behind its end")
     if any(capture.frequency not in (None, captures[0].frequency) for capture in captures):
         options.warn("the centre frequency changes during the recording; the first is taken for all of it")
     return replace(

@@ -37,9 +37,9 @@ def read_table(path: Path, options: Options) -> Recording:
 
 
 def _settings(title: list[str]) -> Iterator[tuple[str, float]]:
-    """Lines such as `XDelta 5e-7` and `# Sample rate: 2 MHz`."""
+    """Lines such as `XDelta 5e-7`, `# Sample rate: 2 MHz` and `Ch1_Clock[Hz];2E+006`."""
     for line in title:
-        if match := re.fullmatch(r"([^\d]+?)[\s,;:=\"]+(\d[^;\t\"]*?)[\s,;\"]*", line):
+        if match := re.fullmatch(r"((?:Ch\d+_)?[^\d]+?)[\s,;:=\"]+(\d[^;\t\"]*?)[\s,;\"]*", line):
             with suppress(ValueError):
                 # 1,000 could be one or a thousand.
                 yield match[1], parse_hertz(re.sub(r",(?!\d{3}\b)(?=\d)", ".", match[2]))

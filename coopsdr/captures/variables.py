@@ -93,10 +93,17 @@ def _may_be_signal(array: Array) -> bool:
     return not np.all(head[1:] > head[:-1])
 
 
-def _distance(scalar: str, samples: str) -> tuple[bool, int]:
-    """Least for the attributes of the samples' own dataset, then for the groups around it, the nearest first."""
+def _distance(scalar: str, samples: str) -> tuple[bool, int, bool]:
+    """Least for the attributes of the samples' own dataset, then for the groups around it, the nearest first.
+
+    Among equals `Ch2_Clock_Hz` is nearest to `Ch2_Data`.
+    """
     *groups, _ = re.split("[./]", scalar.removeprefix("/"))
-    return groups != re.split("[./]", samples)[: len(groups)], -len(groups)
+    return (
+        groups != re.split("[./]", samples)[: len(groups)],
+        -len(groups),
+        scalar.split("_")[0] != samples.split("_")[0],
+    )
 
 
 def _scalar(array: Array) -> float:

@@ -6,6 +6,7 @@ import sigmf
 
 from coopsdr.captures.formats import open_recording
 from coopsdr.captures.sigmf_writer import SigmfWriter
+from tests.saving import mat, npy
 
 CHANNELS = np.random.default_rng(0).standard_normal((3, 40_000), np.float32).view(np.complex64)
 
@@ -38,3 +39,28 @@ def test_channels_that_are_left_out_are_named(tmp_path, antennas, rows, warning)
     samples, warnings = read(written(tmp_path, {}), antennas=antennas)
     np.testing.assert_array_equal(samples, CHANNELS[rows])
     assert warning in warnings
+
+
+@pytest.mark.parametrize(("options", "rows"), [({"pick": "1"}, 1), ({"antennas": 3}, slice(3))])
+def test_raw_channels_in_turn(tmp_path, options, rows):
+    (path := tmp_path / "three.cf32").write_bytes(b"head" + CHANNELS.T.tobytes())
+    samples, warnings = read(path, channels=3, skip_bytes=4, **options)
+    assert np.array_equal(samples, CHANNELS[rows]) and not warnings
+
+
+@pytest.mark.parametrize("pick", ["0", "1"])
+def test_a_pick_from_a_raw_file_asks_for_the_count_of_channels(tmp_path, pick):
+    (path := tmp_path / "one.cf32").write_bytes(CHANNELS[0].tobytes())
+    samples, warnings = read(path, pick=pick)
+    assert np.array_equal(samples, CHANNELS[0]) and "needs --channels N" in warnings
+
+
+@pytest.mark.parametrize(
+    ("name", "data"),
+    [("a.npy", npy(CHANNELS)), ("b.npy", npy(CHANNELS.T.copy())), ("c.mat", mat({"rx": CHANNELS.T}))],
+    ids=["rows", "columns", "matlab"],
+)
+def test_a_matrix_gives_its_lines_as_antennas(tmp_path, name, data):
+    (tmp_path / name).write_bytes(data)
+    np.testing.assert_array_equal(read(tmp_path / name, antennas=3)[0], CHANNELS)
+    assert "--channels is ignored" in read(tmp_path / name, channels=3)[1]

@@ -186,6 +186,8 @@ def test_a_wav_whose_size_wrapped_ends_before_its_last_chunk(saved):
     ("name", "rate", "carrier"),
     [
         ("g001_433.92M_250k.cu8", 250e3, 433.92e6),
+        ("g001_250k_433.92M.cu8", 250e3, 433.92e6),
+        ("1.024Msps-868MHz_door.cs16", 1.024e6, 868e6),
         ("gfile_868MHz_1.024Msps.cs16", 1.024e6, 868e6),
         ("name-f9.150000e+08-s2.000000e+06-t20240101120000.cfile", 2e6, 915e6),
         ("baseband_913800000Hz_12-00-00_01-01-2024.wav", 1e6, 913.8e6),

@@ -26,6 +26,9 @@ def command(
     pick: Annotated[
         str | None, Option(metavar="NAME", help="The variable, channel, columns or recording to read.")
     ] = None,
+    channels: Annotated[
+        int | None, Option(metavar="N", help="Raw samples of this many receive channels take turns.")
+    ] = None,
     swap_iq: Annotated[bool, Option("--swap-iq", help="The file has Q before I, or a mirrored spectrum.")] = False,
     ignore_hash: Annotated[bool, Option("--ignore-hash", help="Read a file that does not match its hash.")] = False,
     skip_bytes: Annotated[
@@ -42,7 +45,7 @@ def command(
     from coopsdr._support.arrays import COMPILING, when_compiling
     from coopsdr.cli.terminal import Terminal
     from coopsdr.testbed.config.plugins import load_plugins
-    from coopsdr.testbed.replay import Flags, experiment_for, kept_in, open_replay, replay
+    from coopsdr.testbed.replay import Flags, kept_in, prepare, replay
     from coopsdr.testbed.replay.arrays import Arrays
 
     if save_arrays and out is None:
@@ -50,11 +53,10 @@ def command(
     arrays = Arrays() if save_arrays else None
     load_plugins(plugins)
     rate, centre = _hertz("--sample-rate", sample_rate), _hertz("--carrier", carrier)
-    flags = Flags(sample_format, rate, centre, pick, swap_iq, ignore_hash, skip_bytes)
+    flags = Flags(sample_format, rate, centre, pick, swap_iq, ignore_hash, skip_bytes, channels)
     unchecked = False
     with Terminal(as_json) as terminal, when_compiling(lambda: terminal.notice(COMPILING)):
-        source = open_replay(path, flags, lambda text: terminal.notice(f"warning: {text}"))
-        experiment = experiment_for(source, config, assignments or [], detectors or [], terminal.notice)
+        source, experiment = prepare(path, flags, config, assignments or [], detectors or [], terminal.notice)
         records = replay(
             source,
             experiment,

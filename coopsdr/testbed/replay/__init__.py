@@ -2,7 +2,7 @@
 
 from coopsdr.testbed.replay.decoding import replay
 from coopsdr.testbed.replay.output import kept_in
-from coopsdr.testbed.replay.setup import experiment_for
+from coopsdr.testbed.replay.setup import experiment_for, prepare
 from coopsdr.testbed.replay.source import Flags, Source, open_replay, reopen
 
-__all__ = ["Flags", "Source", "experiment_for", "kept_in", "open_replay", "reopen", "replay"]
+__all__ = ["Flags", "Source", "experiment_for", "kept_in", "open_replay", "prepare", "reopen", "replay"]

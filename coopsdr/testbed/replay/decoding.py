@@ -56,9 +56,9 @@ def replay(
     def counted() -> Iterator[Samples]:
         nonlocal samples
         for block in recording.blocks():
-            if recording.sample_count and (samples % _PROGRESS_SAMPLES) + len(block) >= _PROGRESS_SAMPLES:
+            if recording.sample_count and (samples % _PROGRESS_SAMPLES) + block.shape[-1] >= _PROGRESS_SAMPLES:
                 progress(samples, recording.sample_count)
-            samples += len(block)
+            samples += block.shape[-1]
             yield block
 
     def records(frames: list[Heard]) -> Iterator[Record]:

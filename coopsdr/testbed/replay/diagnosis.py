@@ -11,7 +11,7 @@ from coopsdr._support.errors import InputError
 from coopsdr._support.units import format_hertz
 from coopsdr.receiver.decoder import decibels
 from coopsdr.testbed.config.experiment import Experiment
-from coopsdr.testbed.replay.probing import gives_frames
+from coopsdr.testbed.replay.probing import USUAL_CHANNELS, gives_frames
 from coopsdr.testbed.replay.source import Flags, Source, open_replay
 
 _USUAL_TYPES = ("cf32", "ci16", "ci8", "cu8", "cf64", "ci32", "ci16_be", "cf32_be")
@@ -42,8 +42,8 @@ class _Survey:
             if _NEAR_PEAK * (peak := float(larger.max(initial=0))) > survey.peak:
                 survey.peak, survey.at_peak = peak, 0
             survey.at_peak += int(np.count_nonzero(larger >= _NEAR_PEAK * survey.peak))
-            survey.samples += len(block)
-            survey.not_finite += len(block) - len(finite)
+            survey.samples += block.size
+            survey.not_finite += block.size - len(finite)
             survey.energy += np.vdot(finite, finite).real
             survey.total += finite.sum()
             survey.has_q = survey.has_q or bool(finite.imag.any())
@@ -71,14 +71,15 @@ class _Survey:
 def diagnose(source: Source, experiment: Experiment, found: int, other_kinds: bool = False) -> str:
     """``found`` frames all failed their CRC. Frames of ``other_kinds`` show that the file is read rightly."""
     survey, tuning = _Survey.of(source.recording.blocks()), source.tuning(experiment)
+    count = survey.samples // source.recording.antennas
     read_as = f" of {source.recording.sample_type.name}" if source.recording.sample_type else ""
     outcome = f"{found:,} frames were found, and none passed its CRC," if found else "no frame was found"
-    heading = f"{outcome} in {survey.samples:,} samples{read_as} at {format_hertz(tuning.recorded_rate, 'S/s')}"
+    heading = f"{outcome} in {count:,} samples{read_as} at {format_hertz(tuning.recorded_rate, 'S/s')}"
     if other_kinds:
         return "\n  - ".join([heading, *survey.findings(), "the rate and carrier are right, as other kinds were heard"])
     frame_samples = round(experiment.relayed_waveform().length * tuning.step)
     lines = list(survey.findings())
-    if survey.samples < frame_samples:
+    if count < frame_samples:
         lines.append(f"a frame of this config takes up to {frame_samples:,} samples, more than the recording has")
     cure = _cure(source, experiment) if survey.peak else None
     return "\n  - ".join([heading, *lines, *([cure] if cure else _checklist(source, experiment))])
@@ -104,8 +105,12 @@ def _other_readings(source: Source) -> Iterator[tuple[Flags, str]]:
         return
     # Whatever does not fill a sample may be the odd part of a header, which leaves every sample out of step.
     size = source.path.stat().st_size if source.path.is_file() else 0
-    if 0 < (spare := size - (source.recording.sample_count or 0) * current.size) < current.size:
+    whole = current.size * (source.flags.channels or 1)
+    if 0 < (spare := size - (source.recording.sample_count or 0) * whole) < whole:
         yield replace(source.flags, skip_bytes=spare), f"the file has a header: frames decode with --skip-bytes {spare}"
+    for count in USUAL_CHANNELS if source.flags.channels is None else ():
+        advice = f"the file has {count} channels in turn: frames decode with --channels {count}"
+        yield replace(source.flags, channels=count), advice
     for name in _USUAL_TYPES:
         if name != current.name:
             advice = f"the sample type is wrong: frames decode with --format {name}"

@@ -7,6 +7,7 @@ from coopsdr.receiver.decoder import Decoder, Frame
 from coopsdr.receiver.stream import Stream
 from coopsdr.testbed.config.experiment import Experiment
 
+USUAL_CHANNELS = (2, 4)
 _MOST_SAMPLES = 2**21
 _MOST_FAILURES = 16
 # Many readings of a file are tried, so a frame without a CRC counts only if it is well clear of a false one.
@@ -22,7 +23,7 @@ def gives_frames(blocks: Iterable[Samples], experiment: Experiment) -> bool:
         frames += stream.push(block)
         if any(map(_is_good, frames)):
             return True
-        if (samples := samples + len(block)) > _MOST_SAMPLES or len(frames) > _MOST_FAILURES:
+        if (samples := samples + block.shape[-1]) > _MOST_SAMPLES or len(frames) > _MOST_FAILURES:
             break
     return any(map(_is_good, stream.flush()))
 

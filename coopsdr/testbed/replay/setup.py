@@ -2,15 +2,66 @@
 
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
 
 from coopsdr._support.errors import InputError
 from coopsdr._support.units import format_hertz
 from coopsdr.nodes.protocols.rules import ADDED_RULES, PROTOCOLS
 from coopsdr.testbed.config import build_experiment, load_experiment, parse_assignments
 from coopsdr.testbed.config.experiment import Experiment
-from coopsdr.testbed.replay.probing import gives_frames
-from coopsdr.testbed.replay.source import Notice, Source
+from coopsdr.testbed.replay.probing import USUAL_CHANNELS, gives_frames
+from coopsdr.testbed.replay.source import Flags, Notice, Source, open_replay
 from coopsdr.testbed.replay.tuning import MOST_RATIO
+
+
+def prepare(
+    path: Path,
+    flags: Flags,
+    config: str | None = None,
+    assignments: Sequence[str] = (),
+    detectors: Sequence[str] = (),
+    notice: Notice = warnings.warn,
+) -> tuple[Source, Experiment]:
+    """The recording, with as many channels as the config has antennas, and the config to decode it with."""
+    flags = replace(flags, antennas=_stated_antennas(config, assignments))
+    if flags.pick is not None and flags.pick.isdigit() and flags.channels is None:
+        flags = replace(flags, channels=_unstated_channels(path, flags, config, assignments))
+        if flags.channels:
+            notice(
+                f"frames decode only if {flags.channels} channels take turns, so --channels {flags.channels} is taken"
+            )
+    source = open_replay(path, flags, lambda text: notice(f"warning: {text}"))
+    experiment = experiment_for(source, config, assignments, detectors, notice)
+    if (heard := source.recording.antennas) != experiment.antennas:
+        if flags.pick is None:
+            notice(f"warning: the config has {experiment.antennas} antennas, but the recording gives only {heard}")
+        experiment = experiment.model_copy(update={"antennas": heard})
+    return source, experiment
+
+
+def _stated_antennas(config: str | None, assignments: Sequence[str]) -> int | None:
+    """None leaves it to the recording's own config. A config's mistakes are reported when it is loaded for good."""
+    with suppress(InputError):
+        if config is not None:
+            return load_experiment(config, [*assignments, "receiver.detector=null"]).antennas
+        if "antennas" in (changes := parse_assignments(assignments)):
+            return build_experiment({"antennas": changes["antennas"]}).antennas
+    return None
+
+
+def _unstated_channels(path: Path, flags: Flags, config: str | None, assignments: Sequence[str]) -> int | None:
+    """A pick suggests that a raw file has several channels. How many, if it gives frames only when it is read so."""
+    for channels in (None, *USUAL_CHANNELS):
+        with suppress(InputError):
+            source = open_replay(path, replace(flags, channels=channels, ignore_hash=True), lambda _: None)
+            if not source.recording.is_raw:
+                return None
+            experiment = experiment_for(source, config, assignments, notice=lambda _: None)
+            if gives_frames(source.samples(experiment), experiment):
+                return channels
+    return None
 
 
 def experiment_for(

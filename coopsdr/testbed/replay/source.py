@@ -31,6 +31,9 @@ class Flags:
     swap_iq: bool = False
     ignore_hash: bool = False
     skip_bytes: int | None = None
+    channels: int | None = None
+    antennas: int | None = None
+    """From the config, if it is not the recording's own."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,8 @@ def open_replay(path: Path, flags: Flags | None = None, warn: Notice = warnings.
         pick=flags.pick,
         ignore_hash=flags.ignore_hash,
         skip_bytes=flags.skip_bytes,
+        channels=flags.channels,
+        antennas=flags.antennas,
         warn=warn,
     )
     # A run that was killed before its first sample is still a run.
@@ -109,4 +114,10 @@ def reopen(summary: Mapping[str, Any], experiment: Experiment) -> Recording:
     """The recording that a replay's summary names, as its receiver saw it: at the experiment's rate and carrier."""
     flags = Flags(**{field.name: summary[field.name] for field in fields(Flags) if field.name in summary})
     source = open_replay(Path(summary["recording"]), replace(flags, ignore_hash=True), warn=lambda _: None)
-    return Recording(lambda: source.samples(experiment), None, source.tuning(experiment).rate, experiment.radio.carrier)
+    return Recording(
+        lambda: source.samples(experiment),
+        None,
+        source.tuning(experiment).rate,
+        experiment.radio.carrier,
+        antennas=source.recording.antennas,
+    )

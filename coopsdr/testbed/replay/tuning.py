@@ -1,5 +1,6 @@
 """Brings a recording to the rate and carrier that the receiver expects, and its frames back to its own samples."""
 
+import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -57,23 +58,29 @@ class Tuning:
 
 
 def _swapped(block: Samples) -> Samples:
-    return np.stack([block.imag, block.real], axis=1).view(np.complex64)[:, 0]
+    return np.stack([block.imag, block.real], axis=-1).view(np.complex64)[..., 0]
 
 
 def _shifted(blocks: Iterable[Samples], cycles_per_sample: float) -> Iterator[Samples]:
     turns = 0.0
     for block in blocks:
-        yield shift(block, cycles_per_sample, np.exp(2j * np.pi * turns))
-        turns = (turns + cycles_per_sample * len(block)) % 1
+        rows = [shift(row, cycles_per_sample, np.exp(2j * np.pi * turns)) for row in np.atleast_2d(block)]
+        yield np.reshape(rows, block.shape)
+        turns = (turns + cycles_per_sample * block.shape[-1]) % 1
 
 
 def _resampled(blocks: Iterable[Samples], rate: float, new_rate: float) -> Iterator[Samples]:
     """Flat to 0.45 of the lower rate, with nothing aliased and no delay: output n lies at input n · rate / new_rate."""
     import soxr
 
-    resampler = soxr.ResampleStream(rate, new_rate, 2, "float32", "HQ")
-    for block in blocks:
+    def through(block: Samples, last: bool = False) -> Samples:
         # The filter would spread one NaN over thousands of samples.
-        pairs = np.where(np.isfinite(block), block, 0).astype(np.complex64).view(np.float32).reshape(-1, 2)
-        yield resampler.resample_chunk(pairs).view(np.complex64)[:, 0]
-    yield resampler.resample_chunk(np.zeros((0, 2), np.float32), last=True).view(np.complex64)[:, 0]
+        columns = np.ascontiguousarray(np.atleast_2d(np.where(np.isfinite(block), block, 0)).T, np.complex64)
+        rows = resampler.resample_chunk(columns.view(np.float32), last=last).view(np.complex64).T
+        return np.ascontiguousarray(rows if block.ndim > 1 else rows[0])
+
+    blocks = iter(blocks)
+    if (first := next(blocks, None)) is not None:
+        resampler = soxr.ResampleStream(rate, new_rate, 2 * len(np.atleast_2d(first)), "float32", "HQ")
+        yield from map(through, itertools.chain([first], blocks))
+        yield through(first[..., :0], last=True)

@@ -7,7 +7,7 @@ import pytest
 
 from coopsdr.testbed.config import build_experiment
 from coopsdr.testbed.export import export_relays
-from coopsdr.testbed.replay import Flags, experiment_for, open_replay, replay
+from coopsdr.testbed.replay import Flags, prepare, replay
 from coopsdr.testbed.results.traffic import Traffic
 
 
@@ -28,8 +28,9 @@ def replayed():
 
     def run(path, config=None, assignments=(), detectors=(), **flags):
         notices = []
-        source = open_replay(path, Flags(**flags), notices.append)
-        experiment = experiment_for(source, config and str(config), assignments, detectors, notices.append)
+        source, experiment = prepare(
+            path, Flags(**flags), config and str(config), assignments, detectors, notices.append
+        )
         *frames, summary = replay(source, experiment, detectors, notice=notices.append)
         return Replayed(frames, summary, "\n".join(notices))
 

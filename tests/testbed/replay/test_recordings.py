@@ -10,6 +10,7 @@ import coopsdr
 from coopsdr._support.errors import InputError
 from coopsdr.testbed.config import build_experiment
 from coopsdr.testbed.replay import reopen
+from coopsdr.testbed.replay.tuning import Tuning
 from tests.hop import waveform_of
 from tests.saving import columns, encode, mat, noise, npy, sdriq, sigmf, table, wav
 
@@ -163,3 +164,19 @@ def test_plain_frames_may_have_a_fraction_of_samples_per_symbol(tmp_path, replay
     assert (decoded.payload, decoded.start_sample) == (payload, found["start_sample"])
     with pytest.raises(InputError, match="samples_per_symbol: a fraction"):
         coopsdr.make_frame(build_experiment(tree), payload)
+
+
+def test_raw_channels_are_picked_or_else_advised(tmp_path, air, replayed):
+    (path := tmp_path / "both.ci16").write_bytes(encode(np.ravel([0.5j * air.samples, air.samples], "F"), "ci16"))
+    assert replayed(path, "delay-diversity", channels=2, pick="1").payloads == air.payloads
+    assert "frames decode with --channels 2" in replayed(path, "delay-diversity").notices
+    for pick in "01":
+        result = replayed(path, "delay-diversity", pick=pick)
+        assert result.payloads == air.payloads and result.summary["channels"] == 2 and "is taken" in result.notices
+
+
+@pytest.mark.parametrize("rate", [0.8e6, 1e6, 2.5e6])
+def test_tuning_treats_each_antenna_as_it_does_one(rate):
+    tuning, both = Tuning(rate, 1e6, 1e5, swap_iq=True), np.array([noise(), noise(seed=1)])
+    together = np.hstack(list(tuning.apply(np.array_split(both, 3, axis=1))))
+    np.testing.assert_allclose(together, [np.hstack(list(tuning.apply([row]))) for row in both], atol=1e-4)
