@@ -11,7 +11,7 @@ from coopsdr._support.errors import InputError
 from coopsdr._support.units import format_hertz
 from coopsdr.receiver.decoder import decibels
 from coopsdr.testbed.config.experiment import Experiment
-from coopsdr.testbed.replay.probing import USUAL_CHANNELS, gives_frames
+from coopsdr.testbed.replay.probing import USUAL_CHANNELS, first_frames, gives_frames, is_clean
 from coopsdr.testbed.replay.source import Flags, Source, open_replay
 
 _USUAL_TYPES = ("cf32", "ci16", "ci8", "cu8", "cf64", "ci32", "ci16_be", "cf32_be")
@@ -77,12 +77,24 @@ def diagnose(source: Source, experiment: Experiment, found: int, other_kinds: bo
     heading = f"{outcome} in {count:,} samples{read_as} at {format_hertz(tuning.recorded_rate, 'S/s')}"
     if other_kinds:
         return "\n  - ".join([heading, *survey.findings(), "the rate and carrier are right, as other kinds were heard"])
+    if found and (reason := _clean_but_unchecked(source, experiment)):
+        return "\n  - ".join([heading, *survey.findings(), reason])
     frame_samples = round(experiment.relayed_waveform().length * tuning.step)
     lines = list(survey.findings())
-    if count < frame_samples:
+    if count < frame_samples and not found:
         lines.append(f"a frame of this config takes up to {frame_samples:,} samples, more than the recording has")
     cure = _cure(source, experiment) if survey.peak else None
     return "\n  - ".join([heading, *lines, *([cure] if cure else _checklist(source, experiment))])
+
+
+def _clean_but_unchecked(source: Source, experiment: Experiment) -> str | None:
+    """Someone else's frames may fail their check with every bit right."""
+    if experiment.frame.scheme != "wifi":
+        return None
+    frames = list(first_frames(source.samples(experiment), experiment))
+    if 2 * sum(map(is_clean, frames)) <= len(frames):
+        return None
+    return "the frames are clean, so the sender probably adds no FCS, as signal generators do. The payloads are whole"
 
 
 def _cure(source: Source, experiment: Experiment) -> str | None:

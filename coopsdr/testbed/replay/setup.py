@@ -11,9 +11,11 @@ from coopsdr._support.units import format_hertz
 from coopsdr.nodes.protocols.rules import ADDED_RULES, PROTOCOLS
 from coopsdr.testbed.config import build_experiment, load_experiment, parse_assignments
 from coopsdr.testbed.config.experiment import Experiment
-from coopsdr.testbed.replay.probing import USUAL_CHANNELS, gives_frames
+from coopsdr.testbed.replay.probing import USUAL_CHANNELS, first_frames, gives_frames, is_clean
 from coopsdr.testbed.replay.source import Flags, Notice, Source, open_replay
 from coopsdr.testbed.replay.tuning import MOST_RATIO
+
+_WIFI_CLOCKS_HZ = (20e6, 10e6, 5e6)
 
 
 def prepare(
@@ -86,6 +88,8 @@ def experiment_for(
             f"{format_hertz(described.radio.sample_rate, 'S/s')}; give the true one with --sample-rate"
         )
     experiment = _tuned(source, described)
+    if experiment.frame.scheme == "wifi":
+        experiment = _at_its_clock(source, experiment, notice)
     _announce(source, described, experiment, notice)
     return experiment
 
@@ -127,6 +131,20 @@ def _tuned(source: Source, described: Experiment) -> Experiment:
     ):
         return at_defaults
     return as_recorded
+
+
+def _at_its_clock(source: Source, experiment: Experiment, notice: Notice) -> Experiment:
+    """802.11p and j, and many an SDR's transmitter, send the same frames at a slower clock."""
+    stated, recorded = experiment.radio.sample_rate, source.tuning(experiment).recorded_rate
+    others = [rate for rate in dict.fromkeys((recorded, *_WIFI_CLOCKS_HZ)) if stated != rate <= recorded]
+    for rate in [stated, *others] if source.recording.sample_rate else ():
+        clocked = experiment.model_copy(update={"radio": experiment.radio.model_copy(update={"sample_rate": rate})})
+        frames = first_frames(source.samples(clocked), clocked) if source.tuning(clocked).is_within_reach else ()
+        if any(frame.contents.crc_ok or is_clean(frame) for frame in frames):
+            if rate != stated:
+                notice(f"these frames are clocked at {format_hertz(rate, 'S/s')}, so radio.sample_rate is set to that")
+            return clocked
+    return experiment
 
 
 def _announce(source: Source, described: Experiment, experiment: Experiment, notice: Notice) -> None:

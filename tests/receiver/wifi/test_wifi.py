@@ -4,9 +4,10 @@ import zlib
 
 import numpy as np
 import pytest
+from scipy.signal import resample_poly
 
 from coopsdr.air.randomness import complex_normal
-from coopsdr.testbed.replay import experiment_for, open_replay, replay
+from coopsdr.testbed.replay import Flags, experiment_for, open_replay, prepare, replay
 from coopsdr.waveform.mixer import shift
 from coopsdr.waveform.resample import resample
 from tests.cli import records
@@ -175,3 +176,32 @@ def test_replay_says_what_it_passed_over(tmp_path):
     (summary,) = replay(source, experiment_for(source, "wifi"), notice=notices.append)
     assert summary["passed_over"] == {"802.11n": 1} and "passed over 1 802.11n frame" in notices[0]
     assert "Check --config" not in notices[1]
+
+
+def test_weak_frames_at_the_lowest_rate_are_taken_for_no_later_kind():
+    decoder, sent = decoder_of(WAVEFORM), [np.pad(transmit(psdu_of(20, seed), 6), 200) for seed in range(200)]
+    assert sum(ok for _, ok in received(decoder, np.concatenate(sent), snr_db=1)) >= 198
+    assert not decoder.front_end.passed_over
+
+
+def replayed(path, samples, rate=None):
+    (np.pad(samples, 300) + complex_normal(np.random.default_rng(0), len(samples) + 600, 1e-3)).tofile(path)
+    notices = []
+    source, experiment = prepare(path, Flags(sample_rate=rate), "wifi", notice=notices.append)
+    *frames, _ = replay(source, experiment, notice=notices.append)
+    return [(bytes.fromhex(frame["payload_hex"]), frame["crc_ok"]) for frame in frames], "\n".join(notices)
+
+
+@pytest.mark.parametrize(("clock", "oversampling"), [(10, 1), (10, 2), (5, 4), (2, 1), (20, 2)])
+def test_frames_at_another_clock_are_found_at_it(tmp_path, clock, oversampling):
+    samples = resample_poly(transmit(psdu := psdu_of(100), 12), oversampling, 1).astype(np.complex64)
+    frames, notices = replayed(tmp_path / "a.cf32", samples, 1e6 * clock * oversampling)
+    assert frames == [(psdu, True)] and (f"clocked at {clock} MS/s" in notices) == (clock != 20)
+
+
+@pytest.mark.parametrize("is_clean", [True, False])
+def test_only_clean_frames_are_said_to_have_no_fcs(tmp_path, is_clean):
+    sent = transmit(psdu_of(204)[:-4], 54)
+    frames, notices = replayed(tmp_path / "a.cf32", sent if is_clean else 0.15 * sent)
+    assert [ok for _, ok in frames] == [False]
+    assert ("adds no FCS" in notices) == is_clean != ("strength" in notices)

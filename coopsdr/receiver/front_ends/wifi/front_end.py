@@ -30,6 +30,9 @@ _SIGNAL, _DATA = 2, 3
 _FCS_BYTES = 4
 # The share of a long training's power that repeats at an SNR of 0 dB is 0.5.
 _LEAST_REPETITION = 0.35
+# The middles of the first rows from that of the long training, in rows, and the drifts that are tried, in radians.
+_ROW_TIMES, _TURNS_PER_ROW = np.array([1.3, 2.3, 3.3]), np.linspace(-0.45, 0.45, 19)
+_TURNED_ROWS = {None: (1, 1, 1), "802.11n": (1, -1, -1), "802.11ac": (1, 1, -1)}
 
 
 @dataclass(kw_only=True, eq=False)
@@ -176,7 +179,8 @@ def _later_kind(tones: Complexes, weights: Floats, announces_base_rate: bool) ->
         return "802.11n"
     if not announces_base_rate or alignments[0] < 0:
         return None
+    # What a weak training leaves of the CFO also turns the rows, but each by more than the last.
+    untwisted = (tones**2 @ weights * np.exp(-2j * np.outer(_TURNS_PER_ROW, _ROW_TIMES))).real
+    kind = max(_TURNED_ROWS, key=lambda kind: (untwisted @ _TURNED_ROWS[kind]).max()) if alignments.min() < 0 else None
     products = tones[0].real * tones[1].real
-    if alignments[1] >= 0 and products @ weights > 0.8 * np.abs(products) @ weights:
-        return "802.11ax"
-    return "802.11n" if alignments[1] < 0 else "802.11ac" if alignments[2] < 0 else None
+    return "802.11ax" if kind != "802.11n" and products @ weights > 0.8 * np.abs(products) @ weights else kind
