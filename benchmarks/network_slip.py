@@ -23,7 +23,7 @@ from pathlib import Path
 SETTINGS = ["radio.backend=virtual-pluto", "air.pace=clock", "air.snr_db=35", "air.fading=none", "frames=320"]
 STALL = """
 import signal, time, types, coopsdr
-from coopsdr.air.virtual_pluto import bench
+from coopsdr.air.virtual import bench
 bench.time = types.SimpleNamespace(monotonic=lambda: time.monotonic() / {slow})
 coopsdr.detector("unused")(lambda observation: None)
 signal.signal(signal.SIGUSR1, lambda *_: time.sleep({seconds}))

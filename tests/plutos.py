@@ -7,8 +7,9 @@ from contextlib import contextmanager, suppress
 import numpy as np
 
 from coopsdr.air.process import warm_medium
-from coopsdr.air.virtual_pluto.bench import LOCKSTEP, Bench
-from coopsdr.air.virtual_pluto.server import serving
+from coopsdr.air.virtual import makes
+from coopsdr.air.virtual.bench import LOCKSTEP
+from coopsdr.air.virtual.server import serving
 from coopsdr.testbed.config import build_experiment
 
 FLAWLESS = {"air.snr_db": 60, "air.ppm": 0, "air.fading": "none", "air.phase_noise_deg": 0} | dict.fromkeys(
@@ -31,7 +32,7 @@ def peak_hz(samples, rate=1e6):
 
 def new_bench(changes=None, pace=LOCKSTEP):
     experiment = build_experiment({}, changes)
-    return Bench(warm_medium(experiment), experiment.seed, pace)
+    return makes.new_bench(experiment, warm_medium(experiment), pace)
 
 
 @contextmanager

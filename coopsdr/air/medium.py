@@ -93,7 +93,22 @@ class Medium:
             # The quantiser adds the rest of the noise that `air.snr_db` asks for.
             thermal = max(antenna.noise_power - QUANTISATION_NOISE, 0.1 * antenna.noise_power)
             row[:] = complex_normal(antenna.noise, count, thermal * rate / self._nominal_rate)
-        seconds = (station.crystal.true(start), station.crystal.true(start + count / rate))
+        if station.hears:
+            self.add_arrivals(total, node, start)
+        if station.agc_db:
+            headroom_db = 20 * math.log10(_AGC_PEAK / max(float(np.abs(total).max()), 1e-9))
+            station.rx.gain_db = min(max(round(DEFAULT_RX_GAIN_DB + headroom_db), station.agc_db[0]), station.agc_db[1])
+        station.rx_chain.hear(total, rate, amplitude(station.rx.gain_db - DEFAULT_RX_GAIN_DB))
+        total[1:2] *= np.float32(amplitude(station.second_gain_db))
+        for row in total if station.tracks_quadrature and station.settings.unsteady_quadrature else ():
+            mistrack_quadrature(row)
+        total += np.float32(amplitude(station.settings.dc_dbc) * math.sqrt(USUAL_LEVEL))
+        return quantise(total if len(total) > 1 else total[0])
+
+    def add_arrivals(self, total: Samples, node: str, start: float) -> None:
+        """Add to ``total``, (antenna, sample), what reaches the antennas of ``node``, before its receiver's flaws."""
+        station = self.stations[node]
+        seconds = (station.crystal.true(start), station.crystal.true(start + total.shape[1] / station.rx.sample_rate))
         for sender in self.stations:
             self._links[sender, node].add_to(total, seconds)
         if self._interference:
@@ -102,14 +117,6 @@ class Medium:
             for row, antenna in zip(total, station.antennas, strict=True):
                 ear = Ear(node, seconds, (first, last), self._signal[node], antenna.noise, antenna.gain * antenna.turn)
                 self._interference.add_to(row, ear)
-        if station.agc_db:
-            headroom_db = 20 * math.log10(_AGC_PEAK / max(float(np.abs(total).max()), 1e-9))
-            station.rx.gain_db = min(max(round(DEFAULT_RX_GAIN_DB + headroom_db), station.agc_db[0]), station.agc_db[1])
-        station.rx_chain.hear(total, rate, amplitude(station.rx.gain_db - DEFAULT_RX_GAIN_DB))
-        for row in total if station.tracks_quadrature and station.settings.unsteady_quadrature else ():
-            mistrack_quadrature(row)
-        total += np.float32(amplitude(station.settings.dc_dbc) * math.sqrt(USUAL_LEVEL))
-        return quantise(total if len(total) > 1 else total[0])
 
     def forget(self, seconds: float) -> None:
         """No radio will receive anything from before this true time."""

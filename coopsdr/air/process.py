@@ -5,7 +5,7 @@ import numpy as np
 from coopsdr._support.arrays import when_compiling
 from coopsdr.air.medium import Medium
 from coopsdr.air.sim_server import SimServer
-from coopsdr.air.virtual_pluto.network import PlutoServer
+from coopsdr.air.virtual.network import VirtualServer
 from coopsdr.air.world import World
 from coopsdr.nodes.control import Control
 from coopsdr.nodes.messages import Compiling, Configure
@@ -17,7 +17,7 @@ def run_air(control: Control) -> None:
     world = World.model_validate(control.expect(Configure).settings)
     with when_compiling(lambda: control.send(Compiling())):
         medium = warm_medium(world)
-    server = SimServer if world.radio.backend == "sim" else PlutoServer
+    server = SimServer if world.radio.backend == "sim" else VirtualServer
     server(world, medium, control).serve()
 
 

@@ -65,6 +65,10 @@ class Imperfections(Settings):
     """Virtual Plutos: report no serial number, as some clones do."""
     unsteady_quadrature: bool = False
     """Virtual Plutos: while quadrature tracking is on, a real-valued signal near zero CFO is heard to oscillate."""
+    pluto_mode: Literal["1r1t", "2r2t"] | None = None
+    """Virtual Plutos: whether they have one receiver and transmitter or two. By default what `antennas` needs."""
+    left_over: bool = False
+    """Virtual Plutos: start in a random state that other programs could have left, and not as after power-on."""
 
 
 class _Overrides(Settings):

@@ -63,6 +63,10 @@ class Station:
     extra_leak_db: float = 0.0
     """From a transmit calibration that was made at another carrier or gain."""
     tracks_quadrature: bool = False
+    hears: bool = True
+    """Whether the receiver's oscillator runs and its input is the cabled one. If not, it gives its own noise."""
+    second_gain_db: float = 0.0
+    """Of the second antenna's receiver, against the first's."""
     pieces: deque[Piece] = field(default_factory=deque)
     gains: dict[str, list[Complexes]] = field(default_factory=dict)
     faded_at: float = -np.inf

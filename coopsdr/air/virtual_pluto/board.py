@@ -10,25 +10,30 @@ from contextlib import suppress
 import numpy as np
 
 from coopsdr._support.arrays import Samples
+from coopsdr.air.hardware import amplitude
 from coopsdr.air.medium import Medium
-from coopsdr.air.virtual_pluto.converters import Converter, Receiver, Transmitter
+from coopsdr.air.randomness import generator_for
+from coopsdr.air.virtual_pluto.converters import Buffered, Receiver, Transmitter
 from coopsdr.air.virtual_pluto.description import (
     CRYSTAL_HZ,
     PHY,
     PLACES,
-    POWER_ON,
     RX_CORE,
     TX_CORE,
     XADC,
     File,
+    attributes_of,
     context_xml,
 )
+from coopsdr.air.virtual_pluto.left_over import left_over_state
 from coopsdr.nodes.radios.pluto.device import OVERFLOW, STATUS_REGISTER, UNDERFLOW
 from coopsdr.nodes.radios.pluto.limits import BANDWIDTHS, SAMPLE_RATES, rx_gains_db
 
 _RX, _TX = PLACES[PHY, "INPUT", "voltage0"], PLACES[PHY, "OUTPUT", "voltage0"]
+_RX2, _TX2 = PLACES[PHY, "INPUT", "voltage1"], PLACES[PHY, "OUTPUT", "voltage1"]
 _RX_LO, _TX_LO = PLACES[PHY, "OUTPUT", "RX_LO"], PLACES[PHY, "OUTPUT", "TX_LO"]
-_TONES = [PLACES[TX_CORE, "OUTPUT", f"altvoltage{n}"] for n in range(4)]
+_TONES = [PLACES[TX_CORE, "OUTPUT", f"altvoltage{n}"] for n in range(8)]
+_MODE = File(PHY, "ensm_mode")
 _CORES = {RX_CORE: PLACES[RX_CORE, "INPUT", "voltage0"], TX_CORE: PLACES[TX_CORE, "OUTPUT", "voltage0"]}
 _FILTER_SWITCHES = (_RX["filter_fir_en"], _TX["filter_fir_en"], File(PHY, "in_out_voltage_filter_fir_en"))
 _READ_ONLY = re.compile(r".*_available|.*_path_rates|rssi|input|gaininfo_rx.|length_align_bytes|samples_pps")
@@ -50,22 +55,36 @@ class Board:
         self.node = node
         self._station = medium.stations[node]
         settings, serial = self._station.settings, f"virtual-{node}-{secrets.token_hex(4)}"
-        self.xml = context_xml("" if settings.blank_serial else serial, "v" + settings.firmware.removeprefix("v"))
+        self.radios = int(settings.pluto_mode[0]) if settings.pluto_mode else min(len(self._station.antennas), 2)
+        firmware = "v" + settings.firmware.removeprefix("v")
+        self.xml = context_xml("" if settings.blank_serial else serial, firmware, self.radios)
         self._firmware = tuple(map(int, settings.firmware.removeprefix("v").split(".")))
         self.calibrated_at: tuple[float, float] | None = None
         """The carrier and the gain of the last transmit calibration since power-on."""
         self.receiver, self.transmitter = Receiver(medium, node, seed), Transmitter(medium, node, seed)
-        self.converters: dict[str, Converter] = {RX_CORE: self.receiver, TX_CORE: self.transmitter}
-        self._values = dict(POWER_ON)
+        self.converters: dict[str, Buffered] = {RX_CORE: self.receiver, TX_CORE: self.transmitter}
+        self.transmitter.on_close = lambda: self.write(_TONES[0], "raw", "1")
+        self.places, self._values = attributes_of(self.radios)
         self._filter_decimation = 0
         self._core_decimation = dict.fromkeys(_CORES, 1)
         self._addresses = dict.fromkeys((PHY, *_CORES), 0)
+        if settings.left_over:
+            state = left_over_state(generator_for(seed, f"left-over/{node}"))
+            self._values |= {file: value for file, value in state.items() if file in self._values}
         self._station.rx.gain_db = self._get(_RX["hardwaregain"])
         self._apply()
 
     @property
     def muted(self) -> bool:
         return not self._station.keyed
+
+    @property
+    def is_lining_up(self) -> bool:
+        idle = bool(self.transmitter.clients) and not self.transmitter.running
+        return idle and self.receiver.running and not self.receiver.asked
+
+    def uri(self, host: str, port: int) -> str:
+        return f"ip:{host}:{port}"
 
     def read(self, place: Mapping[str, File], name: str) -> str:
         file = place[name]
@@ -82,6 +101,8 @@ class Board:
         file = place[name]
         if file.device == XADC or _READ_ONLY.fullmatch(name):
             raise refusal(errno.EACCES)
+        if self._values[_MODE] == "sleep" and (name == "hardwaregain" or place in (_RX_LO, _TX_LO)):
+            raise refusal()
         try:
             if name == "direct_reg_access":
                 self._access_register(file.device, *(int(word, 0) for word in text.split()[:2] or [""]))
@@ -125,8 +146,11 @@ class Board:
                 if file == _TX_LO[name] and abs(self._get(file) - self._station.tx.carrier) > _LONG_RETUNE_HZ:
                     with suppress(OSError):
                         self._calibrate()
-            case "hardwaregain" if file == _TX[name]:
+            case "hardwaregain" if file in (_TX[name], _TX2[name]):
                 values[file] = f"{int(4 * _within(text, available)) / 4:.6f} dB"
+            case "hardwaregain" if file == _RX2[name]:
+                if self._values[_RX2["gain_control_mode"]] == "manual":
+                    values[file] = f"{int(_within(text, values[_RX['hardwaregain_available']] or '')):.6f} dB"
             case "hardwaregain":
                 if self._values[_RX["gain_control_mode"]] == "manual":
                     self._station.rx.gain_db = int(_within(text, available))
@@ -137,7 +161,7 @@ class Board:
             case "gain_control_mode" | "rf_port_select" | "calib_mode" | "ensm_mode" | "trx_rate_governor":
                 values[file] = available.split()[available.split().index(text)]
             case "raw" if file.device == TX_CORE:
-                values.update({tone[name]: str(int(bool(_number(text)))) for tone in _TONES})
+                values.update({tone[name]: str(int(bool(_number(text)))) for tone in _TONES[: 4 * self.radios]})
             case "scale" if file.device == TX_CORE:
                 values[file] = f"{_within(text, '[-1 0 1]'):.6f}"
             case "loopback" | "bist_tone" | "bist_prbs" if _number(text):
@@ -178,13 +202,28 @@ class Board:
         station.rx.gain_db = min(max(station.rx.gain_db, low), high)
         station.agc_db = None if values[_RX["gain_control_mode"]] == "manual" else (low, high)
         station.tx.gain_db = self._get(_TX["hardwaregain"])
-        station.keyed = not self._get(_TX_LO["powerdown"]) and values[File(PHY, "ensm_mode")] == "fdd"
+        cabled = values[_RX["rf_port_select"]] == "A_BALANCED", values[_TX["rf_port_select"]] == "A"
+        station.keyed = not self._get(_TX_LO["powerdown"]) and values[_MODE] == "fdd" and cabled[1]
+        station.hears = not self._get(_RX_LO["powerdown"]) and values[_MODE] == "fdd" and cabled[0]
         carrier, gain_db = self.calibrated_at or (station.tx.carrier, station.tx.gain_db)
         stale = abs(station.tx.carrier - carrier) > _CALIBRATED_HZ or station.tx.gain_db > gain_db + _CALIBRATED_DB
         station.extra_leak_db = _UNCALIBRATED_LEAK_DB * stale
+        if self.radios == 2:
+            self._apply_second()
+        for core, direction in ((RX_CORE, "INPUT"), (TX_CORE, "OUTPUT")):
+            for n in range(2 * self.radios):
+                self.converters[core].scales[n] = self._get(PLACES[core, direction, f"voltage{n}"]["calibscale"])
         station.tracks_quadrature = bool(self._get(_RX["quadrature_tracking_en"]))
-        sounding = any(self._get(tone["raw"]) and self._get(tone["scale"]) for tone in _TONES)
+        sounding = any(self._get(tone["raw"]) and self._get(tone["scale"]) for tone in _TONES[:4])
         self.transmitter.tones = self._tones if sounding else None
+
+    def _apply_second(self) -> None:
+        """The second transmitter is on no cable, but its carrier gets out as the first one's does."""
+        station, values = self._station, self._values
+        values[_RX2["hardwaregain_available"]] = values[_RX["hardwaregain_available"]]
+        station.second_gain_db = self._get(_RX2["hardwaregain"]) - station.rx.gain_db
+        louder = amplitude(self._get(_TX2["hardwaregain"]) - station.tx.gain_db)
+        station.extra_leak_db = 20 * math.log10(math.hypot(amplitude(station.extra_leak_db), louder))
 
     def _tones(self, first: int, count: int) -> Samples:
         """The transmit core's own generators: two sines on I and two on Q."""
@@ -192,7 +231,7 @@ class Board:
         waves = [
             self._get(tone["scale"])
             * np.sin(2 * np.pi * (self._get(tone["frequency"]) * seconds + self._get(tone["phase"]) / 360_000))
-            for tone in _TONES
+            for tone in _TONES[:4]
         ]
         return (waves[0] + waves[1] + 1j * (waves[2] + waves[3])).astype(np.complex64)
 

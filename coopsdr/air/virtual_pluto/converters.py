@@ -1,7 +1,6 @@
-"""A virtual Pluto's two buffer queues, between its client and the medium. Arguments and results are in true time."""
+"""A virtual Pluto's two buffer queues, between its client and the medium."""
 
 import math
-from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
 
@@ -11,34 +10,22 @@ from coopsdr._support.arrays import Samples
 from coopsdr.air.medium import Medium
 from coopsdr.air.randomness import generator_for
 from coopsdr.air.station import Tuning
+from coopsdr.air.virtual.parts import MOST_AT_ONCE, Converter, Input, Output
 
-_MOST_AT_ONCE = 32768
 _MOST_LATENCY_SECONDS = 0.002
 
 
-class Converter(ABC):
+class Buffered(Converter):
     def __init__(self, medium: Medium, node: str, tuning: Tuning, latencies: np.random.Generator) -> None:
-        self._medium, self._node, self.tuning = medium, node, tuning
-        self._crystal = medium.stations[node].crystal
+        super().__init__(medium, node, tuning)
+        self._crystal = self._station.crystal
         self._latencies = latencies
-        self._time = 0.0
-        """When the next sample passes, by the radio's crystal."""
         self._flagged = False
         self.clients: set[object] = set()
         """Those who have the buffer open. As iiod does, it lets several share one, and they then take turns."""
-        self.running = False
         self.buffers = 4
-        self.block_samples = _MOST_AT_ONCE
-        self.position = 0
-        """Samples that have passed since the buffer was opened."""
-
-    @property
-    def seconds(self) -> float:
-        return self._crystal.true(self._time)
-
-    @property
-    def true_rate(self) -> float:
-        return self.tuning.sample_rate * self._crystal.speed(self.seconds)
+        self.scales = np.ones(4)
+        """The core's `calibscale`, on I and Q of each channel."""
 
     @property
     def has_lost(self) -> bool:
@@ -70,24 +57,18 @@ class Converter(ABC):
         self._time = max(self._time, self._crystal.shown(earliest) + latency)
         self._flagged, self.running = self.has_lost, True
 
-    @property
-    @abstractmethod
-    def is_ready(self) -> bool:
-        """Whether the client has kept up, so that the stream can go on."""
-
     def _pass(self, count: int) -> None:
         self._time += count / self.tuning.sample_rate
         self.position += count
 
 
-class Receiver(Converter):
+class Receiver(Buffered, Input):
     def __init__(self, medium: Medium, node: str, seed: int) -> None:
         super().__init__(medium, node, medium.stations[node].rx, generator_for(seed, f"rx-latency/{node}"))
         self.blocks: deque[np.typing.NDArray[np.int16]] = deque()
+        """Each has a row for each sample, and I and Q of both channels as its columns."""
         self.asked = False
         """Whether the client is waiting for a block."""
-        self.deaf = False
-        """Gives zeros, which cost nothing, to a client that reads only to keep time."""
         self._parts: list[np.typing.NDArray[np.int16]] = []
 
     @property
@@ -97,7 +78,6 @@ class Receiver(Converter):
 
     @property
     def due(self) -> float:
-        """When the next part of a block is complete, or, with no buffer to put it in, when it would begin."""
         return self._crystal.true(self._time + self.is_ready * self._next_count() / self.tuning.sample_rate)
 
     @property
@@ -109,24 +89,25 @@ class Receiver(Converter):
         self.blocks.clear()
         self._parts, self.asked = [], False
 
-    def step(self) -> bool:
-        """Receive the next part. Returns whether it ends a block."""
+    def step(self) -> None:
+        """Receive the next part of a block."""
         count = self._next_count()
-        self._parts.append(
-            np.zeros(2 * count, np.int16) if self.deaf else self._medium.receive(self._node, self._time, count)
-        )
+        part = np.zeros((count, 4), np.int16)
+        if not self.deaf:
+            antennas = self._medium.receive(self._node, self._time, count).reshape(-1, count, 2)
+            for channel, heard in enumerate(antennas[:2]):
+                part.view(np.int32)[:, channel] = heard.view(np.int32)[:, 0]
+        self._parts.append(part if (self.scales == 1).all() else (part * self.scales).astype(np.int16))
         self._pass(count)
-        if self.position % self.block_samples:
-            return False
-        self.blocks.append(np.concatenate(self._parts))
-        self._parts, self.asked = [], False
-        return True
+        if self.position % self.block_samples == 0:
+            self.blocks.append(np.concatenate(self._parts))
+            self._parts, self.asked = [], False
 
     def _next_count(self) -> int:
-        return min(self.block_samples - self.position % self.block_samples, _MOST_AT_ONCE)
+        return min(self.block_samples - self.position % self.block_samples, MOST_AT_ONCE)
 
 
-class Transmitter(Converter):
+class Transmitter(Buffered, Output):
     def __init__(self, medium: Medium, node: str, seed: int) -> None:
         super().__init__(medium, node, medium.stations[node].tx, generator_for(seed, f"tx-latency/{node}"))
         self.blocks: deque[Samples] = deque()
@@ -134,6 +115,7 @@ class Transmitter(Converter):
         self.cycle: Samples | None = None
         self.tones: Callable[[int, int], Samples] | None = None
         """Gives samples by their position and count. They go out while no buffer is open."""
+        self.on_close: Callable[[], None] = lambda: None
 
     @property
     def is_endless(self) -> bool:
@@ -149,27 +131,30 @@ class Transmitter(Converter):
         return len(self.blocks) < max(self.buffers - 1, 1)
 
     def close(self) -> None:
+        if self.clients:
+            self.on_close()
         super().close()
         self.blocks.clear()
         self.cyclic, self.cycle = False, None
 
     def send_queued(self) -> None:
         block = self.blocks.popleft()
-        if len(block) > _MOST_AT_ONCE:
-            self.blocks.appendleft(block[_MOST_AT_ONCE:])
-        self._send(block[:_MOST_AT_ONCE])
+        if len(block) > MOST_AT_ONCE:
+            self.blocks.appendleft(block[MOST_AT_ONCE:])
+        self._send(block[:MOST_AT_ONCE])
 
     def send_endless(self, now: float, until: float) -> None:
-        """Only what will be heard, and no further ahead than that, so that a new setting is heard at once."""
         rate = self.tuning.sample_rate
         self._pass(max(math.floor((self._crystal.shown(now) - self._time) * rate), 0))
-        count = min(max(math.ceil((self._crystal.shown(until) - self._time) * rate), 1), _MOST_AT_ONCE)
+        count = min(max(math.ceil((self._crystal.shown(until) - self._time) * rate), 1), MOST_AT_ONCE)
         if self.cycle is not None:
             self._send(self.cycle[(self.position + np.arange(count)) % len(self.cycle)])
         elif self.tones is not None:
             self._send(self.tones(self.position, count))
 
     def _send(self, samples: Samples) -> None:
-        if self._medium.stations[self._node].keyed:
+        if (self.scales != 1).any():
+            samples = (samples.real * self.scales[0] + 1j * samples.imag * self.scales[1]).astype(np.complex64)
+        if self._station.keyed:
             self._medium.transmit(self._node, self._time, samples)
         self._pass(len(samples))

@@ -47,7 +47,7 @@ class _Device:
     debug: Values = field(default_factory=dict)
 
 
-def _transceiver() -> _Device:
+def _transceiver(radios: int) -> _Device:
     both = {"filter_fir_en": "0", "rf_bandwidth": "18000000", "sampling_frequency": "30720000"}
     both |= {"sampling_frequency_available": "[2083333 1 61440000]"}
     ports = [f"{port}_BALANCED" for port in "ABC"] + [f"{port}_{pin}" for port in "ABC" for pin in "NP"]
@@ -66,8 +66,8 @@ def _transceiver() -> _Device:
     oscillator |= {"fastlock_recall": None, "fastlock_save": "0 " + ",".join("0" * 16)}
     oscillator |= {"frequency_available": "[325000000 1 3800000000]"}
     channels = [
-        _Channel("input", "voltage0", receiver, inputs),
-        _Channel("output", "voltage0", transmitter, outputs),
+        *(_Channel("input", f"voltage{n}", receiver, inputs) for n in range(radios)),
+        *(_Channel("output", f"voltage{n}", transmitter, outputs) for n in range(radios)),
         _Channel("output", "altvoltage0", oscillator | {"frequency": "2400000000"}, name="RX_LO"),
         _Channel("output", "altvoltage1", oscillator | {"frequency": "2450000000"}, name="TX_LO"),
         _Channel("input", "out", {"voltage_filter_fir_en": "0"}),
@@ -108,34 +108,41 @@ def _supply_monitor() -> _Device:
     return _Device(XADC, channels, {"sampling_frequency": "961538"})
 
 
-def _cores() -> list[_Device]:
+def _cores(radios: int) -> list[_Device]:
     """The FPGA's ends of the two streams."""
     rate = {"sampling_frequency": "30720000"}
     rates = rate | {"sampling_frequency_available": "30720000 3840000 "}
     trim = {"calibphase": "0.000000", "calibscale": "1.000000"}
     buffer = {"data_available": "0", "length_align_bytes": "8", "watermark": "2048"}
-    register = {"direct_reg_access": "0x0"}
-    outputs = [_Channel("output", f"voltage{n}", trim, rates, sample_format="le:S16/16>>0") for n in (0, 1)]
-    for n, name in enumerate(("TX1_I_F1", "TX1_I_F2", "TX1_Q_F1", "TX1_Q_F2")):
+    register, parts = {"direct_reg_access": "0x0"}, range(2 * radios)
+    outputs = [_Channel("output", f"voltage{n}", trim, rates, sample_format="le:S16/16>>0") for n in parts]
+    for n, name in enumerate(f"TX{k + 1}_{part}_F{tone}" for k in range(radios) for part in "IQ" for tone in "12"):
         tone = {"frequency": "9279985", "phase": "90000" if "_I_" in name else "0", "raw": "1", "scale": "0.000000"}
         outputs.append(_Channel("output", f"altvoltage{n}", tone, rate, name))
     own, shared = trim | {"calibbias": "0"}, {**rates, "samples_pps": None}
-    inputs = [_Channel("input", f"voltage{n}", own, shared, sample_format="le:S12/16>>0") for n in (0, 1)]
+    inputs = [_Channel("input", f"voltage{n}", own, shared, sample_format="le:S12/16>>0") for n in parts]
     return [
         _Device(TX_CORE, outputs, buffer=buffer, debug=register),
         _Device(RX_CORE, inputs, buffer=buffer, debug=register | {"pseudorandom_err_check": "CH0 : PN9 : Out of Sync"}),
     ]
 
 
-_DEVICES = {f"iio:device{n}": device for n, device in enumerate([_transceiver(), _supply_monitor(), *_cores()])}
+def _devices(radios: int) -> dict[str, _Device]:
+    devices = [_transceiver(radios), _supply_monitor(), *_cores(radios)]
+    return {f"iio:device{n}": device for n, device in enumerate(devices)}
 
-DEVICE_NAMES = {alias: device.name for id, device in _DEVICES.items() for alias in (id, device.name)}
+
+DEVICE_NAMES = {alias: device.name for id, device in _devices(1).items() for alias in (id, device.name)}
 
 
-def _index() -> tuple[dict[tuple[str, ...], dict[str, File]], dict[File, str | None]]:
+def attributes_of(radios: int) -> tuple[dict[tuple[str, ...], dict[str, File]], dict[File, str | None]]:
+    """The files of each group of attributes, under the words by which iiod names it, and each file's first value.
+
+    ``radios`` is 2 for a board in the mode 2r2t, which has a second receiver and transmitter, and otherwise 1.
+    """
     places: dict[tuple[str, ...], dict[str, File]] = {}
     values: dict[File, str | None] = {}
-    for device in _DEVICES.values():
+    for device in _devices(radios).values():
         groups: dict[tuple[str, ...], list[tuple[str, str, str | None]]] = {
             (): [(name, name, value) for name, value in device.attributes.items()],
             ("BUFFER",): [(name, f"buffer/{name}", value) for name, value in device.buffer.items()],
@@ -150,8 +157,8 @@ def _index() -> tuple[dict[tuple[str, ...], dict[str, File]], dict[File, str | N
     return places, values
 
 
-PLACES, POWER_ON = _index()
-"""The files of each group of attributes, under the words by which iiod names it, and the value of each file."""
+PLACES, _ = attributes_of(2)
+"""All that any board has."""
 
 # libiio validates the description, and so needs its grammar.
 _CHILDREN = {
@@ -171,7 +178,7 @@ _FIELDS = {
 }
 
 
-def context_xml(serial: str, firmware: str) -> str:
+def context_xml(serial: str, firmware: str, radios: int) -> str:
     root = Element("context", name="network", description="A virtual Pluto, simulated by coopsdr")
     for name, value in {
         "hw_model": "Analog Devices PlutoSDR Rev.C (Z7010-AD9363A)",
@@ -179,11 +186,11 @@ def context_xml(serial: str, firmware: str) -> str:
         "hw_serial": serial,
         "fw_version": firmware,
         "ad9361-phy,xo_correction": str(CRYSTAL_HZ),
-        "ad9361-phy,model": "ad9363a",
+        "ad9361-phy,model": "ad9363a" if radios == 1 else "ad9361",
         "local,kernel": "virtual",
     }.items():
         SubElement(root, "context-attribute", name=name, value=value)
-    for id, device in _DEVICES.items():
+    for id, device in _devices(radios).items():
         parent = SubElement(root, "device", id=id, name=device.name)
         for channel in device.channels:
             named = {"name": channel.name} if channel.name else {}

@@ -1,4 +1,4 @@
-"""One client's conversation in the text protocol of iiod 0.24. It knows no socket: bytes come in and bytes go out."""
+"""One client's conversation in the text protocol of iiod 0.24."""
 
 import errno
 import time
@@ -6,10 +6,11 @@ from collections.abc import Callable, Generator, Mapping
 
 import numpy as np
 
-from coopsdr.air.virtual_pluto.bench import Bench
+from coopsdr.air.virtual.bench import Bench
+from coopsdr.air.virtual.parts import HangUp
 from coopsdr.air.virtual_pluto.board import Board, refusal
-from coopsdr.air.virtual_pluto.converters import Converter
-from coopsdr.air.virtual_pluto.description import DEVICE_NAMES, PLACES, File
+from coopsdr.air.virtual_pluto.converters import Buffered
+from coopsdr.air.virtual_pluto.description import DEVICE_NAMES, File
 from coopsdr.nodes.radios.base import dequantise
 from coopsdr.nodes.radios.pluto.device import TX_SHIFT
 
@@ -17,18 +18,13 @@ MOST_BLOCK_BYTES = 16 * 2**20
 
 _MOST_LINE_BYTES = 1024
 _MOST_VALUE_BYTES = 16384
-_MOST_BUFFERS = 128
+_MOST_BUFFERS = 64
+"""The kernel gives no more, and says nothing if more are asked for."""
 _MOST_NONSENSE = 16
 _REASSURE_SECONDS = 1.0
-_COLUMNS = {0b01: slice(0, 1), 0b10: slice(1, 2), 0b11: slice(0, 2)}
-"""Which of I and Q each channel mask selects."""
 
 Steps = Generator[None, None, None]
 """Yields whenever it cannot go on."""
-
-
-class HangUp(Exception):
-    """The client has left, or what it sends can no longer be followed."""
 
 
 class Session:
@@ -36,13 +32,11 @@ class Session:
         self._bench, self._board = bench, board
         self.incoming, self.outgoing = bytearray(), bytearray()
         self.waiting = False
-        """Whether it waits for the air, and not for the client."""
-        self._masks: dict[Converter, int] = {}
+        self._masks: dict[Buffered, int] = {}
         self._nonsense = 0
         self._steps = self._converse()
 
     def resume(self) -> None:
-        """Go on until there is an answer to send or something to wait for. Raises HangUp."""
         next(self._steps)
 
     def close(self) -> None:
@@ -77,13 +71,13 @@ class Session:
             case ("GETTRIG" | "SETTRIG", device, *_):
                 raise refusal(errno.ENOENT if device in DEVICE_NAMES else errno.ENODEV)
             case ("READ", device, *group, name):
-                self._say_text(self._board.read(_place(device, group, name), name).encode())
+                self._say_text(self._board.read(self._place(device, group, name), name).encode())
             case ("WRITE", device, *group, name, length):
                 yield from self._write(device, group, name, length)
             case ("SET", device, "BUFFERS_COUNT", count):
                 if (converter := self._converter(device)).clients:
                     raise refusal(errno.EBUSY)
-                converter.buffers = _count(count, _MOST_BUFFERS, least=1)
+                converter.buffers = min(_count(count, 2**32, least=1), _MOST_BUFFERS)
                 self._say(0)
             case ("OPEN", device, samples, mask, *cyclic) if cyclic in ([], ["CYCLIC"]):
                 self._open(self._converter(device), samples, mask, bool(cyclic))
@@ -105,31 +99,41 @@ class Session:
         if not length.isdecimal() or int(length) > _MOST_VALUE_BYTES:
             self._hang_up("a value without a usable length")
         value = yield from self._take(int(length))
-        self._board.write(_place(device, group, name), name, value.decode("ascii", "replace").strip("\0 \r\n"))
+        self._board.write(self._place(device, group, name), name, value.decode("ascii", "replace").strip("\0 \r\n"))
         self._say(len(value))
 
-    def _converter(self, device: str) -> Converter:
+    def _place(self, device: str, group: list[str], name: str) -> Mapping[str, File]:
+        if device not in DEVICE_NAMES:
+            raise refusal(errno.ENODEV)
+        if (place := self._board.places.get((DEVICE_NAMES[device], *group))) is None:
+            raise refusal(errno.ENXIO)
+        if name not in place:
+            raise refusal(errno.ENOENT)
+        return place
+
+    def _converter(self, device: str) -> Buffered:
         if device not in DEVICE_NAMES:
             raise refusal(errno.ENODEV)
         if (converter := self._board.converters.get(DEVICE_NAMES[device])) is None:
             raise refusal()
         return converter
 
-    def _opened(self, device: str) -> Converter:
+    def _opened(self, device: str) -> Buffered:
         if self not in (converter := self._converter(device)).clients:
             raise refusal(errno.EBADF)
         return converter
 
-    def _open(self, converter: Converter, samples: str, mask: str, cyclic: bool) -> None:
+    def _open(self, converter: Buffered, samples: str, mask: str, cyclic: bool) -> None:
         count = _count(samples, 2**64, least=1)
-        if mask not in ("00000001", "00000002", "00000003") or count * (width := 2 * int(mask).bit_count()) % 8:
+        channels = {f"{bits:08x}": bits for bits in range(1, 4**self._board.radios)}.get(mask, 0)
+        if not channels or count * (width := 2 * channels.bit_count()) % 8:
             raise refusal()
         if count * width > MOST_BLOCK_BYTES:
             raise refusal(errno.ENOMEM)
         transmitter = self._board.transmitter
         if converter is transmitter and transmitter.clients and (cyclic or transmitter.cyclic):
             raise refusal(errno.EBUSY)
-        self._masks[converter] = int(mask)
+        self._masks[converter] = channels
         converter.open(self, count)
         if converter is self._board.receiver:
             self._bench.start(self._board, converter)
@@ -143,7 +147,7 @@ class Session:
         while length:
             receiver.asked = not receiver.blocks
             yield from self._wait(receiver, lambda: bool(receiver.blocks))
-            data = receiver.blocks.popleft().reshape(-1, 2)[:, _COLUMNS[self._masks[receiver]]].astype("<i2").tobytes()
+            data = receiver.blocks.popleft()[:, _columns(self._masks[receiver])].astype("<i2", copy=False).tobytes()
             self._bench.start(self._board, receiver)
             self._say(min(len(data), length))
             self.outgoing += mask + data[:length]
@@ -163,17 +167,17 @@ class Session:
         data = yield from self._take(size)
         if self not in transmitter.clients:
             raise refusal(errno.EBADF)
-        values = np.zeros((size // width, 2), np.int16)
-        values[:, _COLUMNS[mask]] = np.frombuffer(data, "<i2").reshape(len(values), -1) >> TX_SHIFT
+        values = np.zeros((size // width, 2 * self._board.radios), np.int16)
+        values[:, _columns(mask)] = np.frombuffer(data, "<i2").reshape(len(values), -1) >> TX_SHIFT
         self._bench.start(self._board, transmitter)
         if transmitter.cyclic:
-            transmitter.cycle = dequantise(values.ravel())
+            transmitter.cycle = dequantise(values[:, :2].ravel())
         else:
-            transmitter.blocks.append(dequantise(values.ravel()))
+            transmitter.blocks.append(dequantise(values[:, :2].ravel()))
             yield from self._wait(transmitter, lambda: transmitter.has_room)
         self._say(size)
 
-    def _wait(self, converter: Converter, condition: Callable[[], bool]) -> Steps:
+    def _wait(self, converter: Buffered, condition: Callable[[], bool]) -> Steps:
         self.waiting, reassured = True, time.monotonic()
         while self in converter.clients and not condition():
             # In lockstep the wait has no limit. libiio skips empty lines, and each starts its timeout again.
@@ -209,11 +213,6 @@ def _count(text: str, most: int, least: int = 0) -> int:
     return int(text)
 
 
-def _place(device: str, group: list[str], name: str) -> Mapping[str, File]:
-    if device not in DEVICE_NAMES:
-        raise refusal(errno.ENODEV)
-    if (place := PLACES.get((DEVICE_NAMES[device], *group))) is None:
-        raise refusal(errno.ENXIO)
-    if name not in place:
-        raise refusal(errno.ENOENT)
-    return place
+def _columns(mask: int) -> list[int]:
+    """Which of I and Q, of the first channel and then of the second, a mask selects."""
+    return [bit for bit in range(4) if mask >> bit & 1]

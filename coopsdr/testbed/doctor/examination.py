@@ -6,8 +6,9 @@ from importlib.metadata import version
 
 from coopsdr._support.errors import InputError, RunError
 from coopsdr.air.process import warm_medium
-from coopsdr.air.virtual_pluto.bench import CLOCK, LOCKSTEP, Bench
-from coopsdr.air.virtual_pluto.server import serving
+from coopsdr.air.virtual.bench import CLOCK, LOCKSTEP
+from coopsdr.air.virtual.makes import new_bench
+from coopsdr.air.virtual.server import serving
 from coopsdr.nodes.names import DESTINATION
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.radios.backends import calibration_notice, check_radios
@@ -47,7 +48,7 @@ def _examine(experiment: Experiment, nodes: list[str], notes: Notes) -> Generato
             settings, bench = experiment.radio.hardware, None
             if experiment.simulated:
                 pace = CLOCK if experiment.air.pace == "clock" else LOCKSTEP
-                bench = Bench(warm_medium(experiment), experiment.seed, pace)
+                bench = new_bench(experiment, warm_medium(experiment), pace)
                 settings = settings.with_uris(stack.enter_context(serving(bench)))
             # Under offset tuning the radios are tried as they are set, with probes as wide as ever.
             factor = round(settings.sample_rate / experiment.radio.sample_rate)
@@ -73,7 +74,7 @@ def _surroundings(settings: RadioSettings, soundings: dict[str, Sounding], notes
     try:
         for node in soundings:
             devices[node] = Device(uri_of(settings, node), settings.buffers)
-            devices[node].configure(settings, node, transmit=node != DESTINATION)
+            devices[node].configure(settings, node, Duties(transmit=node != DESTINATION))
         yield from leaks(settings, devices, soundings, [node for node in devices if node != DESTINATION])
         for node in list(devices)[-1:]:
             notes.survey = survey(settings, devices[node])

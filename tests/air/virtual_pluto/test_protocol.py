@@ -7,9 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from coopsdr.air.virtual_pluto.bench import CLOCK, LENIENT
+from coopsdr.air.virtual.bench import CLOCK, LENIENT
+from coopsdr.air.virtual.parts import HangUp
 from coopsdr.air.virtual_pluto.description import DEVICE_NAMES, PLACES
-from coopsdr.air.virtual_pluto.session import HangUp, Session
+from coopsdr.air.virtual_pluto.session import Session
 from tests.live import wait_until
 from tests.plutos import address_of, new_bench, plutos
 
@@ -198,3 +199,27 @@ def test_a_client_that_cannot_be_followed_is_refused_and_cut_off(garbage):
             assert set(bad.makefile("rb").read().split()) == {b"-22"}
             good.sendall(b"VERSION\r\n")
             assert good.recv(100).startswith(b"0.24")
+
+
+def test_the_kernel_gives_no_more_than_64_buffers_and_says_nothing(bench, session):
+    assert answer(session, f"SET {RX} BUFFERS_COUNT 65") == b"0\n" and bench.boards["source"].receiver.buffers == 64
+
+
+def test_asleep_it_refuses_gains_and_carriers(session):
+    answer(session, write("iio:device0 ensm_mode", "sleep"))
+    assert answer(session, write("iio:device0 OUTPUT voltage0 hardwaregain", "-20")) == b"-22\n"
+    assert answer(session, write("iio:device0 OUTPUT altvoltage0 frequency", "915000000")) == b"-22\n"
+
+
+def test_closing_a_transmit_buffer_selects_the_tone_generators_again(bench, session):
+    tone, transmitter = f"{TX} OUTPUT altvoltage0", bench.boards["source"].transmitter
+    answer(session, write(f"{tone} scale", "0.5"), write(f"{tone} raw", "0"))
+    assert not transmitter.is_endless
+    answer(session, f"OPEN {TX} 1024 00000003", f"CLOSE {TX}")
+    assert transmitter.is_endless
+
+
+@pytest.mark.parametrize("mode, code", [("1r1t", b"-22\n"), ("2r2t", b"0\n")])
+def test_only_the_mode_2r2t_has_a_second_channel(mode, code):
+    bench = new_bench({"air.pluto_mode": mode})
+    assert answer(Session(bench, bench.boards["source"]), f"OPEN {RX} 1024 0000000f") == code

@@ -85,3 +85,9 @@ def test_the_binding_for_libiio_1_is_not_mistaken_for_a_missing_library(monkeypa
     monkeypatch.setattr(library, "version", lambda name: "1.0")
     with pytest.raises(InputError, match=r"^pylibiio 1\.0 .*pylibiio>=0\.25,<1"):
         check("radio.backend=virtual-pluto")
+
+
+def test_where_libiio_1_is_installed_too_the_older_one_is_loaded(monkeypatch):
+    monkeypatch.delitem(sys.modules, "iio", raising=False)
+    monkeypatch.setattr(ctypes.util, "find_library", lambda name: "libiio.so.1")
+    assert library.load_libiio().version[0] == 0

@@ -12,7 +12,7 @@ import pytest
 from pytest import approx
 
 from coopsdr._support.errors import InputError, RunError
-from coopsdr.air.virtual_pluto.bench import Pace
+from coopsdr.air.virtual.bench import Pace
 from coopsdr.air.virtual_pluto.board import Board
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.probes import Probe, Purpose

@@ -11,9 +11,10 @@ from coopsdr._support.arrays import Samples
 from coopsdr._support.errors import InputError, RunError
 from coopsdr._support.settings import MAX_RELAYS
 from coopsdr.nodes.names import node_names
-from coopsdr.nodes.radios.base import dequantise, quantise
+from coopsdr.nodes.radios.base import Duties, dequantise, quantise
+from coopsdr.nodes.radios.pluto import state
 from coopsdr.nodes.radios.pluto.library import load_libiio, load_pyadi
-from coopsdr.nodes.radios.pluto.limits import BANDWIDTHS, TX_GAINS_DB
+from coopsdr.nodes.radios.pluto.limits import BANDWIDTHS
 from coopsdr.nodes.radios.settings import RadioSettings
 
 STATUS_REGISTER = 0x80000088
@@ -23,6 +24,12 @@ TX_SHIFT = 4
 """The DAC takes the top 12 bits of 16."""
 
 _TIMEOUT_SECONDS = 4
+_MOST_BUFFERS = 64
+"""The kernel gives no more, and says nothing if more are asked for."""
+_SECOND_CHANNEL = (
+    "on a Rev. C board, log in to it and run `fw_setenv attr_name compatible; fw_setenv attr_val ad9361; "
+    "fw_setenv compatible ad9361; fw_setenv mode 2r2t; reboot`, or set antennas to 1"
+)
 _FIXES = {
     errno.EBUSY: "another program or node is using it; close that, and give each node its own radio",
     errno.EACCES: "this user may not open it; install libiio-utils, which libiio's udev rule needs, and plug it in",
@@ -51,31 +58,30 @@ class Device:
         self._sdr = _connect(uri)
         try:
             # iiod holds one receive buffer back.
-            self._sdr._rxadc.set_kernel_buffers_count(buffers + 1)
+            self._sdr._rxadc.set_kernel_buffers_count(min(buffers + 1, _MOST_BUFFERS))
             self._sdr._txdac.set_kernel_buffers_count(buffers)
         except OSError as error:
             raise RunError(f"cannot use the Pluto at {uri}: {explain(error)}") from None
+        self._duties = Duties()
         self._rx: Any = None
         self._tx: Any = None
         self._keying = threading.Lock()
         self._muted_for_good = False
 
-    def configure(self, settings: RadioSettings, node: str, transmit: bool) -> dict[str, Any]:
-        """Leaves the transmitter off, after a short calibration burst if it is to ``transmit``.
+    def configure(self, settings: RadioSettings, node: str, duties: Duties) -> dict[str, Any]:
+        """Leaves the transmitter off, after a short calibration burst if it is to transmit.
 
         Returns the radio's identity, and its settings as read back.
         """
         sdr, (tx_gain_db, rx_gain_db) = self._sdr, settings.gains_db(node)
+        self._duties, transmit = duties, duties.transmit
         # The radio gives up after half of this, so a long block must fit into that.
         sdr.ctx.set_timeout(round(1e3 * max(_TIMEOUT_SECONDS, 4 * settings.buffer_samples / settings.sample_rate)))
         # First, because a long move of the carrier sends a calibration burst.
-        _mute(sdr)
-        sdr.disable_dds()
+        state.reset(sdr)
+        if duties.antennas > 1 and sdr._rxadc.find_channel("voltage2", False) is None:
+            raise InputError(f"the Pluto at {self.uri} has only one receiver; {_SECOND_CHANNEL}")
         _signature(sdr).value = str(1000 * _SIGNERS.index(node))
-        for left_on in ("loopback", "rx_dec8_filter_en", "tx_int8_filter_en"):
-            if getattr(sdr, left_on):
-                setattr(sdr, left_on, 0)
-        sdr.gain_control_mode_chan0 = "manual"
         rate, carrier = round(settings.sample_rate), round(settings.carrier)
         bandwidth = round(min(max(rate, BANDWIDTHS[0]), BANDWIDTHS[1]))
         description = {
@@ -84,6 +90,7 @@ class Device:
             "serial": sdr.ctx.attrs.get("hw_serial"),
             "firmware": sdr.ctx.attrs.get("fw_version"),
             "gain_control": sdr.gain_control_mode_chan0,
+            "xo_correction_hz": int(sdr._ctrl.attrs["xo_correction"].value),
         }
         for name, attribute in _TRACKING.items():
             switch = sdr._ctrl.find_channel("voltage0", False).attrs[attribute]
@@ -97,17 +104,19 @@ class Device:
         take("tx_carrier_hz", "tx_lo", carrier, 10)
         # The receive gain follows the carrier, which decides its range.
         take("rx_gain_db", "rx_hardwaregain_chan0", round(rx_gain_db), 1)
+        for second in state.channels(sdr, output=False)[1:]:
+            second.attrs["hardwaregain"].value = str(round(rx_gain_db))
         # Each of the next three calibrates the transmitter, which on old firmware fails unless its oscillator runs.
-        _power_down(sdr, False)
+        state.power_down(sdr, False)
         take("sample_rate", "sample_rate", rate, 1e-5 * rate)
         take("rx_bandwidth_hz", "rx_rf_bandwidth", bandwidth, 0.1 * bandwidth)
         take("tx_bandwidth_hz", "tx_rf_bandwidth", bandwidth, 0.1 * bandwidth)
-        _power_down(sdr, not transmit)
+        state.power_down(sdr, not transmit)
         take("tx_gain_db", "tx_hardwaregain_chan0", round(4 * tx_gain_db) / 4, 0.25)
         if transmit:
             # Those ran at full attenuation. This one is at the gain that will be used.
             sdr._ctrl.attrs["calib_mode"].value = "tx_quad"
-            _power_down(sdr, True)
+            state.power_down(sdr, True)
             description["flags_underflow"] = self._flags_underflow(settings.buffer_samples)
         return description | {"buffers": settings.buffers, "buffer_samples": settings.buffer_samples}
 
@@ -118,15 +127,15 @@ class Device:
     def key(self, on: bool) -> None:
         """Run or stop the transmit oscillator. With nothing pushed, only its leak goes out."""
         with self._keying:
-            _power_down(self._sdr, self._muted_for_good or not on)
+            state.power_down(self._sdr, self._muted_for_good or not on)
 
     def capture(self, carrier: float, blocks: int, samples: int) -> Samples:
-        """(``blocks``, ``samples``) as heard at ``carrier``, on a radio that is not streaming."""
+        """(``blocks``, ``samples``) from the first antenna at ``carrier``, on a radio that is not streaming."""
         self._sdr.rx_lo = round(carrier)
-        self._rx = _open_buffer(self._sdr._rxadc, samples, output=False)
+        self._rx = _open_buffer(self._sdr._rxadc, samples, output=False, channels=self._duties.antennas)
         try:
             # The first block holds the synthesiser's settling.
-            return np.array([self.refill() for _ in range(blocks + 1)][1:])
+            return np.array([np.atleast_2d(self.refill())[0] for _ in range(blocks + 1)][1:])
         finally:
             self._rx = None
 
@@ -136,11 +145,12 @@ class Device:
         if transmit:
             self._tx = _open_buffer(self._sdr._txdac, samples, output=True)
             self.key(True)
-        self._rx = _open_buffer(self._sdr._rxadc, samples, output=False)
+        self._rx = _open_buffer(self._sdr._rxadc, samples, output=False, channels=self._duties.antennas)
 
     def refill(self) -> Samples:
         self._rx.refill()
-        return dequantise(np.frombuffer(self._rx.read(), "<i2"))
+        samples, antennas = dequantise(np.frombuffer(self._rx.read(), "<i2")), self._duties.antennas
+        return samples if antennas == 1 else np.ascontiguousarray(samples.reshape(-1, antennas).T)
 
     def push(self, samples: Samples) -> None:
         self._tx.write(bytearray((quantise(samples) << TX_SHIFT).astype("<i2", copy=False)))
@@ -161,12 +171,12 @@ class Device:
         """For good."""
         with self._keying:
             self._muted_for_good = True
-        _mute(self._sdr)
+        state.mute(self._sdr)
 
     def mute_anew(self) -> None:
         """Through a new connection, after ``release``: over USB a radio takes only one at a time."""
         gc.collect()
-        _mute(_connect(self.uri))
+        state.mute(_connect(self.uri))
 
     def interrupt(self) -> None:
         """Make ``refill`` and ``push`` fail, even if they are waiting."""
@@ -211,23 +221,13 @@ def _connect(uri: str) -> Any:
     return load_pyadi().Pluto(context)
 
 
-def _mute(sdr: Any) -> None:
-    """Without a buffer the DAC sends zeros, but the carrier still leaks."""
-    sdr.tx_hardwaregain_chan0 = TX_GAINS_DB[0]
-    _power_down(sdr, True)
-
-
-def _power_down(sdr: Any, down: bool) -> None:
-    sdr._ctrl.find_channel("altvoltage1", True).attrs["powerdown"].value = str(int(down))
-
-
 def _signature(sdr: Any) -> Any:
     return sdr._txdac.find_channel("altvoltage0", True).attrs["phase"]
 
 
-def _open_buffer(core: Any, samples: int, output: bool) -> Any:
-    for name in ("voltage0", "voltage1"):
-        core.find_channel(name, output).enabled = True
+def _open_buffer(core: Any, samples: int, output: bool, channels: int = 1) -> Any:
+    for part in range(2 * channels):
+        core.find_channel(f"voltage{part}", output).enabled = True
     return load_libiio().Buffer(core, samples)
 
 

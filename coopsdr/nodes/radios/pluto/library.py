@@ -1,5 +1,6 @@
 """libiio and its binding, which only this back end needs."""
 
+import ctypes.util
 from importlib import import_module
 from importlib.metadata import version
 from types import ModuleType
@@ -15,7 +16,7 @@ def load_libiio() -> ModuleType:
         # pyadi-iio alone brings in pylibiio 1.0, which fails on libiio 0.x as if no library were there.
         if not (binding := version("pylibiio")).startswith("0."):
             raise InputError(f"pylibiio {binding} needs libiio 1.x, which is not supported; {_BINDING}")
-        iio = import_module("iio")
+        iio = _import_binding()
     except (AttributeError, OSError, TypeError):
         # With no C library the binding looks for its functions in Python itself, and fails on the first.
         raise InputError(
@@ -27,6 +28,21 @@ def load_libiio() -> ModuleType:
     if iio.version[0] != 0:
         raise InputError(f"libiio {iio.version[0]}.{iio.version[1]} is not supported; install libiio0, and {_BINDING}")
     return iio
+
+
+def _import_binding() -> ModuleType:
+    """pylibiio loads whichever library ``find_library`` names, and where 0.x and 1.x are installed that is 1.x."""
+    find = ctypes.util.find_library
+
+    def find_older(name: str) -> str | None:
+        found = find(name)
+        return "libiio.so.0" if found and found.startswith("libiio.so.") else found
+
+    ctypes.util.find_library = find_older
+    try:
+        return import_module("iio")
+    finally:
+        ctypes.util.find_library = find
 
 
 def load_pyadi() -> ModuleType:

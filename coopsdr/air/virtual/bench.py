@@ -1,4 +1,4 @@
-"""All the virtual Plutos of one air, and the passing of its time.
+"""All the virtual radios of one air, and the passing of its time.
 
 Streams take their steps in the order of true time. When the next step needs a client that has fallen behind, the air
 waits as long as its ``Pace`` allows; then that stream stops, and loses samples until the client is back.
@@ -6,12 +6,11 @@ waits as long as its ``Pace`` allows; then that stream stops, and loses samples 
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from coopsdr.air.medium import Medium
-from coopsdr.air.virtual_pluto.board import Board
-from coopsdr.air.virtual_pluto.converters import Converter, Receiver, Transmitter
+from coopsdr.air.virtual.parts import Converter, Input, VirtualRadio
 
 _TIMER_SECONDS = 0.002
 
@@ -29,31 +28,37 @@ LENIENT = Pace(True, 0.25)
 
 
 class Bench:
-    def __init__(self, medium: Medium, seed: int, pace: Pace) -> None:
+    def __init__(self, medium: Medium, boards: Iterable[VirtualRadio], pace: Pace) -> None:
         self._medium, self._pace = medium, pace
-        self.boards = {node: Board(medium, node, seed) for node in medium.stations}
+        self.boards = {board.node: board for board in boards}
         self.awaited: set[str] = set()
         """Time begins once these radios receive."""
-        self.on_block: Callable[[Board], None] = lambda board: None
+        self.on_step: Callable[[VirtualRadio, int], None] = lambda board, before: None
+        """Is told of each step of a receiver, and of its position before."""
         self._now = 0.0
         self._epoch = time.monotonic()
         self._waiting_since: float | None = None
 
-    def start(self, board: Board, converter: Converter) -> None:
-        """Set a stream going from the present, unless it is running."""
-        if converter.running:
-            return
+    @property
+    def now(self) -> float:
+        """In true seconds."""
         if self._pace.throttled and not self.awaited:
             step = self._next_step()
             self._now = max(self._now, min(time.monotonic() - self._epoch, step[0] if step else math.inf))
-        converter.start(self._now + self._medium.reach_seconds())
+        return self._now
+
+    def start(self, board: VirtualRadio, converter: Converter) -> None:
+        """Set a stream going from the present, unless it is running."""
+        if converter.running:
+            return
+        converter.start(self.now + self._medium.reach_seconds())
         if converter is board.receiver:
             self.awaited.discard(board.node)
 
     def detach(self, node: str) -> None:
         self.awaited.discard(node)
-        for converter in self.boards[node].converters.values():
-            converter.close()
+        self.boards[node].receiver.close()
+        self.boards[node].transmitter.close()
 
     def advance(self) -> float:
         """Take the next step if it is due. Returns for how many seconds only a client can change anything."""
@@ -74,12 +79,13 @@ class Bench:
         self._step(board, converter)
         return 0.0
 
-    def _step(self, board: Board, converter: Converter) -> None:
+    def _step(self, board: VirtualRadio, converter: Converter) -> None:
         if not converter.is_ready:
-            converter.running = False
+            converter.stall()
         elif converter is board.receiver:
-            if board.receiver.step():
-                self.on_block(board)
+            before = converter.position
+            board.receiver.step()
+            self.on_step(board, before)
         elif board.transmitter.is_endless:
             until = min(receiver.due for receiver in self._listening()) + 2 * self._medium.reach_seconds()
             board.transmitter.send_endless(self._now, until)
@@ -87,9 +93,9 @@ class Bench:
             board.transmitter.send_queued()
         self._medium.forget(min((receiver.seconds for receiver in self._listening()), default=self._now))
 
-    def _next_step(self) -> tuple[float, Board, Converter] | None:
+    def _next_step(self) -> tuple[float, VirtualRadio, Converter] | None:
         lead, heard = self._medium.reach_seconds(), bool(self._listening())
-        steps: list[tuple[float, Board, Receiver | Transmitter]] = []
+        steps: list[tuple[float, VirtualRadio, Converter]] = []
         for board in self.boards.values():
             receiver, transmitter = board.receiver, board.transmitter
             if heard if transmitter.is_endless else transmitter.running:
@@ -101,11 +107,7 @@ class Bench:
 
     def _is_lining_up(self) -> bool:
         """Without a clock, a client's time must not pass while it decides whether to start its transmitter."""
-        return not self._pace.throttled and any(
-            board.transmitter.clients and not board.transmitter.running and not board.receiver.asked
-            for board in self.boards.values()
-            if board.receiver.running
-        )
+        return not self._pace.throttled and any(board.is_lining_up for board in self.boards.values())
 
-    def _listening(self) -> list[Receiver]:
+    def _listening(self) -> list[Input]:
         return [board.receiver for board in self.boards.values() if board.receiver.running]

@@ -1,18 +1,20 @@
-"""The air process of a run on virtual Plutos."""
+"""The air process of a run on virtual radios."""
 
 import logging
 import time
 from contextlib import closing
 
 from coopsdr.air.medium import Medium
-from coopsdr.air.virtual_pluto.bench import CLOCK, LOCKSTEP, Bench
-from coopsdr.air.virtual_pluto.board import Board
-from coopsdr.air.virtual_pluto.server import Server
+from coopsdr.air.virtual.bench import CLOCK, LOCKSTEP
+from coopsdr.air.virtual.makes import new_bench
+from coopsdr.air.virtual.parts import VirtualRadio
+from coopsdr.air.virtual.server import Server
 from coopsdr.air.world import World
 from coopsdr.nodes.control import Control
 from coopsdr.nodes.messages import Aired, Detach, Ready
 from coopsdr.nodes.names import SOURCE
-from coopsdr.nodes.radios.pluto.radio import warm_up_blocks
+from coopsdr.nodes.radios.settings import RadioSettings
+from coopsdr.nodes.radios.threaded import warm_up_blocks
 from coopsdr.nodes.source import Source
 
 _log = logging.getLogger(__name__)
@@ -21,14 +23,21 @@ _CONTROL_SECONDS = 0.02
 _PARTING_SECONDS = 1.5
 
 
-class PlutoServer:
+def blocks_finished(board: VirtualRadio, before: int, settings: RadioSettings) -> int:
+    """How many blocks reach its node by the step that the receiver has just taken from the position ``before``."""
+    block = settings.hardware.buffer_samples * board.receiver.step_for(settings.hardware.sample_rate)
+    first, last = (max(int(each // block), warm_up_blocks(settings)) for each in (before, board.receiver.position))
+    return last - first
+
+
+class VirtualServer:
     def __init__(self, world: World, medium: Medium, control: Control) -> None:
         self._control = control
-        self._bench = Bench(medium, world.seed, CLOCK if world.air.pace == "clock" else LOCKSTEP)
+        self._bench = new_bench(world, medium, CLOCK if world.air.pace == "clock" else LOCKSTEP)
         self._bench.awaited = set(medium.stations)
-        self._bench.on_block = self._report
+        self._bench.on_step = self._report
         self._bench.boards[SOURCE].receiver.deaf = not Source.duties.listen
-        self._warm_up_samples = warm_up_blocks(world.radio) * world.radio.hardware.buffer_samples
+        self._settings = world.radio
         self._cpu_before: float | None = None
 
     def serve(self) -> None:
@@ -46,17 +55,19 @@ class PlutoServer:
             finally:
                 self._part(server)
 
-    def _report(self, board: Board) -> None:
+    def _report(self, board: VirtualRadio, before: int) -> None:
         """Of each block that reaches a node."""
-        if board.receiver.position > self._warm_up_samples:
+        for _ in range(blocks_finished(board, before, self._settings)):
             self._cpu_before = self._cpu_before or time.process_time()
             transmitter = board.transmitter
+            step = transmitter.step_for(self._settings.hardware.sample_rate)
+            position = max(int(transmitter.position / step), 0)
             self._control.send(
                 Aired(
                     node=board.node,
-                    tx_position=transmitter.position,
-                    tx_seconds=transmitter.seconds,
-                    sample_rate=transmitter.true_rate,
+                    tx_position=position,
+                    tx_seconds=transmitter.seconds + (position * step - transmitter.position) / transmitter.true_rate,
+                    sample_rate=transmitter.true_rate / step,
                     cpu_seconds=time.process_time() - self._cpu_before,
                 )
             )
@@ -64,7 +75,7 @@ class PlutoServer:
     def _part(self, server: Server) -> None:
         """Radios outlast a run, so that the nodes can mute them."""
         self._control.leave()
-        self._bench.on_block = lambda board: None
+        self._bench.on_step = lambda board, before: None
         deadline = time.monotonic() + _PARTING_SECONDS
         while server.has_clients and time.monotonic() < deadline:
             server.turn()

@@ -1,4 +1,4 @@
-"""A loopback port for each virtual Pluto. One thread serves every client and moves the air, and never blocks."""
+"""A loopback port for each virtual radio. One thread serves every client and moves the air, and never blocks."""
 
 import logging
 import selectors
@@ -7,9 +7,10 @@ import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 
-from coopsdr.air.virtual_pluto.bench import Bench
-from coopsdr.air.virtual_pluto.board import Board
-from coopsdr.air.virtual_pluto.session import MOST_BLOCK_BYTES, HangUp, Session
+from coopsdr.air.virtual.bench import Bench
+from coopsdr.air.virtual.makes import converse
+from coopsdr.air.virtual.parts import Conversation, HangUp, VirtualRadio
+from coopsdr.air.virtual_pluto.session import MOST_BLOCK_BYTES
 
 _log = logging.getLogger(__name__)
 
@@ -23,14 +24,14 @@ class Server:
     def __init__(self, bench: Bench) -> None:
         self._bench = bench
         self._selector = selectors.DefaultSelector()
-        self._sessions: dict[socket.socket, Session] = {}
-        self._listeners: dict[socket.socket, Board] = {}
+        self._sessions: dict[socket.socket, Conversation] = {}
+        self._listeners: dict[socket.socket, VirtualRadio] = {}
         for board in bench.boards.values():
             listener = socket.create_server((_HOST, 0))
             listener.setblocking(False)
             self._listeners[listener] = board
             self._selector.register(listener, selectors.EVENT_READ, listener)
-        self.uris = {board.node: f"ip:{_HOST}:{port.getsockname()[1]}" for port, board in self._listeners.items()}
+        self.uris = {board.node: board.uri(*port.getsockname()) for port, board in self._listeners.items()}
 
     @property
     def has_clients(self) -> bool:
@@ -62,7 +63,7 @@ class Server:
             # Otherwise each answer in two parts waits 44 ms for an acknowledgement.
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self._selector.register(client, selectors.EVENT_READ, client)
-            self._sessions[client] = Session(self._bench, self._listeners[listener])
+            self._sessions[client] = converse(self._bench, self._listeners[listener])
 
     def _serve(self, client: socket.socket, readable: bool) -> None:
         session = self._sessions[client]
@@ -76,7 +77,7 @@ class Server:
                     session.resume()
         except (HangUp, OSError) as reason:
             if isinstance(reason, HangUp) and reason.args:
-                _log.warning("refused a client of a virtual Pluto: it sent %s", reason)
+                _log.warning("refused a client of a virtual radio: it sent %s", reason)
             with suppress(OSError):
                 client.send(session.outgoing)
             self._selector.unregister(client)
@@ -86,7 +87,7 @@ class Server:
             events = selectors.EVENT_READ | (selectors.EVENT_WRITE if session.outgoing else 0)
             self._selector.modify(client, events, client)
 
-    def _receive(self, client: socket.socket, session: Session) -> None:
+    def _receive(self, client: socket.socket, session: Conversation) -> None:
         if not (data := client.recv(_READ_BYTES)):
             raise HangUp
         session.incoming += data
