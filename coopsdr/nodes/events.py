@@ -86,6 +86,8 @@ class Heard(Wire):
     evm_db: float
     links: list[HeardLink]
     seconds: float
+    header: bytes | None = None
+    broke_at_sample: int | None = None
 
 
 Event = Annotated[Sent | BeaconsSent | Withheld | Calibrated | Slipped | Ranged | Heard, Field(discriminator="kind")]

@@ -81,4 +81,6 @@ def describe(kind: Kind, frame: Frame, sample_rate: float) -> Heard:
         evm_db=round(frame.evm_db, 2),
         links=links,
         seconds=frame.seconds,
+        header=frame.contents.header,
+        broke_at_sample=None if frame.contents.broke_at is None else frame.start + frame.contents.broke_at,
     )

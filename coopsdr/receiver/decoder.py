@@ -105,7 +105,7 @@ class Decoder:
     def _decode(self, name: str, observation: Observation, offset: int, refits: int) -> Frame:
         began = self._clock() if self._clock else 0.0
         detect = self._detectors[name]
-        copy = Copy(self.front_end, detect, observation, detect(observation))
+        copy = Copy(self.front_end.serving(observation), detect, observation, detect(observation))
         if self._clock and len(self._detectors) > 1 and copy.is_tracked:
             # A detector that is timed beside others does its own work in any case, or it would seem to take no time.
             detect(observation.untracked())
@@ -118,19 +118,19 @@ class Decoder:
     def _refit_to_decisions(self, copy: Copy, refits: int) -> tuple[Copy, Reading]:
         first, reading = copy.observation, self._read(copy)
         for attempt in range(refits):
-            if reading.contents.crc_ok or not (better := self.front_end.refit(copy.observation, copy.symbols, attempt)):
+            if reading.contents.crc_ok or not (better := copy.front_end.refit(copy.observation, copy.symbols, attempt)):
                 break
             reading = self._read(copy := copy.detected(better))
         if reading.contents.crc_ok is False and copy.is_tracked:
             reading = self._read(copy := copy.detected(copy.observation.untracked()))
         if reading.contents.crc_ok:
             return copy, reading
-        tempered = partial(self.front_end.temper, first, copy.observation)
+        tempered = partial(copy.front_end.temper, first, copy.observation)
         return copy, reading._replace(certainties=lambda: tempered(reading.certainties()))
 
     def _read(self, copy: Copy) -> Reading:
-        reading = self.front_end.read(copy)
-        for turn in self.front_end.turns(copy.observation) if reading.contents.crc_ok is False else ():
-            if (turned := self.front_end.read(copy.turned(turn))).contents.crc_ok:
+        reading = copy.front_end.read(copy)
+        for turn in copy.front_end.turns(copy.observation) if reading.contents.crc_ok is False else ():
+            if (turned := copy.front_end.read(copy.turned(turn))).contents.crc_ok:
                 return turned
         return reading

@@ -25,7 +25,7 @@ FRONT_ENDS = {
     "slotted": "front_ends.paper:chosen_front_end",
     "pilots": "front_ends.pilots:PilotFrontEnd",
     "alamouti": "front_ends.alamouti:AlamoutiFrontEnd",
-    "plain": "front_ends.plain.front_end:PlainFrontEnd",
+    "plain": "front_ends.plain.headed:chosen_front_end",
     "dstbc": "front_ends.chirp:DstbcFrontEnd",
     "ofdm": "front_ends.cooperative:CooperativeFrontEnd",
     "wifi": "front_ends.wifi.front_end:WifiFrontEnd",

@@ -15,6 +15,10 @@ class Contents(NamedTuple):
     payload: bytes
     sequence: int | None = None
     crc_ok: bool | None = None
+    header: bytes | None = None
+    """Of someone else's frame."""
+    broke_at: int | None = None
+    """Samples from the frame's start to a break in the signal, behind which its bits may be wrong."""
 
 
 class Packet(Protocol):

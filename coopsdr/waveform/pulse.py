@@ -43,6 +43,16 @@ def sample_pulse(pulse: PulseSettings, samples_per_symbol: int, fineness: int = 
     return values * np.sqrt(samples_per_symbol / np.sum(values[::fineness] ** 2))
 
 
+def sample_matched_filters(pulse: PulseSettings, samples_per_symbol: int, timings: int) -> Floats:
+    """(tap, timing): each gives the symbol that peaks ``span`` symbols and timing / ``timings`` after its first tap."""
+    sent = np.pad(sample_pulse(pulse, samples_per_symbol, timings), (0, timings * samples_per_symbol))
+    times = np.arange(len(sent)) / (timings * samples_per_symbol) - pulse.span
+    # A raised cosine is already free of interference, and only its noise needs a filter.
+    fine = windowed_sinc(2 * times, 2 * pulse.span) if pulse.shape == "rc" else sent
+    taps = np.arange(0, len(sent) - 1, timings)[:, None] - samples_per_symbol * np.arange(timings)
+    return np.asarray(fine[taps] / np.sum(fine[taps] * sent[taps], axis=0))
+
+
 def windowed_sinc(t: Floats, reach: float) -> Floats:
     """A flat low-pass filter that is zero at every whole ``t`` but 0, and beyond ±``reach``."""
     return np.sinc(t) * np.cos(np.pi / 2 * np.minimum(np.abs(t) / reach, 1))

@@ -110,6 +110,10 @@ class FrontEnd(ABC, Generic[_Observation]):
     def reveal(self, samples: Samples, links: Sequence[TrueLink], noise_power: float) -> _Observation:
         """The observation with true values. The frame starts at least ``history`` samples in."""
 
+    def serving(self, observation: Observation) -> "FrontEnd[Any]":
+        """What refits and reads an observation. A frame that describes itself may need a front end of its own."""
+        return self
+
     def turns(self, observation: _Observation) -> Sequence[complex]:
         """The factors by which all estimates may be off, where only a CRC can tell."""
         return ()

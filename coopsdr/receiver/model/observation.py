@@ -59,6 +59,8 @@ class Observation(ABC):
     """Per sample, in the units of the stream."""
     prior: Prior | None = None
     """None while every symbol may be any point."""
+    broke_at: int | None = None
+    """Samples from ``start`` to a break in the signal that could not be followed."""
 
     @property
     @abstractmethod

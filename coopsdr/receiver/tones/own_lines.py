@@ -15,7 +15,7 @@ import numpy as np
 from coopsdr._support.arrays import Complexes, Floats, Integers, Samples
 from coopsdr.receiver.kernels.tones import add_tone, piece_powers
 from coopsdr.receiver.tones.fit import Line, Tone, ToneFit
-from coopsdr.waveform.pulse import sample_pulse
+from coopsdr.waveform.pulse import sample_matched_filters
 from coopsdr.waveform.single_carrier import SingleCarrier
 
 # A stretch has one gain and one timing. Eight timings leave a symbol's neighbours 22 dB down.
@@ -35,13 +35,7 @@ class OwnLines:
     def __init__(self, waveform: SingleCarrier, window_samples: int) -> None:
         self._sps, self._frame_samples = waveform.samples_per_symbol, waveform.length
         self._dc_width = 1 / window_samples
-        fine = np.pad(sample_pulse(waveform.pulse, self._sps, _TIMINGS), (0, _TIMINGS * self._sps))
-        taps = _TIMINGS * np.arange(2 * waveform.margin + self._sps)
-        # A raised cosine is already free of interference, and only its noise needs a filter.
-        if waveform.pulse.shape == "rc":
-            times = (np.arange(len(fine)) / _TIMINGS - waveform.margin) / self._sps
-            fine = np.sinc(2 * times) * np.cos(np.pi / 2 * np.minimum(np.abs(times) / waveform.pulse.span, 1))
-        self._filters = np.stack([fine[taps - timing * self._sps] for timing in range(_TIMINGS)], axis=1)
+        self._filters = sample_matched_filters(waveform.pulse, self._sps, _TIMINGS)
         rings = np.abs(waveform.constellation.points)
         least, most = 0.85 / rings.max(), 1 / max(rings.min(), 0.25)
         gains = np.geomspace(least, most, math.ceil(math.log(most / least, _GAIN_STEP)) + 1)

@@ -54,7 +54,8 @@ class Tuning:
         start = round(frame.start_sample * self.step)
         delays = [round((frame.start_sample + link.delay_samples) * self.step - start, 3) for link in frame.links]
         links = [link.model_copy(update={"delay_samples": at}) for link, at in zip(frame.links, delays, strict=True)]
-        return frame.model_copy(update={"start_sample": start, "links": links})
+        broke_at = None if frame.broke_at_sample is None else round(frame.broke_at_sample * self.step)
+        return frame.model_copy(update={"start_sample": start, "links": links, "broke_at_sample": broke_at})
 
 
 def _swapped(block: Samples) -> Samples:

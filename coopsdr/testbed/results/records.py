@@ -17,6 +17,8 @@ def frame_record(frame: Heard, bit_errors: int | None, attempt: int | None = Non
         "sequence": frame.sequence,
         "crc_ok": frame.crc_ok,
         "payload_hex": frame.payload.hex(),
+        **({} if frame.header is None else {"header_hex": frame.header.hex()}),
+        **({} if frame.broke_at_sample is None else {"broke_at_sample": frame.broke_at_sample}),
         "detector": frame.detector,
         "snr_db": frame.snr_db,
         "evm_db": frame.evm_db,

@@ -1,0 +1,137 @@
+"""Takes an AGC's steps, phase steps and a settling carrier out of one antenna's samples of a frame."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from coopsdr._support.arrays import Complexes, Floats, Samples
+from coopsdr.receiver.front_ends.plain.survivors import MARGIN, TIMINGS, Track, follow
+from coopsdr.waveform.plain import Plain
+from coopsdr.waveform.pulse import sample_matched_filters
+
+# For a steady carrier, a wandering one, and one that rings by two radians within forty symbols.
+_AGILITIES = 0.04, 0.15, 0.4
+# The matched filter's own flaws leave this much of a symbol, whatever the noise.
+_LEAST_NOISE = 0.002
+_NEAR_SYMBOLS = 6
+
+
+class Sighting(NamedTuple):
+    """A frame's samples, tuned, from ``Leveller.lead`` before its start, and its preamble in them."""
+
+    tuned: Complexes
+    timing: int
+    """Of the first symbol, in steps of the matched filter's outputs."""
+    share: float
+    """Of the preamble's steps from symbol to symbol, the share that is as expected. No slow carrier changes it."""
+    noise: float
+    """Per symbol, over the preamble's ``power``."""
+    power: float
+
+
+class Step(NamedTuple):
+    sample: int
+    radians: float
+
+
+class Levelling(NamedTuple):
+    dc: complex
+    gains: Complexes
+    """Of each of a sighting's samples."""
+    steps: list[Step]
+
+
+class Leveller:
+    def __init__(self, waveform: Plain) -> None:
+        self._waveform, self._sps = waveform, waveform.samples_per_symbol
+        self._filters = sample_matched_filters(waveform.pulse, self._sps, TIMINGS)
+        self.lead = waveform.margin + (MARGIN + 1) * self._sps
+        self.length = waveform.length + 2 * self.lead + self._sps
+
+    def sight(self, samples: Samples, cfo: float) -> Sighting:
+        """``samples`` are ``length`` long, and the frame starts within a symbol of ``lead``."""
+        tuned, known = samples * np.exp(-2j * np.pi * cfo * np.arange(len(samples))), self._waveform.preamble
+        filtered = self._filtered(tuned[: 2 * self.lead + len(known) * self._sps])
+        heard = filtered[(MARGIN + np.arange(len(known))) * TIMINGS + np.arange(2 * TIMINGS + 1)[:, None]]
+        steps, expected = heard[:, 1:] * heard[:, :-1].conj(), known[1:] * known[:-1].conj()
+        energies = np.sum(np.abs(steps) ** 2, axis=1) * np.vdot(expected, expected).real
+        shares = np.abs(steps @ expected.conj()) ** 2 / (energies + 1e-300)
+        best = int(shares.argmax())
+        gains, weights = heard[best] * known.conj(), np.abs(known) ** 2
+        between = (gains[2:] + gains[:-2]) / (weights[2:] + weights[:-2] + 1e-9)
+        # The median of an exponential is ln 2 of its mean, and the neighbours add half as much noise again.
+        noise = np.median(np.abs(heard[best, 1:-1] - between * known[1:-1]) ** 2) / math.log(2) / 1.5
+        power = float(np.sum(np.abs(heard[best]) ** 2) / weights.sum()) + 1e-300
+        return Sighting(tuned, best, float(shares[best]), max(float(noise) / power, _LEAST_NOISE), power)
+
+    def level(self, sighting: Sighting, cfo: float, mean: complex) -> Levelling:
+        """The samples' ``mean`` may be DC, or the data's own."""
+        waveform, carrier = self._waveform, np.exp(-2j * np.pi * cfo * np.arange(len(sighting.tuned)))
+        tries = []
+        for dc in (0j, mean) if abs(mean) ** 2 > 0.1 * sighting.noise * sighting.power else (0j,):
+            tuned = (sighting.tuned - dc * carrier) / math.sqrt(sighting.power)
+            filtered = self._filtered(tuned)[sighting.timing :]
+            for agility in _AGILITIES:
+                known, points = waveform.preamble, waveform.constellation.points
+                tries.append(
+                    (follow(filtered, known, points, waveform.symbols, sighting.noise, agility), agility, dc, tuned)
+                )
+        track, agility, dc, tuned = min(tries, key=lambda each: each[0].price)
+        times = (
+            waveform.margin
+            + (MARGIN + np.arange(waveform.symbols) + track.timings + sighting.timing / TIMINGS) * self._sps
+        )
+        gains, steps = np.empty(len(tuned), complex), []
+        for piece, smooth in _smoothed(track, agility):
+            own = _resampled(smooth, times[piece], len(tuned))
+            first = self._place_step(tuned, gains, own, times, piece.start) if piece.start else 0
+            steps += [Step(first, float(np.angle(own[first] / gains[first])))] if piece.start else []
+            gains[first:] = own[first:]
+        # The frame keeps the strength of its preamble, and the CFO that it ends with.
+        turn = np.median(track.turns[len(track.turns) // 2 :]) / self._sps
+        gains *= np.exp(-1j * turn * np.arange(len(gains))) / np.median(
+            np.abs(gains[: int(times[waveform.data_start])])
+        )
+        return Levelling(dc, gains, steps)
+
+    def _filtered(self, tuned: Complexes) -> Complexes:
+        spans = np.lib.stride_tricks.sliding_window_view(tuned, len(self._filters))[:: self._sps]
+        return np.ravel(spans @ self._filters)
+
+    def _place_step(self, tuned: Complexes, before: Complexes, after: Complexes, times: Floats, symbol: int) -> int:
+        """The sample near ``symbol`` at which a change of gains brings the symbols around it nearest to points."""
+        waveform, near = self._waveform, np.arange(len(times))[max(symbol - _NEAR_SYMBOLS, 0) : symbol + _NEAR_SYMBOLS]
+        firsts, timings = np.divmod(np.rint((times[near] - waveform.margin) * TIMINGS / self._sps).astype(int), TIMINGS)
+        places = np.minimum(firsts[:, None] * self._sps + np.arange(len(self._filters)), len(tuned) - 1)
+        choices = np.unique(np.rint(times[symbol] + np.linspace(-3, 2, 81) * self._sps).astype(int))
+        levelled = tuned[places] / np.where(places < choices[:, None, None], before[places], after[places])
+        heard = np.sum(levelled * self._filters.T[timings], axis=2)
+        decided = waveform.constellation.decide(heard).reshape(heard.shape)
+        decided[:, near < waveform.data_start] = waveform.preamble[near[near < waveform.data_start]]
+        return int(choices[np.sum(np.abs(heard - decided) ** 2, axis=1).argmin()])
+
+
+def _smoothed(track: Track, agility: float) -> list[tuple[slice, Complexes]]:
+    """The gain between each two steps, from the symbols either side. Those that a step cuts through are left out."""
+    carrier = np.exp(1j * np.cumsum(gaussian_filter1d(track.turns, 1 / agility, mode="nearest")))
+    weights = np.abs(track.symbols) ** 2 + 1e-9
+    ratios = track.outputs * (track.symbols * carrier).conj() / weights
+    weights[np.concatenate([track.steps - 1, track.steps])] *= 1e-3
+    smoothed = []
+    for first, end in zip([0, *track.steps], [*track.steps, len(weights)], strict=True):
+        piece = slice(first, end)
+        sums, totals = (
+            gaussian_filter1d(each[piece], 1 / agility, mode="constant") for each in (weights * ratios, weights)
+        )
+        smoothed.append((piece, sums / totals * carrier[piece]))
+    return smoothed
+
+
+def _resampled(gains: Complexes, times: Floats, count: int) -> Complexes:
+    """At every sample, and going on at the same frequency beyond the ends."""
+    phases, samples = np.unwrap(np.angle(gains)), np.arange(count)
+    trend = (phases[-1] - phases[0]) / (times[-1] - times[0]) if len(times) > _NEAR_SYMBOLS else 0.0
+    phases = np.interp(samples, times, phases - trend * times) + trend * samples
+    return np.asarray(np.interp(samples, times, np.abs(gains) + 1e-6) * np.exp(1j * phases))
