@@ -1,3 +1,4 @@
+import ctypes.util
 import os
 import shutil
 from pathlib import Path
@@ -15,11 +16,17 @@ NO_CAPTURES = "the real recordings are not in ../shared/captures"
 # Without libiio these cannot even be imported. In CI they stay, and fail.
 HAS_LIBIIO = bool(shutil.which("iio_info") or os.environ.get("CI"))
 collect_ignore = [] if HAS_LIBIIO else ["nodes/radios", "testbed/doctor", "air/virtual_pluto"]
+HAS_SOAPY = bool(HAS_LIBIIO and ctypes.util.find_library("SoapySDR")) or bool(os.environ.get("CI"))
+collect_ignore += [] if HAS_SOAPY else ["air/virtual_soapy", "air/test_bridge.py"]
+collect_ignore_glob = [] if HAS_SOAPY else ["*/test_soapy*.py"]
 
 
 def pytest_terminal_summary(terminalreporter):
     if not HAS_LIBIIO:
         terminalreporter.write_line("The Pluto tests were left out. For them: sudo apt install libiio0 libiio-utils")
+    if not HAS_SOAPY:
+        packages = "--no-install-recommends libsoapysdr0.8 soapysdr0.8-module-remote"
+        terminalreporter.write_line(f"The Soapy tests were left out. For them: sudo apt install {packages}")
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from itertools import permutations
 
 from coopsdr.air.randomness import generator_for
 from coopsdr.air.settings import AirSettings, OneLink
-from coopsdr.nodes.names import DESTINATION, SOURCE, node_names, relay_number
+from coopsdr.nodes.names import AIR, DESTINATION, SOURCE, node_names, relay_number
 from coopsdr.nodes.plan import Plan
 from coopsdr.waveform.base import TRANSMIT_RMS
 
@@ -24,6 +24,19 @@ class Path:
     gain: float
     """The rms gain from the sender's DAC to the receiver's ADC, at the default gains."""
     delay_seconds: float
+
+
+class CableBudget:
+    """From the transmitter `air`, which sends at ``USUAL_LEVEL``, to the destination. That may be the same radio."""
+
+    def __init__(self, settings: AirSettings, plan: Plan) -> None:
+        receiver = AIR if plan.settings.radio.loops_back else DESTINATION
+        self.nodes = list(dict.fromkeys([AIR, receiver]))
+        over_noise = 10 ** (settings.snr_db / 10) / plan.relayed.symbol_energy
+        self.noise = dict.fromkeys(self.nodes, min(USUAL_LEVEL / over_noise, _MOST_NOISE))
+        self.signal = {node: noise * over_noise for node, noise in self.noise.items()}
+        self.paths = {pair: Path(OneLink(fading="none"), 0.0, 0.0) for pair in permutations(self.nodes, 2)}
+        self.paths[AIR, receiver] = Path(OneLink(fading="none"), math.sqrt(self.signal[receiver] / USUAL_LEVEL), 0.0)
 
 
 class Budget:

@@ -22,7 +22,6 @@ from coopsdr.nodes.fading import Fading
 from coopsdr.nodes.names import DESTINATION, SOURCE, relay_name
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.radios.base import QUANTISATION_NOISE
-from coopsdr.nodes.radios.settings import DEFAULT_RX_GAIN_DB, DEFAULT_TX_GAIN_DB
 from coopsdr.receiver.decoder import decibels
 from coopsdr.receiver.model.observation import TrueLink
 from coopsdr.waveform.base import TRANSMIT_RMS
@@ -104,9 +103,9 @@ class Hop:
         # A sender that needs headroom sets a higher gain, which raises its leak. Offset tuning filters leaks and DC.
         headroom_db = (HEADROOM_DB if self._emulated else 0) + (0 if source_to else plan.settings.relay_headroom_db)
         self._leak_gain = amplitude(None if radio.offset_tuning else headroom_db)
-        rx_gain = amplitude(radio.gains_db(self._receiver)[1] - DEFAULT_RX_GAIN_DB)
+        rx_gain = amplitude(world.extra_gains_db(self._receiver)[1])
         self._levels = [
-            TRANSMIT_RMS * amplitude(radio.gains_db(sender)[0] - DEFAULT_TX_GAIN_DB) * path.gain * rx_gain
+            TRANSMIT_RMS * amplitude(world.extra_gains_db(sender)[0]) * path.gain * rx_gain
             for sender, path in zip(self._senders, paths, strict=True)
         ]
         noise, self._adc_noise = budget.noise[self._receiver], 0 if self._ideal else QUANTISATION_NOISE

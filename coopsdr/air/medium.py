@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from coopsdr._support.arrays import Samples, kernel
-from coopsdr.air.budget import USUAL_LEVEL, Budget, Path
+from coopsdr.air.budget import USUAL_LEVEL, Budget, CableBudget, Path
 from coopsdr.air.hardware import Chain, Crystal, amplitude, mistrack_quadrature
 from coopsdr.air.interference import Ear, Interference
 from coopsdr.air.link import REACH_SAMPLES, Link
@@ -26,12 +26,19 @@ _AGC_PEAK = 0.5
 
 
 class Medium:
-    def __init__(self, settings: AirSettings, plan: Plan, seed: int, radio: RadioSettings | None = None) -> None:
-        """The radios start out set as in ``radio``, by default as in the plan."""
-        radio, budget = radio or plan.settings.radio, Budget(settings, plan, seed)
+    def __init__(
+        self, settings: AirSettings, plan: Plan, seed: int, radio: RadioSettings | None = None, cable: bool = False
+    ) -> None:
+        """The radios start out set as in ``radio``, by default as in the plan.
+
+        A ``cable`` holds only the transmitter `air` and the destination, and no interferer gets into it.
+        """
+        radio = radio or plan.settings.radio
+        budget = CableBudget(settings, plan) if cable else Budget(settings, plan, seed)
         self._nominal_rate, self._nominal_carrier = radio.sample_rate, radio.carrier
         self._signal = budget.signal
-        self._interference = Interference(settings, plan, seed) if settings.tones or settings.bursts else None
+        is_disturbed = (settings.tones or settings.bursts) and not cable
+        self._interference = Interference(settings, plan, seed) if is_disturbed else None
         self._margin_seconds = plan.relayed.margin / radio.sample_rate
         hardware = radio.hardware
         paths = dict(budget.paths)
@@ -50,7 +57,7 @@ class Medium:
                 _antennas(settings, plan, seed, node, budget.noise[node]),
                 (waveform.length + 2 * waveform.margin) / radio.sample_rate,
             )
-            paths[node, node] = Path(OneLink(fading="none"), amplitude(own.self_leakage_db), 0.0)
+            paths.setdefault((node, node), Path(OneLink(fading="none"), amplitude(own.self_leakage_db), 0.0))
         self._links: dict[tuple[str, str], Link] = {}
         for sender, receiver in product(self.stations.values(), repeat=2):
             pair = sender.name, receiver.name

@@ -3,6 +3,7 @@
 import numpy as np
 
 from coopsdr._support.arrays import when_compiling
+from coopsdr.air.bridge import Bridge
 from coopsdr.air.medium import Medium
 from coopsdr.air.sim_server import SimServer
 from coopsdr.air.virtual.network import VirtualServer
@@ -17,7 +18,7 @@ def run_air(control: Control) -> None:
     world = World.model_validate(control.expect(Configure).settings)
     with when_compiling(lambda: control.send(Compiling())):
         medium = warm_medium(world)
-    server = SimServer if world.radio.backend == "sim" else VirtualServer
+    server = Bridge if world.radio.is_bridged else VirtualServer if world.radio_nodes else SimServer
     server(world, medium, control).serve()
 
 

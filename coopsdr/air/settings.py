@@ -41,6 +41,17 @@ class Burst(_Interferer):
     """A radio that is tuned inside this band hears them as white noise, and one outside it does not."""
 
 
+class Fault(Settings):
+    kind: Literal["overflow", "dead-overflow", "hidden-loss", "late-write"] = "overflow"
+    """`overflow` loses received samples, and the driver reports that in its own way. After a `dead-overflow` the stream
+    stays silent until it is started again, as a B210's can. A `hidden-loss` gets no report. `late-write` drops what
+    was to be sent."""
+    at_ms: float = Field(1000, ge=0, le=1e9)
+    """When it happens, from the start of the air."""
+    duration_ms: float = Field(50, gt=0, le=1e5)
+    """How much is lost."""
+
+
 class Imperfections(Settings):
     drift_ppm_per_minute: float = Field(0, ge=-1000, le=1000)
     """How fast the crystal's error changes."""
@@ -69,6 +80,12 @@ class Imperfections(Settings):
     """Virtual Plutos: whether they have one receiver and transmitter or two. By default what `antennas` needs."""
     left_over: bool = False
     """Virtual Plutos: start in a random state that other programs could have left, and not as after power-on."""
+    model: Literal["usrp", "bladerf", "lime", "hackrf", "rtl-sdr"] = "usrp"
+    """Virtual Soapy radios: what they play. A node whose URI names a driver plays that, unless `air.radios` says."""
+    faults: tuple[Fault, ...] = Field((), max_length=64)
+    """Virtual Soapy radios: losses of samples at set times."""
+    reference_cable: bool = True
+    """Virtual Soapy radios: whether a 10 MHz reference, shared by all and exact, is on their external input."""
 
 
 class _Overrides(Settings):

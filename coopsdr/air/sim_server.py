@@ -2,12 +2,14 @@
 
 import logging
 import time
+from typing import Any
 
 import numpy as np
 import zmq
 
+from coopsdr._support.arrays import Samples
 from coopsdr.air.medium import Medium
-from coopsdr.air.streams import Streams
+from coopsdr.air.streams import Delivery, Streams
 from coopsdr.air.world import World
 from coopsdr.nodes.control import Control
 from coopsdr.nodes.messages import Aired, Detach, Ready
@@ -33,6 +35,7 @@ class SimServer:
         self._listener = Listener(Address(control.address.host, 0), control.keys)
         self._epoch: float | None = None
         self._cpu_before = 0.0
+        self._description: dict[str, Any] = {"port": self._listener.address.port}
 
     def serve(self) -> None:
         """Until the coordinator stops the run."""
@@ -40,7 +43,7 @@ class SimServer:
         poller.register(self._control.socket, zmq.POLLIN)
         poller.register(self._listener.socket, zmq.POLLIN)
         try:
-            self._control.send(Ready(description={"port": self._listener.address.port}))
+            self._control.send(Ready(description=self._description))
             while True:
                 if (milliseconds := self._advance()) != 0:
                     poller.poll(milliseconds)
@@ -66,14 +69,16 @@ class SimServer:
                     self._peers[peer] = node, Duties(bool(duties[0]), bool(duties[1]))
                     return
             case (kind, data) if kind == BLOCK and peer in self._peers and len(data) in (0, self._block_bytes):
-                node, own_duties = self._peers[peer]
-                if node not in self._streams:
-                    self._streams.open(node, own_duties)
-                    self._awaited.discard(node)
-                self._streams.write(node, dequantise(np.frombuffer(data, "<i2")) if data else None)
+                self._write(*self._peers[peer], dequantise(np.frombuffer(data, "<i2")) if data else None)
                 return
         if peer not in self._detached:
             _log.warning("refused a message on the sample socket")
+
+    def _write(self, node: str, duties: Duties, samples: Samples | None) -> None:
+        if node not in self._streams:
+            self._streams.open(node, duties)
+            self._awaited.discard(node)
+        self._streams.write(node, samples)
 
     def _advance(self) -> int | None:
         """Deliver the next block if it is due. Returns how many milliseconds to wait for messages."""
@@ -90,11 +95,21 @@ class SimServer:
             self._epoch += max(0.0, -early - self._block_seconds / 2)
         elif not self._streams.can_deliver(node, seconds):
             return None
+        return 0 if self._deliver(node) else None
+
+    def _deliver(self, node: str) -> bool:
+        """False if the block must wait for a message after all."""
         if delivery := self._streams.deliver(node):
-            peer = next(peer for peer, entry in self._peers.items() if entry[0] == node)
-            data = b"" if delivery.samples is None else delivery.samples.astype("<i2", copy=False).tobytes()
-            self._listener.send(peer, [LOST if delivery.lost else BLOCK, data])
-            position, at, rate = self._streams.tx_truth(node)
-            cpu = time.process_time() - self._cpu_before
-            self._control.send(Aired(node=node, tx_position=position, tx_seconds=at, sample_rate=rate, cpu_seconds=cpu))
-        return 0
+            self._hand_over(node, delivery)
+            self._announce(node)
+        return True
+
+    def _hand_over(self, node: str, delivery: Delivery) -> None:
+        peer = next(peer for peer, entry in self._peers.items() if entry[0] == node)
+        data = b"" if delivery.samples is None else delivery.samples.astype("<i2", copy=False).tobytes()
+        self._listener.send(peer, [LOST if delivery.lost else BLOCK, data])
+
+    def _announce(self, node: str) -> None:
+        position, at, rate = self._streams.tx_truth(node)
+        cpu = time.process_time() - self._cpu_before
+        self._control.send(Aired(node=node, tx_position=position, tx_seconds=at, sample_rate=rate, cpu_seconds=cpu))

@@ -91,6 +91,10 @@ class Streams:
         self._medium.forget(min(self._true(name, other.rx_time) for name, other in self._ports.items()))
         return delivery
 
+    def rx_time(self, node: str) -> float:
+        """When the next block of ``node`` begins, by its crystal."""
+        return self._ports[node].rx_time
+
     def tx_truth(self, node: str) -> tuple[int, float, float]:
         """A position in the transmit stream of ``node``, the true time at which it goes out, and the true rate."""
         port = self._ports[node]

@@ -43,11 +43,14 @@ class Calibrated(Wire):
     """A relay has finished listening for its own marker."""
 
     kind: Literal["calibrated"] = "calibrated"
-    heard_itself: bool
+    heard_itself: bool | None
+    """None if it did not try, because its radio's timestamps give the offset."""
 
 
 class Slipped(Wire):
     kind: Literal["slipped"] = "slipped"
+    moved: bool = True
+    """Whether the node's streams may have moved. Timestamps hold them in place."""
 
 
 class Ranged(Wire):

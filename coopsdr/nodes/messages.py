@@ -46,7 +46,7 @@ class Compiling(Wire):
 class Ready(Wire):
     kind: Literal["ready"] = "ready"
     description: dict[str, Any]
-    """Of a node's radio. The air gives its `port`, or the `uris` of its virtual Plutos."""
+    """Of a node's radio. The air gives its `port`, the `uris` of its virtual radios, and any radio of its own."""
 
 
 class Start(Wire):
@@ -81,6 +81,12 @@ class Aired(Wire):
     cpu_seconds: float
 
 
+class AirSlipped(Wire):
+    """The radio of the transmitter `air` has lost samples."""
+
+    kind: Literal["air-slipped"] = "air-slipped"
+
+
 class Detach(Wire):
     """The air is to go on without ``node``."""
 
@@ -105,7 +111,20 @@ class Failed(Wire):
 
 
 Message = (
-    Hello | Refused | Configure | Compiling | Ready | Start | Report | Grant | Aired | Detach | Ping | Stop | Failed
+    Hello
+    | Refused
+    | Configure
+    | Compiling
+    | Ready
+    | Start
+    | Report
+    | Grant
+    | Aired
+    | AirSlipped
+    | Detach
+    | Ping
+    | Stop
+    | Failed
 )
 _MESSAGE: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="kind")])
 

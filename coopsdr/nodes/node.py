@@ -92,8 +92,8 @@ def _work(role: Role, radio: Radio, control: Control, lockstep: bool) -> None:
             if moved and not lockstep:
                 radio.line_up()
             block = radio.read()
-            block = block._replace(lost=block.lost or moved)
-            events = [*([Slipped()] if block.lost else []), *role.hear(block, first_sample)]
+            block = block._replace(lost=True, timed=False) if moved else block
+            events = [*([Slipped(moved=not block.timed)] if block.lost else []), *role.hear(block, first_sample)]
             if role.duties.transmit:
                 radio.write(role.outbox.next_block())
             for event in events:

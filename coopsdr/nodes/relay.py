@@ -46,11 +46,14 @@ class Relay(Role):
 
     def hear(self, block: Block, first_sample: int) -> list[Event]:
         events: list[Event] = []
-        if block.lost:
+        if block.lost and not block.timed:
             self.outbox.clear()
             self._sending.clear()
             self._offset, self._calibration, self._in_line = None, None, False
-        if self._offset is None and self._calibration is None:
+        if self._offset is None and self._calibration is None and block.timed:
+            self._offset = 0.0
+            events.append(Calibrated(heard_itself=None))
+        elif self._offset is None and self._calibration is None:
             self._calibration = Calibration(self.plan, self._number, self.outbox)
         for heard in self._probes.push(block.samples, first_sample, self.ranging or self._offset is None):
             if self._calibration:

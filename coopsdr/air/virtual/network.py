@@ -20,7 +20,7 @@ from coopsdr.nodes.source import Source
 _log = logging.getLogger(__name__)
 
 _CONTROL_SECONDS = 0.02
-_PARTING_SECONDS = 1.5
+PARTING_SECONDS = 1.5
 
 
 def blocks_finished(board: VirtualRadio, before: int, settings: RadioSettings) -> int:
@@ -76,8 +76,6 @@ class VirtualServer:
         """Radios outlast a run, so that the nodes can mute them."""
         self._control.leave()
         self._bench.on_step = lambda board, before: None
-        deadline = time.monotonic() + _PARTING_SECONDS
-        while server.has_clients and time.monotonic() < deadline:
-            server.turn()
+        server.see_off(PARTING_SECONDS)
         for node, board in self._bench.boards.items():
             _log.info("the radio of %s is %s", node, "muted" if board.muted else "still on")

@@ -4,6 +4,7 @@ import logging
 import selectors
 import socket
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 
@@ -33,10 +34,6 @@ class Server:
             self._selector.register(listener, selectors.EVENT_READ, listener)
         self.uris = {board.node: board.uri(*port.getsockname()) for port, board in self._listeners.items()}
 
-    @property
-    def has_clients(self) -> bool:
-        return bool(self._sessions)
-
     def turn(self) -> None:
         """Move the air one step if it can move, and serve the clients. Returns within a moment."""
         idle_seconds = self._bench.advance()
@@ -47,6 +44,12 @@ class Server:
                 self._accept(key.data)
             else:
                 self._serve(key.data, readable=bool(events & selectors.EVENT_READ))
+
+    def see_off(self, seconds: float) -> None:
+        """Go on while there are clients, so that they can mute their radios, but no longer than this."""
+        deadline = time.monotonic() + seconds
+        while self._sessions and time.monotonic() < deadline:
+            self.turn()
 
     def close(self) -> None:
         for port in (*self._sessions, *self._listeners):
@@ -63,7 +66,8 @@ class Server:
             # Otherwise each answer in two parts waits 44 ms for an acknowledgement.
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self._selector.register(client, selectors.EVENT_READ, client)
-            self._sessions[client] = converse(self._bench, self._listeners[listener])
+            self._sessions[client] = converse(self._bench, self._listeners[listener], listener.getsockname()[1])
+            self._serve(client, readable=False)
 
     def _serve(self, client: socket.socket, readable: bool) -> None:
         session = self._sessions[client]
@@ -96,14 +100,15 @@ class Server:
 
 
 @contextmanager
-def serving(bench: Bench) -> Iterator[dict[str, str]]:
-    """Serve from another thread for the length of the block. Gives each node's URI."""
+def serving(bench: Bench, parting_seconds: float = 0) -> Iterator[dict[str, str]]:
+    """Serve from another thread for the length of the block, and then see clients off. Gives each node's URI."""
     done = threading.Event()
 
     def serve(server: Server) -> None:
         with closing(server):
             while not done.is_set():
                 server.turn()
+            server.see_off(parting_seconds)
 
     server = Server(bench)
     thread = threading.Thread(target=serve, args=(server,), daemon=True)

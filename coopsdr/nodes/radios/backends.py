@@ -1,5 +1,8 @@
 """Opens the radio that a config names."""
 
+from coopsdr._support.errors import InputError
+from coopsdr.nodes.names import DESTINATION
+from coopsdr.nodes.radios.band import band_warnings
 from coopsdr.nodes.radios.base import Duties, Radio
 from coopsdr.nodes.radios.offset_tuning import OffsetTuned
 from coopsdr.nodes.radios.pluto import limits
@@ -7,19 +10,43 @@ from coopsdr.nodes.radios.pluto.library import load_libiio
 from coopsdr.nodes.radios.pluto.radio import PlutoRadio
 from coopsdr.nodes.radios.settings import RadioSettings
 from coopsdr.nodes.radios.sim import SimRadio
+from coopsdr.nodes.radios.soapy import makes
+from coopsdr.nodes.radios.soapy.library import load_soapy
+from coopsdr.nodes.radios.soapy.radio import SoapyRadio
 from coopsdr.nodes.sockets import Keys
 
+_MOST_PLUTO_ANTENNAS = 2
 
-def check_radios(settings: RadioSettings, nodes: list[str]) -> list[str]:
+
+def check_radios(settings: RadioSettings, nodes: list[str], antennas: int = 1) -> list[str]:
     """Raise InputError if the radios cannot be set up like this, without contacting any. Returns warnings."""
-    if settings.backend == "sim":
-        return []
-    load_libiio()
-    limits.check_ranges(settings, nodes)
-    # Virtual Plutos get their URIs once the air has started.
-    for node in nodes if settings.backend == "pluto" else []:
-        limits.uri_of(settings, node)
-    return limits.warnings(settings, nodes)
+    nodes = settings.with_radios(nodes)
+    plutos = [node for node in nodes if not settings.is_soapy(node)]
+    if plutos:
+        load_libiio()
+        limits.check_ranges(settings, plutos)
+    if DESTINATION in plutos and antennas > _MOST_PLUTO_ANTENNAS:
+        raise InputError(f"antennas: a Pluto has at most {_MOST_PLUTO_ANTENNAS}; lower it, or use another radio")
+    if len(plutos) < len(nodes):
+        load_soapy()
+    # Virtual radios get their URIs once the air has started.
+    for node in filter(settings.is_real, nodes):
+        if make := makes.make_in(uri_of(settings, node)):
+            make.check(node, Duties(transmit=False, antennas=antennas) if node == DESTINATION else Duties())
+    return [*(band_warnings(settings) if nodes else []), *(limits.warnings(settings, plutos) if plutos else [])]
+
+
+def uri_of(settings: RadioSettings, node: str) -> str:
+    return (makes if settings.is_soapy(node) else limits).uri_of(settings, node)
+
+
+def check_distinct(settings: RadioSettings, nodes: list[str]) -> None:
+    """``nodes`` are those of one host. iiod would let two of them share a radio without a word."""
+    owners: dict[str, str] = {}
+    for node in filter(settings.is_real, settings.with_radios(nodes)):
+        if (other := owners.setdefault(uri := uri_of(settings, node), node)) != node:
+            cure = "set radio.nodes.air.loopback" if settings.is_bridged else "give each its own under radio.nodes"
+            raise InputError(f"{other} and {node} are the same radio, {uri}; {cure}")
 
 
 def calibration_notice(settings: RadioSettings) -> str:
@@ -33,7 +60,7 @@ def open_radio(settings: RadioSettings, node: str, duties: Duties, air: str | No
     """``air`` is the address of the air process's sample socket."""
     if settings.offset_tuning:
         return OffsetTuned(open_radio(settings.hardware, node, duties, air, keys), duties)
-    if settings.backend != "sim":
-        return PlutoRadio(settings, node, duties)
+    if settings.backend_of(node) != "sim":
+        return (SoapyRadio if settings.is_soapy(node) else PlutoRadio)(settings, node, duties)
     assert air is not None
     return SimRadio(settings, node, duties, air, keys)

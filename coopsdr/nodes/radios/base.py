@@ -1,4 +1,4 @@
-"""What a node may ask of a radio: no more than a stock Pluto offers."""
+"""What a node may ask of a radio: no more than a stock Pluto offers, and timestamps where they are real."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol
@@ -14,9 +14,11 @@ QUANTISATION_NOISE = 1 / (6 * FULL_SCALE**2)
 
 class Block(NamedTuple):
     samples: Samples
-    """``buffer_samples`` 12-bit values, divided by ``FULL_SCALE``. With several antennas, a row for each."""
+    """``buffer_samples`` values of at most 16 bits, whose full scale is 1. With several antennas, a row for each."""
     lost: bool
     """Whether either stream has lost samples since the block before, so that their offset may have moved."""
+    timed: bool = False
+    """Whether the radio's clock holds both streams: their offset is about 0, and no loss has moved it."""
 
 
 class Duties(NamedTuple):
@@ -32,7 +34,7 @@ class Duties(NamedTuple):
 
 
 class Radio(Protocol):
-    """Two endless streams without timestamps. Their offset is unknown, and differs on every open.
+    """Two endless streams. Unless its blocks are ``timed`` their offset is unknown, and differs on every open.
 
     A node that transmits first writes ``buffers`` blocks, and then one after each block that it reads. A written
     sample goes out less than one block after the received sample of the same index comes in.
@@ -59,6 +61,12 @@ def quantise(samples: Samples) -> np.typing.NDArray[np.int16]:
     """I and Q in turn, rounded and clipped to 12 bits."""
     scaled = np.rint(samples.view(np.float32) * np.float32(FULL_SCALE))
     return scaled.clip(-FULL_SCALE, FULL_SCALE - 1, out=scaled).astype(np.int16)
+
+
+def as_recorded(samples: Samples) -> Samples:
+    """What a node hears must be what its recording holds, which has 16 bits."""
+    steps = np.rint(samples.view(np.float32) * np.float32(2**15)).clip(-(2**15), 2**15 - 1)
+    return (steps / np.float32(2**15)).view(np.complex64)
 
 
 def as_ci16(samples: Samples) -> bytes:

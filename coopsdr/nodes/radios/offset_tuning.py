@@ -7,7 +7,7 @@ leak and the mirror image all lie outside the node's band, and the signal still 
 import numpy as np
 
 from coopsdr._support.arrays import Samples
-from coopsdr.nodes.radios.base import Block, Duties, Radio
+from coopsdr.nodes.radios.base import Block, Duties, Radio, as_recorded
 from coopsdr.nodes.radios.settings import OVERSAMPLING
 
 _MEMORY = 32
@@ -17,8 +17,6 @@ _TAPS = np.sinc(np.linspace(-_MEMORY / 2, _MEMORY / 2, OVERSAMPLING * _MEMORY + 
 _TAPS *= np.kaiser(len(_TAPS), 6)
 _PHASES = np.pad(_TAPS, (0, OVERSAMPLING - 1)).reshape(-1, OVERSAMPLING).T.astype(np.complex64)
 _QUARTER_TURNS = np.array([1, 1j, -1, -1j], np.complex64)
-# What a node hears must be what its recording holds, which has 16 bits.
-_STEPS = 2**15
 
 
 class OffsetTuned:
@@ -32,13 +30,12 @@ class OffsetTuned:
         self._read = self._written = 0
 
     def read(self) -> Block:
-        samples, lost = self._radio.read()
+        samples, lost, timed = self._radio.read()
         count = samples.shape[-1]
         wide = np.concatenate([self._heard, samples * _turns(self._read, count).conj()], axis=-1)
         self._heard, self._read = wide[..., count:], self._read + count
         narrow = np.apply_along_axis(_decimate, -1, wide)
-        steps = np.rint(narrow.view(np.float32) * np.float32(_STEPS / OVERSAMPLING)).clip(-_STEPS, _STEPS - 1)
-        return Block((steps / np.float32(_STEPS)).view(np.complex64), lost)
+        return Block(as_recorded(narrow * np.float32(1 / OVERSAMPLING)), lost, timed)
 
     def write(self, samples: Samples) -> None:
         narrow = np.concatenate([self._sent, samples])

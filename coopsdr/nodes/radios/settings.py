@@ -3,36 +3,64 @@
 from collections.abc import Iterable, Mapping
 from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr, model_validator
 
 from coopsdr._support.settings import Decibels, Hertz, Settings
+from coopsdr.nodes.names import AIR, DESTINATION
 
 DEFAULT_TX_GAIN_DB = -30.0
 DEFAULT_RX_GAIN_DB = 40.0
+DEFAULT_GAINS_DB = DEFAULT_TX_GAIN_DB, DEFAULT_RX_GAIN_DB
+"""Of Plutos and of `sim` radios, which have a Pluto's scale."""
 OVERSAMPLING = 3
 """Of a radio under offset tuning."""
+
+Backend = Literal["sim", "pluto", "virtual-pluto", "soapy", "virtual-soapy"]
+GainKey = Literal["tx_gain_db", "rx_gain_db"]
+GAIN_KEYS: tuple[GainKey, GainKey] = ("tx_gain_db", "rx_gain_db")
+SOAPY_KEYS = ("channel", "rx_port", "tx_port", "clock_source", "time_source")
+
+_VIRTUAL: dict[Backend, Backend] = {"pluto": "virtual-pluto", "soapy": "virtual-soapy"}
 
 
 class NodeRadioSettings(Settings):
     uri: str | None = None
-    """The libiio address of this node's Pluto. The `pluto` back end needs one for every node."""
+    """Which radio this node opens: a Pluto's libiio address, or a Soapy device's arguments. Real radios need one."""
+    backend: Backend | None = None
+    """In place of `radio.backend`. While that is virtual, a real back end here stands for its virtual one."""
     tx_gain_db: Decibels | None = None
     """In place of `radio.tx_gain_db`."""
     rx_gain_db: Decibels | None = None
     """In place of `radio.rx_gain_db`."""
+    channel: int = Field(0, ge=0, le=63)
+    """Soapy radios: the channel to use, from 0. Further `antennas` take the ones after it."""
+    rx_port: str | None = None
+    """Soapy radios: the antenna port to receive on, such as `RX2`. By default the driver's."""
+    tx_port: str | None = None
+    """Soapy radios: the antenna port to transmit on, such as `BAND2`. By default the driver's."""
+    clock_source: str | None = None
+    """Soapy radios: where the reference comes from, such as `external` for a shared 10 MHz."""
+    time_source: str | None = None
+    """Soapy radios: where the pulse per second comes from."""
+    loopback: bool = False
+    """For `air` alone: the destination is the same radio, over a cable."""
+
+
+_NOTHING_OWN = NodeRadioSettings()
 
 
 class RadioSettings(Settings):
-    backend: Literal["sim", "pluto", "virtual-pluto"] = "sim"
-    """What every node drives."""
+    backend: Backend = "sim"
+    """What every node drives. With `radio.nodes.air`, what that transmitter and the destination do."""
     sample_rate: Hertz = Field(1e6, ge=1, le=1e9)
     """Complex samples per second."""
     carrier: Hertz = Field(2.4e9, ge=1, le=1e12)
     """The centre frequency, in Hz."""
-    tx_gain_db: Decibels = DEFAULT_TX_GAIN_DB
-    """Transmit gain. On simulated radios `air.snr_db` holds at the default."""
-    rx_gain_db: Decibels = DEFAULT_RX_GAIN_DB
-    """Receive gain. On simulated radios the default leaves about 20 dB above the mean signal."""
+    tx_gain_db: Decibels | None = DEFAULT_TX_GAIN_DB
+    """Transmit gain, on the maker's scale. `null` leaves each radio at a safe gain of its own, and is the default
+    where there is a Soapy radio. On simulated radios `air.snr_db` holds at the default."""
+    rx_gain_db: Decibels | None = DEFAULT_RX_GAIN_DB
+    """Receive gain, likewise. On simulated radios the default leaves about 20 dB above the mean signal."""
     buffer_samples: int = Field(16384, ge=1024, le=2**20, multiple_of=2)
     """Samples in each block that is read or written."""
     buffers: int = Field(4, ge=3, le=64)
@@ -42,12 +70,21 @@ class RadioSettings(Settings):
     rf_dc_tracking: bool = True
     """A Pluto's running correction of DC in its receiver's front end."""
     baseband_dc_tracking: bool = True
-    """A Pluto's running removal of DC after the ADC, which also takes a narrow notch out of the signal."""
+    """A radio's running removal of DC after the ADC, which also takes a narrow notch out of the signal."""
     offset_tuning: bool = False
     """Keep the signal clear of the radios' DC notch and carrier leaks. They then run at three times `sample_rate`,
     tuned 0.75 `sample_rate` below `carrier`, and the signal is moved in software."""
     nodes: dict[str, NodeRadioSettings] = {}
-    """Settings for single nodes, under `source`, `relay-1`, …, `destination`."""
+    """Settings for single nodes, under `source`, `relay-1`, …, `destination`. With an entry `air`, the source and the
+    relays are simulated, and that one transmitter sends what they would bring to the destination."""
+
+    _headroom_db: dict[str, float] = PrivateAttr({})
+
+    @model_validator(mode="after")
+    def _leave_gains_to_each_make(self) -> Self:
+        if any(map(self.is_soapy, [*self.nodes, AIR, DESTINATION])):
+            self.__dict__.update({key: None for key in GAIN_KEYS if key not in self.model_fields_set})
+        return self
 
     @property
     def hardware(self) -> Self:
@@ -58,23 +95,66 @@ class RadioSettings(Settings):
         changes = {"sample_rate": rate, "carrier": self.carrier - rate / 4, "buffer_samples": block}
         return self.model_copy(update=changes | {"offset_tuning": False})
 
+    @property
+    def is_bridged(self) -> bool:
+        """Whether the transmitter `air` sends what a simulated source and relays would bring to the destination."""
+        return AIR in self.nodes and self._named_backend(AIR) != "sim"
+
+    @property
+    def loops_back(self) -> bool:
+        return self.is_bridged and self.nodes[AIR].loopback
+
+    def of(self, node: str) -> NodeRadioSettings:
+        return self.nodes.get(node, _NOTHING_OWN)
+
+    def backend_of(self, node: str) -> Backend:
+        """What the process of ``node`` drives. Under `loopback` the destination gets its samples from the air's."""
+        if self.is_bridged and node != AIR and (node != DESTINATION or self.loops_back):
+            return "sim"
+        return self._named_backend(node)
+
+    def _named_backend(self, node: str) -> Backend:
+        backend = self.of(node).backend or self.backend
+        return _VIRTUAL.get(backend, backend) if self.backend in _VIRTUAL.values() else backend
+
+    def is_soapy(self, node: str) -> bool:
+        return self.backend_of(node).endswith("soapy")
+
+    def is_real(self, node: str) -> bool:
+        return self.backend_of(node) in _VIRTUAL
+
+    def with_radios(self, nodes: Iterable[str]) -> list[str]:
+        """Those of ``nodes`` that open a radio, real or virtual, after `air` if that does."""
+        return [node for node in dict.fromkeys([*[AIR] * self.is_bridged, *nodes]) if self.backend_of(node) != "sim"]
+
     def with_uris(self, uris: Mapping[str, str]) -> Self:
-        return self._with_each("uri", uris)
-
-    def louder(self, nodes: Iterable[str], decibels: float) -> Self:
-        return self._with_each("tx_gain_db", {node: self.gains_db(node)[0] + decibels for node in nodes})
-
-    def _with_each(self, key: str, values: Mapping[str, object]) -> Self:
-        nodes = {
-            node: self.nodes.get(node, NodeRadioSettings()).model_copy(update={key: value})
-            for node, value in values.items()
-        }
+        nodes = {node: self.of(node).model_copy(update={"uri": uri}) for node, uri in uris.items()}
         return self.model_copy(update={"nodes": self.nodes | nodes})
 
-    def gains_db(self, node: str) -> tuple[float, float]:
-        """The transmit and the receive gain of ``node``."""
-        own = self.nodes.get(node, NodeRadioSettings())
-        return (
-            self.tx_gain_db if own.tx_gain_db is None else own.tx_gain_db,
-            self.rx_gain_db if own.rx_gain_db is None else own.rx_gain_db,
+    def louder(self, nodes: Iterable[str], decibels: float) -> Self:
+        copy = self.model_copy()
+        copy._headroom_db = self._headroom_db | {node: self.headroom_db(node) + decibels for node in nodes}
+        return copy
+
+    def headroom_db(self, node: str) -> float:
+        """What ``louder`` has added to the transmit gain of ``node``."""
+        return self._headroom_db.get(node, 0.0)
+
+    def gain_key(self, node: str, key: GainKey) -> str | None:
+        """The config's key that sets this gain of ``node``, or None if its radio's default holds."""
+        return next((name for name, value in self._gain_choices(node, key) if value is not None), None)
+
+    def gains_db(self, node: str, defaults: tuple[float, float] = DEFAULT_GAINS_DB) -> tuple[float, float]:
+        """The transmit and the receive gain of ``node``, whose radio has these ``defaults``."""
+        tx_gain_db, rx_gain_db = (
+            next((value for _, value in self._gain_choices(node, key) if value is not None), default)
+            for key, default in zip(GAIN_KEYS, defaults, strict=True)
         )
+        return tx_gain_db + self.headroom_db(node), rx_gain_db
+
+    def _gain_choices(self, node: str, key: GainKey) -> list[tuple[str, float | None]]:
+        owners = [DESTINATION, AIR] if self.loops_back and node == AIR and key == "rx_gain_db" else [node]
+        choices = [(f"radio.nodes.{owner}.{key}", getattr(self.of(owner), key)) for owner in owners]
+        if self.is_bridged and node not in (AIR, DESTINATION):
+            return choices
+        return [*choices, (f"radio.{key}", getattr(self, key))]

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from coopsdr._support.settings import MAX_RELAYS
 from coopsdr.air.world import World
-from coopsdr.nodes.names import node_names
+from coopsdr.nodes.names import AIR, node_names
 from coopsdr.receiver.registry import check_detector
 from coopsdr.testbed.config import forecast
 from coopsdr.testbed.config.levels import Levels
@@ -45,8 +45,8 @@ class Experiment(World):
                 raise ValueError(f"receiver.detector: {error}") from None
         air, nodes, known = self.air, node_names(self.relays), node_names(MAX_RELAYS)
         sections: dict[str, Iterable[str]] = {
-            "radio.nodes": self.radio.nodes,
-            "air.radios": air.radios,
+            "radio.nodes": [node for node in self.radio.nodes if node != AIR],
+            "air.radios": [node for node in air.radios if node != AIR],
             "air.positions": air.positions,
         }
         sections |= {"air.links": air.links} | {f"air.links.{sender}": links for sender, links in air.links.items()}
@@ -61,7 +61,13 @@ class Experiment(World):
 
     @property
     def simulated(self) -> bool:
-        return self.radio.backend != "pluto"
+        """Whether no radio is real."""
+        return not any(map(self.radio.is_real, self.radio_nodes))
+
+    @property
+    def has_air(self) -> bool:
+        """Whether a run needs the air process."""
+        return self.simulated or self.radio.is_bridged
 
     def warnings(self, with_levels: bool = True) -> list[str]:
         """What this config foretells of a run of the whole network. The doctor measures the levels instead."""

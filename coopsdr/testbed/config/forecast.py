@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from coopsdr.air.settings import OneLink
 from coopsdr.air.world import World
 from coopsdr.nodes.fading import Propagation
-from coopsdr.nodes.names import DESTINATION, node_names
+from coopsdr.nodes.names import DESTINATION, SOURCE, node_names
 from coopsdr.testbed.config.tolerance import harmless_share, needed_snr_db, timing_faults
 from coopsdr.waveform.base import Waveform
 from coopsdr.waveform.ofdm.base import Ofdm
@@ -154,7 +154,7 @@ def interference_warnings(world: World, waveform: Waveform) -> Iterator[str]:
 
 def _links(world: World) -> list[OneLink]:
     """Of real radios' links nothing is known."""
-    if world.radio.backend == "pluto":
+    if world.radio.is_real(SOURCE):
         return [OneLink()] * world.relays
     return [world.air.link(relay, DESTINATION, with_rays=True) for relay in node_names(world.relays)[1:-1]]
 

@@ -13,7 +13,7 @@ from coopsdr.nodes.fading import Fading
 from coopsdr.nodes.names import DESTINATION, SOURCE
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.radios.base import QUANTISATION_NOISE
-from coopsdr.nodes.radios.settings import DEFAULT_RX_GAIN_DB, DEFAULT_TX_GAIN_DB, RadioSettings
+from coopsdr.nodes.radios.settings import RadioSettings
 from coopsdr.testbed.config.tolerance import needed_snr_db
 from coopsdr.waveform.base import TRANSMIT_RMS, Waveform
 
@@ -93,11 +93,11 @@ class Levels:
 
     def _power(self, sender: str, receiver: str) -> float:
         """The mean, against full scale."""
-        gains_db = self._world.radio.gains_db(sender)[0] - DEFAULT_TX_GAIN_DB + self._rx_gain_db(receiver)
+        gains_db = self._world.extra_gains_db(sender)[0] + self._rx_gain_db(receiver)
         return (TRANSMIT_RMS * self._budget.paths[sender, receiver].gain) ** 2 * 10 ** (gains_db / 10)
 
     def _rx_gain_db(self, node: str) -> float:
-        return self._world.radio.gains_db(node)[1] - DEFAULT_RX_GAIN_DB
+        return self._world.extra_gains_db(node)[1]
 
     def _snr(self, sender: str, receiver: str, waveform: Waveform) -> float:
         noise = self._budget.noise[receiver] * 10 ** (self._rx_gain_db(receiver) / 10)

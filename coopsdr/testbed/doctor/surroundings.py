@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from coopsdr._support.arrays import Floats, Samples
+from coopsdr.nodes.radios.band import ISM_BANDS
 from coopsdr.nodes.radios.pluto.device import Device
-from coopsdr.nodes.radios.pluto.limits import CARRIERS, ISM_BANDS
+from coopsdr.nodes.radios.pluto.limits import CARRIERS
 from coopsdr.nodes.radios.settings import RadioSettings
 from coopsdr.receiver.decoder import decibels
 from coopsdr.testbed.doctor.finding import Finding

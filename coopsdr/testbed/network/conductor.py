@@ -10,7 +10,7 @@ from coopsdr.air.budget import Budget
 from coopsdr.nodes import events
 from coopsdr.nodes.events import Command, Heard, StartOver
 from coopsdr.nodes.messages import LOCKSTEP_LAG, Grant, Report
-from coopsdr.nodes.names import DESTINATION, SOURCE, node_names, relay_name, relay_number
+from coopsdr.nodes.names import AIR, DESTINATION, SOURCE, node_names, relay_name, relay_number
 from coopsdr.nodes.plan import Plan
 from coopsdr.receiver.tones.canceller import ToneCanceller
 from coopsdr.testbed.config.experiment import Experiment
@@ -47,6 +47,8 @@ class Conductor:
         stride = ToneCanceller(plan.settings.receiver, plan.relayed, plan.direct).stride
         latency += stride - math.gcd(stride, plan.block)
         self._flight = plan.lead + plan.turnaround + latency + slack * plan.block
+        # The transmitter `air` has buffers of its own between the simulated relays and the destination.
+        self._flight += plan.lead * experiment.radio.is_bridged
         self._most_queued = math.ceil((LOCKSTEP_LAG + slack) * plan.block / plan.period) + 1
         self._alignment = Alignment(plan, self._flight)
         self._lookout = Lookout(plan, self._flight)
@@ -113,6 +115,9 @@ class Conductor:
         self._mark_slipped(relay_name(relay))
         self._alignment.restart(relay)
 
+    def air_slipped(self) -> None:
+        self._slip(AIR, None)
+
     def abandon(self) -> None:
         """The run is over. Frames that are still in flight count as slipped: the channel did not lose them."""
         for attempt in self.scorers["frame"].unsettled:
@@ -149,9 +154,9 @@ class Conductor:
                 self._relays[relay].withheld[event.reason] += 1
             case events.Calibrated() if relay:
                 self._relays[relay].heard_itself = event.heard_itself
-                self._alignment.calibrated(relay, event.heard_itself)
+                self._alignment.calibrated(relay, bool(event.heard_itself))
             case events.Slipped():
-                self._slip(node, relay)
+                self._slip(node, relay, event.moved)
             case events.BeaconsSent():
                 self._alignment.beacons_sent(self.now)
             case events.Ranged():
@@ -187,35 +192,44 @@ class Conductor:
 
     def _look_out(self) -> None:
         if not self._alignment.ranging:
-            self._start_over(self._lookout.moved())
+            # A transmitter's stream only ever falls behind, and a simulated one not even that.
+            bridge = AIR if self._plan.settings.radio.is_bridged else None
+            self._start_over(self._lookout.moved(), DESTINATION if self._lookout.are_early() else bridge)
         if not self._alignment.ranging and (suspects := self._lookout.suspects(self.now)):
             self._alignment.check(suspects)
 
-    def _start_over(self, senders: set[int]) -> None:
-        """Their streams have moved, at some time since the first frame that the lookout has kept from being counted."""
+    def _start_over(self, senders: set[int], culprit: str | None = None) -> None:
+        """Their streams have moved, at some time since the first frame that the lookout has kept from being counted.
+
+        With a ``culprit`` they only seem to have, because that radio has lost samples.
+        """
         if self._plan.settings.amplifies and senders - {0}:
             senders = senders | set(self._relays)  # Amplified frames do not say whose they are.
         for attempt in self.scorers["frame"].unsettled if senders else []:
             attempt.slipped = True
+        if senders and culprit:
+            self._slip(culprit, None)
+            return
         for sender in sorted(senders):
             if (node := relay_name(sender) if sender else SOURCE) in self._reported:
                 self._commands[node].append(StartOver())
                 self._slip(node, sender)
 
-    def _slip(self, node: str, relay: int | None) -> None:
+    def _slip(self, node: str, relay: int | None, moved: bool = True) -> None:
         self.slips.add(node, self.now)
         self._mark_slipped(node)
         self._alignment.spoil_round()
         self._lookout.forget()
-        if relay:
+        if relay and moved:
             self._alignment.restart(relay)
-        elif node == SOURCE:
+        elif node == SOURCE and moved:
             # Its slots have moved, so its next frames can hit the relays' copies of earlier ones.
             self._slipping_until = self.now + self._flight
 
     def _mark_slipped(self, node: str) -> None:
+        since = self._reported[DESTINATION if node == AIR else node][0] - self._flight
         for attempt in self.scorers["frame"].unsettled:
-            attempt.slipped |= attempt.time >= self._reported[node][0] - self._flight
+            attempt.slipped |= attempt.time >= since
 
     def _settled_before(self) -> int:
         # A source that has moved spoils the relays' frames for a turnaround before any of its own gets through.

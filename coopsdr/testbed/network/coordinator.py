@@ -75,7 +75,7 @@ class Coordinator:
         self._rejoin_options = " ".join(["--coordinator", f"{local.host}:{local.port}", *keys])
         plugins = [word for path in loaded_plugins().sources for word in ("--plugin", str(path))]
         _log.info("listening on %s", address)
-        for node in [*([AIR] if self._experiment.simulated else []), *reversed(self._nodes)]:
+        for node in [*([AIR] if self._experiment.has_air else []), *reversed(self._nodes)]:
             if node not in hosting.remote:
                 # The air listens on the address by which it reaches the coordinator.
                 options = ["--coordinator", str(address if node == AIR else local), "--wait", str(_JOIN_SECONDS)]
@@ -98,6 +98,12 @@ class Coordinator:
             return "stopped" if node in self._gone else "ready" if node in self.radios else "starting"
 
         return {node: {"state": state(node), "trouble": self._troubles.get(node)} for node in self._nodes}
+
+    def radios_as_json(self) -> dict[str, dict[str, Any]]:
+        """Each radio's identity and settings. Under `loopback` the destination has that of `air`."""
+        radios, settings = dict(self.radios), self._experiment.radio
+        air = {key: value for key, value in radios.pop(AIR, {}).items() if key not in ("port", "uris")}
+        return radios | dict.fromkeys([AIR] * settings.is_bridged + [DESTINATION] * settings.loops_back, air)
 
     def step(self) -> None:
         """Handle what has come in. Raises RunError or InputError if the run cannot go on."""
@@ -130,6 +136,8 @@ class Coordinator:
                 self._conductor.audit.aired(message)
                 if self._conductor.lockstep and message.node in self._reports:
                     self._turns.append(message.node)
+            case messages.AirSlipped() if node == AIR:
+                self._conductor.air_slipped()
             case messages.Hello():
                 if node in self._configured:
                     self._children.dismiss(node)
@@ -157,7 +165,7 @@ class Coordinator:
         """The air goes first, for its address. Relays follow the destination, which compiles all that they need."""
         tree = as_tree(self._experiment)
         for node in (AIR, *self._nodes):
-            first = [AIR] if self._experiment.simulated and node != AIR else []
+            first = [AIR] if self._experiment.has_air and node != AIR else []
             first += [DESTINATION] if relay_number(node) else []
             if node in self._configured or node not in self._switchboard or not self.radios.keys() >= set(first):
                 continue
@@ -165,7 +173,7 @@ class Coordinator:
             settings = {key: tree[key] for key in (World if node == AIR else NetworkSettings).model_fields}
             if node in air.get("uris", {}):
                 own = settings["radio"]["nodes"].get(node, {}) | {"uri": air["uris"][node]}
-                settings["radio"] = settings["radio"] | {"nodes": {node: own}}
+                settings["radio"] = settings["radio"] | {"nodes": settings["radio"]["nodes"] | {node: own}}
             self._configured.add(node)
             lockstep, order = self._conductor.lockstep, self._experiment.emulate.order(node, self._experiment.seed)
             self._switchboard.send(

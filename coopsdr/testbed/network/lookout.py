@@ -120,6 +120,10 @@ class Lookout:
             return set(every)
         return {0} if len(every) > 1 else {0, *every}
 
+    def are_early(self) -> bool:
+        """Whether the frames that are not on time all come too soon, as after a loss at the destination."""
+        return all(late < 0 for strays in self._strays.values() for _, late in strays)
+
     def suspects(self, now: int) -> set[int]:
         return {relay for (relay, _), misses in self._misses.items() if misses.is_suspect(now - self._flight)}
 

@@ -13,8 +13,7 @@ from coopsdr._support.errors import InputError, RunError
 from coopsdr.nodes.events import Heard
 from coopsdr.nodes.names import AIR, node_names
 from coopsdr.nodes.plan import Plan
-from coopsdr.nodes.radios.backends import calibration_notice, check_radios
-from coopsdr.nodes.radios.pluto.limits import check_distinct
+from coopsdr.nodes.radios.backends import calibration_notice, check_distinct, check_radios
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.diagnosis import advise
 from coopsdr.testbed.network.children import Children
@@ -66,20 +65,19 @@ def run_network(
     if unknown := [node for node in hosting.remote if node not in nodes]:
         raise InputError(f"--remote: this run has no {unknown[0]}; it has {', '.join(nodes)}")
     traffic = Traffic.planned(experiment, plan.relayed.packet, send)
-    warnings = [*check_radios(experiment.driven_radio, nodes), *experiment.warnings()]
-    if not experiment.simulated:
-        check_distinct(experiment.radio, [node for node in nodes if node not in hosting.remote])
+    warnings = [*check_radios(experiment.driven_radio, nodes, experiment.antennas), *experiment.warnings()]
+    check_distinct(experiment.radio, [node for node in nodes if node not in hosting.remote])
     _ = plan.period
     with (
         closing(children or Children()) as children,
-        closing(Switchboard(hosting.listen, hosting.keys, [*nodes, *[AIR] * experiment.simulated])) as switchboard,
+        closing(Switchboard(hosting.listen, hosting.keys, [*nodes, *[AIR] * experiment.has_air])) as switchboard,
     ):
         folder = claim_folder(out, experiment)
         if on_folder:
             on_folder(folder)
         for warning in warnings:
             watcher.notice(f"warning: {warning}")
-        if experiment.radio.backend != "sim":
+        if experiment.radio_nodes:
             watcher.notice(calibration_notice(experiment.radio))
         run = _Run(experiment, plan, traffic, watcher, folder, switchboard, children, warnings)
         return folder, run.execute(hosting, send)
@@ -236,7 +234,7 @@ class _Run:
             realtime_margin={
                 node: round(air_seconds / cpu, 2) for node, cpu in coordinator.cpu_seconds.items() if cpu > 0
             },
-            radios={node: radio for node, radio in coordinator.radios.items() if node != AIR},
+            radios=coordinator.radios_as_json(),
         )
 
     def _count_interrupt(self, number: int, frame: object) -> None:

@@ -9,7 +9,6 @@ import numpy as np
 from coopsdr.nodes.names import SOURCE, relay_name
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.protocols.base import energy_of
-from coopsdr.nodes.radios.settings import DEFAULT_TX_GAIN_DB
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.results.scoring import Tally
 from coopsdr.waveform.base import Waveform
@@ -32,7 +31,7 @@ class Costs:
         experiment, air = self._experiment, self._experiment.air
         link_db = air.reference_snr_db if air.is_absolute else air.snr_db - 10 * math.log10(experiment.relays)
         return sum(
-            count * 10 ** (((link_db or 0) + experiment.radio.gains_db(node)[0] - DEFAULT_TX_GAIN_DB) / 10)
+            count * 10 ** (((link_db or 0) + experiment.extra_gains_db(node)[0]) / 10)
             for node, count in symbols.items()
         )
 

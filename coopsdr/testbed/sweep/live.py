@@ -44,7 +44,7 @@ class RunWatcher:
 def check_points(points: Sequence[Point]) -> None:
     """So that a gain that no radio has is refused now, and not when its turn comes."""
     for point in points:
-        check_radios(point.experiment.driven_radio, node_names(point.experiment.relays))
+        check_radios(point.experiment.driven_radio, node_names(point.experiment.relays), point.experiment.antennas)
         if len(point.rows) > 1 and point.experiment.keep_samples != "all":
             raise InputError("keep_samples: a live sweep compares receivers on each run's recording; set it to all")
 

@@ -108,6 +108,8 @@ def _swept(experiment: Experiment) -> dict[str, list[Any]]:
         key, values = "air.reference_snr_db", [level + change for change in range(-16, 5, 4)]
     elif experiment.simulated:
         key, values = "air.snr_db", [experiment.air.snr_db + change for change in range(-16, 5, 4)]
+    elif experiment.radio.tx_gain_db is None:
+        raise InputError("sweep.over: say what to sweep, or set radio.tx_gain_db, from which a sweep then steps down")
     else:
         # Never above the gain that the user chose for a real transmitter.
         key, values = "radio.tx_gain_db", [experiment.radio.tx_gain_db + change for change in range(-16, 1, 4)]
@@ -124,7 +126,7 @@ def _column(tree: Any, key: str, given: Any) -> Value:
 def _is_live(experiment: Experiment, rows: list[Row]) -> bool:
     live = experiment.sweep.live
     if live is None:
-        live = any(row.experiment.radio.backend != "sim" for row in rows)
+        live = any(row.experiment.radio_nodes for row in rows)
     if experiment.sweep.axis == "measured-snr" and not live:
         raise InputError("sweep.axis: only a live network has a measured SNR; set sweep.live=true")
     for row in rows:

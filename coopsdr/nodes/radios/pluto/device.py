@@ -10,7 +10,7 @@ import numpy as np
 from coopsdr._support.arrays import Samples
 from coopsdr._support.errors import InputError, RunError
 from coopsdr._support.settings import MAX_RELAYS
-from coopsdr.nodes.names import node_names
+from coopsdr.nodes.names import AIR, node_names
 from coopsdr.nodes.radios.base import Duties, dequantise, quantise
 from coopsdr.nodes.radios.pluto import state
 from coopsdr.nodes.radios.pluto.library import load_libiio, load_pyadi
@@ -42,7 +42,7 @@ _TRACKING = {
 }
 # Serial numbers may be blank and a radio may have several URIs, so a node signs its radio. It writes its place in this
 # list as the phase, in degrees, of a tone generator that is switched off.
-_SIGNERS = node_names(MAX_RELAYS)
+_SIGNERS = [*node_names(MAX_RELAYS), AIR]
 
 
 def explain(error: OSError) -> str:

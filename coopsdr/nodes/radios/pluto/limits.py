@@ -3,7 +3,7 @@
 import re
 
 from coopsdr._support.errors import InputError
-from coopsdr.nodes.radios.settings import NodeRadioSettings, RadioSettings
+from coopsdr.nodes.radios.settings import GAIN_KEYS, SOAPY_KEYS, RadioSettings
 
 SAMPLE_RATES = (521e3, 61.44e6)
 CARRIERS = (325e6, 3800e6)
@@ -12,10 +12,8 @@ TX_GAINS_DB = (-89.75, 0.0)
 SAFE_TX_GAIN_DB = -5
 """The output reaches about +7 dBm, and the input is safe to about +2.5 dBm."""
 
-ISM_BANDS = ((433.05e6, 434.79e6), (902e6, 928e6), (2400e6, 2500e6))
 USB_SAMPLE_RATE = 5e6
 """Of one controller: both directions of all its radios together."""
-_CRYSTAL_ERROR = 25e-6
 # Given a bare `ip:` or `usb:`, libiio takes whichever radio it finds.
 _EXPLICIT_URI = re.compile(r"ip:[\w\[][!-~]*|usb:\d+\.\d+(\.\d+)?|serial:[!-~]+", re.ASCII)
 
@@ -32,17 +30,15 @@ def check_ranges(settings: RadioSettings, nodes: list[str]) -> None:
     _check(f"radio.sample_rate{note}", settings.sample_rate / 1e6, rates, "MS/s")
     _check(f"radio.carrier{note}", settings.carrier / 1e6, carriers, "MHz")
     for node in nodes:
-        own, (tx_gain_db, rx_gain_db) = settings.nodes.get(node, NodeRadioSettings()), settings.gains_db(node)
-        for key, gain_db, limits in (
-            ("tx_gain_db", tx_gain_db, TX_GAINS_DB),
-            ("rx_gain_db", rx_gain_db, rx_gains_db(settings.carrier)),
-        ):
-            section = "radio" if getattr(own, key) is None else f"radio.nodes.{node}"
-            _check(f"{section}.{key}", gain_db, list(limits), "dB")
+        own, limits = settings.of(node), (TX_GAINS_DB, rx_gains_db(settings.carrier))
+        for key, gain_db, ends in zip(GAIN_KEYS, settings.gains_db(node), limits, strict=True):
+            _check(settings.gain_key(node, key) or f"radio.{key}", gain_db, list(ends), "dB")
+        if named := [key for key in SOAPY_KEYS if getattr(own, key)]:
+            raise InputError(f"radio.nodes.{node}.{named[0]}: only Soapy radios have that choice; leave it out")
 
 
 def uri_of(settings: RadioSettings, node: str) -> str:
-    key, uri = f"radio.nodes.{node}.uri", settings.nodes.get(node, NodeRadioSettings()).uri
+    key, uri = f"radio.nodes.{node}.uri", settings.of(node).uri
     if not uri:
         raise InputError(
             f"{key}: every node needs the URI of its own Pluto, and {node} has none. Give it as usb:BUS.DEVICE.5 or "
@@ -53,28 +49,8 @@ def uri_of(settings: RadioSettings, node: str) -> str:
     return uri
 
 
-def check_distinct(settings: RadioSettings, nodes: list[str]) -> None:
-    """``nodes`` are those of one host. iiod would let two of them share a radio without a word."""
-    owners: dict[str, str] = {}
-    for node in nodes:
-        if (other := owners.setdefault(uri := uri_of(settings, node), node)) != node:
-            raise InputError(f"{other} and {node} are the same radio, {uri}; give each its own under radio.nodes")
-
-
-def occupied(settings: RadioSettings) -> tuple[float, float]:
-    """The band in which a transmitter can put its signal or its carrier leak, in Hz."""
-    slack, half = _CRYSTAL_ERROR * settings.carrier, settings.sample_rate / 2
-    return min(settings.carrier - half, settings.hardware.carrier) - slack, settings.carrier + half + slack
-
-
 def warnings(settings: RadioSettings, nodes: list[str]) -> list[str]:
-    found, (low, high) = [], occupied(settings)
-    if not any(edges[0] <= low and high <= edges[1] for edges in ISM_BANDS):
-        bands = ", ".join(f"{first / 1e6:g}–{last / 1e6:g}" for first, last in ISM_BANDS)
-        found.append(
-            f"radio.carrier: the signal takes {low / 1e6:.2f}–{high / 1e6:.2f} MHz, which is not all inside an ISM "
-            f"band ({bands} MHz); move it, or use cables and no antennas, unless you hold a licence for it"
-        )
+    found = []
     if (load := 2 * settings.hardware.sample_rate) > USB_SAMPLE_RATE:
         found.append(
             f"radio.sample_rate: a relay's two streams need {load / 1e6:g} MS/s and USB carries about "

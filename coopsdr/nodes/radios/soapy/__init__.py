@@ -1,0 +1,1 @@
+"""USRPs, bladeRFs, Limes, HackRFs and RTL-SDRs, through the C API of SoapySDR."""
