@@ -22,6 +22,12 @@ def run_air(control: Control) -> None:
     server(world, medium, control).serve()
 
 
+def radios_medium(world: World) -> Medium:
+    """The one that a config's virtual radios share: with `radio.nodes.air`, the cable."""
+    medium = warm_medium(world)
+    return Medium(world.air, Plan(world), world.seed, cable=True) if world.radio.is_bridged else medium
+
+
 def warm_medium(world: World) -> Medium:
     """A new medium, with its kernels compiled or loaded."""
     plan = Plan(world)

@@ -3,22 +3,6 @@ from coopsdr.cli.commands import Assignments, Config
 
 def command(config: Config = None, assignments: Assignments = None) -> None:
     """Serve simulated Plutos to any libiio client until stopped. Prints one `NODE URI` line each."""
-    import sys
-    from contextlib import closing
+    from coopsdr.cli.virtual_radios import serve
 
-    from coopsdr._support.arrays import COMPILING, when_compiling
-    from coopsdr.air.process import warm_medium
-    from coopsdr.air.virtual.bench import CLOCK, LENIENT
-    from coopsdr.air.virtual.makes import new_bench
-    from coopsdr.air.virtual.server import Server
-    from coopsdr.testbed.config import load_experiment
-    from coopsdr.testbed.network.signals import on_stop_signals
-
-    experiment = load_experiment(config, assignments or [])
-    with when_compiling(lambda: print(COMPILING, file=sys.stderr)):
-        medium = warm_medium(experiment)
-    bench = new_bench(experiment, medium, CLOCK if experiment.air.pace == "clock" else LENIENT)
-    with on_stop_signals(), closing(Server(bench)) as server:
-        print("\n".join(f"{node} {uri}" for node, uri in server.uris.items()), flush=True)
-        while True:
-            server.turn()
+    serve("virtual-pluto", config, assignments or [])

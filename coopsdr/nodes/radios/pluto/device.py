@@ -14,7 +14,7 @@ from coopsdr.nodes.names import AIR, node_names
 from coopsdr.nodes.radios.base import Duties, dequantise, quantise
 from coopsdr.nodes.radios.pluto import state
 from coopsdr.nodes.radios.pluto.library import load_libiio, load_pyadi
-from coopsdr.nodes.radios.pluto.limits import BANDWIDTHS
+from coopsdr.nodes.radios.pluto.limits import BANDWIDTHS, CARRIERS, uri_of
 from coopsdr.nodes.radios.settings import RadioSettings
 
 STATUS_REGISTER = 0x80000088
@@ -52,29 +52,32 @@ def explain(error: OSError) -> str:
 
 
 class Device:
-    def __init__(self, uri: str, buffers: int) -> None:
-        """Raises RunError if there is no Pluto at ``uri``, or one that is streaming, which is left undisturbed."""
-        self.uri = uri
+    carriers = CARRIERS
+
+    def __init__(self, settings: RadioSettings, node: str, duties: Duties) -> None:
+        """Raises RunError if there is no such Pluto, or one that is streaming, which is left undisturbed."""
+        self._settings, self._node, self._duties = settings, node, duties
+        self.uri = uri = uri_of(settings, node)
+        self.sample_rate = settings.sample_rate
         self._sdr = _connect(uri)
         try:
             # iiod holds one receive buffer back.
-            self._sdr._rxadc.set_kernel_buffers_count(min(buffers + 1, _MOST_BUFFERS))
-            self._sdr._txdac.set_kernel_buffers_count(buffers)
+            self._sdr._rxadc.set_kernel_buffers_count(min(settings.buffers + 1, _MOST_BUFFERS))
+            self._sdr._txdac.set_kernel_buffers_count(settings.buffers)
         except OSError as error:
             raise RunError(f"cannot use the Pluto at {uri}: {explain(error)}") from None
-        self._duties = Duties()
         self._rx: Any = None
         self._tx: Any = None
         self._keying = threading.Lock()
         self._muted_for_good = False
 
-    def configure(self, settings: RadioSettings, node: str, duties: Duties) -> dict[str, Any]:
+    def configure(self) -> dict[str, Any]:
         """Leaves the transmitter off, after a short calibration burst if it is to transmit.
 
         Returns the radio's identity, and its settings as read back.
         """
-        sdr, (tx_gain_db, rx_gain_db) = self._sdr, settings.gains_db(node)
-        self._duties, transmit = duties, duties.transmit
+        sdr, settings, node, duties = self._sdr, self._settings, self._node, self._duties
+        (tx_gain_db, rx_gain_db), transmit = settings.gains_db(node), duties.transmit
         # The radio gives up after half of this, so a long block must fit into that.
         sdr.ctx.set_timeout(round(1e3 * max(_TIMEOUT_SECONDS, 4 * settings.buffer_samples / settings.sample_rate)))
         # First, because a long move of the carrier sends a calibration burst.
@@ -124,11 +127,6 @@ class Device:
         """The node that configured this radio last."""
         return dict(enumerate(_SIGNERS)).get(round(float(_signature(self._sdr).value) / 1000))
 
-    def key(self, on: bool) -> None:
-        """Run or stop the transmit oscillator. With nothing pushed, only its leak goes out."""
-        with self._keying:
-            state.power_down(self._sdr, self._muted_for_good or not on)
-
     def capture(self, carrier: float, blocks: int, samples: int) -> Samples:
         """(``blocks``, ``samples``) from the first antenna at ``carrier``, on a radio that is not streaming."""
         self._sdr.rx_lo = round(carrier)
@@ -144,7 +142,7 @@ class Device:
         # pyadi-iio would make each buffer at its first use, which is too late to line the two streams up.
         if transmit:
             self._tx = _open_buffer(self._sdr._txdac, samples, output=True)
-            self.key(True)
+            self._key()
         self._rx = _open_buffer(self._sdr._rxadc, samples, output=False, channels=self._duties.antennas)
 
     def refill(self) -> Samples:
@@ -188,6 +186,10 @@ class Device:
         """No other call may be under way, or follow. libiio crashes if a buffer outlives its context."""
         self._rx = self._tx = None
         self._sdr = None
+
+    def _key(self) -> None:
+        with self._keying:
+            state.power_down(self._sdr, self._muted_for_good)
 
     def _flags_underflow(self, samples: int) -> bool:
         """An open stream to which nothing is pushed underflows all the time. Firmware 0.32 and 0.33 never say so."""

@@ -35,9 +35,9 @@ class PlutoRadio(ThreadedRadio):
         self._held_from: float = 0
         """The block with which the transmit stream is to start again. Infinite while it runs."""
         self._out_of_line = False
-        self._device = Device(uri_of(settings, node), settings.buffers)
+        self._device = Device(settings, node, duties)
         try:
-            self.description = self._device.configure(settings, node, duties)
+            self.description = self._device.configure()
             self._start_threads()
         except BaseException as error:
             traceback.clear_frames(error.__traceback__)  # They would keep the connection open.

@@ -64,6 +64,7 @@ class Device:
             "model": model,
             "serial": next(filter(None, map(info.get, _SERIAL_KEYS)), None),
             "hardware": info,
+            "bits": self.make.bits,
             "timed": self.is_timed,
             "channel": self._own.channel,
         }

@@ -1,0 +1,8 @@
+from coopsdr.cli.commands import Assignments, Config
+
+
+def command(config: Config = None, assignments: Assignments = None) -> None:
+    """Serve simulated USRPs and other Soapy radios until stopped. Prints one `NODE URI` line each."""
+    from coopsdr.cli.virtual_radios import serve
+
+    serve("virtual-soapy", config, assignments or [])
