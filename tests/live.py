@@ -12,6 +12,28 @@ import psutil
 from tests.cli import command
 
 ENDLESS = {"frames": 10**6, "air.snr_db": 35}
+# A plugin that puts a gap into one node's transmit stream.
+GAP = """
+import coopsdr
+import numpy as np
+from coopsdr.nodes.radios.sim import SimRadio
+
+coopsdr.detector("unused")(lambda observation: None)
+open_radio, write = SimRadio.__init__, SimRadio.write
+
+def opened(radio, settings, node, *rest):
+    open_radio(radio, settings, node, *rest)
+    radio.blocks, radio.behind = (0 if node == "{node}" else None), np.zeros(0, np.complex64)
+
+def written(radio, samples):
+    if radio.blocks is not None:
+        radio.blocks += 1
+        late = np.concatenate([radio.behind, np.zeros({gap} * (radio.blocks == 55), np.complex64), samples])
+        samples, radio.behind = late[: len(samples)], late[len(samples) :]
+    write(radio, samples)
+
+SimRadio.__init__, SimRadio.write = opened, written
+"""
 
 
 def wait_until(condition, seconds=180, explain=str):

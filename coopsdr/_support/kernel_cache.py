@@ -39,7 +39,7 @@ def compile_cached(function: Callable[..., Any], options: dict[str, Any]) -> Any
     return dispatcher
 
 
-def _compile_past_damage(compile_or_load: Callable[[Any], Any], function: FunctionType, signature: Any) -> Any:
+def _compile_past_damage(compile_or_load: Callable[[Any], Any], function: Callable[..., Any], signature: Any) -> Any:
     """A crash or a full disk can leave a file of the cache cut short, and numba then fails on it for good."""
     try:
         return compile_or_load(signature)

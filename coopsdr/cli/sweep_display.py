@@ -3,7 +3,7 @@
 import time
 from datetime import timedelta
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from rich.console import Console, RenderableType
 from rich.live import Live
@@ -11,10 +11,11 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 
 from coopsdr.cli.companion import start_watching
-from coopsdr.cli.tables import NOTHING, by_column, fitted, measure_cells, results_console
-from coopsdr.testbed.results.measures import MEASURES
+from coopsdr.cli.tables import by_column, fitted, results_console
+from coopsdr.testbed.results.counts import tracker_remark
+from coopsdr.testbed.results.figures import counts_of_row, key_to, measure_cells, number, rate_cells
 from coopsdr.testbed.results.sweep_table import RESULTS, Sweep
-from coopsdr.testbed.sweep.progress import Progress, Watcher
+from coopsdr.testbed.sweep.progress import REUSED, Progress, Watcher
 
 _LOG_SECONDS = 10
 _MOST_ROWS = 200
@@ -47,6 +48,9 @@ class Display(Watcher):
             self._errors.print(f"Resuming the sweep in {folder} after {frames_done:,} frames")
         else:
             self._errors.print(f"Sweeping into {folder}")
+        if frames_done and REUSED not in self._noticed:
+            self._noticed.add(REUSED)
+            self._errors.print(f"{REUSED}, add --fresh.")
         if self._in_browser:
             start_watching(folder, self.notice)
 
@@ -78,30 +82,23 @@ class Display(Watcher):
         self._out.print(table)
 
     def results(self, sweep: Sweep) -> None:
-        tracker = f". Tracker: {sweep.trackers[0]}" if len(sweep.trackers) == 1 else ""
-        self._out.print(f"{sweep.scope.capitalize()}, {'simulated' if sweep.simulated else 'on Plutos'}{tracker}")
+        self._out.print(f"{sweep.scope.capitalize()}, {'simulated' if sweep.simulated else 'on Plutos'}")
         rows = sweep.rows[:_MOST_ROWS]
         labels = {key: [str(row[key]) for row in rows] for key in sweep.keys}
+        counts = list(map(counts_of_row, rows))
         frames = [
-            {"frames": f"{row['frames']:,}", "errors": f"{row['frame_errors']:,}", "PER (95 %)": _rate(row, "per")}
-            for row in rows
+            {
+                "frames": f"{own.scored:,}",
+                "errors": f"{own.frame_errors:,}",
+                "of them\nmissed": f"{own.frames_missed:,}",
+            }
+            for own in counts
         ]
-        bits = {"BER (95 %)": [_rate(row, "ber") for row in rows]}
-        bits |= {"tracker": [row["tracker"] for row in rows]} if len(sweep.trackers) > 1 else {}
-        routes = {name: [_share(row.get(f"{route}_per")) for row in rows] for route, name in _ROUTES.items()}
-        costs = [measure_cells(*map(row.get, MEASURES)) for row in rows]
-        self.show(fitted(self._out.width, labels, by_column(frames), bits, routes, by_column(costs)))
+        rates, costs = (list(map(cells, counts)) for cells in (rate_cells, measure_cells))
+        trackers = {"tracker": [row["tracker"] for row in rows]} if len(sweep.trackers) > 1 else {}
+        routes = {name: [number(row.get(f"{route}_per"), ".2g") for row in rows] for route, name in _ROUTES.items()}
+        self.show(fitted(self._out.width, labels, *map(by_column, (frames, rates)), trackers, routes, by_column(costs)))
+        for line in (*key_to([*rates, *costs]), *sweep.caveats, *map(tracker_remark, sweep.trackers)):
+            self._out.print(line, style="dim", soft_wrap=True)
         rest = f"The other {len(sweep.rows) - _MOST_ROWS:,} rows are in {RESULTS}. " * (len(sweep.rows) > _MOST_ROWS)
         self._out.print(f"{sweep.remark}{rest}Saved in {sweep.folder}", soft_wrap=True)
-
-
-def _share(rate: float | None) -> str:
-    return NOTHING if rate is None else f"{rate:.2g}"
-
-
-def _rate(row: dict[str, Any], name: str) -> str:
-    rate, low, high = row[name], row[f"{name}_low"], row[f"{name}_high"]
-    if rate is None:
-        return NOTHING
-    form = ".3f" if rate >= 0.01 else ".1e"
-    return f"{rate:{form}} ({low:{form}}–{high:{form}})" if rate else f"< {high:.1e}"

@@ -9,7 +9,7 @@ from rich.cells import cell_len
 from rich.console import Console, Group
 from rich.table import Table
 
-NOTHING = "–"
+from coopsdr.testbed.results.figures import NOTHING
 
 Columns = Mapping[str, Sequence[str]]
 """The cells under each heading."""
@@ -28,6 +28,7 @@ def fitted(width: int, labels: Columns, *groups: Columns) -> Group:
     groups = tuple({name: cells for name, cells in group.items() if set(cells) != {NOTHING}} for group in groups)
     if sum(map(_width, (labels, *groups))) > width:
         labels = {name.replace(".", ".\n"): cells for name, cells in labels.items()}
+        groups = tuple({name.replace(" (", "\n("): cells for name, cells in group.items()} for group in groups)
     room = width - _width(labels)
     parts: list[dict[str, Sequence[str]]] = [{}]
     for group in filter(None, groups):
@@ -51,14 +52,6 @@ def _table(labels: Columns, figures: Columns) -> Table:
     for row in zip(*labels.values(), *figures.values(), strict=True):
         table.add_row(*row)
     return table
-
-
-def measure_cells(ebn0_db: float | None, goodput_bps: float | None, efficiency: float | None) -> dict[str, str]:
-    return {
-        "Eb/N0 (dB)": NOTHING if ebn0_db is None else f"{ebn0_db:.1f}",
-        "kbit/s": NOTHING if goodput_bps is None else f"{goodput_bps / 1e3:,.1f}",
-        "bit/s/Hz": NOTHING if efficiency is None else f"{efficiency:.2f}",
-    }
 
 
 def by_column(rows: Sequence[Mapping[str, str]]) -> Columns:

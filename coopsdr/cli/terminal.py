@@ -11,13 +11,24 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 
 from coopsdr._support.errors import InputError
-from coopsdr.cli.tables import NOTHING, by_column, fitted, measure_cells, results_console
+from coopsdr._support.text import count_of
+from coopsdr.cli.tables import by_column, fitted, results_console
 from coopsdr.testbed.config.experiment import ENDLESS
-from coopsdr.testbed.results.counts import Counts, remarks, why_slipped
+from coopsdr.testbed.results.counts import (
+    Counts,
+    clipping_remark,
+    recovery,
+    remarks,
+    tracker_remark,
+    why_slipped,
+    without_repeats,
+)
+from coopsdr.testbed.results.figures import NOTHING, key_to, measure_cells, number, rate_cell, rate_cells
 from coopsdr.testbed.results.records import Record
-from coopsdr.testbed.results.scoring import Tally
+from coopsdr.testbed.results.tally import Tally
 
 _ROUTES = {"frame": "relays", "direct": "source, direct", "combined": "combined"}
+_WITHHELD = "Withheld: frames that a relay found and did not send on, as when their CRC failed."
 
 
 class Terminal:
@@ -58,7 +69,7 @@ class Terminal:
             self.frame(summary)
         elif summary["air_seconds"] or not summary.get("error"):
             self._describe(summary, folder)
-        for advice in summary.get("advice", []):
+        for advice in without_repeats(summary.get("advice", []), summary.get("warnings", [])):
             self.notice(f"warning: in the recording, {advice}")
         if summary.get("error"):
             self._errors.print(f"error: {summary['error']}", style="red")
@@ -88,44 +99,42 @@ class Terminal:
         records = summary.get("detectors") or {f"relays, {summary['detector']}": summary}
         records = records | {label: summary[kind] for kind, label in _ROUTES.items() if summary.get(kind)}
         rows = {label: Counts.model_validate(record) for label, record in records.items()}
-        self._out.print(_score_table(rows, self._out.width))
-        if (first := next(iter(rows.values()))).slipped:
+        first, damaged_only = next(iter(rows.values())), summary.get("damaged_only", False)
+        self._out.print(_score_table(rows, self._out.width, with_rates=not damaged_only))
+        if damaged_only:
+            say(recovery(first))
+        if first.slipped:
             slipping = [slip["node"] for slip in summary.get("slips", [])]
             say(why_slipped(first, slipping, summary.get("relays_lost", []), summary.get("status", "done")))
-        for remark in remarks(rows):
+        for remark in (*remarks(rows), *clipping_remark(summary.get("clipped", {}))):
             say(remark)
+        key = [] if damaged_only else key_to(rate_cells(counts) | measure_cells(counts) for counts in rows.values())
+        key += [_WITHHELD] * bool(summary.get("relays"))
+        for line in (*key, *summary.get("caveats", [])):
+            self._out.print(line, style="dim", soft_wrap=True)
         if tracker := summary.get("tracker"):
-            say(f"Tracker: {tracker}")
+            say(tracker_remark(tracker))
         if timing := summary.get("timing"):
             within, count = timing["within_tenth_symbol"], timing["relay_frames"]
             say(f"Timing: {within:,} of {count:,} relay frames within 0.1 symbol (rms {timing['rms_symbols']:.3f})")
         if margins := summary.get("realtime_margin"):
-            say("Real-time margin: " + ", ".join(f"{node} {margin:.1f}×" for node, margin in sorted(margins.items())))
+            listed = ", ".join(f"{node} {margin:.1f}×" for node, margin in sorted(margins.items()))
+            say(f"Real-time margin (air time over CPU time; a radio needs above 1): {listed}")
         if summary.get("relays_lost"):
             say(f"Lost on the way: {', '.join(summary['relays_lost'])}")
         if folder and (file := summary.get("file")) and file["complete"]:
             path = folder / "received" / file["name"]
-            say(f"Delivered whole: {path} ({file['bytes']:,} bytes, {file['resends']} resends)")
+            say(f"Delivered whole: {path} ({count_of(file['bytes'], 'byte')}, {count_of(file['resends'], 'resend')})")
         if folder:
             say(f"Saved in {folder}")
-
-
-def _cell(value: float | None, form: str) -> str:
-    return NOTHING if value is None else format(value, form)
-
-
-def _rate(rate: float | None, interval: tuple[float, float] | None) -> str:
-    if interval is None:
-        return NOTHING
-    return f"{rate:.2g} ({interval[0]:.2g}–{interval[1]:.2g})" if rate else f"< {interval[1]:.2g}"
 
 
 def _relay_table(relays: list[Record], width: int) -> Group:
     rows = [
         {
-            "CFO (Hz)": _cell(relay["cfo_hz"], "+,.0f"),
-            "delay (samples)": _cell(relay["delay_samples"], "+.2f"),
-            "SNR (dB)": _cell(relay["snr_db"], ".1f"),
+            "CFO (Hz)": number(relay["cfo_hz"], "+,.0f"),
+            "delay (samples)": number(relay["delay_samples"], "+.2f"),
+            "SNR (dB)": number(relay["snr_db"], ".1f"),
             "forwarded": f"{relay['forwarded']:,}",
             "withheld": f"{sum(relay['withheld'].values()):,}",
         }
@@ -139,9 +148,10 @@ def _running_table(tallies: Mapping[str, Tally], width: int) -> Group:
         {
             "counted": f"{tally.scored:,}",
             "errors": f"{tally.frame_errors:,}",
-            "PER": _cell(tally.frame_errors / tally.scored if tally.scored else None, ".3f"),
+            "PER": rate_cell(per.value, per.interval) if per else NOTHING,
         }
         for tally in tallies.values()
+        for per in [tally.per()]
     ]
     return fitted(width, {"so far": [_ROUTES[kind] for kind in tallies]}, by_column(rows))
 
@@ -149,19 +159,12 @@ def _running_table(tallies: Mapping[str, Tally], width: int) -> Group:
 def _frame_counts(counts: Counts) -> dict[str, int | None]:
     if counts.frames_sent is None:
         return {"found": counts.frames_found, "ok": counts.frames_ok}
-    fates = {"intact": counts.intact, "errors": counts.frame_errors, "slipped": counts.slipped or None}
-    return {"sent": counts.frames_sent, **fates}
+    fates = {"intact": counts.intact, "errors": counts.frame_errors, "of them\nmissed": counts.frames_missed}
+    return {"sent": counts.frames_sent, **fates, "slipped": counts.slipped or None}
 
 
-def _score_table(rows: Mapping[str, Counts], width: int) -> Group:
-    frames = [{name: _cell(count, ",") for name, count in _frame_counts(counts).items()} for counts in rows.values()]
-    rates = [
-        {
-            "PER (95 %)": _rate(counts.per, counts.per_interval),
-            "BER (95 %)": _rate(counts.ber, counts.ber_interval),
-            "ms/frame": _cell(1e3 * counts.seconds_per_frame if counts.seconds_per_frame else None, ".2f"),
-        }
-        for counts in rows.values()
-    ]
-    costs = [measure_cells(counts.ebn0_db, counts.goodput_bps, counts.spectral_efficiency) for counts in rows.values()]
-    return fitted(width, {"": list(rows)}, by_column(frames), by_column(rates), by_column(costs))
+def _score_table(rows: Mapping[str, Counts], width: int, with_rates: bool) -> Group:
+    frames = [{name: number(count, ",") for name, count in _frame_counts(counts).items()} for counts in rows.values()]
+    groups = [list(map(cells, rows.values())) for cells in (rate_cells, measure_cells) if with_rates]
+    times = [{"ms/frame": number(counts.seconds_per_frame or None, ".2f", 1e3)} for counts in rows.values()]
+    return fitted(width, {"": list(rows)}, *map(by_column, (frames, *groups, times)))

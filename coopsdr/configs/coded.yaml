@@ -6,6 +6,6 @@ air:
   snr_db: 7
   ppm: 25
   fading: rayleigh
-  links: {source: {destination: {snr_db: 4}}}
+  links: {source: {destination: {loss_db: -7}}}  # 3 dB below snr_db, where it would be 10
 frame: {scheme: delay-diversity, modulation: qpsk, payload_bytes: 235, fec: ldpc, fec_rate: 1/2}
 receiver: {combine: true}

@@ -5,7 +5,7 @@ from coopsdr.nodes.listening import Listening
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.probes import ProbeListener, Purpose
 from coopsdr.nodes.radios.base import Block, Duties
-from coopsdr.nodes.role import Role
+from coopsdr.nodes.role import Role, clipping
 
 
 class Destination(Role):
@@ -20,7 +20,7 @@ class Destination(Role):
         self._probes = ProbeListener(plan)
 
     def hear(self, block: Block, first_sample: int) -> list[Event]:
-        events: list[Event] = [*self._listening.push(block.samples)]
+        events: list[Event] = [*clipping(block.samples), *self._listening.push(block.samples)]
         for probe, arrival, cfo, frame in self._probes.push(block.samples, first_sample, self.ranging):
             if probe.purpose != Purpose.MARKER and probe.sender <= self.plan.settings.relays:
                 delay = self.plan.answer_delay(probe.sender, probe.number) if probe.sender else 0

@@ -53,6 +53,13 @@ class Slipped(Wire):
     """Whether the node's streams may have moved. Timestamps hold them in place."""
 
 
+class Clipped(Wire):
+    """So many of the samples that a node listened to in this block were at its converter's limit."""
+
+    kind: Literal["clipped"] = "clipped"
+    samples: Count
+
+
 class Ranged(Wire):
     """By this probe of ``sender`` (0 is the source), the answers to ``beacon`` are due at this sample."""
 
@@ -93,7 +100,9 @@ class Heard(Wire):
     broke_at_sample: int | None = None
 
 
-Event = Annotated[Sent | BeaconsSent | Withheld | Calibrated | Slipped | Ranged | Heard, Field(discriminator="kind")]
+Event = Annotated[
+    Sent | BeaconsSent | Withheld | Calibrated | Slipped | Clipped | Ranged | Heard, Field(discriminator="kind")
+]
 
 
 class Send(Wire):

@@ -49,8 +49,8 @@ class Fading:
     def __init__(self, settings: Propagation, generator: np.random.Generator) -> None:
         self._generator = generator
         parts = _parts(tuple(settings.rays), settings.fading, settings.rician_k_db)
-        self.delays_samples, self.powers, steady, self._scattered = parts
-        self._steady = steady * np.exp(2j * np.pi * generator.random(len(steady)))
+        self.delays_samples, self.powers, steady, self.scattered = parts
+        self.steady = steady * np.exp(2j * np.pi * generator.random(len(steady)))
         self.moving = settings.doppler_hz > 0 and settings.fading != "none"
         if self.moving:
             angles, self._starts = 2 * np.pi * generator.random((2, len(steady), _SCATTERERS, 1))
@@ -58,13 +58,13 @@ class Fading:
 
     def draw(self, generator: np.random.Generator | None = None) -> Complexes:
         """Each ray's gain for one frame."""
-        normals = (generator or self._generator).normal(0, 0.5**0.5, 2 * len(self._steady))
-        return self._steady + self._scattered * normals.view(complex)
+        normals = (generator or self._generator).normal(0, 0.5**0.5, 2 * len(self.steady))
+        return self.steady + self.scattered * normals.view(complex)
 
     def envelopes(self, seconds: tuple[float, float], count: int) -> Complexes:
         """The (rays, count) gains of a ``moving`` link over samples that span ``seconds``, by Clarke's model."""
         knots = np.linspace(0, count, count // _DOPPLER_STEP + 2)
         phases = self._starts + self._speeds * np.linspace(*seconds, len(knots))
         scattered = np.exp(1j * phases).sum(axis=1) / np.sqrt(_SCATTERERS)
-        gains = self._steady[:, None] + self._scattered[:, None] * scattered
+        gains = self.steady[:, None] + self.scattered[:, None] * scattered
         return np.array([np.interp(np.arange(count), knots, ray) for ray in gains])

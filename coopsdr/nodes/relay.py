@@ -14,7 +14,7 @@ from coopsdr.nodes.probes import HeardProbe, Probe, ProbeListener, Purpose
 from coopsdr.nodes.protocols.base import energy_of
 from coopsdr.nodes.protocols.registry import load_protocol
 from coopsdr.nodes.radios.base import Block
-from coopsdr.nodes.role import Role
+from coopsdr.nodes.role import Role, clipping
 from coopsdr.receiver.decoder import Frame
 from coopsdr.receiver.stream import Stream
 from coopsdr.receiver.tones.canceller import ToneCanceller
@@ -64,6 +64,8 @@ class Relay(Role):
             measured, self._calibration = self._calibration.offset, None
             self._offset, self._in_line = measured or 0.0, measured is not None
             events.append(Calibrated(heard_itself=measured is not None))
+        if self._in_line and not self.ranging and clipping(block.samples):  # Its own frames may clip, and harm nothing.
+            events += clipping(self._blank(block.samples, first_sample))
         samples = self._blank(self._tones.clean(block.samples), first_sample)
         return events + [self._forward(frame) for frame in self._frames.push(samples)]
 
@@ -72,7 +74,7 @@ class Relay(Role):
         samples = samples.copy()
         for span in self._sending:
             samples[max(span.start - first_sample, 0) : max(span.stop - first_sample, 0)] = 0
-        while self._sending and self._sending[0].stop <= first_sample + len(samples):
+        while self._sending and self._sending[0].stop <= first_sample:
             self._sending.popleft()
         return samples
 

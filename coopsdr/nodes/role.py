@@ -2,11 +2,14 @@
 
 from abc import ABC, abstractmethod
 
-from coopsdr.nodes.events import Event
+import numpy as np
+
+from coopsdr._support.arrays import Samples
+from coopsdr.nodes.events import Clipped, Event
 from coopsdr.nodes.messages import Grant
 from coopsdr.nodes.outbox import Outbox
 from coopsdr.nodes.plan import Plan
-from coopsdr.nodes.radios.base import Block, Duties
+from coopsdr.nodes.radios.base import FULL_SCALE, Block, Duties
 
 
 class Role(ABC):
@@ -26,3 +29,9 @@ class Role(ABC):
 
     def finish(self) -> list[Event]:
         return []
+
+
+def clipping(samples: Samples) -> list[Event]:
+    """The event for a block of which some samples are at the converter's limit. The worst antenna counts."""
+    at_limit = np.maximum(np.abs(samples.real), np.abs(samples.imag)) >= 1 - 1 / FULL_SCALE
+    return [Clipped(samples=int(at_limit.sum(axis=-1).max()))] if at_limit.any() else []

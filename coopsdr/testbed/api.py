@@ -28,6 +28,8 @@ from coopsdr.testbed.report.run_folder import read_summary
 from coopsdr.testbed.report.tape import open_run_recording
 from coopsdr.testbed.results.folders import FRAMES, SUMMARY, read_folder_config
 from coopsdr.testbed.results.links import Link, link_of
+from coopsdr.testbed.results.stored_attempts import read_attempts
+from coopsdr.testbed.sweep.progress import ReuseNotice
 from coopsdr.testbed.sweep.run import run_sweep
 from coopsdr.waveform.codes.diversity import Diversity, least_ranks
 from coopsdr.waveform.single_carrier import SingleCarrier
@@ -93,6 +95,10 @@ class Run:
                     raise InputError(f"line {number} of {self.folder / FRAMES} is damaged") from None
                 if record.get("type") == kind:
                     yield record
+
+    def attempts(self) -> Iterator[dict[str, Any]]:
+        """The rows of `attempts.csv`: one for every transmission, found or not, with its fate on each route."""
+        return read_attempts(self.folder, self.summary)
 
     def samples(self, start: int = 0, count: int | None = None) -> Samples:
         """What the destination heard, with a full scale of 1. By default all of it."""
@@ -223,10 +229,14 @@ def _kept(config: Config, purpose: Hashable, make: Callable[[], _Thing]) -> _Thi
 
 
 def sweep(
-    config: Config, out: str | os.PathLike[str] | None = None, *, scheduler: str | None = None
+    config: Config, out: str | os.PathLike[str] | None = None, *, scheduler: str | None = None, fresh: bool = False
 ) -> list[dict[str, Any]]:
-    """Run or resume the config's sweep, as `coopsdr sweep` does. Returns the rows of `results.csv`."""
-    return run_sweep(config, None if out is None else Path(out), scheduler=scheduler).rows
+    """Run or resume the config's sweep, as `coopsdr sweep` does. Returns the rows of `results.csv`.
+
+    With ``fresh`` the results that the folder holds are discarded.
+    """
+    folder = None if out is None else Path(out)
+    return run_sweep(config, folder, scheduler=scheduler, watcher=ReuseNotice(), fresh=fresh).rows
 
 
 def read_run(folder: str | os.PathLike[str]) -> Run:

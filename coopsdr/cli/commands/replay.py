@@ -64,6 +64,7 @@ def command(
             notice=terminal.notice,
             progress=lambda done, total: terminal.progress(done, total, []),
             arrays=arrays,
+            attempts=out is not None,
         )
         with closing(kept_in(out, experiment, records) if out else records) as results:
             for record in results:

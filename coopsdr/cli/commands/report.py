@@ -16,7 +16,9 @@ def command(
         list[str] | None,
         Option("--label", metavar="NAME=TEXT", help="Rename a swept key, a curve, or per, ber or ser. May repeat."),
     ] = None,
-    x: Annotated[str | None, Option("--x", metavar="KEY", help="The swept key along the x axis, or ebn0_db.")] = None,
+    x: Annotated[
+        str | None, Option("--x", metavar="KEY", help="The swept key along the x axis, or ebn0_sent_db or ebn0_db.")
+    ] = None,
     log_x: Annotated[bool | None, Option("--log-x/--linear-x", help="The scale of the x axis.")] = None,
     bounds: Annotated[
         list[str] | None,

@@ -3,7 +3,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from coopsdr.cli.commands.sweep import Scheduler
+from coopsdr.cli.commands.sweep import Fresh, Scheduler
 
 
 def command(
@@ -21,6 +21,7 @@ def command(
     publish: Annotated[
         Path | None, Option(metavar="DIR", help="Also write results.md and its PNG figures here, such as into docs.")
     ] = None,
+    fresh: Fresh = False,
 ) -> None:
     """Rerun the papers' experiments and judge their claims."""
     from coopsdr._support.errors import InputError
@@ -37,7 +38,7 @@ def command(
     out = out or Path("sweeps", "reproduce" + "".join(size).replace("--", "-").replace(" ", "-"))
     with Display() as display, Cluster(workers, scheduler, display.notice) as cluster:
         for name, one in papers.items():
-            reproductions.append(reproduce(name, one, out, cluster, display, quick, scale))
+            reproductions.append(reproduce(name, one, out, cluster, display, quick, scale, fresh))
             display.show(verdict_table(reproductions[-1]))
     words = " ".join(["coopsdr reproduce", *(papers if paper else ()), *size])
     document = write_document(reproductions, out, words)

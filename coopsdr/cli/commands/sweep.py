@@ -8,6 +8,7 @@ from coopsdr.cli.commands import Assignments, Config, Plugins, Watch
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="An existing Dask scheduler, in place of a local cluster.")
 ]
+Fresh = Annotated[bool, Option("--fresh", help="Discard the results that the folder holds, and count again.")]
 
 
 def command(
@@ -19,6 +20,7 @@ def command(
     scheduler: Scheduler = None,
     plugins: Plugins = None,
     watch: Watch = False,
+    fresh: Fresh = False,
 ) -> None:
     """Measure error rates against any config keys."""
     from coopsdr.cli.sweep_display import Display
@@ -29,5 +31,5 @@ def command(
     load_plugins(plugins)
     experiment = load_experiment(config, assignments or [])
     with Display(watch) as display:
-        sweep = run_sweep(experiment, out, scheduler=scheduler, watcher=display)
+        sweep = run_sweep(experiment, out, scheduler=scheduler, watcher=display, fresh=fresh)
     display.results(sweep)

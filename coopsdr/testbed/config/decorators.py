@@ -98,7 +98,7 @@ class _CheckedDetector:
             is_pair = is_pair and np.size(result[0]) >= observation.waveform.coding.symbol_count
             symbols = np.array(result[0] if is_pair else result, np.complex64).ravel()
             variances = np.array(np.real(result[1]), np.float32).ravel() if is_pair else None
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise RunError(f"detector {self.name} failed: {describe_failure(error, _source(self.function))}") from error
         waveform = observation.waveform
         if not waveform.receive_only and not waveform.coding.symbol_count <= len(symbols) <= waveform.data_symbols:
@@ -139,7 +139,7 @@ class _CheckedRule:
     def __call__(self, heard: Hearing) -> float:
         try:
             power = self.function(heard)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise RunError(f"protocol {self.name} failed: {describe_failure(error, _source(self.function))}") from error
         most = most_rule_power(heard.relays)
         if not (isinstance(power, int | float | np.bool_ | np.integer | np.floating) and 0 <= power <= most):

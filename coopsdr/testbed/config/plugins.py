@@ -68,8 +68,14 @@ class Plugins:
             _add(self.functions)
 
     def digests(self) -> dict[str, str]:
-        """The SHA-256 of each file, by its name."""
-        return {path.name: hashlib.sha256(source).hexdigest() for path, source in self.sources.items()}
+        """The SHA-256 of each file, by its name, so that it may be moved. Files that share a name share an entry."""
+        digests: dict[str, list[str]] = {}
+        for path, source in self.sources.items():
+            digests.setdefault(path.name, []).append(hashlib.sha256(source).hexdigest())
+        return {
+            name: own[0] if len(own) == 1 else hashlib.sha256(" ".join(sorted(own)).encode()).hexdigest()
+            for name, own in digests.items()
+        }
 
 
 def loaded_plugins() -> Plugins:

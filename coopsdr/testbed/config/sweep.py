@@ -47,7 +47,7 @@ class SweepSettings(HopSettings):
     """Run the whole network at each point, and not the relays' hop alone. By default on every back end but `sim`."""
     axis: Literal["swept", "measured-snr", "ebn0"] = "swept"
     """What the figures have along x: the swept key, the Es/N0 that a live network's destination measured, or Eb/N0
-    per delivered bit."""
+    per payload bit sent."""
 
     @field_validator("parameters", mode="before")
     @classmethod

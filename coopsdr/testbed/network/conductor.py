@@ -1,10 +1,13 @@
-"""Answers the nodes' reports. It has no clock but the destination's samples, so in lockstep a seed decides it all."""
+"""Answers the nodes' reports. It has no clock but the destination's samples, so in lockstep a seed decides it all.
 
-import itertools
+It acts on the CRC and on what the destination has measured, and never compares a frame with what was sent.
+"""
+
 import math
 import statistics
 from collections import defaultdict, deque
 from collections.abc import Callable
+from typing import Protocol
 
 from coopsdr.air.budget import Budget
 from coopsdr.nodes import events
@@ -16,17 +19,29 @@ from coopsdr.receiver.tones.canceller import ToneCanceller
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.network.alignment import Alignment
 from coopsdr.testbed.network.chooser import Chooser
+from coopsdr.testbed.network.in_flight import InFlight
 from coopsdr.testbed.network.lookout import Lookout
 from coopsdr.testbed.network.relay_status import RelayStatus
 from coopsdr.testbed.network.slips import Slips
 from coopsdr.testbed.network.timing_audit import TimingAudit
 from coopsdr.testbed.network.transfer import Transfer
+from coopsdr.testbed.results.attempts import Attempt
 from coopsdr.testbed.results.records import Record
-from coopsdr.testbed.results.scoring import Attempt, Scorer
 from coopsdr.testbed.results.traffic import Traffic
 
 # Outside lockstep, how far the nodes' reports may be out of step with one another.
 _SLACK_BLOCKS = 12
+
+
+class Witness(Protocol):
+    """Whoever keeps the account of a run. It is told all, and asked nothing."""
+
+    def sent(self, attempt: Attempt) -> None: ...
+
+    def heard(self, frame: Heard) -> None: ...
+
+    def settle(self, before: int) -> None:
+        """Nothing more will be heard of the attempts made ``before`` this time, and it is known which slipped."""
 
 
 class Conductor:
@@ -35,11 +50,10 @@ class Conductor:
         experiment: Experiment,
         plan: Plan,
         traffic: Traffic,
-        on_frame: Callable[[Heard, int | None, Attempt | None], None],
+        witness: Witness,
         on_notice: Callable[[str], None],
     ) -> None:
-        """``on_frame`` gets each frame that the destination finds, with its bit errors and its attempt."""
-        self._plan, self._on_frame, self._on_notice = plan, on_frame, on_notice
+        self._plan, self._witness, self._on_notice = plan, witness, on_notice
         self.lockstep = experiment.simulated and experiment.air.pace == "lockstep"
         slack = 2 if self.lockstep else _SLACK_BLOCKS
         latency = max(map(plan.latency, (plan.relayed, plan.probe)))
@@ -54,9 +68,7 @@ class Conductor:
         self._lookout = Lookout(plan, self._flight)
         self.transfer = Transfer(traffic, experiment.max_resends)
         self.audit = TimingAudit(plan, Budget(experiment.air, plan, experiment.seed))
-        self.scorers = {"frame": Scorer(plan.relayed.packet, traffic), "direct": Scorer(plan.direct.packet, traffic)}
-        if experiment.receiver.combine:
-            self.scorers["combined"] = Scorer(plan.relayed.packet, traffic)
+        self._in_flight = InFlight(plan)
         self._delivering = "combined" if experiment.receiver.combine else "frame"
         self._relays = {relay: RelayStatus(relay) for relay in range(1, experiment.relays + 1)}
         self._commands: dict[str, list[Command]] = defaultdict(list)
@@ -67,7 +79,8 @@ class Conductor:
         self._queued = 0
         self.energies: dict[str, float] = defaultdict(float)
         """What each node has sent of frames, in data symbols at the usual power."""
-        self._attempt_numbers = itertools.count()
+        self.clipped: dict[str, int] = defaultdict(int)
+        """How many of the samples that each node listened to were at its converter's limit."""
         self._last_sent = self._slipping_until = -math.inf
         self.now = 0
         """Samples that the destination has reported."""
@@ -77,8 +90,7 @@ class Conductor:
 
     @property
     def finished(self) -> bool:
-        in_flight = self.scorers["frame"].unsettled
-        return not in_flight and not (self.feeding and (self._queued or self.transfer.has_more))
+        return not self._in_flight and not (self.feeding and (self._queued or self.transfer.has_more))
 
     @property
     def aligning(self) -> bool:
@@ -120,7 +132,7 @@ class Conductor:
 
     def abandon(self) -> None:
         """The run is over. Frames that are still in flight count as slipped: the channel did not lose them."""
-        for attempt in self.scorers["frame"].unsettled:
+        for attempt in self._in_flight:
             attempt.slipped = True
         self._settle(self.now + 1)
 
@@ -144,11 +156,10 @@ class Conductor:
                 self._chooser.sent(event.sequence)
                 self._queued, self._last_sent = self._queued - 1, self.now
                 lining_up = self._alignment.ranging and not self._alignment.suspects
-                attempt = Attempt(event.sequence, self.now, lining_up or self.now < self._slipping_until)
+                slipped = lining_up or self.now < self._slipping_until
+                attempt = self._in_flight.add(event.sequence, self.now, event.position, slipped)
                 self._lookout.sent(attempt, event.position)
-                attempt.number = next(self._attempt_numbers)
-                for scorer in self.scorers.values():
-                    scorer.sent(attempt)
+                self._witness.sent(attempt)
                 self.audit.sent(node, event)
             case events.Withheld() if relay:
                 self._relays[relay].withheld[event.reason] += 1
@@ -157,6 +168,8 @@ class Conductor:
                 self._alignment.calibrated(relay, bool(event.heard_itself))
             case events.Slipped():
                 self._slip(node, relay, event.moved)
+            case events.Clipped():
+                self.clipped[node] += event.samples
             case events.BeaconsSent():
                 self._alignment.beacons_sent(self.now)
             case events.Ranged():
@@ -166,18 +179,20 @@ class Conductor:
                 self._hear(event)
 
     def _hear(self, frame: Heard) -> None:
-        match = self.scorers[frame.kind].heard(frame)
-        if match and frame.kind in ("frame", "direct"):
-            self._lookout.heard(frame, match[0])
-        if frame.kind == self._delivering and match and match[1] == 0:
+        if frame.kind == self._delivering:
             self.transfer.heard(frame)
-        if frame.kind == "frame" and match and frame.links:
-            self._note_links(frame.links, match[0].sequence)
-        self._on_frame(frame, match[1] if match else None, match[0] if match else None)
+        if frame.kind != "combined":
+            known = self._in_flight.identify(frame)
+            if attempt := known or self._in_flight.guess(frame):
+                self._lookout.heard(frame, attempt)
+            if attempt and frame.kind == "frame" and frame.links:
+                self._note_links(frame.links)
+            if known and frame.kind == "frame" and frame.links:
+                self._chooser.heard(known.sequence, frame.links)
+        self._witness.heard(frame)
 
-    def _note_links(self, links: list[events.HeardLink], sequence: int) -> None:
+    def _note_links(self, links: list[events.HeardLink]) -> None:
         settings = self._plan.settings
-        self._chooser.heard(sequence, links)
         if settings.amplifies and settings.relays > 1:
             return  # The one link is that of all relays together.
         centre = statistics.fmean(link.delay_samples for link in links)
@@ -205,7 +220,7 @@ class Conductor:
         """
         if self._plan.settings.amplifies and senders - {0}:
             senders = senders | set(self._relays)  # Amplified frames do not say whose they are.
-        for attempt in self.scorers["frame"].unsettled if senders else []:
+        for attempt in self._in_flight if senders else ():
             attempt.slipped = True
         if senders and culprit:
             self._slip(culprit, None)
@@ -228,7 +243,7 @@ class Conductor:
 
     def _mark_slipped(self, node: str) -> None:
         since = self._reported[DESTINATION if node == AIR else node][0] - self._flight
-        for attempt in self.scorers["frame"].unsettled:
+        for attempt in self._in_flight:
             attempt.slipped |= attempt.time >= since
 
     def _settled_before(self) -> int:
@@ -237,15 +252,15 @@ class Conductor:
         return int(min(reported, self._lookout.doubtful_from(self.now, bool(self._alignment.suspects))))
 
     def _settle(self, before: int) -> None:
-        first, ranges = self.scorers["frame"].tally.frames_sent, self.slipped_attempts
-        settled = {kind: scorer.settle(before) for kind, scorer in self.scorers.items()}
-        for index, (attempt, arrived) in enumerate(settled[self._delivering], first):
+        ranges = self.slipped_attempts
+        for attempt in self._in_flight.land(before):
             self.audit.settle(attempt)
             self._lookout.settled(attempt)
-            if not arrived:
-                self.transfer.lost(attempt.sequence)
+            self.transfer.landed(attempt.sequence)
             if attempt.slipped:
-                ranges.append((ranges.pop()[0] if ranges and ranges[-1][1] == index else index, index + 1))
+                first = ranges.pop()[0] if ranges and ranges[-1][1] == attempt.number else attempt.number
+                ranges.append((first, attempt.number + 1))
+        self._witness.settle(before)
 
     def _align(self) -> None:
         was_ranging, was_checking = self._alignment.ranging, bool(self._alignment.suspects)

@@ -14,6 +14,7 @@ from coopsdr.air.world import World
 from coopsdr.nodes import messages
 from coopsdr.nodes.messages import Configure, Detach, Message, Report, Start, Stop
 from coopsdr.nodes.names import AIR, DESTINATION, node_names, relay_number
+from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.settings import NetworkSettings
 from coopsdr.nodes.sockets import SILENCE_SECONDS, Address, Keys
 from coopsdr.testbed.config import as_tree
@@ -21,15 +22,15 @@ from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.config.plugins import loaded_plugins
 from coopsdr.testbed.network.children import Children
 from coopsdr.testbed.network.conductor import Conductor
+from coopsdr.testbed.network.stalls import Stalls
 from coopsdr.testbed.network.switchboard import Switchboard
+from coopsdr.testbed.results.status import REJOINING
 
 _log = logging.getLogger(__name__)
 
 _CHECK_SECONDS = 0.2
 _EXIT_SECONDS = 0.5
 _JOIN_SECONDS = 30
-# Heartbeats come from ZeroMQ's own thread, so they go on while a node's work hangs. This catches that.
-_STALL_SECONDS = 120
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,9 @@ class Coordinator:
         self._turns: deque[str] = deque()
         self._gone: set[str] = set()
         self._started = self._stopping = self._said_compiling = False
-        self._checked = self._progressed = time.monotonic()
+        self._checked = time.monotonic()
+        plan = Plan(experiment)
+        self._stalls = Stalls((plan.period + plan.block) / experiment.radio.sample_rate, on_notice)
         self._rejoin_options = ""
         self.radios: dict[str, dict[str, Any]] = {}
         self.cpu_seconds: dict[str, float] = {}
@@ -87,6 +90,9 @@ class Coordinator:
     def started(self) -> bool:
         return self._started
 
+    def is_lost(self, node: str) -> bool:
+        return node in self._troubles
+
     def nodes_as_json(self) -> dict[str, dict[str, str | None]]:
         """Each node's state, and why it was lost if it was."""
 
@@ -110,6 +116,7 @@ class Coordinator:
         for node, message, samples in self._switchboard.receive(_CHECK_SECONDS):
             self._take(node, message, samples)
         self._answer_reports()
+        self._stalls.awake()
         if time.monotonic() > self._checked + _CHECK_SECONDS:
             self._check_health()
 
@@ -131,8 +138,10 @@ class Coordinator:
         match message:
             case Report() if node in self._reports:
                 self._reports[node].append((message, samples))
+                self._stalls.reported(node)
             case messages.Aired() if node == AIR:
                 self.cpu_seconds[AIR] = message.cpu_seconds
+                self._stalls.reported(AIR)
                 self._conductor.audit.aired(message)
                 if self._conductor.lockstep and message.node in self._reports:
                     self._turns.append(message.node)
@@ -190,7 +199,7 @@ class Coordinator:
             for serial, node in serials:
                 if (other := dict(serials)[serial]) != node:
                     raise InputError(f"{node} and {other} are the same radio, serial {serial}; check radio.nodes")
-            starting, self._started, self._progressed = self._nodes, True, time.monotonic()
+            starting, self._started = self._nodes, True
         else:
             return
         for node in starting:
@@ -213,7 +222,6 @@ class Coordinator:
         report, samples = self._reports[node].popleft()
         if node == DESTINATION:
             self._on_samples(samples)
-            self._progressed = time.monotonic()
         self.cpu_seconds[node] = report.cpu_seconds
         grant = self._conductor.answer(node, report)
         if report.last:
@@ -231,13 +239,28 @@ class Coordinator:
                 self._take(node, message, samples)
             self._answer_reports()
             troubles |= self._children.ended()
+        troubles = troubles or self._stalls.check(self._awaited())
         for node, trouble in sorted(troubles.items(), key=lambda item: item[0] != AIR):
             self._lose(node, trouble)
         self._checked = time.monotonic()
-        if self._started and self._checked > self._progressed + _STALL_SECONDS:
-            raise RunError(f"{self._turns[0] if self._turns else DESTINATION} has done nothing for {_STALL_SECONDS} s")
+
+    def _awaited(self) -> list[str]:
+        """The nodes that owe a report. In lockstep all the others wait for the one whose turn it is."""
+        if not self._started or not self._conductor.lockstep:
+            return list(self._reports)
+        if self._stopping:
+            return [DESTINATION] * (DESTINATION in self._reports)
+        return [self._turns[0] if self._turns else AIR]
 
     def _lose(self, node: str, trouble: str) -> None:
+        self._stalls.awake()
+        gave_up = trouble.startswith(("has stopped", "exited")) or "coordinator is gone" in trouble
+        if node not in self._gone and gave_up and (seconds := self._stalls.own_pause):
+            self._troubles |= dict.fromkeys(self._nodes, "gave the coordinator up")
+            raise RunError(
+                f"the coordinator was paused for {seconds:.0f} s, by Ctrl-Z, a debugger or an overloaded host, and "
+                f"nodes give it up after {SILENCE_SECONDS} s"
+            )
         if node not in self._gone:
             self._children.dismiss(node)
             self._switchboard.hang_up(node, f"it {trouble}")
@@ -258,5 +281,5 @@ class Coordinator:
             self._conductor.relay_left(relay)
             self.relays_lost.append(node)
         self._on_notice(
-            f"{node} {trouble}; going on without it. To bring it back: coopsdr node {node} {self._rejoin_options}"
+            f"{node} {trouble}; going on without it. {REJOINING}: coopsdr node {node} {self._rejoin_options}"
         )

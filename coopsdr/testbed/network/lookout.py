@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from coopsdr.nodes.events import Heard
 from coopsdr.nodes.plan import Plan
-from coopsdr.testbed.results.scoring import Attempt
+from coopsdr.testbed.results.attempts import Attempt
 
 # A frame is on time within this many symbols, plus four times what two crystals can have drifted apart.
 _ON_TIME_SYMBOLS, _DRIFT = 24, 2e-4

@@ -10,24 +10,23 @@ from pathlib import Path
 from typing import Protocol
 
 from coopsdr._support.errors import InputError, RunError
-from coopsdr.nodes.events import Heard
 from coopsdr.nodes.names import AIR, node_names
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.radios.backends import calibration_notice, check_distinct, check_radios
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.diagnosis import advise
+from coopsdr.testbed.network.bookkeeping import Books
 from coopsdr.testbed.network.children import Children
 from coopsdr.testbed.network.conductor import Conductor
 from coopsdr.testbed.network.coordinator import Coordinator, Hosting
 from coopsdr.testbed.network.signals import on_stop_signals
 from coopsdr.testbed.network.switchboard import Switchboard
-from coopsdr.testbed.results.folders import FrameLog, claim_folder, write_summary
-from coopsdr.testbed.results.measures import Costs
-from coopsdr.testbed.results.recorder import start_recorder
-from coopsdr.testbed.results.records import Record, frame_record, summary_record
-from coopsdr.testbed.results.scoring import Attempt, Tally
-from coopsdr.testbed.results.status import StatusFile
-from coopsdr.testbed.results.traffic import StoredTraffic, Traffic
+from coopsdr.testbed.results.caveats import run_caveats
+from coopsdr.testbed.results.folders import claim_folder, write_summary
+from coopsdr.testbed.results.records import Record, summary_record
+from coopsdr.testbed.results.status import REJOINING, StatusFile
+from coopsdr.testbed.results.tally import Tally
+from coopsdr.testbed.results.traffic import Traffic
 
 _log = logging.getLogger(__name__)
 
@@ -97,15 +96,14 @@ class _Run:
     ) -> None:
         self._experiment, self._plan, self._traffic = experiment, plan, traffic
         self._watcher, self._folder = watcher, folder
-        self._warnings, self._costs = warnings, Costs(experiment)
+        self._warnings, self._caveats = warnings, run_caveats(experiment)
         self._notices: deque[str] = deque(maxlen=_MOST_NOTICES)
         self._status_file = StatusFile(folder)
-        self._recording = start_recorder(folder, experiment, plan, StoredTraffic.of(traffic))
-        self._frames = FrameLog(folder)
+        self._books = Books(folder, experiment, plan, traffic, watcher.frame)
         self._children = children
-        self._conductor = Conductor(experiment, plan, traffic, self._on_frame, self._notice)
+        self._conductor = Conductor(experiment, plan, traffic, self._books, self._notice)
         self._coordinator = Coordinator(
-            experiment, self._conductor, board, self._children, self._recording.write, self._notice
+            experiment, self._conductor, board, self._children, self._books.recording.write, self._notice
         )
         self._interrupts = 0
         self._wall_seconds = 0.0
@@ -127,14 +125,15 @@ class _Run:
                 file = self._conductor.transfer.deliver(self._folder / "received" / send.name) if send else None
                 if file and not file["complete"] and status == "done":
                     status, error = "failed", _what_is_missing(file, self._experiment.max_resends)
-                traffic = self._close_recording()
+                conductor = self._conductor
+                traffic = self._books.close(conductor.transfer.resent, conductor.slipped_attempts, conductor.energies)
                 write_summary(self._folder, summary := self._summary(status, error, file))
                 if self._interrupts < 2 and (advice := advise(self._folder, summary, traffic)):
                     self._advice = advice
                     write_summary(self._folder, self._summary(status, error, file))
             except OSError as trouble:
                 status, error = "failed", error or self._explain(trouble)
-        self._status_file.write(self._status(status, error))
+        self._status_file.write(self._status(status, error) | {"file": file})
         return self._summary(status, error, file)
 
     def _work(self) -> None:
@@ -153,21 +152,11 @@ class _Run:
             self._status_file.offer(lambda: self._status("running"))
             if time.monotonic() > shown + _PROGRESS_SECONDS:
                 shown = time.monotonic()
-                sending_file = self._traffic.file is not None
-                done = (
-                    conductor.transfer.pieces_received if sending_file else conductor.scorers["frame"].tally.frames_sent
-                )
-                tallies = {kind: scorer.tally for kind, scorer in conductor.scorers.items()}
+                sending_file, tallies = self._traffic.file is not None, self._books.account.tallies
+                done = conductor.transfer.pieces_received if sending_file else tallies["frame"].frames_sent
                 self._watcher.progress(done, self._traffic.frames, conductor.relays_as_json(), tallies)
         if self._interrupts < 2:
             coordinator.stop()
-
-    def _on_frame(self, frame: Heard, bit_errors: int | None, attempt: Attempt | None) -> None:
-        record = frame_record(frame, bit_errors, attempt.number if attempt else None)
-        self._frames.append(record)
-        if frame.kind == "frame":
-            self._recording.frame(frame, bit_errors, attempt)
-        self._watcher.frame(record)
 
     def _notice(self, text: str) -> None:
         _log.info("%s", text)
@@ -182,34 +171,26 @@ class _Run:
             return f"cannot write to {self._folder}: {reason}. What is there is kept; make room or use another --out"
         return str(trouble)
 
-    def _close_recording(self) -> StoredTraffic:
-        conductor = self._conductor
-        self._frames.close()
-        outcome = {
-            "resent": conductor.transfer.resent,
-            "attempts": conductor.scorers["frame"].tally.frames_sent,
-            "slipped": conductor.slipped_attempts,
-        }
-        self._recording.close(outcome)
-        return StoredTraffic.of(self._traffic).model_copy(update=outcome)
-
     def _status(self, status: str, error: str | None = None) -> Record:
         """The summary so far, and what only the live view needs."""
         return self._summary(status, error, None) | {
             "frames_planned": self._traffic.frames,
             "slipped_attempts": self._conductor.slipped_attempts,
             "nodes": self._coordinator.nodes_as_json(),
-            "notices": list(self._notices),
+            "notices": [text for text in self._notices if self._still_holds(text, status)],
         }
+
+    def _still_holds(self, notice: str, status: str) -> bool:
+        """One about a node that is away ends when the node is back, or when there is no run left to join."""
+        if REJOINING not in notice:
+            return True
+        return status == "running" and self._coordinator.is_lost(notice.partition(" ")[0])
 
     def _summary(self, status: str, error: str | None, file: Record | None) -> Record:
         experiment, conductor, coordinator = self._experiment, self._conductor, self._coordinator
         rate = experiment.radio.sample_rate
         air_seconds = conductor.now / rate
-        routes = {
-            kind: scorer.tally.as_json() | self._costs.of_run(kind, scorer.tally, conductor.energies)
-            for kind, scorer in conductor.scorers.items()
-        }
+        routes = self._books.figures(conductor.energies)
         return summary_record(
             **routes.pop("frame"),
             air_seconds=air_seconds,
@@ -217,9 +198,10 @@ class _Run:
             error=error,
             warnings=self._warnings,
             advice=self._advice,
+            caveats=self._caveats,
             simulated=experiment.simulated,
             scheme=experiment.frame.scheme,
-            detector=experiment.receiver.detector or self._plan.relayed.default_detector,
+            detector=self._books.detector,
             tracker=self._plan.decoder(self._plan.relayed).front_end.tracker,
             protocol=experiment.relay.protocol,
             **routes,
@@ -228,6 +210,7 @@ class _Run:
             relays=conductor.relays_as_json(),
             relays_lost=coordinator.relays_lost,
             slips=conductor.slips.records,
+            clipped={node: count / max(conductor.now, count) for node, count in sorted(conductor.clipped.items())},
             turnaround_ms=1e3 * self._plan.turnaround / rate,
             timing=conductor.audit.as_json(),
             wall_seconds=round(self._wall_seconds, 3),

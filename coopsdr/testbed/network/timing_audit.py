@@ -8,8 +8,8 @@ from coopsdr.nodes.events import Sent
 from coopsdr.nodes.messages import Aired
 from coopsdr.nodes.names import DESTINATION, SOURCE, relay_number
 from coopsdr.nodes.plan import Plan
+from coopsdr.testbed.results.attempts import Attempt
 from coopsdr.testbed.results.records import Record
-from coopsdr.testbed.results.scoring import Attempt
 
 _TOLERANCE_SYMBOLS = 0.1
 

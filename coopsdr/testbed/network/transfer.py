@@ -34,12 +34,17 @@ class Transfer:
         return Send(sequence=sequence, payload=self._traffic.payload(sequence))
 
     def heard(self, frame: Heard) -> None:
-        """Only for a frame that the scorer has matched without an error."""
-        if self._traffic.file is not None and frame.sequence is not None:
-            self._pieces[frame.sequence] = frame.payload
+        """A good CRC is taken on trust. The destination knows the file's size, and so each piece's."""
+        file, size, sequence = self._traffic.file, self._traffic.payload_bytes, frame.sequence
+        if file is None or not frame.crc_ok or sequence is None or sequence >= self._traffic.frames:
+            return
+        if len(frame.payload) == min(size, len(file) - sequence * size):
+            self._pieces.setdefault(sequence, frame.payload)
 
-    def lost(self, sequence: int) -> None:
-        if self._traffic.file is not None and self._resends[sequence] < self._max_resends:
+    def landed(self, sequence: int) -> None:
+        """An attempt is no longer in flight. If its piece has not come, it is sent again."""
+        is_wanted = self._traffic.file is not None and sequence not in self._pieces
+        if is_wanted and self._resends[sequence] < self._max_resends:
             self._resends[sequence] += 1
             self._again.append(sequence)
 

@@ -24,13 +24,20 @@ class Reproduction:
 
 
 def reproduce(
-    name: str, paper: Paper, out: Path, cluster: Cluster, watcher: Watcher, quick: bool = False, scale: float = 1
+    name: str,
+    paper: Paper,
+    out: Path,
+    cluster: Cluster,
+    watcher: Watcher,
+    quick: bool = False,
+    scale: float = 1,
+    fresh: bool = False,
 ) -> Reproduction:
     """Each study is an ordinary sweep in ``out/name/study``, so one that is there already is resumed or just read."""
     evidence, sweeps = Evidence(), {}
     for study in paper.studies:
         folder = out / name / study.name
-        sweep = run_sweep(study.experiment(quick, scale), folder, watcher=watcher, cluster=cluster)
+        sweep = run_sweep(study.experiment(quick, scale), folder, watcher=watcher, cluster=cluster, fresh=fresh)
         evidence.add(study, sweep)
         sweeps[study] = evidence.pooled(study, sweep)
     theirs, ours = ([Judgement.of(claim, evidence) for claim in claims] for claims in (paper.claims, paper.ours))

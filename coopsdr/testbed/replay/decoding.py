@@ -12,10 +12,12 @@ from coopsdr.receiver.warm_up import warm_up
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.replay.arrays import Arrays
 from coopsdr.testbed.replay.diagnosis import diagnose
+from coopsdr.testbed.replay.kept import Spacing
 from coopsdr.testbed.replay.panel import Panel
-from coopsdr.testbed.replay.score import Score, what_was_sent
+from coopsdr.testbed.replay.score import Score
 from coopsdr.testbed.replay.source import Notice, Source
-from coopsdr.testbed.results.records import Record, frame_record, summary_record
+from coopsdr.testbed.results.caveats import run_caveats
+from coopsdr.testbed.results.records import Record, summary_record
 
 _PROGRESS_SAMPLES = 2**20
 
@@ -28,30 +30,37 @@ def replay(
     notice: Notice = warnings.warn,
     progress: Callable[[int, int], object] = lambda done, total: None,
     arrays: Arrays | None = None,
+    attempts: bool = False,
 ) -> Generator[Record, None, None]:
     """A record per frame and detector, and then the summary, whose own counts are those of the first detector.
 
-    ``progress`` is told how many of the recording's samples are done, if their number is known.
+    ``progress`` is told how many of the recording's samples are done, if their number is known. With ``attempts``
+    the rows of the table of attempts come too, as records of that type.
     """
     plan, recording, tuning = Plan(experiment), source.recording, source.tuning(experiment)
     panel = Panel(plan.relayed, experiment.destination_receiver(), detectors)
-    sent, expected = what_was_sent(source), round((recording.sample_count or 0) / tuning.step)
-    scores = {name: Score(plan.relayed, sent, expected) for name in panel.members}
     decoders: dict[Kind, Decoder] = {"frame": panel}
-    others: dict[str, Score] = {}
+    waveforms = {"frame": plan.relayed}
     # Asking for both copies says that the source's is there, also in a recording that does not say so itself.
-    if (recording.extras.get("with_source") or experiment.receiver.combine) and not plan.relayed.receive_only:
-        decoders["direct"], others["direct"] = plan.decoder(plan.direct), Score(plan.direct, sent, expected)
-        if experiment.receiver.combine:
-            others["combined"] = Score(plan.relayed, sent, expected)
+    with_source = recording.extras.get("with_source") or experiment.receiver.combine
+    if with_source and not plan.relayed.receive_only and not source.is_partial:
+        decoders["direct"], waveforms["direct"] = plan.decoder(plan.direct), plan.direct
+        waveforms |= {"combined": plan.relayed} if experiment.receiver.combine else {}
+    score, spacing = Score(source, experiment, waveforms, list(panel.members)), Spacing(source, panel.front_end.chunk)
     if not plan.relayed.receive_only:
         warm_up(panel)  # Or the time per frame would include compiling.
 
+    def as_recorded(heard: Heard) -> Heard:
+        heard = tuning.as_recorded(heard)
+        shift = spacing.shift(heard.start_sample)
+        return heard.model_copy(update={"start_sample": heard.start_sample - shift}) if shift else heard
+
     def keep(frame: Frame, heard: Heard) -> None:
         if arrays and heard.kind == "frame":
-            arrays.add(frame, tuning.as_recorded(heard), tuning.rate, tuning.step)
+            unspaced = frame._replace(start=frame.start - spacing.shift(frame.start))
+            arrays.add(unspaced, as_recorded(heard), tuning.rate, tuning.step)
 
-    listening, samples = Listening(decoders, tuning.rate, plan.combining if "combined" in others else None, keep), 0
+    listening, samples = Listening(decoders, tuning.rate, plan.combining if "combined" in waveforms else None, keep), 0
 
     def counted() -> Iterator[Samples]:
         nonlocal samples
@@ -62,23 +71,25 @@ def replay(
             yield block
 
     def records(frames: list[Heard]) -> Iterator[Record]:
-        for frame in frames:
-            score = others.get(frame.kind) or scores[frame.detector]
-            yield frame_record(tuning.as_recorded(frame), score.heard(frame), score.attempt)
+        yield from (score.heard(as_recorded(frame)) for frame in frames)
+        yield from ({"type": "attempt"} | row for row in score.rows if attempts and row["detector"] in panel.members)
+        score.rows.clear()
 
-    for block in tuning.apply(counted()):
+    for block in tuning.apply(spacing.apply(counted())):
         yield from records(listening.push(block))
     yield from records(listening.flush())
+    score.finish()
+    yield from records([])
 
     for name, reason in panel.refusals.items():
         notice(f"{name} is left out: {reason}")
     if passed_over := dict(panel.front_end.passed_over):
         kinds = " and ".join(f"{count:,} {kind} frame{'s' * (count > 1)}" for kind, count in passed_over.items())
         notice(f"passed over {kinds}, of a kind that {experiment.frame.scheme} does not decode")
-    counts = {name: scores[name].as_json() for name in panel.members}
+    counts = {name: score.as_json("frame", name) for name in panel.members}
     first = next(iter(counts))
-    if not source.is_partial and all(score.failed == score.found for score in [*scores.values(), *others.values()]):
-        notice(diagnose(source, experiment, scores[first].found, bool(passed_over)))
+    if not source.is_partial and score.all_failed:
+        notice(diagnose(source, experiment, score.found("frame", first), bool(passed_over)))
     yield summary_record(
         **counts[first],
         air_seconds=samples / tuning.recorded_rate,
@@ -86,7 +97,10 @@ def replay(
         detector=first,
         detectors=counts,
         tracker=panel.front_end.tracker,
-        **{"direct": None} | {kind: score.as_json() for kind, score in others.items()},
+        **{"direct": None} | {kind: score.as_json(kind) for kind in waveforms if kind != "frame"},
+        slipped_attempts=score.slipped,
+        damaged_only=source.is_partial,
+        caveats=run_caveats(experiment) if counts[first].get("ebn0_sent_db") is not None else [],
         passed_over=passed_over,
         simulated=_was_simulated(source),
         **source.as_json(experiment),

@@ -1,92 +1,161 @@
-"""Counts one detector's frames, against what was sent if the recording says."""
+"""Feeds the account of a replay with what the recording says was sent, and counts the frames if it does not say."""
+
+import math
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from itertools import count
 
 from pydantic import ValidationError
 
 from coopsdr._support.errors import InputError
 from coopsdr.nodes.events import Heard
+from coopsdr.testbed.config.experiment import Experiment
+from coopsdr.testbed.replay.kept import kept_attempts
 from coopsdr.testbed.replay.source import Source
-from coopsdr.testbed.results.recorder import kept_traffic
-from coopsdr.testbed.results.records import Record
-from coopsdr.testbed.results.scoring import Attempt, Scorer
+from coopsdr.testbed.results.account import Account
+from coopsdr.testbed.results.attempt_table import read_table
+from coopsdr.testbed.results.attempts import Attempt
+from coopsdr.testbed.results.folders import RECORDING
+from coopsdr.testbed.results.measures import Costs
+from coopsdr.testbed.results.records import Record, frame_record
+from coopsdr.testbed.results.stored_attempts import slipped_attempts
 from coopsdr.testbed.results.traffic import StoredTraffic, Traffic
 from coopsdr.waveform.base import Waveform
 
-# How many attempts either side of the expected one a frame is compared with, and the most after a long silence.
+# How many attempts beyond the expected one a frame is compared with, and the most after a long silence.
 _WINDOW = 64
 _FURTHEST = 2048
+# The source's frames are reported up to a block of the recording and a few turnarounds apart from the relays'.
+_STAGGER_SAMPLES = 2**21
 
-Sent = tuple[StoredTraffic, Traffic]
 
-
-def what_was_sent(source: Source) -> Sent | None:
+def _what_was_sent(source: Source) -> tuple[StoredTraffic, Traffic] | None:
     if "traffic" not in source.recording.extras:
         return None
     try:
         stored = StoredTraffic.model_validate(source.recording.extras["traffic"])
-        if source.is_partial:  # A run that was killed did not live to list its kept frames in the metadata.
-            stored = kept_traffic(stored, source.path.parent)
-        traffic = stored.traffic()
+        return stored, stored.traffic()
     except ValueError as error:
         reason = error.errors()[0]["msg"] if isinstance(error, ValidationError) else error
         raise InputError(f"{source.path}: coopsdr:traffic in its metadata is damaged ({reason}); remove it") from None
-    return stored, traffic
+
+
+def _as_killed(stored: StoredTraffic, source: Source) -> tuple[StoredTraffic, int]:
+    """A run that was killed did not complete its metadata, but its folder tells of the attempts that it had counted."""
+    resent, counted = [], 0
+    with suppress(OSError, InputError, KeyError):
+        for row in read_table(source.path.parent):
+            resent += [row["sequence"]] * (counted >= stored.frames)
+            counted += 1
+    return stored.model_copy(update={"resent": resent, "slipped": slipped_attempts(source.path.parent)}), counted
+
+
+def _attempts_of(stored: StoredTraffic, timed: bool) -> Iterator[Attempt]:
+    schedule, time = stored.schedule if timed else None, -1
+    for number in count():
+        if (sequence := stored.sequence(number)) is None:
+            return
+        position, about = schedule.place(number) if schedule and schedule.stints else (None, number)
+        time = max(about, time + 1)
+        yield Attempt(sequence, time, any(first <= number < end for first, end in stored.slipped), number, position)
 
 
 class Score:
     """Holds a bounded number of attempts, so its time and memory per frame do not grow with the recording."""
 
-    def __init__(self, waveform: Waveform, sent: Sent | None, expected_samples: int) -> None:
-        """``expected_samples`` is about how long the recording is."""
-        self._stored = self._scorer = None
-        if sent and sent[1].payload_bytes == waveform.packet.payload_bytes:
-            self._stored, self._scorer = sent[0], Scorer(waveform.packet, sent[1])
-        self._length = waveform.length
+    def __init__(
+        self, source: Source, experiment: Experiment, waveforms: Mapping[str, Waveform], detectors: Sequence[str]
+    ) -> None:
+        """``waveforms`` are by the type of frame."""
+        self._experiment, step = experiment, source.tuning(experiment).step
+        self._length = waveforms["frame"].length * step
+        self._found: dict[tuple[str, str], Counter[bool | None]] = defaultdict(Counter)
+        """By type and detector, how many frames had a good CRC, a bad one or none."""
+        self._seconds: dict[tuple[str, str], float] = defaultdict(float)
+        self.rows: list[Record] = []
+        """Of the table of attempts. The caller empties it."""
+        self.slipped: list[tuple[int, int]] = []
+        self._account: Account | None = None
+        sent = _what_was_sent(source)
+        if sent is None or sent[1].payload_bytes != waveforms["frame"].packet.payload_bytes:
+            return
+        stored, self._least_attempts, self._partial = sent[0], 0, source.is_partial
+        self._was_killed = stored.attempts is None and not source.is_partial
+        if self._was_killed and source.path.stem == RECORDING:
+            stored, self._least_attempts = _as_killed(stored, source)
+        self.slipped = slipped_attempts(source.path.parent) if source.is_partial else stored.slipped
+        self._stored, turnaround = stored, stored.schedule.turnaround if stored.schedule else 0
+        self._account = Account(waveforms, detectors, sent[1], turnaround, self.rows.append)
+        self._coming = iter(kept_attempts(source)) if source.is_partial else _attempts_of(stored, step == 1)
+        self._next = next(self._coming, None)
+        self._held: deque[Attempt] = deque()
+        self._reach = 2 * turnaround + self._length
         # Whatever its metadata says, a recording cannot hold more frames than fit into it.
-        self._most_attempts = expected_samples // waveform.length + _WINDOW
-        self._offered, self._last_attempt, self._last_start = 0, -1, 0
-        self._seconds = 0.0
-        self.found = self.failed = self._ok = 0
-        self.attempt: int | None = None
-        """The number of the attempt that the latest frame was."""
+        self._most_attempts = int((source.recording.sample_count or 0) // self._length) + _WINDOW
+        stagger = min((_STAGGER_SAMPLES + 3 * turnaround) // self._length, self._most_attempts)
+        self._most_held = _FURTHEST + _WINDOW + stagger * ("direct" in waveforms)
+        self._last_relayed = -1
+        for scorer in self._account.scorers if source.is_partial else ():
+            scorer.lag = 0
 
-    def heard(self, frame: Heard) -> int | None:
-        """The frame's bit errors, or None if it is not known what was sent."""
-        self.found, self.attempt = self.found + 1, None
-        self.failed += frame.crc_ok is False
-        self._ok += frame.crc_ok is True
-        self._seconds += frame.seconds
-        if self._scorer is None or self._stored is None:
-            return None
-        if frame.crc_ok and self._offered <= (frame.sequence or 0) < min(self._most_attempts, self._stored.frames):
-            self._skip_to(frame.sequence or 0)
-        passed = (frame.start_sample - self._last_start) // self._length
-        self._offer(self._last_attempt + min(passed + _WINDOW, _FURTHEST))
-        if (match := self._scorer.heard(frame)) is None:
-            return None
-        self._last_attempt, self._last_start = max(self._last_attempt, match[0].time), frame.start_sample
-        self._scorer.settle(self._last_attempt - _WINDOW)
-        self.attempt = match[0].time
-        return match[1]
+    def heard(self, frame: Heard) -> Record:
+        """The line of a frame, whose times are in the recording's own samples."""
+        key = frame.kind, frame.detector * (frame.kind == "frame")
+        self._found[key][frame.crc_ok] += 1
+        self._seconds[key] += frame.seconds
+        if self._account is None:
+            return frame_record(frame, None)
+        # Only a frame that left no doubt says how far the recording has come. Noise may resemble any attempt.
+        number, start = self._account.scorer(*key).surest
+        end = number + min(int((frame.start_sample - start) // self._length) + _WINDOW, _FURTHEST)
+        if frame.crc_ok and (frame.sequence or 0) < min(self._most_attempts, self._stored.frames):
+            end = max(end, (frame.sequence or 0) + 1)
+        self._offer(end, frame.start_sample + self._reach)
+        attempt, bit_errors = self._account.heard(frame) or (None, None)
+        if attempt and frame.kind == "frame":
+            self._last_relayed = max(self._last_relayed, attempt.number)
+        return frame_record(frame, bit_errors, attempt.number if attempt else None)
 
-    def _offer(self, end: int) -> None:
-        assert self._stored is not None and self._scorer is not None
-        while self._offered < end and (sequence := self._stored.sequence(self._offered)) is not None:
-            slipped = any(first <= self._offered < last for first, last in self._stored.slipped)
-            self._scorer.sent(Attempt(sequence, self._offered, slipped))
-            self._offered += 1
+    def finish(self) -> None:
+        if self._account is None:
+            return
+        end = math.inf if self._partial else self._last_relayed + 1 + self._most_attempts
+        if self._was_killed:
+            end = min(max(self._last_relayed + 1, self._least_attempts), end)
+        self._offer(end, -math.inf)
+        self._account.settle(next((attempt.time for attempt in self._held if attempt.number >= end), math.inf))
 
-    def _skip_to(self, attempt: int) -> None:
-        """Count the attempts before this one, a few at a time, and offer it."""
-        assert self._scorer is not None
-        for end in (*range(self._offered, attempt, _WINDOW), attempt):
-            self._offer(end + 1)
-            self._scorer.settle(end)
+    def _offer(self, end: float, until: float) -> None:
+        """Open the attempts before the number ``end``, and those that are known to precede the sample ``until``."""
+        assert self._account is not None
+        while (attempt := self._next) and (
+            attempt.number < end or (attempt.position is not None and attempt.time < until and self._fits(attempt))
+        ):
+            self._account.sent(attempt)
+            self._held.append(attempt)
+            self._next = next(self._coming, None)
+            if len(self._held) > self._most_held:
+                self._account.settle(self._held.popleft().time + 1)
 
-    def as_json(self) -> Record:
-        counts: Record = {"frames_sent": None, "frames_found": self.found, "frames_ok": self._ok, "slipped": 0}
-        if self._stored and self._scorer:
-            # A run that was killed did not live to say how many frames it sent.
-            attempts = self._last_attempt + 1 if self._stored.attempts is None else self._stored.attempts
-            self._skip_to(min(attempts, self._last_attempt + self._most_attempts))
-            counts = self._scorer.tally.as_json()
-        return counts | {"seconds_per_frame": self._seconds / self.found if self._seconds else None}
+    def _fits(self, attempt: Attempt) -> bool:
+        return self._partial or attempt.number < self._last_relayed + self._most_attempts + _FURTHEST
+
+    def found(self, kind: str, detector: str = "") -> int:
+        return self._found[kind, detector].total()
+
+    @property
+    def all_failed(self) -> bool:
+        """Whether every frame that was found failed its CRC."""
+        return all(counts[False] == counts.total() for counts in self._found.values())
+
+    def as_json(self, kind: str, detector: str = "") -> Record:
+        found, seconds = self.found(kind, detector), self._seconds[kind, detector]
+        ok = self._found[kind, detector][True]
+        figures: Record = {"frames_sent": None, "frames_found": found, "frames_ok": ok, "slipped": 0}
+        if self._account:
+            tally, stored = self._account.scorer(kind, detector).tally, self._stored
+            figures = tally.as_json()
+            if stored.schedule and not self._partial:
+                figures |= Costs(self._experiment).of_run(kind, tally, stored.energies, stored.schedule.period)
+        return figures | {"seconds_per_frame": seconds / found if seconds else None}

@@ -9,7 +9,8 @@ from coopsdr.testbed.report.names import Names
 Row = dict[str, Any]
 
 SNR, PARAMETERS = "air.snr_db", "sweep.parameters"
-MEASURED, EBN0, ROUTE = "measured_snr_db", "ebn0_db", "route"
+MEASURED, ROUTE = "measured_snr_db", "route"
+EBN0, EBN0_DELIVERED = "ebn0_sent_db", "ebn0_db"
 LEVELS = (SNR, "air.reference_snr_db")
 
 _MOST_CURVES_IN_ONE_PANEL = 8

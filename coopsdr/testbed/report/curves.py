@@ -2,31 +2,41 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.markers import CARETDOWNBASE, MarkerStyle
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
-from matplotlib.transforms import Affine2D
+from matplotlib.transforms import Affine2D, ScaledTranslation
 
 from coopsdr._support.errors import InputError
-from coopsdr.testbed.report.curve_layout import EBN0, MEASURED, Curve, Layout, Row, along, lay_out
+from coopsdr.testbed.report.curve_layout import (
+    EBN0,
+    EBN0_DELIVERED,
+    MEASURED,
+    ROUTE,
+    Curve,
+    Layout,
+    Row,
+    along,
+    lay_out,
+)
 from coopsdr.testbed.report.drawing import ALL, DISTINCT, NONE, Drawing
+from coopsdr.testbed.report.looks import BASELINE, Look, Looks, hollow, looks_of, on_its_route, uncovered
 from coopsdr.testbed.report.names import RATES, Names, shortened, shown
-from coopsdr.testbed.report.routes import BASELINE, BASELINE_LOOK, baselines, draw_baselines
-from coopsdr.testbed.report.style import COLOURS, COLUMN_INCHES, FAINT, INK, MARKERS, PAGE_INCHES, new_figure
+from coopsdr.testbed.report.routes import baseline_look, baselines, distinct_baselines, draw_baselines
+from coopsdr.testbed.report.style import COLUMN_INCHES, FAINT, INK, PAGE_INCHES, new_figure
 from coopsdr.testbed.report.sweep_settings import values_of
 from coopsdr.testbed.results.sweep_table import Sweep
 from coopsdr.waveform.ofdm.cooperative import OfdmSettings
 from coopsdr.waveform.schemes import reading_stored, settings_type
 
 MOST_PANELS = 18
-
-_Looks = dict[tuple[Any, ...], dict[str, Any]]
 
 _MOST_LEGEND_ENTRIES = 40
 _LEGEND_NOTES = (
@@ -38,8 +48,16 @@ _LEGEND_NOTES = (
     "no errors: upper bound",
 )
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_BOUND: dict[str, Any] = {"ls": (0, (1, 1.5)), "lw": 1.1}
-_LONE_BOUND: dict[str, Any] = {"ls": "", "marker": "_", "ms": 14}
+_BOUNDS: dict[str, Look] = {
+    "bound": {"ls": (0, (1, 1.5)), "lw": 1.1},
+    "outage": {"ls": (0, (6, 1.5, 1, 1.5, 1, 1.5)), "lw": 0.8},
+}
+_LONE_BOUNDS: dict[str, Look] = {
+    "bound": {"ls": "", "marker": "_", "ms": 14},
+    "outage": {"ls": "", "marker": "1", "ms": 9},
+}
+# Intervals that would hide each other stand this many points apart, in a row at most that wide.
+_BAR_STEP_POINTS, _WIDEST_BARS_POINTS = 1.5, 9
 _ARROW: dict[str, Any] = {"ls": "", "marker": CARETDOWNBASE, "ms": 5, "mew": 0}
 # Arrows that would hide each other stand side by side, in a row at most this many of them wide.
 _WIDEST_ARROWS = 6
@@ -47,17 +65,28 @@ _WIDEST_ARROWS = 6
 
 def arrange(sweep: Sweep, drawing: Drawing) -> tuple[Layout, Names]:
     """Raises InputError if ``drawing`` names what the sweep does not have."""
-    if drawing.x and drawing.x not in (*sweep.keys, EBN0):
+    energy = drawing.x if drawing.x in (EBN0, EBN0_DELIVERED) else None
+    if drawing.x and not energy and drawing.x not in sweep.keys:
         raise InputError(f"--x: this sweep is over {', '.join(sweep.keys)}, and not over {drawing.x}; {EBN0} works too")
-    if drawing.x == EBN0 and not any(row.get(EBN0) is not None for row in sweep.rows):
-        raise InputError(f"--x: no point has an {EBN0}. It needs simulated radios; an older sweep gets it on resuming")
-    swept = None if drawing.x == EBN0 else drawing.x
+    if energy and not any(row.get(energy) is not None for row in sweep.rows):
+        raise InputError(
+            f"--x: no point has an {energy}. It needs simulated radios; an older sweep gets it on resuming"
+        )
+    swept = None if energy else drawing.x
     with reading_stored():
         ofdm = {issubclass(settings_type(str(scheme)), OfdmSettings) for scheme in values_of(sweep, "frame.scheme")}
     unit = " or ".join("subcarriers" if kind else "symbol rates" for kind in sorted(ofdm))
     usual, names = Names({}, unit), Names(drawing.labels, unit)
     plain, layout = (lay_out(sweep.keys, sweep.rows, own, swept) for own in (usual, names))
-    texts = [*sweep.keys, *RATES, EBN0, *_entries(plain), *(title for title, _ in plain.panels), *_LEGEND_NOTES]
+    texts = [
+        *sweep.keys,
+        *RATES,
+        EBN0,
+        EBN0_DELIVERED,
+        *_entries(plain),
+        *(title for title, _ in plain.panels),
+        *_LEGEND_NOTES,
+    ]
     values = {
         text for key in sweep.keys for row in sweep.rows for text in (shown(row[key]), usual.setting(key, row[key]))
     }
@@ -66,12 +95,30 @@ def arrange(sweep: Sweep, drawing: Drawing) -> tuple[Layout, Names]:
     if unknown := set(drawing.bounds) - {DISTINCT, ALL, NONE, *_entries(plain), *_entries(layout)}:
         choices = _listed([DISTINCT, ALL, NONE, *_entries(layout)])
         raise InputError(f"--bound: no curve is called {min(unknown)!r}; choose from {choices}")
-    result = EBN0 if drawing.x == EBN0 else {"measured-snr": MEASURED, "ebn0": EBN0}.get(sweep.experiment.sweep.axis)
+    result = energy or {"measured-snr": MEASURED, "ebn0": energy_column(sweep)}.get(sweep.experiment.sweep.axis)
     if result and not drawing.log_x:
         return along(layout, result), names
     if drawing.log_x and (layout.categories is not None or min(map(layout.place, sweep.rows)) < 0):
         raise InputError(f"--log-x: the values of {layout.x} must be numbers, and none below 0")
     return layout, names
+
+
+def energy_column(sweep: Sweep) -> str:
+    """Eb/N0 per bit sent, unless the table is from before there was such a column."""
+    return EBN0 if any(EBN0 in row for row in sweep.rows) else EBN0_DELIVERED
+
+
+def as_drawn(sweep: Sweep, layout: Layout, drawing: Drawing) -> Drawing:
+    """Each protocol has a bound of its own, and by default they are left out, for they would hide the curves."""
+    crowded = sweep.whole_network and any(len(curves) > 1 for _, curves in layout.panels)
+    return drawing.changed({"bounds": (NONE,)}) if crowded and drawing.bounds == (DISTINCT,) else drawing
+
+
+def bounds_drawn(sweep: Sweep, drawing: Drawing) -> set[str]:
+    """Which of `bound` and `outage` the figure of the PER has."""
+    layout, names = arrange(sweep, drawing)
+    curves = _bounded([curve for _, own in layout.panels for curve in own], as_drawn(sweep, layout, drawing), names)
+    return {kind for kind in _BOUNDS for curve in curves for row in curve.rows if row.get(f"per_{kind}")}
 
 
 def _entries(layout: Layout) -> list[str]:
@@ -86,13 +133,9 @@ def draw_sweep(sweep: Sweep, rate: str, drawing: Drawing | None = None) -> Figur
     """``rate`` is a key of ``RATES``. Call it inside ``paper_style``."""
     drawing = drawing or Drawing()
     layout, names = arrange(sweep, drawing)
-    panels = layout.panels[:MOST_PANELS]
-    if drawing.bounds == (DISTINCT,) and sweep.whole_network and any(len(curves) > 1 for _, curves in panels):
-        # Each protocol has a bound of its own, and they would hide the curves.
-        drawing = drawing.changed({"bounds": (NONE,)})
-    every_curve = [curve for _, curves in panels for curve in curves]
-    looks = _looks(every_curve, joined=layout.categories is None)
-    legend = _legend(every_curve, looks, rate, layout, drawing, names)
+    panels, drawing = layout.panels[:MOST_PANELS], as_drawn(sweep, layout, drawing)
+    looks, *panel_looks = _looks(sweep, layout, drawing, rate)
+    legend = _legend(panels, looks, rate, layout, drawing, names)
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = -(-len(panels) // columns)
     # An entry's line and gaps, and its letters at their mean width.
@@ -107,7 +150,7 @@ def draw_sweep(sweep: Sweep, rate: str, drawing: Drawing | None = None) -> Figur
     figure.set_layout_engine("constrained")
     grid = figure.subplots(rows, columns, squeeze=False, sharey=True).ravel()
     for index, (axes, (title, curves)) in enumerate(zip(grid, panels, strict=False)):
-        draw_panel(axes, layout, curves, looks, rate, drawing, names)
+        draw_panel(axes, layout, curves, panel_looks[index], rate, drawing, names)
         axes.set_title(title if len(title) < 110 / columns else title.replace(", ", ",\n"))
         axes.set_ylabel("" if index % columns else names.axis(rate))
         axes.set_ylim(_decades(sweep.rows, rate))
@@ -119,24 +162,44 @@ def draw_sweep(sweep: Sweep, rate: str, drawing: Drawing | None = None) -> Figur
 
 
 def draw_panel(
-    axes: Axes, layout: Layout, curves: Sequence[Curve], looks: _Looks, rate: str, drawing: Drawing, names: Names
+    axes: Axes, layout: Layout, curves: Sequence[Curve], looks: Looks, rate: str, drawing: Drawing, names: Names
 ) -> None:
     _draw_curves(axes, layout, curves, looks, rate)
     _draw_bounds(axes, layout, _bounded(curves, drawing, names), looks, rate, DISTINCT not in drawing.bounds)
-    draw_baselines(axes, layout, curves, rate)
+    draw_baselines(axes, layout, curves, looks, rate)
     if drawing.arrows:
         _draw_arrows(axes, layout, curves, looks, rate)
     _dress(axes, layout, curves, names, drawing.log_x)
 
 
-def _draw_curves(axes: Axes, layout: Layout, curves: Sequence[Curve], looks: _Looks, rate: str) -> None:
+def _draw_curves(axes: Axes, layout: Layout, curves: Sequence[Curve], looks: Looks, rate: str) -> None:
+    crowd = [number for number, curve in enumerate(curves) if _is_crowded(curve, curves, layout, rate)]
     for number, curve in enumerate(curves):
-        look = _with_true_values(looks[curve.family]) if curve.true_values else looks[curve.family]
+        look = hollow(looks[curve.family]) if curve.true_values else looks[curve.family]
         rows = layout.in_order(curve.rows)
         x = np.array([layout.place(row) for row in rows], float) + _sidestep(layout, number, len(curves))
         value, low, high = (np.array([row[f"{rate}{part}"] for row in rows], float) for part in ("", "_low", "_high"))
         axes.plot(x, np.where(value > 0, value, np.nan), **look)
-        axes.vlines(x[value > 0], low[value > 0], high[value > 0], color=look["color"], lw=0.8)
+        bars = axes.vlines(x[value > 0], low[value > 0], high[value > 0], color=look["color"], lw=0.8)
+        if number in crowd:
+            aside = min(_BAR_STEP_POINTS, _WIDEST_BARS_POINTS / len(crowd)) * (
+                crowd.index(number) - (len(crowd) - 1) / 2
+            )
+            bars.set_transform(axes.transData + ScaledTranslation(aside / 72, 0, axes.figure.dpi_scale_trans))
+
+
+def _is_crowded(curve: Curve, curves: Sequence[Curve], layout: Layout, rate: str) -> bool:
+    """Whether one of its intervals would overprint another curve's."""
+    spans = {layout.place(row): (row[f"{rate}_low"], row[f"{rate}_high"]) for row in curve.rows if row[rate]}
+    return layout.categories is None and any(
+        row[rate]
+        and (span := spans.get(layout.place(row)))
+        and row[f"{rate}_low"] < span[1]
+        and span[0] < row[f"{rate}_high"]
+        for other in curves
+        if other is not curve
+        for row in other.rows
+    )
 
 
 def _sidestep(layout: Layout, number: int, curves: int) -> float:
@@ -144,7 +207,7 @@ def _sidestep(layout: Layout, number: int, curves: int) -> float:
     return 0 if layout.categories is None else 0.5 * ((number + 0.5) / curves - 0.5)
 
 
-def _draw_arrows(axes: Axes, layout: Layout, curves: Sequence[Curve], looks: _Looks, rate: str) -> None:
+def _draw_arrows(axes: Axes, layout: Layout, curves: Sequence[Curve], looks: Looks, rate: str) -> None:
     places: dict[float, list[tuple[float, Curve]]] = {}
     for number, curve in enumerate(curves):
         for row in (row for row in curve.rows if row[rate] == 0):
@@ -166,23 +229,24 @@ def _bounded(curves: Sequence[Curve], drawing: Drawing, names: Names) -> list[Cu
     return [curve for curve in curves if wanted & {DISTINCT, ALL, curve.label}]
 
 
-def _draw_bounds(axes: Axes, layout: Layout, curves: Sequence[Curve], looks: _Looks, rate: str, each: bool) -> None:
+def _draw_bounds(axes: Axes, layout: Layout, curves: Sequence[Curve], looks: Looks, rate: str, each: bool) -> None:
     """Unless ``each`` is wanted, bounds that nearly coincide are drawn once."""
-    bounds: list[tuple[dict[float, float], Any]] = []
-    for curve in curves:
-        rows = layout.in_order(curve.rows)
-        points = {layout.place(row): bound for row in rows if (bound := bound_of(row, rate))}
-        if points and (each or not any(_covers(other, points) for other, _ in bounds)):
-            bounds.append((points, looks[curve.family]["color"]))
-    for points, colour in bounds:
-        line = _BOUND if layout.categories is None and len(points) > 1 else _LONE_BOUND
+    bounds: list[tuple[dict[float, float], str, Any]] = []
+    for curve, kind in product(curves, _BOUNDS):
+        points = {
+            layout.place(row): bound for row in layout.in_order(curve.rows) if (bound := row.get(f"{rate}_{kind}"))
+        }
+        if points and (each or not any(_covers(other, points) for other, its_kind, _ in bounds if its_kind == kind)):
+            bounds.append((points, kind, looks[curve.family]["color"]))
+    for points, kind, colour in bounds:
+        line = (_BOUNDS if layout.categories is None and len(points) > 1 else _LONE_BOUNDS)[kind]
         own = each or len(bounds) > 1
         axes.plot(list(points), list(points.values()), color=colour if own else INK, zorder=1.9, **line)
 
 
 def bound_of(row: Row, rate: str) -> float | None:
     """Coded frames have the outage bound in place of the matched filter's."""
-    return row[f"{rate}_bound"] or row.get(f"{rate}_outage")
+    return row.get(f"{rate}_bound") or row.get(f"{rate}_outage")
 
 
 def _covers(drawn: dict[float, float], bound: dict[float, float]) -> bool:
@@ -242,30 +306,31 @@ def _decades(rows: Sequence[dict[str, Any]], rate: str) -> tuple[float, float]:
     return 10 ** math.floor(math.log10(lowest / 1.5)), 1.25 * 10 ** math.ceil(math.log10(highest))
 
 
-def _looks(curves: Sequence[Curve], joined: bool) -> _Looks:
-    """A colour and a marker for each family."""
-    families = list(dict.fromkeys(curve.family for curve in curves))
-    graded = len(families) > len(COLOURS) and all(isinstance(family[0], int | float) for family in families)
-    looks = {}
-    for index, family in enumerate(families):
-        turn, place = divmod(index, len(COLOURS))
-        looks[family] = {
-            "color": colormaps["viridis"](0.9 * index / len(families)) if graded else COLOURS[place],
-            "marker": MARKERS[(place + 3 * turn) % len(MARKERS)],
-            "mew": 0.8,
-            "ms": 3.6,
-            "ls": "-" if joined else "",
-        }
-    return looks
-
-
-def _with_true_values(look: dict[str, Any]) -> dict[str, Any]:
-    return look | {"mfc": "white", "ls": look["ls"] and "--"}
+def _looks(sweep: Sweep, layout: Layout, drawing: Drawing, rate: str) -> list[Looks]:
+    """Those of the legend, and then those of each panel."""
+    keys = [key for key in sweep.keys if key != ROUTE]
+    whole = lay_out(keys, sweep.rows, x=drawing.x if drawing.x in keys else None)
+    looks = looks_of(replace(whole, categories=layout.categories))
+    if ROUTE not in sweep.keys:
+        return [uncovered(looks, layout, rate)] * (1 + len(layout.panels))
+    # Each panel is one curve of the other figures, on all its routes.
+    of_row = {id(row): looks[curve.family] for _, curves in whole.panels for curve in curves for row in curve.rows}
+    panels: list[Looks] = [{} for _ in layout.panels]
+    legend: Looks = {}
+    for own, (_, curves) in zip(panels, layout.panels, strict=True):
+        for curve in curves:
+            row = curve.rows[0]
+            routes = row[ROUTE], "relayed" if row.get("combined_per") is None else "combined"
+            own[curve.family] = on_its_route(of_row[id(row)], *routes)
+            plain = of_row[id(row)] | ({"color": INK, "marker": "o"} if len(panels) > 1 else {})
+            legend.setdefault(curve.family, on_its_route(plain, *routes))
+    return [legend, *panels]
 
 
 def _legend(
-    curves: Sequence[Curve], looks: _Looks, rate: str, layout: Layout, drawing: Drawing, names: Names
+    panels: Sequence[tuple[str, list[Curve]]], looks: Looks, rate: str, layout: Layout, drawing: Drawing, names: Names
 ) -> list[Line2D]:
+    curves = [curve for _, own in panels for curve in own]
     estimated, known, matched, outage, baseline, no_errors = map(names.renamed, _LEGEND_NOTES)
     labels = {curve.family: curve.label for curve in curves if curve.label}
     # matplotlib hides a label that starts with an underscore, so each starts with a space of no width.
@@ -274,18 +339,18 @@ def _legend(
     if any(curve.true_values for curve in curves):
         look: dict[str, Any] = looks[curves[0].family] | ({"color": INK} if labels else {})
         entries.append(Line2D([], [], label=estimated, **look))
-        entries.append(Line2D([], [], label=known, **_with_true_values(look)))
+        entries.append(Line2D([], [], label=known, **hollow(look)))
     bounded = [row for curve in _bounded(curves, drawing, names) for row in curve.rows]
-    kinds = [
-        name
-        for name, end in ((matched, "bound"), (outage, "outage"))
-        if any(row.get(f"{rate}_{end}") for row in bounded)
-    ]
-    if kinds:
-        line = _BOUND if layout.categories is None else _LONE_BOUND
-        entries.append(Line2D([], [], color=INK, label=" or ".join(kinds), **line))
-    if any(baselines(curve.rows, rate) for curve in curves):
-        entries.append(Line2D([], [], label=baseline, **BASELINE_LOOK))
+    for name, kind in ((matched, "bound"), (outage, "outage")):
+        if any(row.get(f"{rate}_{kind}") for row in bounded):
+            line = (_BOUNDS if layout.categories is None else _LONE_BOUNDS)[kind]
+            entries.append(Line2D([], [], color=INK, label=name, **line))
+    sources = {}
+    for found in (distinct_baselines(layout, own, rate) for _, own in panels):
+        for curve, _ in found:
+            colour = looks[curve.family]["color"] if len(found) > 1 else None
+            sources[f"{baseline}: {curve.label}" if colour else baseline] = baseline_look(layout, colour)
+    entries += [Line2D([], [], label=label, **look) for label, look in sources.items()]
     if drawing.arrows and any(row[rate] == 0 for curve in curves for row in curve.rows):
         entries.append(Line2D([], [], color=INK, label=no_errors, **_ARROW))
     return entries

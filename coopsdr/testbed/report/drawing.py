@@ -18,7 +18,7 @@ class Drawing(BaseModel):
 
     title: str | None = None
     x: str | None = None
-    """The swept key along the x axis, or `ebn0_db`."""
+    """The swept key along the x axis, or `ebn0_sent_db` or `ebn0_db`."""
     log_x: bool | None = None
     """By default if the values span two decades."""
     labels: dict[str, str] = {}

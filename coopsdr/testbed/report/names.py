@@ -3,7 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
-RATES = {"per": "Frame error rate", "ber": "Bit error rate", "ser": "Symbol error rate"}
+RATES = {
+    "per": "Frame error rate",
+    "ber": "Bit error rate",
+    "ber_found": "Bit error rate of the frames found",
+    "ser": "Symbol error rate",
+}
 
 _LONGEST_LABEL = 60
 # The values of these keys speak for themselves.
@@ -13,6 +18,7 @@ _QUANTITIES = {
     "snr_db": ("Es/N0", "dB"),
     "measured_snr_db": ("measured Es/N0", "dB"),
     "reference_snr_db": ("Es/N0 at the reference distance", "dB"),
+    "ebn0_sent_db": ("Eb/N0 per bit sent", "dB"),
     "ebn0_db": ("Eb/N0 per delivered bit", "dB"),
     "doppler_hz": ("Doppler shift", "Hz"),
     "rician_k_db": ("Rician K", "dB"),

@@ -2,17 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from matplotlib.axes import Axes
 
 from coopsdr.testbed.report.curve_layout import ROUTE, Curve, Layout, Row
-from coopsdr.testbed.report.style import DIRECT
+from coopsdr.testbed.report.looks import BASELINE, BASELINE_LOOK, Look, Looks
 from coopsdr.testbed.results.blocks import ROUTES
 from coopsdr.testbed.results.sweep_table import Sweep
-
-BASELINE = "source alone, same energy"
-BASELINE_LOOK: dict[str, Any] = {"color": DIRECT, "ls": "-.", "marker": "x", "ms": 3.6, "mew": 0.8, "zorder": 1.9}
 
 
 def on_route(row: Row, route: str) -> Row | None:
@@ -35,21 +31,30 @@ def by_route(sweep: Sweep) -> Sweep:
 
 
 def baselines(rows: Sequence[Row], rate: str) -> list[Row]:
-    return [own for row in rows if (own := on_route(row, "baseline")) and rate != "ser" and own[rate]]
+    return [own for row in rows if (own := on_route(row, "baseline")) and rate != "ser" and own.get(rate)]
 
 
-def draw_baselines(axes: Axes, layout: Layout, curves: Sequence[Curve], rate: str) -> None:
-    """Curves mostly share theirs. It is drawn from the points with the most frames."""
-    drawn: list[dict[float, Row]] = []
+def distinct_baselines(layout: Layout, curves: Sequence[Curve], rate: str) -> list[tuple[Curve, list[Row]]]:
+    """Curves mostly share theirs. Each comes with its first curve, and has the points with the most frames."""
+    found: list[tuple[Curve, dict[float, Row]]] = []
     for curve in curves:
         own = {row[layout.swept] if layout.swept else layout.place(row): row for row in baselines(curve.rows, rate)}
-        if same := next((other for other in drawn if _agree(own, other, rate)), None):
+        if same := next((other for _, other in found if _agree(own, other, rate)), None):
             same |= {x: row for x, row in own.items() if x not in same or row["frames"] > same[x]["frames"]}
         elif own:
-            drawn.append(own)
-    for points in drawn:
-        rows = [points[x] for x in sorted(points)]
-        look: dict[str, Any] = BASELINE_LOOK | ({} if layout.categories is None else {"ls": ""})
+            found.append((curve, own))
+    return [(curve, [points[x] for x in sorted(points)]) for curve, points in found]
+
+
+def baseline_look(layout: Layout, colour: object | None) -> Look:
+    """Where the curves' baselines differ, each has its curve's ``colour``."""
+    return BASELINE_LOOK | ({} if layout.categories is None else {"ls": ""}) | ({"color": colour} if colour else {})
+
+
+def draw_baselines(axes: Axes, layout: Layout, curves: Sequence[Curve], looks: Looks, rate: str) -> None:
+    found = distinct_baselines(layout, curves, rate)
+    for curve, rows in found:
+        look = baseline_look(layout, looks[curve.family]["color"] if len(found) > 1 else None)
         axes.plot([layout.place(row) for row in rows], [row[rate] for row in rows], **look)
 
 

@@ -58,13 +58,17 @@ def constellation_figure(clouds: Sequence[tuple[Cloud, str]], simulated: bool | 
     """Each cloud comes with its colour."""
     columns = 4 if len(clouds) == 4 else min(len(clouds), 3)
     rows, side = -(-len(clouds) // columns), 1.45 if columns == 4 else 2.0
-    figure = new_figure(rows * (side + 0.5) + 0.3, simulated, 0.4 + columns * (side + 0.24))
-    grid = figure.add_gridspec(rows, columns, **margins(figure, 0.5, 0.5, 0.1, 0.3), wspace=0.15, hspace=0.5 / side)
+    figure = new_figure(rows * (side + 0.5) + 0.6, simulated, 0.4 + columns * (side + 0.24))
+    grid = figure.add_gridspec(rows, columns, **margins(figure, 0.5, 0.5, 0.1, 0.6), wspace=0.15, hspace=0.5 / side)
     for index, (cloud, colour) in enumerate(clouds):
         axes = figure.add_subplot(grid[index])
         draw_cloud(axes, cloud, colour)
         axes.set_xlabel("In-phase" if index >= len(clouds) - columns else "")
         axes.set_ylabel("" if index % columns else "Quadrature")
+    handles = [Line2D([], [], color=SOFT, marker=".", ls="", ms=4, label="a received sample, or a symbol's estimate")]
+    if any(cloud.points is not None for cloud, _ in clouds):
+        handles.append(Line2D([], [], color=INK, marker="+", ls="", ms=5, mew=0.7, label="a point that can be sent"))
+    figure.legend(handles=handles, loc="upper center", ncols=min(columns, 2), borderaxespad=0.1, handletextpad=0.1)
     return figure
 
 
@@ -73,7 +77,7 @@ def spectrum_figure(
 ) -> Figure:
     """``spectra`` come with a label and a colour. ``stretch`` is the recording from sample ``first`` on."""
     figure = new_figure(2.6, run.simulated)
-    left, right = figure.subplots(1, 2, gridspec_kw=margins(figure, 0.6, 0.5, 0.1, 0.3) | {"wspace": 0.24})
+    left, right = figure.subplots(1, 2, gridspec_kw=margins(figure, 0.6, 0.5, 0.75, 0.3) | {"wspace": 0.28})
     rate = run.sample_rate
     unit, hertz = ("MHz", 1e6) if rate >= 2e6 else ("kHz", 1e3)
     edge = rate / 2 / hertz
@@ -84,9 +88,9 @@ def spectrum_figure(
     left.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2, borderpad=0)
 
     bins = 64
-    levels = _decibels(periodograms(stretch, bins, max(bins // 2, len(stretch) // 500))).T
+    levels = _decibels(periodograms(stretch, bins, max(bins // 2, len(stretch) // 500)) / rate).T
     top, milliseconds = float(np.percentile(levels, 99.5)), 1e3 * len(stretch) / rate
-    right.imshow(
+    image = right.imshow(
         levels,
         "magma",
         vmin=max(top - 40, min(float(np.percentile(levels, 10)), top - 10)),
@@ -98,6 +102,7 @@ def spectrum_figure(
     )
     right.set(xlabel=f"Time after {round(first / rate, 4):g} s (ms)", ylabel=f"Frequency ({unit})")
     right.grid(False)
+    figure.colorbar(image, cax=right.inset_axes((1.03, 0, 0.035, 1)), label="Power density (dBFS/Hz)")
     for axis in (left.xaxis, right.yaxis):
         axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     for frames, label, colour in (

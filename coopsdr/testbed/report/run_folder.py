@@ -13,6 +13,7 @@ from coopsdr._support.errors import InputError
 from coopsdr.testbed.config.experiment import FORMAT_VERSION, Experiment
 from coopsdr.testbed.results.counts import Counts, Stored
 from coopsdr.testbed.results.folders import FRAMES, SUMMARY, read_folder_config
+from coopsdr.testbed.results.status import read_status
 
 _MOST_LOG_BYTES = 4 * 2**20
 _LEAST_STRETCH_BYTES = 4096
@@ -81,6 +82,8 @@ class Summary(Counts):
     simulated: bool | None = None
     warnings: list[str] = []
     advice: list[str] = []
+    caveats: list[str] = []
+    clipped: dict[str, float] = {}
     direct: Counts | None = None
     combined: Counts | None = None
     file: Delivery | None = None
@@ -91,6 +94,7 @@ class Summary(Counts):
     realtime_margin: dict[str, float] = {}
     detectors: dict[str, Counts] | None = None
     """Only a replay has these, and the fields below."""
+    damaged_only: bool = False
     recording: str | None = None
     sample_rate: float | None = Field(None, gt=0)
 
@@ -100,7 +104,7 @@ class RunFolder:
     path: Path
     experiment: Experiment
     summary: Summary | None
-    """None if the command was killed, or is still at work."""
+    """Of a run that was killed or is still at work, its last status, or None if it left none."""
     frames: list[LoggedFrame]
     """They start at samples of the experiment's rate, even if the recording had another."""
     whole: bool
@@ -141,7 +145,7 @@ class RunFolder:
 
 
 def read_run_folder(folder: Path) -> RunFolder:
-    experiment, summary = read_folder_config(folder), read_summary(folder)
+    experiment, summary = read_folder_config(folder), read_summary(folder) or _so_far(folder)
     frames, size = [], 0
     with suppress(FileNotFoundError), (folder / FRAMES).open("rb") as log:
         size = log.seek(0, os.SEEK_END)
@@ -169,6 +173,14 @@ def read_summary(folder: Path) -> Summary | None:
         key, problem = next(iter(problems.items()))
         reason = ": ".join(filter(None, [key, problem["msg"]]))
         raise InputError(f"{path} is damaged ({reason}); move it away to get a report from the frames alone") from None
+
+
+def _so_far(folder: Path) -> Summary | None:
+    """The counts of a run that was killed, or is still at work."""
+    with suppress(ValidationError):
+        if (status := read_status(folder)).get("status") == "running":
+            return Summary.model_validate(status)
+    return None
 
 
 def _stretches(log: BinaryIO, size: int) -> Iterator[bytes]:

@@ -7,7 +7,16 @@ from coopsdr.testbed.report.run_figures import link_series, links_figure, outcom
 from coopsdr.testbed.report.run_folder import LoggedFrame, RunFolder, Summary
 from coopsdr.testbed.report.run_signals import signal_sections
 from coopsdr.testbed.report.style import COMBINED, DIRECT, RELAYED
-from coopsdr.testbed.results.counts import Counts, remarks, why_slipped
+from coopsdr.testbed.results.counts import (
+    Counts,
+    clipping_remark,
+    recovery,
+    remarks,
+    tracker_remark,
+    why_slipped,
+    without_repeats,
+)
+from coopsdr.testbed.results.figures import key_to, measure_cells, number, rate_cells
 
 _DIRECT, _COMBINED = "Direct", "Combined"
 _WITHHELD = {"crc": "bad CRC", "not-aligned": "not aligned", "not-chosen": "not chosen", "rule": "by its rule"}
@@ -29,7 +38,7 @@ def run_page(run: RunFolder) -> Page:
             *([level, f"seed {experiment.seed}"] if run.simulated else []),
             f"protocol {experiment.relay.protocol}",
         ]
-    if summary and summary.tracker:
+    if summary and summary.tracker not in (None, "none"):
         facts.append(f"tracker {summary.tracker}")
     if experiment.emulating:
         facts.append(f"{emulated(experiment.emulate.fading)} emulated by the transmitters")
@@ -42,7 +51,7 @@ def run_page(run: RunFolder) -> Page:
         simulated=run.simulated,
         outcome=_outcome(run, rows),
         alerts=_alerts(run),
-        tiles=_tiles(summary) if summary else [],
+        tiles=_tiles(summary) if summary and not summary.damaged_only else [],
         sections=[
             Section("Direct against cooperative" if _DIRECT in rows else "Frames", _scores(run, rows)),
             *signal_sections(run),
@@ -71,6 +80,8 @@ def _found(frames: list[LoggedFrame]) -> Counts:
 
 def _outcome(run: RunFolder, rows: dict[str, Counts]) -> str:
     relayed = next((rows[label] for label in rows if label not in (_DIRECT, _COMBINED)), Counts(frames_found=0))
+    if run.summary and run.summary.damaged_only:
+        return recovery(relayed)
     if relayed.scored:
         counted = " that did not slip" if relayed.slipped else ""
         text = f"Through the relays, {relayed.intact:,} of {count_of(relayed.scored, 'frame')}{counted} arrived intact."
@@ -96,13 +107,16 @@ def _alerts(run: RunFolder) -> list[str]:
     alerts = [f"The run failed: {summary.error}"] if summary.error else []
     if summary.status == "interrupted":
         alerts.append("It was interrupted. The figures cover what had been done by then.")
+    if summary.status == "running":
+        alerts.append("There is no summary: the run was killed, or is still at work. These are its last counts.")
+    alerts += clipping_remark(summary.clipped)
     if summary.relays_lost:
         alerts.append(f"Lost on the way: {', '.join(summary.relays_lost)}.")
     if summary.slipped:
         alerts.append(why_slipped(summary, [slip.node for slip in summary.slips], summary.relays_lost, summary.status))
     if summary.wrong_data:
         alerts.append(f"{count_of(summary.wrong_data, 'frame')} passed the CRC with data that was not sent.")
-    alerts += [f"From the recording: {advice}." for advice in summary.advice]
+    alerts += [f"From the recording: {advice}." for advice in without_repeats(summary.advice, summary.warnings)]
     return alerts + [f"From the config: {warning}." for warning in summary.warnings]
 
 
@@ -142,37 +156,26 @@ def _scores(run: RunFolder, rows: dict[str, Counts]) -> list[Picture | Table | s
     columns = list(dict.fromkeys(name for counts in rows.values() for name in _columns(counts)))
     columns = [name for name in columns if checked or name != "ok"]
     headings = ["Good CRC" if name == "ok" else name.capitalize() for name in columns]
-    table = Table(
-        ["", *headings, "PER", "95 % interval", "BER", "Eb/N0 (dB)", "Goodput (bit/s)", "bit/s/Hz", "ms per frame"],
-        [
-            [
-                label,
-                *(cell(_columns(counts).get(name)) for name in columns),
-                cell(counts.per, ".3g"),
-                " to ".join(cell(end, ".2g") for end in counts.per_interval or ()) or NOTHING,
-                cell(counts.ber, ".2g"),
-                cell(counts.ebn0_db, ".1f"),
-                cell(counts.goodput_bps, ",.0f"),
-                cell(counts.spectral_efficiency, ".2f"),
-                cell(counts.seconds_per_frame and 1e3 * counts.seconds_per_frame, ".2f"),
-            ]
-            for label, counts in rows.items()
-        ],
-    ).without_empty_columns()
+    with_rates = not (run.summary and run.summary.damaged_only)
+    cells = [
+        {heading: cell(_columns(counts).get(name)) for heading, name in zip(headings, columns, strict=True)}
+        | (rate_cells(counts) | measure_cells(counts) if with_rates else {})
+        | {"ms per frame": number(counts.seconds_per_frame or None, ".2f", 1e3)}
+        for counts in rows.values()
+    ]
+    tables = Table.of({"": list(rows)}, cells).in_parts()
     if not (sent := {label: counts for label, counts in rows.items() if counts.frames_sent}):
-        return [table]
-    caption = "What became of each frame that was sent."
+        return [*tables]
+    caption = f"What became of each frame that was {'sent' if with_rates else 'kept'}."
     if _DIRECT in sent:
         caption += " “Direct” is the destination decoding the source's own transmission of the same frames."
     if _COMBINED in sent:
         caption += " “Combined” joins that copy with the relays'."
-    note = (
-        "A damaged frame has wrong bits. A frame is missed if nothing that was found resembles it. Both are frame "
-        "errors, but a missed frame adds no bits to the BER."
-    )
-    if any(counts.goodput_bps is not None for counts in rows.values()):
-        note += " Eb/N0 counts all senders and the training, per delivered bit. Relayed frames take two slots of time."
-    return [Picture("outcome", outcome_figure(sent, run.simulated), caption), table, note, *remarks(rows)]
+    key = ["A damaged frame was found with wrong bits. A frame is missed if nothing was found in its place."]
+    notes = [" ".join([*key, *key_to(cells)]), *remarks(rows)]
+    if run.summary:
+        notes += [*run.summary.caveats, *([tracker_remark(run.summary.tracker)] if run.summary.tracker else [])]
+    return [Picture("outcome", outcome_figure(sent, run.simulated), caption), *tables, *notes]
 
 
 def _links(run: RunFolder) -> list[Picture | Table | str]:
@@ -200,7 +203,11 @@ def _links(run: RunFolder) -> list[Picture | Table | str]:
             ]
             for relay in relays
         ]
-        parts.append(Table(headings, rows))
+        note = (
+            "The advance is how much earlier a relay was told to send, to arrive with the others. Withheld frames are "
+            "those that it found and did not send on."
+        )
+        parts += [Table(headings, rows), note]
     return parts
 
 

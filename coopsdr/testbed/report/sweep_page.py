@@ -1,18 +1,21 @@
 """The report of a sweep: its curves, and then every figure behind them."""
 
 from coopsdr._support.text import count_of
-from coopsdr.testbed.report.curve_layout import EBN0, LEVELS, Row
-from coopsdr.testbed.report.curves import MOST_PANELS, arrange, draw_sweep
-from coopsdr.testbed.report.drawing import NONE, Drawing
+from coopsdr.testbed.report.curve_layout import EBN0, EBN0_DELIVERED, LEVELS, Row
+from coopsdr.testbed.report.curves import MOST_PANELS, arrange, bounds_drawn, draw_sweep, energy_column
+from coopsdr.testbed.report.drawing import Drawing
 from coopsdr.testbed.report.heat_map import draw_map, is_place, map_keys
 from coopsdr.testbed.report.names import RATES, emulated, shown
 from coopsdr.testbed.report.page import NOTHING, Page, Picture, Section, Table, cell
 from coopsdr.testbed.report.routes import by_route
 from coopsdr.testbed.report.sweep_settings import values_of
+from coopsdr.testbed.results.counts import tracker_remark
+from coopsdr.testbed.results.figures import counts_of_row, key_to, measure_cells, rate_cells
 from coopsdr.testbed.results.sweep_table import Sweep
 
 _MOST_ROWS = 2000
 _MOST_LISTED = 8
+_ROUTE_COLUMNS = {"Direct PER": "direct_per", "Relayed PER": "relayed_per", "Source alone PER": "baseline_per"}
 
 
 def sweep_page(sweep: Sweep, drawing: Drawing | None = None) -> Page:
@@ -68,7 +71,7 @@ def _facts(sweep: Sweep) -> list[str]:
         facts += [f"Es/N0 {listed(level)} dB{where}"] * (level not in sweep.keys)
     if sweep.whole_network:
         facts.append(f"protocol {listed('relay.protocol')}")
-    facts += [f"tracker {' or '.join(sweep.trackers)}"] * bool(sweep.trackers)
+    facts += [f"tracker {' or '.join(sweep.trackers)}"] * bool({*sweep.trackers} - {"none"})
     if sweep.experiment.emulating or values_of(sweep, "emulate.fading") != ["none"]:
         facts.append(f"{emulated(listed('emulate.fading').replace('none or', 'no or'))} emulated by the transmitters")
     where = f"the whole network on {listed('radio.backend')} radios" if sweep.live else sweep.scope
@@ -83,14 +86,17 @@ def _outcome(sweep: Sweep) -> str:
 
 
 def _curves(sweep: Sweep, drawing: Drawing) -> list[Picture | str]:
-    rates = [rate for rate in RATES if any(row[rate] is not None for row in sweep.rows)]
+    rates = [rate for rate in RATES if any(row.get(rate) is not None for row in sweep.rows)]
     note = (
-        "Bars are 95 % intervals, taken over frames because bit errors come in bursts. A missed frame is a frame error."
+        "Bars are 95 % intervals, taken over frames because bit errors come in bursts, and set aside where they meet."
     )
-    if drawing.bounds != (NONE,) and any(row["per_bound"] for row in sweep.rows):
-        note += " The matched-filter bound is the rate in the same fades if no symbol disturbed another."
-    if drawing.bounds != (NONE,) and any(row.get("per_outage") for row in sweep.rows):
-        note += " The outage bound is the share of those fades in which the constellation's capacity is below the rate."
+    if missed := any(row.get("frames_missed") for row in sweep.rows):
+        note += " A missed frame is a frame error, and has half of its bits wrong."
+    rates, bounds = [rate for rate in rates if missed or rate != "ber_found"], bounds_drawn(sweep, drawing)
+    if "bound" in bounds:
+        note += " The matched-filter bound is the rate under this fading if no symbol disturbed another."
+    if "outage" in bounds:
+        note += " The outage bound is the chance of a fade in which the constellation's capacity is below the rate."
     if any(row.get("combined_per") is not None for row in sweep.rows):
         note += " Where the receiver combines, the curves are of both copies together."
     pictures = [Picture(rate, draw_sweep(sweep, rate, drawing), f"{RATES[rate]}.") for rate in rates]
@@ -110,49 +116,31 @@ def _routes(sweep: Sweep, drawing: Drawing) -> list[Picture | Table | str]:
     routes, x = by_route(sweep), arrange(sweep, drawing)[0].x
     own = Drawing(x=drawing.x, log_x=drawing.log_x, arrows=drawing.arrows, labels=_for_keys(sweep, drawing))
     parts: list[Picture | Table | str] = [Picture("routes", draw_sweep(routes, "per", own), caption)]
-    if x in LEVELS and any(row[EBN0] is not None for row in sweep.rows):
-        caption = (
-            "Against the energy that all senders spend, training included, for each bit of payload that arrives. "
-            "A curve turns back where so many frames are lost that those which arrive become dear."
-        )
-        parts.append(Picture("ebn0", draw_sweep(sweep, "per", drawing.changed({"x": EBN0, "log_x": None})), caption))
+    energy = energy_column(sweep)
+    if x in LEVELS and any(row.get(energy) is not None for row in sweep.rows):
+        bit = "is sent" if energy == EBN0 else "arrives"
+        caption = f"Against the energy that all senders spend, training included, for each bit of payload that {bit}."
+        parts.append(Picture("ebn0", draw_sweep(sweep, "per", drawing.changed({"x": energy, "log_x": None})), caption))
     return parts
 
 
 def _for_keys(sweep: Sweep, drawing: Drawing) -> dict[str, str]:
     """The labels that do not depend on how the curves are arranged."""
-    known = {*sweep.keys, *RATES, EBN0, *(shown(row[key]) for key in sweep.keys for row in sweep.rows)}
+    known = {*sweep.keys, *RATES, EBN0, EBN0_DELIVERED, *(shown(row[key]) for key in sweep.keys for row in sweep.rows)}
     return {name: text for name, text in drawing.labels.items() if name in known}
 
 
 def _points(sweep: Sweep) -> list[Table | str]:
-    def rate_cells(row: Row, rate: str) -> list[str]:
-        if not row[rate]:
-            return [NOTHING if row[rate] is None else f"< {cell(row[f'{rate}_high'], '.2g')}", NOTHING]
-        return [cell(row[rate], ".3g"), f"{cell(row[f'{rate}_low'], '.2g')}–{cell(row[f'{rate}_high'], '.2g')}"]
+    def cells_of(row: Row) -> dict[str, str]:
+        counts = counts_of_row(row)
+        frames = {"Frames": counts.scored, "Errors": counts.frame_errors, "Of them missed": counts.frames_missed}
+        cells = {name: cell(count) for name, count in (frames | {"Slipped": counts.slipped or None}).items()}
+        cells |= rate_cells(counts) | {name: cell(row.get(column), ".3g") for name, column in _ROUTE_COLUMNS.items()}
+        return cells | measure_cells(counts) | {"Tracker": row["tracker"] if len(sweep.trackers) > 1 else NOTHING}
 
-    headings = [*sweep.keys, "Frames", "Errors", "Slipped", "PER", "95 % interval", "BER", "95 % interval"]
-    others = {
-        "Direct PER": ("direct_per", ".3g"),
-        "Relayed PER": ("relayed_per", ".3g"),
-        "Source alone PER": ("baseline_per", ".3g"),
-        "Eb/N0 (dB)": (EBN0, ".1f"),
-        "Goodput (bit/s)": ("goodput_bps", ",.0f"),
-        "bit/s/Hz": ("spectral_efficiency", ".2f"),
-    }
-    rows = [
-        [
-            *(shown(row[key]) for key in sweep.keys),
-            cell(row["frames"]),
-            cell(row["frame_errors"]),
-            cell(row["slipped"] or None),
-            *rate_cells(row, "per"),
-            *rate_cells(row, "ber"),
-            *(cell(row.get(column), form) for column, form in others.values()),
-            row["tracker"] if len(sweep.trackers) > 1 else NOTHING,
-        ]
-        for row in sweep.rows[:_MOST_ROWS]
-    ]
+    rows = sweep.rows[:_MOST_ROWS]
+    cells = list(map(cells_of, rows))
+    table = Table.of({key: [shown(row[key]) for row in rows] for key in sweep.keys}, cells)
     note = "With no errors, the figure is the interval's upper end. results.csv has these columns and more."
-    table = Table([*headings, *others, "Tracker"], rows, len(sweep.keys))
-    return [table.without_empty_columns(), sweep.remark + note]
+    key = " ".join([*key_to(cells), sweep.remark + note])
+    return [*table.in_parts(), key, *sweep.caveats, *map(tracker_remark, sweep.trackers)]

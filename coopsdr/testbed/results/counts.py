@@ -1,10 +1,14 @@
-"""A summary's counts as every table shows them, so that the terminal and the report say the same."""
+"""A summary's counts as they are read back, and the sentences that every place says of them."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 
 from pydantic import BaseModel, ConfigDict
 
 from coopsdr._support.text import count_of
+
+# A strong fade clips a few samples now and then, and costs no frame.
+NOTABLE_CLIPPING = 1e-3
 
 
 class Stored(BaseModel):
@@ -28,9 +32,14 @@ class Counts(Stored):
     per_interval: tuple[float, float] | None = None
     ber: float | None = None
     ber_interval: tuple[float, float] | None = None
+    ber_all: float | None = None
+    ber_all_interval: tuple[float, float] | None = None
     seconds_per_frame: float | None = None
     ebn0_db: float | None = None
+    ebn0_sent_db: float | None = None
     goodput_bps: float | None = None
+    goodput_interval: tuple[float, float] | None = None
+    throughput_bps: float | None = None
     spectral_efficiency: float | None = None
 
     @property
@@ -80,6 +89,45 @@ def remarks(rows: Mapping[str, Counts]) -> list[str]:
         if (stray := counts.stray - counts.wrong_data) > 0:
             notes.append(
                 f"{label}: of {count_of(counts.frames_found, 'frame')} found, {stray:,} matched nothing that was sent, "
-                "or came twice. The table leaves them out."
+                "in bits or in time, or came twice. These are false alarms of the search, and no rate counts them."
             )
     return notes
+
+
+def recovery(counts: Counts) -> str:
+    """Of the replay of a run that kept only its damaged frames."""
+    return (
+        f"The run kept only its damaged frames. Of these {counts.scored:,}, the replay recovers {counts.intact:,}. "
+        "They say nothing of the link's error rate, which is in the run's own summary."
+    )
+
+
+def clipping_remark(clipped: Mapping[str, float]) -> list[str]:
+    """``clipped`` is the share of each node's samples."""
+    return [
+        f"{node} clipped {100 * share:.2g} % of its samples: lower its rx_gain_db."
+        for node, share in clipped.items()
+        if share > NOTABLE_CLIPPING
+    ]
+
+
+def tracker_remark(tracker: str) -> str:
+    if tracker == "none":
+        return "No tracker ran: the links come from known symbols or are given, so each result is the detector's own."
+    return f"Tracker: {tracker}. Its decisions follow each link through the frame before the detector runs."
+
+
+def without_repeats(advice: Iterable[str], warnings: Iterable[str]) -> list[str]:
+    """Advice that a warning has given already keeps only its finding. Measured figures may differ from foretold."""
+    said = {re.sub(r"[\d.,]", "", warning) for warning in warnings}
+    return [
+        f"{text.partition(': ')[0].partition(', and ')[0]}, as the warning foretold"
+        if re.sub(r"[\d.,]", "", text) in said
+        else text
+        for text in advice
+    ]
+
+
+def delivery_remark(name: str, size: int, complete: bool, resends: int) -> str:
+    outcome = "arrived whole" if complete else "did not arrive whole"
+    return f"{name} {outcome} ({count_of(size, 'byte')}, {count_of(resends, 'resend')})."

@@ -48,23 +48,34 @@ def read_folder_config(folder: Path) -> Experiment:
             return load_experiment(path, ["receiver.detector=null"])
 
 
-class FrameLog:
-    """`frames.jsonl`. It only ever holds whole lines, even after a full disk."""
+class LineFile:
+    """A new file that only ever holds whole lines, even after a full disk."""
 
-    def __init__(self, folder: Path) -> None:
-        self._file = (folder / FRAMES).open("xb", buffering=0)
+    def __init__(self, path: Path) -> None:
+        self._file = path.open("xb", buffering=0)
 
-    def append(self, record: Record) -> None:
-        end, rest = self._file.tell(), (json.dumps(record) + "\n").encode()
+    def write(self, lines: str) -> None:
+        end, rest = self._file.tell(), lines.encode()
         try:
             while rest:
                 rest = rest[self._file.write(rest) :]
         except OSError:
             self._file.truncate(end)
+            self._file.seek(end)
             raise
 
     def close(self) -> None:
         self._file.close()
+
+
+class FrameLog(LineFile):
+    """`frames.jsonl`."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder / FRAMES)
+
+    def append(self, record: Record) -> None:
+        self.write(json.dumps(record) + "\n")
 
 
 def write_summary(folder: Path, summary: Record) -> None:

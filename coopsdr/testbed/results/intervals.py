@@ -2,6 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Rate(NamedTuple):
+    """With the two ends of its 95 % interval."""
+
+    value: float
+    low: float
+    high: float
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return self.low, self.high
 
 
 def proportion_interval(errors: int, trials: int) -> tuple[float, float]:
@@ -37,6 +50,9 @@ class Bursts:
         self.errors += sum(hits)
         self.squares += sum(errors**2 for errors in hits)
         self.largest = max([self.largest, *hits])
+
+    def rate(self) -> Rate | None:
+        return Rate(self.errors / (self.frames * self.size), *self.interval()) if self.frames else None
 
     def interval(self) -> tuple[float, float]:
         """The 95 % interval of the error rate: quantiles of a gamma law with the mean and variance of the total.

@@ -10,12 +10,14 @@ from coopsdr.nodes.names import SOURCE, relay_name
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.protocols.base import energy_of
 from coopsdr.testbed.config.experiment import Experiment
-from coopsdr.testbed.results.scoring import Tally
+from coopsdr.testbed.results.intervals import Rate
+from coopsdr.testbed.results.records import Record
+from coopsdr.testbed.results.tally import Tally
 from coopsdr.waveform.base import Waveform
 from coopsdr.waveform.keystream import random_bytes
 from coopsdr.waveform.single_carrier import SingleCarrier
 
-MEASURES = ("ebn0_db", "goodput_bps", "spectral_efficiency")
+MEASURES = ("ebn0_db", "goodput_bps", "spectral_efficiency", "ebn0_sent_db", "goodput_interval", "throughput_bps")
 
 
 class Costs:
@@ -26,14 +28,17 @@ class Costs:
         packet = self._plan.relayed.packet
         self.payload_bits = 8 * packet.payload_bytes if packet.checked else packet.bit_count
 
-    def energy(self, symbols: Mapping[str, float]) -> float:
+    def energies(self, symbols: Mapping[str, float]) -> dict[str, float]:
         """Of so many symbols at the usual power from each node."""
-        experiment, air = self._experiment, self._experiment.air
-        link_db = air.reference_snr_db if air.is_absolute else air.snr_db - 10 * math.log10(experiment.relays)
-        return sum(
-            count * 10 ** (((link_db or 0) + experiment.extra_gains_db(node)[0]) / 10)
-            for node, count in symbols.items()
-        )
+        link_db, gains_db = reference_db(self._experiment), self._experiment.extra_gains_db
+        return {node: count * 10 ** ((link_db + gains_db(node)[0]) / 10) for node, count in symbols.items()}
+
+    def energy(self, symbols: Mapping[str, float]) -> float:
+        return sum(self.energies(symbols).values())
+
+    @property
+    def period(self) -> int:
+        return self._plan.period
 
     @cached_property
     def source_energy(self) -> float:
@@ -46,27 +51,37 @@ class Costs:
         waveform, numbers = self._plan.relayed, range(1, self._experiment.relays + 1)
         return self.energy({relay_name(k): _frame_energy(waveform, min(k, waveform.relays)) for k in numbers})
 
-    def of_run(self, kind: str, tally: Tally, symbols: Mapping[str, float]) -> dict[str, float | None]:
-        """Of the frames of one ``kind``. Only a simulated air has a reference link and a known N0."""
+    def of_run(self, kind: str, tally: Tally, energies: Mapping[str, float] | None, period: int | None) -> Record:
+        """Of the frames of one ``kind``. Only a simulated air has a reference link and a known N0, and so energies."""
         relayed = kind != "direct"
-        energy = self.energy({node: count for node, count in symbols.items() if relayed or node == SOURCE})
-        counted = energy * tally.scored / max(tally.frames_sent, 1) if self._experiment.simulated else None
-        return self.measures(tally.scored, tally.frame_errors, counted, relayed)
+        energy = sum(own for node, own in (energies or {}).items() if relayed or node == SOURCE)
+        return self.measures(tally.per(), energy / max(tally.frames_sent, 1), relayed, period)
 
-    def measures(
-        self, frames: int, errors: float, energy: float | None, relayed: bool = True
-    ) -> dict[str, float | None]:
-        """``energy`` is that of all ``frames``. Unless they are ``relayed`` they take the source's slot alone."""
-        if not frames:
+    def measures(self, per: Rate | None, energy: float | None, relayed: bool, period: int | None) -> Record:
+        """``energy`` is that of one frame, and one is sent every ``period`` samples.
+
+        Goodput is over the route's own slots, which unless it is ``relayed`` are the source's alone. Throughput is over
+        the whole period, of which a route that needs less of it gets no more frames.
+        """
+        if per is None:
             return dict.fromkeys(MEASURES)
         slots = (self._plan.direct, self._plan.relayed) if relayed else (self._plan.direct,)
-        bits = (frames - errors) * self.payload_bits
-        per_sample = bits / frames / sum(waveform.length for waveform in slots)
+        rate, samples = self._experiment.radio.sample_rate, sum(waveform.length for waveform in slots)
+        bits, most, fewest = ((1 - share) * self.payload_bits for share in per)
         return {
             "ebn0_db": 10 * math.log10(energy / bits) if energy and bits else None,
-            "goodput_bps": per_sample * self._experiment.radio.sample_rate,
-            "spectral_efficiency": per_sample / max(map(_bandwidth, slots)),
+            "goodput_bps": bits / samples * rate,
+            "spectral_efficiency": bits / samples / max(map(_bandwidth, slots)),
+            "ebn0_sent_db": 10 * math.log10(energy / self.payload_bits) if energy else None,
+            "goodput_interval": (fewest / samples * rate, most / samples * rate),
+            "throughput_bps": bits / period * rate if period else None,
         }
+
+
+def reference_db(experiment: Experiment) -> float:
+    """The Es/N0 of the reference link: that at the reference distance, or else one relay's share of `air.snr_db`."""
+    air = experiment.air
+    return air.snr_db - 10 * math.log10(experiment.relays) if air.reference_snr_db is None else air.reference_snr_db
 
 
 def _frame_energy(waveform: Waveform, relay: int) -> float:

@@ -8,10 +8,10 @@ import numpy as np
 from coopsdr.nodes.events import Heard
 from coopsdr.nodes.plan import Plan
 from coopsdr.testbed.config.experiment import Experiment
+from coopsdr.testbed.results.attempts import Attempt
 from coopsdr.testbed.results.folders import RECORDING
 from coopsdr.testbed.results.partial_samples import KEPT, RECENT, STRETCH, Ring, read_stretches
 from coopsdr.testbed.results.recordings import start_recording
-from coopsdr.testbed.results.scoring import Attempt
 from coopsdr.testbed.results.traffic import StoredTraffic
 
 # Half a second at the usual rate, which is two looks of the live view.
@@ -85,4 +85,4 @@ class _PartialRecorder(Recorder):
         self._ring.close()
         self._index.close()
         (self._folder / RECENT).unlink(missing_ok=True)
-        super().close(kept_traffic(self._traffic, self._folder).model_dump())
+        super().close(dict(kept_traffic(self._traffic, self._folder)))

@@ -1,87 +1,50 @@
-"""Compares what the destination reports with what the source sent."""
+"""Compares what the destination reports with what the source sent. Nothing from here goes back to a node."""
 
+import heapq
 from collections import deque
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from coopsdr.nodes.events import Heard
-from coopsdr.testbed.results.intervals import Bursts, proportion_interval
+from coopsdr.testbed.results.attempts import Attempt, Find, Outcome
+from coopsdr.testbed.results.tally import Tally
 from coopsdr.testbed.results.traffic import Traffic
 from coopsdr.waveform.packet import Packet
 
-
-@dataclass
-class Attempt:
-    """One transmission of one frame."""
-
-    sequence: int
-    time: int
-    """On any scale that grows from attempt to attempt."""
-    slipped: bool = False
-    number: int = 0
-    """How many attempts came before it."""
-
-
-@dataclass
-class Tally:
-    """Each frame sent is slipped, a frame error, or good. Bits count in found frames that did not slip."""
-
-    frames_sent: int = 0
-    frames_found: int = 0
-    frames_ok: int = 0
-    """Found with a good CRC, or without a CRC and with no bit error. This includes slipped frames."""
-    slipped: int = 0
-    frame_errors: int = 0
-    frames_missed: int = 0
-    """The frame errors for which nothing was found."""
-    frames_stray: int = 0
-    """Found, but like no frame that was sent, or a second find of one."""
-    wrong_data: int = 0
-    """A good CRC on data that was not sent."""
-    bits: int = 0
-    bit_errors: int = 0
-    bursts: dict[int, int] = field(default_factory=dict)
-    """How many frames had each number of bit errors above 0."""
-
-    @property
-    def scored(self) -> int:
-        return self.frames_sent - self.slipped
-
-    def as_json(self) -> dict[str, Any]:
-        counted = self.scored
-        return asdict(self) | {
-            "per": self.frame_errors / counted if counted else None,
-            "per_interval": proportion_interval(self.frame_errors, counted) if counted else None,
-            "ber": self.bit_errors / self.bits if self.bits else None,
-            "ber_interval": self._ber_interval(counted - self.frames_missed) if self.bits else None,
-        }
-
-    def _ber_interval(self, frames: int) -> tuple[float, float]:
-        squares = sum(count * errors**2 for errors, count in self.bursts.items())
-        hit, largest = sum(self.bursts.values()), max(self.bursts, default=0)
-        return Bursts(self.bits // frames, frames, hit, self.bit_errors, squares, largest).interval()
+# Frames with the same payload still differ in their CRCs, by 16 bits on average.
+_CLEAR_LEAD_BITS = 12
 
 
 @dataclass
 class _Entry:
     attempt: Attempt
     bits: int
-    errors: int | None = None
+    find: Find | None = None
 
 
 class Scorer:
-    """A damaged header cannot be trusted, so a frame is matched to the attempt whose bits are nearest to its own."""
+    """Tells which attempt each frame of one route is.
 
-    def __init__(self, packet: Packet, traffic: Traffic) -> None:
-        self._packet = packet
-        self._traffic = traffic
+    A damaged header cannot be trusted, so a frame is the attempt whose bits are nearest to its own. If it is like none,
+    it is the one that was due where it starts, going by the last frame that left no doubt.
+    """
+
+    def __init__(self, packet: Packet, traffic: Traffic, tolerance: float = 0, delay: int = 0) -> None:
+        """A frame is on time within ``tolerance`` samples. It starts about ``delay`` after its attempt's time."""
+        self._packet, self._traffic, self._tolerance, self._delay = packet, traffic, tolerance, delay
         self._passed: deque[_Entry] = deque()
         self._open: deque[_Entry] = deque()
-        # Unrelated bits come this close less than once in 30,000 tries.
-        self._most_errors = max(packet.bit_count / 2 - 2 * packet.bit_count**0.5, packet.bit_count / 8)
-        self.tally = Tally()
+        # Unrelated bits come within 6 standard deviations once in 10⁹ tries, and within 4 once in 30,000.
+        self._alike, self._perhaps_alike = (
+            max(packet.bit_count / 2 - deviations * packet.bit_count**0.5 / 2, packet.bit_count / 8)
+            for deviations in (6, 4)
+        )
+        self.lag: int | None = None
+        """From an attempt's position to its frame's start."""
+        self.surest = (-1, 0)
+        """The number and the start of the last frame that left no doubt."""
+        self.tally = Tally(frame_bits=packet.bit_count)
 
     @property
     def unsettled(self) -> list[Attempt]:
@@ -91,44 +54,63 @@ class Scorer:
         bits = self._packet.pack(attempt.sequence, self._traffic.payload(attempt.sequence))
         self._open.append(_Entry(attempt, int.from_bytes(np.packbits(bits).tobytes())))
 
-    def heard(self, frame: Heard) -> tuple[Attempt, int] | None:
-        """The attempt that ``frame`` is, with its count of bit errors, or None if it is none of them."""
-        bits = int.from_bytes(frame.bits)
-        best, least = None, (0.0 if frame.crc_ok else self._most_errors, True)
-        for entry in self._open:
-            if (key := ((entry.bits ^ bits).bit_count(), entry.errors is not None)) < least or (
-                best is None and key == least
-            ):
-                best, least = entry, key
-                if key == (0, False):
-                    break
-        errors = int(least[0])
-        self.tally.frames_found += 1
-        self.tally.frames_ok += bool(frame.crc_ok or (best and errors == 0))
-        self.tally.frames_stray += best is None or best.errors is not None
-        if best is None:
-            self.tally.wrong_data += bool(frame.crc_ok and frame.payload != self._traffic.payload(frame.sequence or 0))
+    def heard(self, frame: Heard, due: Attempt | None = None) -> tuple[Attempt, int] | None:
+        """The attempt that ``frame`` is, with its bit errors. ``due`` is the one to expect, if the caller knows."""
+        bits, tally = int.from_bytes(frame.bits), self.tally
+        distances = [(entry.bits ^ bits).bit_count() for entry in self._open]
+        place = self._identify(frame, distances, due) if distances else None
+        tally.frames_found += 1
+        tally.frames_ok += bool(frame.crc_ok or (place is not None and distances[place] == 0))
+        if place is None:
+            tally.frames_stray += 1
+            tally.wrong_data += bool(frame.crc_ok and frame.payload != self._traffic.payload(frame.sequence or 0))
             return None
-        best.errors = errors if best.errors is None else min(errors, best.errors)
-        # Frames arrive in order, so no later one can be an attempt before this.
-        while frame.crc_ok and (not self._passed or self._passed[-1] is not best):
-            self._passed.append(self._open.popleft())
-        return best.attempt, errors
+        entry, errors = self._open[place], distances[place]
+        tally.frames_stray += entry.find is not None
+        if entry.find is None or errors < entry.find.bit_errors:
+            entry.find = Find(errors, frame.start_sample, frame.snr_db)
+        if frame.crc_ok or self._leaves_no_doubt(errors, distances):
+            self.surest = entry.attempt.number, frame.start_sample
+            if entry.attempt.position is not None:
+                self.lag = frame.start_sample - entry.attempt.position
+            # Frames arrive in order, so no later one can be an attempt before this.
+            for _ in range(place + (errors == 0)):
+                self._passed.append(self._open.popleft())
+                self._passed[-1].bits = 0
+        return entry.attempt, errors
 
-    def settle(self, before: float) -> list[tuple[Attempt, bool]]:
-        """Count the attempts made ``before`` a time. Returns each with whether it arrived whole."""
-        settled, tally = [], self.tally
+    def settle(self, before: float) -> list[Outcome]:
+        """Count the attempts made ``before`` a time."""
+        settled = []
         while (queue := self._passed or self._open) and queue[0].attempt.time < before:
             entry = queue.popleft()
-            settled.append((entry.attempt, entry.errors == 0))
-            tally.frames_sent += 1
-            if entry.attempt.slipped:
-                tally.slipped += 1
-                continue
-            tally.frame_errors += entry.errors != 0
-            tally.frames_missed += entry.errors is None
-            tally.bits += 0 if entry.errors is None else self._packet.bit_count
-            if entry.errors:
-                tally.bit_errors += entry.errors
-                tally.bursts[entry.errors] = tally.bursts.get(entry.errors, 0) + 1
+            settled.append(outcome := Outcome(entry.attempt, entry.find))
+            self.tally.count(outcome.bit_errors, entry.attempt.slipped)
         return settled
+
+    def _identify(self, frame: Heard, distances: list[int], due: Attempt | None) -> int | None:
+        """The frame's place among the open attempts."""
+        entries, least = list(self._open), min(distances)
+        timed = next((place for place, entry in enumerate(entries) if self._is_due(entry.attempt, frame, due)), None)
+        # Where the times are known, a weak likeness is not needed, and so chance is given no say.
+        has_times = entries[0].attempt.position is not None
+        if least > (0 if frame.crc_ok else self._alike if has_times else self._perhaps_alike):
+            return None if frame.crc_ok else timed
+        if timed is not None and distances[timed] < least + (1 if frame.crc_ok else _CLEAR_LEAD_BITS):
+            return timed
+
+        def unlikelihood(place: int) -> float:
+            """Among the attempts of a frame that was sent again."""
+            entry = entries[place]
+            return abs(frame.start_sample - self._delay - entry.attempt.time) if has_times else entry.find is not None
+
+        return min((place for place, distance in enumerate(distances) if distance == least), key=unlikelihood)
+
+    def _is_due(self, attempt: Attempt, frame: Heard, due: Attempt | None) -> bool:
+        if due or self.lag is None or attempt.position is None:
+            return attempt is due
+        return abs(frame.start_sample - attempt.position - self.lag) < self._tolerance
+
+    def _leaves_no_doubt(self, errors: int, distances: list[int]) -> bool:
+        _, runner_up = heapq.nsmallest(2, [*distances, self._packet.bit_count])
+        return errors <= self._alike and runner_up - errors >= (_CLEAR_LEAD_BITS if errors else 1)

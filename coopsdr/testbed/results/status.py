@@ -12,8 +12,18 @@ from coopsdr.testbed.results.folders import replace_file
 from coopsdr.testbed.results.records import Record
 
 STATUS = "status.json"
+REJOINING = "To bring it back"
+"""Begins the part of a notice that holds only while the run goes on without a node."""
 
 _EVERY_SECONDS = 0.25
+
+
+def read_status(folder: Path) -> Record:
+    """Empty if there is none, as in the folders of older releases."""
+    with suppress(OSError, ValueError):
+        if isinstance(status := json.loads((folder / STATUS).read_bytes()), dict):
+            return status
+    return {}
 
 
 class StatusFile:

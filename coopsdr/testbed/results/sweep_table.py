@@ -11,6 +11,7 @@ from pydantic import BaseModel
 
 from coopsdr._support.errors import InputError
 from coopsdr.testbed.config.experiment import Experiment
+from coopsdr.testbed.results.caveats import reference_link, unequal_rays
 from coopsdr.testbed.results.folders import read_folder_config, replace_file
 from coopsdr.testbed.results.swept_values import CURVE, plain
 
@@ -29,7 +30,7 @@ class Header(BaseModel):
     live: bool
     simulated: bool
     plugins: dict[str, str]
-    """The SHA-256 of each plugin file."""
+    """The SHA-256 of each plugin file, by its name."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,12 @@ class Sweep:
     @property
     def complete(self) -> bool:
         return all(row["stopped"] for row in self.rows)
+
+    @property
+    def caveats(self) -> list[str]:
+        has_energy = any(row.get("ebn0_sent_db", row.get("ebn0_db")) is not None for row in self.rows)
+        rays = unequal_rays(self.experiment) if self.whole_network and self.simulated else []
+        return [reference_link(self.experiment, level=False)] * has_energy + rays
 
     @property
     def remark(self) -> str:
@@ -122,7 +129,8 @@ def _read_row(keys: Sequence[str], names: Sequence[str], line: Sequence[str]) ->
     for key, (_, cell) in zip(keys, cells, strict=False):
         row[key] = cell.removeprefix("'") if key == CURVE or cell.startswith("'") else plain(cell)
     for name, cell in cells[len(keys) :]:
-        row[name] = int(cell) if name in _COUNTS else None if not cell else cell if name in _TEXTS else float(cell)
+        kind = int if name in _COUNTS or name.endswith("_frames_missed") else str if name in _TEXTS else float
+        row[name] = kind(cell) if cell or name in _COUNTS else None
     if not row.keys() >= {*_COUNTS, "per", "stopped"}:
         raise KeyError
     return row

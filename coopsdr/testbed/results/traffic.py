@@ -1,13 +1,17 @@
 """What the source sends: the pieces of a file, or payloads that follow from the seed."""
 
 import base64
+from bisect import bisect_right
 from dataclasses import dataclass
+from operator import itemgetter
 from pathlib import Path
+from typing import Annotated
 
 from pydantic import BaseModel, Field
 
 from coopsdr._support.errors import InputError
 from coopsdr.testbed.config.experiment import Experiment
+from coopsdr.testbed.results.attempts import Attempt
 from coopsdr.waveform.keystream import random_bytes
 from coopsdr.waveform.packet import Packet
 
@@ -47,6 +51,27 @@ class Traffic:
         return self.file[sequence * self.payload_bytes : (sequence + 1) * self.payload_bytes]
 
 
+class Schedule(BaseModel):
+    """When a run's attempts went out, so that a replay tells them apart just as the run did. Times are in samples."""
+
+    period: int = Field(ge=1)
+    turnaround: int = Field(ge=0)
+    stints: list[tuple[int, int, int]] = []
+    """The number, the position and the time of each attempt that did not follow the one before by a period."""
+
+    def add(self, attempt: Attempt) -> None:
+        assert attempt.position is not None
+        # A time is known only to within a few blocks, and the two clocks drift apart.
+        position, time = self.place(attempt.number) if self.stints else (None, 0)
+        if attempt.position != position or abs(attempt.time - time) > self.turnaround / 4:
+            self.stints.append((attempt.number, attempt.position, attempt.time))
+
+    def place(self, attempt: int) -> tuple[int, int]:
+        """Its position, and about its time."""
+        first, position, time = self.stints[max(bisect_right(self.stints, attempt, key=itemgetter(0)) - 1, 0)]
+        return position + (attempt - first) * self.period, time + (attempt - first) * self.period
+
+
 class StoredTraffic(BaseModel):
     """How a recording says what was sent: sequence numbers 0 to ``frames`` − 1, and then ``resent``."""
 
@@ -59,6 +84,9 @@ class StoredTraffic(BaseModel):
     """How many of those went out. None if the run did not live to say."""
     slipped: list[tuple[int, int]] = []
     """The attempts that a slip touched, as ranges that exclude their end."""
+    schedule: Schedule | None = None
+    energies: dict[str, Annotated[float, Field(ge=0, allow_inf_nan=False)]] | None = None
+    """What each node of a simulated run sent, against N0 on the reference link."""
 
     @classmethod
     def of(cls, traffic: Traffic) -> "StoredTraffic":

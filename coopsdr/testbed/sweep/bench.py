@@ -14,6 +14,7 @@ from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.receiver.stream import Stream
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.results.blocks import Block, Outcomes
+from coopsdr.testbed.results.tally import missed_bit_errors
 from coopsdr.testbed.results.traffic import Traffic
 from coopsdr.testbed.sweep.weighting import Ladder
 from coopsdr.waveform.base import Waveform
@@ -31,9 +32,8 @@ class Receiver:
     """Spares the search for tones where there are none."""
 
     def decode(self, reception: Reception) -> list[Frame]:
-        """The frames near the one that was sent."""
-        frames = self._reveal(reception) if self.true_values else self._search(reception)
-        return [frame for frame in frames if abs(frame.start - reception.start) < self.decoder.waveform.length / 2]
+        """All that it finds, false starts too."""
+        return self._reveal(reception) if self.true_values else self._search(reception)
 
     def _search(self, reception: Reception) -> list[Frame]:
         stream = Stream(self.decoder, cleaned=self.no_tones)
@@ -56,15 +56,21 @@ class Receiver:
 
 
 def best_of(frames: Sequence[Frame], reception: Reception) -> Frame | None:
-    """Of several frames the one with a good CRC counts, and failing that the one nearest to where it should be."""
-    return min(frames, key=lambda frame: (not frame.contents.crc_ok, abs(frame.start - reception.start)), default=None)
+    """The frame to score, of those that were on time: the one with a good CRC, or else the nearest to the truth."""
+    on_time = [frame for frame in frames if abs(frame.start - reception.start) < frame.length / 2]
+    return min(on_time, key=lambda frame: (not frame.contents.crc_ok, abs(frame.start - reception.start)), default=None)
+
+
+def likeliest(frames: Sequence[Frame]) -> Frame | None:
+    """The frame that a receiver would go on with, knowing nothing of the truth: by its CRC, and then by its SNR."""
+    return max(frames, key=lambda frame: (bool(frame.contents.crc_ok), frame.snr_db), default=None)
 
 
 def score(outcomes: Outcomes, bits: Bits, frame: Frame | None, waveform: Waveform) -> None:
     constellation = waveform.constellation
     if frame is None:
         outcomes.missed += 1
-        outcomes.bit_errors.append(-(-len(bits) // 2))
+        outcomes.bit_errors.append(missed_bit_errors(len(bits)))
         symbols = constellation.symbol_count(len(bits))
         outcomes.symbol_errors.append(symbols - symbols // len(constellation.points))
         return
@@ -113,11 +119,11 @@ class Bench:
         for bits, reception in zip(sent.values(), heard, strict=True):
             if ladder:
                 block.weights.append(ladder.weight(reception.fade_db))
-            for row, frame in self.receive(reception, block):
-                score(block.rows[row], bits, frame, self.waveform)
+            for row, frames in self.receive(reception, block):
+                score(block.rows[row], bits, best_of(frames, reception), self.waveform)
 
-    def receive(self, reception: Reception, block: Block) -> Iterator[tuple[int, Frame | None]]:
-        """Each row's number, and the frame that its receiver finds."""
+    def receive(self, reception: Reception, block: Block) -> Iterator[tuple[int, list[Frame]]]:
+        """Each row's number, and the frames that its receiver finds."""
         block.snr_db.append(round(reception.snr_db, 2))
         block.fade_db.append(round(reception.fade_db, 2))
         for receiver, rows in self._receivers:
@@ -125,4 +131,4 @@ class Bench:
             for row, detector in rows.items():
                 own = [frame for frame in frames if frame.detector == detector]
                 block.rows[row].seconds += sum(frame.seconds for frame in own)
-                yield row, best_of(own, reception)
+                yield row, own

@@ -1,15 +1,39 @@
 """What no receiver can beat: the matched-filter bound without a channel code, and the outage bound with one."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from coopsdr._support.arrays import Floats
+from coopsdr.waveform.base import Waveform
 from coopsdr.waveform.constellation import Constellation
 
 _DIRECTIONS = 256
 _NOISE_NODES = 16
 _SNRS_DB = np.arange(-40, 60, 0.1)
+
+
+class Law(NamedTuple):
+    """The distribution of a frame's Es/N0, or of a link's power gain."""
+
+    values: Floats
+    chances: Floats
+    step_db: float = 0.0
+    """The width of the range that each value stands for, if it stands for more than itself."""
+
+
+def frame_bounds(law: Law, waveform: Waveform) -> dict[str, Floats]:
+    """At each of the law's values: `per`, `ber` and `ser`, or with a channel code `outage`."""
+    snr_db, bits = 10 * np.log10(np.maximum(law.values * waveform.spreading, 1e-30)), waveform.packet.bit_count
+    if not waveform.fec:
+        return bound(waveform.constellation, bits, snr_db)
+    short_db = outage_snr_db(waveform.constellation, bits / waveform.coding.symbol_count) - snr_db
+    return {"outage": np.clip(0.5 + short_db / law.step_db, 0, 1) if law.step_db else (short_db > 0).astype(float)}
+
+
+def bounds_over(law: Law, waveform: Waveform) -> dict[str, float]:
+    return {name: float(rates @ law.chances) for name, rates in frame_bounds(law, waveform).items()}
 
 
 def bound(constellation: Constellation, bits: int, snr_db: Floats) -> dict[str, Floats]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from coopsdr.nodes.names import DESTINATION, SOURCE
 from coopsdr.testbed.config.experiment import Experiment
+from coopsdr.testbed.results.caveats import unequal_rays
 
 _LIVE_ALONE = ("frames", "max_resends", "air.pace", "air.self_leakage_db", "air.drift_ppm_per_minute")
 # These decide how stale a choice is under `select`, and otherwise matter only in a live network.
@@ -15,6 +16,8 @@ def caveats(swept: Sequence[str], rows: Sequence[Experiment], live: bool) -> lis
     times = any(row.sweep.hops == 2 and row.relay.protocol == "select" for row in rows)
     idle = [] if live else [*_LIVE_ALONE, *(() if times else _TIMING)]
     where = "the relays' hop" if all(row.sweep.hops == 1 for row in rows) else "simulated hops"
+    whole = [row for row in rows if row.simulated and (live or row.sweep.hops == 2)]
+    warnings += [remark for row in whole for remark in unequal_rays(row)]
     warnings += [
         f"{key} changes nothing on {where}; sweep.live=true runs the whole network" for key in swept if key in idle
     ]

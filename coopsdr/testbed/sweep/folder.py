@@ -14,7 +14,7 @@ from coopsdr._support.errors import InputError
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.results.blocks import Block
 from coopsdr.testbed.results.folders import CONFIG, read_folder_config, replace_file
-from coopsdr.testbed.results.sweep_table import HEADER, Header, is_sweep, read_header
+from coopsdr.testbed.results.sweep_table import HEADER, RESULTS, Header, is_sweep, read_header
 from coopsdr.testbed.results.swept_values import plain
 from coopsdr.testbed.sweep.points import sweep_tree
 
@@ -53,8 +53,8 @@ def read_blocks(folder: Path) -> Iterator[Block]:
 
 
 @contextmanager
-def open_folder(folder: Path, experiment: Experiment, header: Header) -> Iterator[Journal]:
-    """``folder`` must be new, empty, or from the same sweep. It is locked meanwhile."""
+def open_folder(folder: Path, experiment: Experiment, header: Header, fresh: bool = False) -> Iterator[Journal]:
+    """``folder`` must be new, empty, or from the same sweep, or to start ``fresh`` from any. It is locked meanwhile."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if not (folder / TRIALS).exists() and any(folder.iterdir()):
@@ -68,12 +68,22 @@ def open_folder(folder: Path, experiment: Experiment, header: Header) -> Iterato
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise InputError(f"another sweep is running in {folder}; wait for it, {_ELSEWHERE}") from None
+        if fresh and is_sweep(folder):
+            _discard(folder, file)
         if file.tell():
             _check_same(folder, experiment, header)
         else:
             replace_file(folder / CONFIG, yaml.safe_dump(sweep_tree(experiment), sort_keys=False, allow_unicode=True))
             replace_file(folder / HEADER, header.model_dump_json(indent=1) + "\n")
         yield Journal(folder, file)
+
+
+def _discard(folder: Path, journal: BinaryIO) -> None:
+    """All that follows from the journal. A live sweep's runs stay, for their recordings cannot be made again."""
+    journal.truncate(0)
+    journal.seek(0)
+    for path in (folder / RESULTS, folder / "report.html", *folder.glob("figures/*.p[dn][fg]")):
+        path.unlink(missing_ok=True)
 
 
 def _lines(folder: Path) -> Iterator[tuple[Block, int]]:
@@ -99,7 +109,7 @@ def _check_same(folder: Path, experiment: Experiment, header: Header) -> None:
         more = f", and {len(changes) - 5} more" if len(changes) > 5 else ""
         raise InputError(
             f"cannot resume the sweep in {folder}, because the config has changed: {'; '.join(changes[:5])}{more}. "
-            f"Undo that, {_ELSEWHERE}"
+            f"Undo that, or discard its results with --fresh, {_ELSEWHERE}"
         )
 
 

@@ -16,6 +16,7 @@ from coopsdr.testbed.replay import open_replay, replay
 from coopsdr.testbed.results.blocks import Block, Outcomes
 from coopsdr.testbed.results.measures import Costs
 from coopsdr.testbed.results.records import Record
+from coopsdr.testbed.results.tally import missed_bit_errors
 from coopsdr.testbed.sweep.points import Point
 from coopsdr.testbed.sweep.tally import Tally
 
@@ -105,6 +106,6 @@ def _all_routes(summary: Record, bits: int) -> Outcomes:
 
 def _outcomes(summary: Record, bits: int) -> Outcomes:
     errors = [int(size) for size, frames in summary["bursts"].items() for _ in range(frames)]
-    errors += [-(-bits // 2)] * summary["frames_missed"]
+    errors += [missed_bit_errors(bits)] * summary["frames_missed"]
     errors += [0] * (summary["frames_sent"] - summary["slipped"] - len(errors))
     return Outcomes(bit_errors=errors, missed=summary["frames_missed"], slipped=summary["slipped"])

@@ -16,7 +16,7 @@ from coopsdr.receiver.decoder import Frame
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.results.blocks import Block, Outcomes
 from coopsdr.testbed.results.measures import Costs
-from coopsdr.testbed.sweep.bench import Bench, Receiver, best_of, score
+from coopsdr.testbed.sweep.bench import Bench, Receiver, best_of, likeliest, score
 
 # If this many soundings in a row are lost, a trial takes it that no relay has been chosen yet.
 _MOST_SOUNDINGS = 8
@@ -60,18 +60,19 @@ class NetworkBench(Bench):
             receptions["baseline"] = self._air.direct(sent, trial, self._baseline_power)
         found = {known: self._hear_source(receptions, known) for known in self._parameters}
         bits, source_bits = (self._bits(trial, relayed) for relayed in (True, False))
-        for row, frame in self.receive(self._air.from_relays(relayed, trial), block):
+        from_relays = self._air.from_relays(relayed, trial)
+        for row, frames in self.receive(from_relays, block):
             outcomes, experiment = block.rows[row], self._experiments[row]
             direct = found[experiment.sweep.parameters]
             for route, own in direct.items():
-                score(_route(outcomes, route), source_bits, own, plan.direct)
+                score(_route(outcomes, route), source_bits, best_of(own, receptions[route]), plan.direct)
             if experiment.receiver.combine:
-                score(_route(outcomes, "relayed"), bits, frame, plan.relayed)
-                copies = [copy for copy in (frame, direct["direct"]) if copy]
+                score(_route(outcomes, "relayed"), bits, best_of(frames, from_relays), plan.relayed)
+                copies = [copy for copy in map(likeliest, (frames, direct["direct"])) if copy]
                 refit = experiment.sweep.parameters != "true"
                 score(outcomes, bits, combine(copies, experiment.receiver, refit) if copies else None, plan.relayed)
             else:
-                score(outcomes, bits, frame, plan.relayed)
+                score(outcomes, bits, best_of(frames, from_relays), plan.relayed)
 
     @property
     def _parameters(self) -> set[str]:
@@ -84,9 +85,9 @@ class NetworkBench(Bench):
     def _from_source(self, sequence: int) -> Samples:
         return self._plan.direct.modulate(self._bits(sequence, relayed=False), 1)
 
-    def _hear_source(self, receptions: dict[str, Reception], parameters: str) -> dict[str, Frame | None]:
+    def _hear_source(self, receptions: dict[str, Reception], parameters: str) -> dict[str, list[Frame]]:
         receiver = Receiver(self._direct, parameters == "true", self._no_tones)
-        return {route: best_of(receiver.decode(heard), heard) for route, heard in receptions.items()}
+        return {route: receiver.decode(heard) for route, heard in receptions.items()}
 
     def _relay(self, sent: Samples, sequence: int, trial: Trial) -> dict[int, Relayed]:
         """What each relay forwards, if anything."""
@@ -102,10 +103,10 @@ class NetworkBench(Bench):
         return {k: own for k in self._air.numbers if (own := self._one_relays(k, sent, trial, ago))}
 
     def _one_relays(self, relay: int, sent: Samples, trial: Trial, ago: float = 0.0) -> Relayed | None:
+        """It has one slot, and that goes to the first frame that its protocol forwards, be that a false start."""
         heard = self._air.to_relay(relay, sent, trial, ago)
-        frame = best_of(self._relays_receiver.decode(heard), heard)
-        forwarding = self._protocols[relay].forward(frame) if frame else None
-        return Relayed(heard, forwarding) if isinstance(forwarding, Forwarding) else None
+        answers = map(self._protocols[relay].forward, self._relays_receiver.decode(heard))
+        return next((Relayed(heard, answer) for answer in answers if isinstance(answer, Forwarding)), None)
 
     def _candidates(self, sequence: int, trial: Trial) -> list[int] | None:
         """The first of these that decodes the frame sends it alone. None if all send."""
@@ -126,7 +127,7 @@ class NetworkBench(Bench):
     def _sound(self, trial: Trial, ago: float) -> int | None:
         """The relay that the destination hears best in a frame that all send."""
         heard = self._air.from_relays(self._all_relay(self._from_source(0), trial, ago), trial, ago)
-        frame = best_of(self._sounder.decode(heard), heard) if heard.links else None
+        frame = likeliest(self._sounder.decode(heard)) if heard.links else None
         return max(frame.links, key=lambda link: link.power).relay if frame else None
 
 

@@ -1,12 +1,19 @@
 """How far a sweep has come, and how long the rest will take."""
 
+import sys
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from coopsdr.testbed.config.plugins import added_functions
 from coopsdr.testbed.results.blocks import Block
 from coopsdr.testbed.sweep.tally import Tally
+
+REUSED = (
+    "Its saved results are reused. Only the config and the plugin files are checked for changes, so after a change to "
+    "any other code, or to a file that a plugin reads"
+)
 
 _SETTLING_SECONDS = 1.0
 
@@ -31,6 +38,14 @@ class Watcher:
 
     def progress(self, progress: Progress) -> None:
         pass
+
+
+class ReuseNotice(Watcher):
+    """For Python, where a user's function may have been edited with no file changing."""
+
+    def begin(self, folder: Path, frames_done: int, complete: bool) -> None:
+        if frames_done and added_functions():
+            print(f"The sweep in {folder} was begun before. {REUSED}, pass fresh=True.", file=sys.stderr)
 
 
 class Pace:

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from coopsdr._support.arrays import Floats
 from coopsdr.receiver.registry import load_front_end
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.results.blocks import ROUTES, Block, Outcomes
-from coopsdr.testbed.results.intervals import Bursts, proportion_interval
+from coopsdr.testbed.results.intervals import Bursts, Rate
 from coopsdr.testbed.results.measures import Costs
-from coopsdr.testbed.sweep.bound import bound, outage_snr_db
+from coopsdr.testbed.results.tally import Tally, missed_bit_errors
+from coopsdr.testbed.sweep.bound import Law, bounds_over
+from coopsdr.testbed.sweep.fades import snr_law
 from coopsdr.testbed.sweep.weighting import WeightedRate
 from coopsdr.waveform.base import Waveform
 
@@ -21,45 +22,49 @@ RATES = ("per", "ber", "ser")
 
 
 class _Errors:
+    """Of one route. Its `ber` is of all frames, and its `ber_found` of those that were found."""
+
     def __init__(self, waveform: Waveform) -> None:
         bits = waveform.packet.bit_count
-        self.bits, self.symbols = Bursts(bits), Bursts(waveform.constellation.symbol_count(bits))
-        self.missed = self.slipped = 0
-        self._weighted = {"per": WeightedRate(1.0), "ber": WeightedRate(0.5), "ser": WeightedRate(1.0)}
+        self.tally, self._symbols = Tally(frame_bits=bits), Bursts(waveform.constellation.symbol_count(bits))
+        lost = {"per": 1.0, "ber": 0.5, "ser": 1.0, "ber_found": 0.5, "missed": 1.0}
+        self._weighted = {name: WeightedRate(rate) for name, rate in lost.items()}
 
     def add(self, outcomes: Outcomes, weights: Sequence[float] = ()) -> None:
+        # A block says how many frames were missed. They are among those with half of their bits wrong.
+        errors, bits = np.array(outcomes.bit_errors, int), self.tally.frame_bits
+        halves = errors == missed_bit_errors(bits)
+        missed = halves & (halves.cumsum() <= outcomes.missed)
+        for count, was_missed in zip(outcomes.bit_errors, missed.tolist(), strict=True):
+            self.tally.count(None if was_missed else count)
+        for _ in range(outcomes.slipped):
+            self.tally.count(None, slipped=True)
+        self._symbols.add(outcomes.symbol_errors)
         if weights:
-            self._weighted["per"].add(np.minimum(outcomes.bit_errors, 1.0), weights)
-            self._weighted["ber"].add(np.divide(outcomes.bit_errors, self.bits.size), weights)
-            self._weighted["ser"].add(np.divide(outcomes.symbol_errors, self.symbols.size), weights)
-        self.bits.add(outcomes.bit_errors)
-        self.symbols.add(outcomes.symbol_errors)
-        self.missed += outcomes.missed
-        self.slipped += outcomes.slipped
+            rates = {
+                "per": errors > 0,
+                "ber": errors / bits,
+                "ser": np.divide(outcomes.symbol_errors, self._symbols.size),
+            }
+            for name, own in (rates | {"ber_found": errors * ~missed / bits, "missed": missed}).items():
+                self._weighted[name].add(own.astype(float), weights)
 
-    def rate(self, name: str) -> tuple[float, float, float] | None:
-        """The rate and the two ends of its interval."""
-        if self._weighted[name].frames:
-            return self._weighted[name].rate()
-        counts = self.symbols if name == "ser" else self.bits
-        if not counts.frames:
-            return None
-        if name == "per":
-            return counts.frames_hit / counts.frames, *proportion_interval(counts.frames_hit, counts.frames)
-        return counts.errors / (counts.frames * counts.size), *counts.interval()
-
-    @property
-    def frames_lost(self) -> float:
-        """Of the frames so far, had their fades been drawn as they occur."""
-        weighted = self._weighted["per"]
-        return min(weighted.total, weighted.frames) if weighted.frames else self.bits.frames_hit
+    def rate(self, name: str) -> Rate | None:
+        if not self._weighted[name].frames:
+            plain = {"per": self.tally.per, "ber": self.tally.ber_all, "ber_found": self.tally.ber_found}
+            return plain.get(name, self._symbols.rate)()
+        rate = self._weighted[name].rate()
+        if name != "ber_found":
+            return rate
+        found = 1 - self._weighted["missed"].rate().value
+        return Rate(*(min(end / found, 1.0) for end in rate)) if self.tally.bits and found > 0 else None
 
     def columns(self, *names: str) -> dict[str, float | None]:
-        return {
-            f"{name}{end}": value
-            for name in names
-            for end, value in zip(("", "_low", "_high"), self.rate(name) or [None] * 3, strict=True)
-        }
+        return {key: value for name in names for key, value in _with_ends(name, self.rate(name)).items()}
+
+
+def _with_ends(name: str, values: Sequence[float | None] | None) -> dict[str, float | None]:
+    return dict(zip((name, f"{name}_low", f"{name}_high"), values or [None] * 3, strict=True))
 
 
 class RowTally:
@@ -71,7 +76,9 @@ class RowTally:
         self._own = _Errors(self._waveform)
         self._routes = {route: _Errors(self._waveform) for route in ROUTES}
         self._routes["combined" if self._combines else "relayed"] = self._own
-        self._bounds: dict[str, float] = {}
+        self._live = live
+        self._drawn: dict[str, float] = {}
+        """The sums of the bounds over the frames, for a link whose fades have no known distribution."""
         self._found, self._snr_sum, self._energy = 0, 0.0, 0.0
         self._frames_metered = 0
         """Live sweeps that began before energy was counted have frames without it."""
@@ -83,8 +90,8 @@ class RowTally:
         self._found, self._snr_sum = self._found + block.measured[0], self._snr_sum + block.measured[1]
         self._energy += block.energy
         self._frames_metered += len(outcomes.bit_errors) * (block.energy > 0)
-        for name, rates in self._bound(block).items() if block.snr_db else ():
-            self._bounds[name] = self._bounds.get(name, 0.0) + math.fsum(rates * np.array(block.weights or 1))
+        for name, rate in self._bounds_as_drawn(block).items() if block.snr_db and not self._bounds else ():
+            self._drawn[name] = self._drawn.get(name, 0.0) + rate * len(block.snr_db)
 
     def precision(self) -> float:
         """The half-width of the wider of the intervals of PER and BER, as a share of its rate."""
@@ -92,55 +99,58 @@ class RowTally:
         return max((rate[2] - rate[1]) / 2 / rate[0] if rate and rate[0] else math.inf for rate in rates)
 
     def columns(self, stopped: str | None) -> dict[str, Any]:
-        bits = self._own.bits
+        tally, own = self._own.tally, "combined" if self._combines else "relayed"
+        drawn = {name: min(total / tally.scored, 1.0) for name, total in self._drawn.items()}
+        bounds = (self._bounds or drawn) if tally.scored else {}
         columns: dict[str, Any] = {
-            "frames": bits.frames,
-            "frame_errors": bits.frames_hit,
-            "bits": bits.frames * bits.size,
-            "bit_errors": bits.errors,
+            "frames": tally.scored,
+            "frame_errors": tally.frame_errors,
+            "bits": tally.scored * tally.frame_bits,
+            "bit_errors": tally.bit_errors + tally.frames_missed * missed_bit_errors(tally.frame_bits),
             **self._own.columns(*RATES),
-            "frames_missed": self._own.missed,
-            "slipped": self._own.slipped,
-            **{f"{name}_bound": self._mean_bound(name) for name in RATES},
+            "frames_missed": tally.frames_missed,
+            "slipped": tally.slipped,
+            **{f"{name}_bound": bounds.get(name) for name in RATES},
             "measured_snr_db": round(10 * math.log10(self._snr_sum / self._found), 2) if self._found else None,
             "stopped": stopped,
-            "per_outage": self._mean_bound("outage"),
+            "per_outage": bounds.get("outage"),
             "tracker": self._tracker,
             "payload_bits": self._costs.payload_bits,
-            **self._measures("combined" if self._combines else "relayed"),
         }
-        for route, errors in self._routes.items() if self._whole_network else ():
-            columns |= {
-                f"{route}_{name}": own for name, own in (errors.columns("per", "ber") | self._measures(route)).items()
-            }
-        return columns
+        routes = {"": own} | {f"{route}_": route for route in ROUTES if self._whole_network}
+        return columns | {
+            prefix + name: value for prefix, route in routes.items() for name, value in self._of(route).items()
+        }
 
-    def _bound(self, block: Block) -> dict[str, Floats]:
-        waveform, snr_db = self._waveform, np.array(block.snr_db)
-        if waveform.spreading != 1:
-            snr_db += 10 * math.log10(waveform.spreading)
-        if self._combines:
-            snr_db = 10 * np.log10(10 ** (snr_db / 10) + 10 ** (np.array(block.direct_snr_db) / 10))
-        if not waveform.fec:
-            return bound(waveform.constellation, waveform.packet.bit_count, snr_db)
-        least_db = outage_snr_db(waveform.constellation, waveform.packet.bit_count / waveform.coding.symbol_count)
-        return {"outage": (snr_db < least_db).astype(float)}
-
-    def _mean_bound(self, name: str) -> float | None:
-        return min(self._bounds[name] / self._own.bits.frames, 1.0) if name in self._bounds else None
-
-    def _measures(self, route: str) -> dict[str, float | None]:
-        costs, counts = self._costs, self._routes[route].bits
+    def _of(self, route: str) -> dict[str, float | None]:
+        """The figures that every route has."""
+        costs, errors = self._costs, self._routes[route]
         energy: float | None
         if not self._whole_network:
-            energy = counts.frames * costs.relays_energy
+            energy = costs.relays_energy
         elif not self._frames_metered:
             energy = None
         elif route in ("direct", "baseline"):
-            energy = counts.frames * (costs.source_energy + (route == "baseline") * costs.relays_energy)
+            energy = costs.source_energy + (route == "baseline") * costs.relays_energy
         else:
-            energy = counts.frames * self._energy / self._frames_metered
-        return costs.measures(counts.frames, self._routes[route].frames_lost, energy, route in ("relayed", "combined"))
+            energy = self._energy / self._frames_metered
+        period = costs.period if self._whole_network and route != "baseline" else None
+        measures = costs.measures(errors.rate("per"), energy, route in ("relayed", "combined"), period)
+        interval = measures.pop("goodput_interval")
+        measures |= _with_ends("goodput_bps", interval and (measures["goodput_bps"], *interval))
+        missed = errors.tally.frames_missed if errors.tally.scored or errors is self._own else None
+        return errors.columns("per", "ber") | measures | errors.columns("ber_found") | {"frames_missed": missed}
+
+    @cached_property
+    def _bounds(self) -> dict[str, float]:
+        law = None if self._live else snr_law(self._experiment, self._combines)
+        return {name: min(rate, 1.0) for name, rate in bounds_over(law, self._waveform).items()} if law else {}
+
+    def _bounds_as_drawn(self, block: Block) -> dict[str, float]:
+        snrs = 10 ** (np.array(block.snr_db) / 10) + (
+            10 ** (np.array(block.direct_snr_db) / 10) if self._combines else 0
+        )
+        return bounds_over(Law(snrs, np.array(block.weights or [1.0] * len(snrs)) / len(snrs)), self._waveform)
 
     @cached_property
     def _costs(self) -> Costs:

@@ -1,6 +1,7 @@
 """One sweep, from a config to a finished sweep folder."""
 
 import errno
+import math
 import os
 import time
 from collections.abc import Iterator, Sequence
@@ -26,6 +27,12 @@ from coopsdr.testbed.sweep.progress import Pace, Watcher
 from coopsdr.testbed.sweep.tally import Tally
 
 _SAVE_SECONDS = 1.0
+# Longer than compiling takes.
+_PATIENCE_SECONDS = 120
+_STALLED = (
+    "warning: the workers have returned no frame for minutes. Either a frame takes seconds, or a plugin's function "
+    "blocks: with sweep.workers=0 a debugger reaches it"
+)
 
 
 def run_sweep(
@@ -35,10 +42,11 @@ def run_sweep(
     scheduler: str | None = None,
     watcher: Watcher | None = None,
     cluster: Cluster | None = None,
+    fresh: bool = False,
 ) -> Sweep:
     """Run or resume the sweep in ``out``, with the plugins that are loaded. Whatever ends it, its results are saved.
 
-    A ``cluster`` takes the place of ``scheduler`` and of `sweep.workers`.
+    A ``cluster`` takes the place of ``scheduler`` and of `sweep.workers`. With ``fresh`` no result is reused.
     """
     watcher, grid = watcher or Watcher(), expand(experiment)
     if grid.live and scheduler:
@@ -54,13 +62,13 @@ def run_sweep(
     )
     folder = out or default_folder(experiment, header)
     with ExitStack() as stack:
-        journal = stack.enter_context(open_folder(folder, experiment, header))
+        journal = stack.enter_context(open_folder(folder, experiment, header, fresh))
         for warning in grid.warnings:
             watcher.notice(f"warning: {warning}")
         if (began_with := read_header(folder).coopsdr) != header.coopsdr:
             watcher.notice(
                 f"warning: the frames already in {folder} were counted by coopsdr {began_with}, and are kept; "
-                f"to count them with {header.coopsdr}, name a new folder with --out"
+                f"to count them with {header.coopsdr}, use --fresh, or name a new folder with --out"
             )
         tallies = _recover(folder, grid, journal)
         watcher.begin(folder, sum(tally.trials for tally in tallies), all(tally.stopped for tally in tallies))
@@ -81,10 +89,15 @@ def run_sweep(
             cluster = cluster or stack.enter_context(Cluster(experiment.sweep.workers, scheduler, watcher.notice))
             blocks = hop_blocks(tallies, cluster)
         with _saving(folder, grid, tallies) as table:
+            overdue = time.monotonic() + _PATIENCE_SECONDS
             for block in blocks:
                 if block is None:
                     show()
+                    if time.monotonic() > overdue:
+                        overdue = math.inf
+                        watcher.notice(_STALLED)
                     continue
+                overdue = time.monotonic() + max(_PATIENCE_SECONDS, 3 * block.seconds)
                 journal.append(block)
                 tallies[block.point].add(block)
                 pace.add(block)

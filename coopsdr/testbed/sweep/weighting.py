@@ -16,7 +16,7 @@ from coopsdr._support.errors import InputError
 from coopsdr.air.randomness import generator_for
 from coopsdr.nodes.names import DESTINATION, relay_name
 from coopsdr.testbed.config.experiment import Experiment
-from coopsdr.testbed.results.intervals import gamma_quantile
+from coopsdr.testbed.results.intervals import Rate, gamma_quantile
 
 # A fifth of the trials keep their fades, so no weight is above 5. The others reach down to a mean Es/N0 of 0 dB.
 _PLAIN_RUNGS, _DEEPER_RUNGS = 5, 20
@@ -72,7 +72,7 @@ class WeightedRate:
         self.squares += float(np.sum(shares**2))
         self.largest = max(self.largest, float(shares.max()))
 
-    def rate(self) -> tuple[float, float, float]:
+    def rate(self) -> Rate:
         """With its 95 % gamma interval, whose upper end allows for one more frame, three times as heavy as any so far.
 
         Until a few frames have been hit, that frame is a lost one of the greatest weight.
@@ -82,4 +82,4 @@ class WeightedRate:
         variance = self.squares - self.total**2 / (self.frames + 1)
         low = gamma_quantile(self.total, variance, 0.025)
         high = gamma_quantile(self.total + unseen, variance + unseen**2, 0.975)
-        return min(self.total / self.frames, 1.0), min(low / self.frames, 1.0), min(high / self.frames, 1.0)
+        return Rate(*(min(total / self.frames, 1.0) for total in (self.total, low, high)))

@@ -18,8 +18,7 @@ def advice_for(folder: Path, experiment: Experiment, now: Standing, lines: Seque
     frames = [LoggedFrame.model_validate(line.model_dump()) for line in lines]
     # A recording that keeps only some frames lists only those.
     sent = {"frames": now.frames_planned or 0, "resent": [], "attempts": None, "slipped": now.slipped_attempts or []}
-    # The nodes' cards already say which relay is silent.
-    summary = now.model_dump() | {"per": per, "relays": []}
+    summary = now.model_dump() | {"per": per}
     return advise(
         folder, summary, traffic.model_copy(update=sent), RunFolder(folder, experiment, None, frames, whole=True)
     )

@@ -1,7 +1,7 @@
 """Decodes frames of the recording again: the newest for the constellations, and any that is clicked."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -48,6 +48,8 @@ class Reading:
     wrong_bits: NDArray[np.intp] | None = None
     """None if it is not known what was sent."""
     remark: str = ""
+    line: WholeLine | None = None
+    """What the log has of it, if it cannot be decoded again."""
 
 
 @dataclass
@@ -79,15 +81,28 @@ class Bench:
         drawings = {"received": _plane(raw, SOFT, 2.4), "detected": self._detected(frames, COLOURS[0])}
         return drawings | ({"response": self._response(frames[-1])} if frames else {})
 
-    def inspect(self, tape: Tape | None, cell: Cell, line: WholeLine | None, other: str | None) -> Inspection:
-        """With the run's detector, and with ``other`` or else the next one."""
-        names = [line.detector if line else self.own_detector]
-        names.append(other or next((name for name in self.detectors if name != names[0]), names[0]))
+    def inspect(
+        self,
+        tape: Tape | None,
+        cell: Cell,
+        line: WholeLine | None,
+        other: str | None,
+        logged: Mapping[str, WholeLine | None],
+    ) -> Inspection:
+        """With the run's detector, and with ``other`` or else the next one. A replay has ``logged`` each detector's."""
+        choices = list(logged) or self.detectors
+        names = [line.detector if line else next(iter(logged), self.own_detector)]
+        names.append(other or next((name for name in choices if name != names[0]), names[0]))
         inspection = Inspection(cell, line, [Reading(name) for name in names])
         sent, length = self._sent(cell, line), self.waveform.length
         if tape is None or cell.sample is None or not tape.holds(start := max(cell.sample, 0), length):
             inspection.remark = "This folder does not hold its samples, so it cannot be decoded again."
-            inspection.readings[0].wrong_bits = self._wrong_in_payload(line, sent[1]) if line and sent else None
+            if tape and tape.whole and cell.sample is None:
+                inspection.remark = "No frame near it was found, so it is not known where in the recording it lay."
+            for reading in inspection.readings:
+                reading.line = own = logged.get(reading.detector, line if reading.detector == names[0] else None)
+                reading.wrong_bits = self._wrong_in_payload(own, sent[1]) if own and sent else None
+                reading.remark = "It found no frame here." * (reading.detector in logged and not own)
             inspection.drawings["frame-samples"] = Drawing()
         else:
             bits = self.waveform.packet.pack(*sent) if sent else None

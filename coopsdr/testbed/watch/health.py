@@ -7,8 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from coopsdr._support.text import count_of
 from coopsdr.nodes.names import DESTINATION, node_names, relay_name, relay_number
 from coopsdr.testbed.config.experiment import Experiment
+from coopsdr.testbed.results.counts import NOTABLE_CLIPPING, delivery_remark, recovery
 from coopsdr.testbed.watch.frame_log import Line
 from coopsdr.testbed.watch.standing import Standing
 
@@ -52,7 +54,7 @@ class Lately:
     lines: Sequence[Line]
     """The newest frames that were found."""
     clipped: float
-    """The share of the destination's samples."""
+    """The share of the destination's samples that the plots show."""
 
     @property
     def sent(self) -> int:
@@ -88,19 +90,20 @@ def _finding(node: str, experiment: Experiment, lately: Lately) -> Finding:
     earlier = lately.before.nodes.get(node) if lately.before else None
     if earlier.state == "lost" if earlier else node in now.relays_lost and not now.live:
         return Finding("warn", "was lost and came back")
+    clipped = share if (share := now.clipped.get(node, 0)) > NOTABLE_CLIPPING else 0
+    if clipped := clipped or lately.clipped * (node == DESTINATION):
+        return Finding("warn", "is clipping", f"{100 * clipped:.2g} % of its samples. Lower its rx_gain_db.")
     if relay and (trouble := _relay_trouble(relay, experiment.relays, lately)):
         return trouble
-    if node == DESTINATION and lately.clipped:
-        return Finding("warn", "is clipping", f"{100 * lately.clipped:.2g} % of its samples. Lower its rx_gain_db.")
     if node == DESTINATION and lately.sent >= LEAST_FRAMES and not lately.lines:
-        return Finding("warn", "finds no frames", "None of the relays' reaches it.")
+        return Finding("warn", "finds no frames", "No frame from the relays reaches it.")
     if any(slip.node == node for slip in now.slips[len(lately.before.slips) if lately.before else 0 :]):
         return Finding("warn", "lost samples", "Its host did not keep up.")
     if own and own.state in _IDLE and now.live:
         return Finding("idle", _IDLE[own.state])
     if not lately.sent and not lately.lines:
         return Finding("idle", "is waiting" if now.live else "did nothing")
-    return Finding("good", "is fine")
+    return Finding("idle", "ended with the run") if now.killed else Finding("good", "is fine")
 
 
 def _relay_trouble(relay: int, relays: int, lately: Lately) -> Finding | None:
@@ -127,30 +130,35 @@ def _relay_trouble(relay: int, relays: int, lately: Lately) -> Finding | None:
 
 def _facts(node: str, lately: Lately) -> str:
     if (relay := relay_number(node)) is None:
-        count, what = (lately.now.frames_found, "found") if node == DESTINATION else (lately.now.frames_sent, "sent")
-        return f"{count:,} frames {what}" if count else ""
+        # Of the frames that have been counted, as everywhere on the page.
+        now = lately.now
+        count, what = (now.scored - now.frames_missed, "found") if node == DESTINATION else (now.frames_sent, "sent")
+        return f"{count_of(count, 'frame')} {what}" if count else ""
     offsets = [link.cfo_hz for line in lately.lines for link in line.links if link.relay == relay]
     if not offsets:
         return ""
     return f"SNR {lately.snr_db(relay):.0f} dB · CFO {statistics.median(offsets) / 1e3:+.1f} kHz".replace("-", "−")
 
 
-def verdict_of(now: Standing, intact: int, counted: int, cards: Sequence[Card]) -> Finding:
-    """Of ``counted`` frames, which are the newest of a live run and otherwise all, ``intact`` arrived."""
+def verdict_of(now: Standing, intact: int, counted: int, cards: Sequence[Card], route: str = "") -> Finding:
+    """Of ``counted`` frames, which are the newest of a live run and otherwise all, ``intact`` arrived by ``route``."""
     if now.error:
         return Finding("bad", "The run failed", now.error)
+    if now.damaged_only:
+        return Finding("idle", "A replay of the damaged frames alone", recovery(now))
     troubles = [card for level in ("bad", "warn") for card in cards if card.finding.level == level]
     named = f"{troubles[0].node} {troubles[0].finding.words}" if troubles else ""
     if not counted and now.live:
         return Finding("idle", "Starting", "The nodes are loading, and lining up their clocks.")
     if not counted:
         return Finding("idle", "No frames", "This folder holds none that count.")
-    detail = (
-        f"{intact:,} of {'the last ' * now.live}{counted:,} frames{' that count' * bool(now.slipped)} arrived intact."
-    )
+    which = f"{'the last ' * now.live}{counted:,} frames{' that count' * bool(now.slipped)}"
+    detail = f"{intact:,} of {which} arrived intact{route}."
+    if file := now.file:
+        detail += f" {delivery_remark(file.name, file.bytes, file.complete, file.resends)}"
     if troubles[1:]:
         detail += f" Also in trouble: {', '.join(card.node for card in troubles[1:])}."
-    if not now.ended and not now.live:
+    if now.killed:
         return Finding("idle", "The run has stopped without a summary", f"It was killed, or it hangs. {detail}")
     per = 1 - intact / counted
     if per <= _WORKING_PER:

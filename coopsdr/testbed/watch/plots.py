@@ -37,6 +37,8 @@ class Trace(NamedTuple):
     """`#rrggbb`, or `#rrggbbaa`."""
     size: float = 1.5
     """In pixels: the width of a line, or of a dot."""
+    shape: str = ""
+    """Bokeh's name of a line's dashes or a dot's marker. By default solid, or round."""
 
 
 @dataclass
@@ -48,13 +50,20 @@ class Drawing:
     image: NDArray[np.uint8] | None = None
     """Fills the plot, with its first row at the bottom. 0 is clear."""
 
+    @property
+    def is_empty(self) -> bool:
+        has_points = any(np.isfinite(np.asarray(trace.y, float)).any() for trace in (*self.lines, *self.dots))
+        return not has_points and (self.image is None or not self.image.any())
+
     def as_json(self) -> dict[str, dict[str, Any]]:
         """New values for the plot's models, by their names, as BokehJS reads them."""
-        lines, dots = _columns(self.lines), _columns(self.dots)
+        lines, dots = _columns(self.lines, "solid"), _columns(self.dots, "circle")
         counts = [len(x) for x in dots["x"]]
-        dots = {key: np.concatenate([np.zeros(0, np.float32), *dots[key]]) for key in "xy"} | {
-            key: np.repeat(dots[key], counts) for key in ("colour", "size")
-        }
+        dots = (
+            {key: np.concatenate([np.zeros(0, np.float32), *dots[key]]) for key in "xy"}
+            | {key: np.repeat(dots[key], counts) for key in ("colour", "size")}
+            | {"shape": np.repeat(dots["shape"], counts).tolist()}
+        )
         (left, right), (bottom, top) = map(float, self.x), map(float, self.y)
         models: dict[str, dict[str, Any]] = {
             "x": {"start": left, "end": right, "reset_start": left, "reset_end": right},
@@ -69,12 +78,13 @@ class Drawing:
         return {name: {key: encode(value) for key, value in values.items()} for name, values in models.items()}
 
 
-def _columns(traces: Sequence[Trace]) -> dict[str, Any]:
+def _columns(traces: Sequence[Trace], shape: str) -> dict[str, Any]:
     return {
         "x": [np.asarray(trace.x, np.float32) for trace in traces],
         "y": [np.asarray(trace.y, np.float32) for trace in traces],
         "colour": np.array([int(trace.colour[1:].ljust(8, "f"), 16) for trace in traces], np.uint32),
         "size": np.array([trace.size for trace in traces], np.float32),
+        "shape": [trace.shape or shape for trace in traces],
     }
 
 
@@ -111,8 +121,9 @@ def empty_plot(axes: Axes) -> Any:
     if axes.image:
         shades = models.LinearColorMapper(palette=["#00000000", *Viridis256[1:]], low=0, high=255)
         plot.image("image", "x", "y", "dw", "dh", source=source("image", "image", "dw", "dh"), color_mapper=shades)
-    plot.multi_line("x", "y", line_color="colour", line_width="size", source=source("lines", "colour", "size"))
-    plot.scatter("x", "y", "size", fill_color="colour", line_color=None, source=source("dots", "colour", "size"))
+    lines, dots = (source(name, "colour", "size", "shape") for name in ("lines", "dots"))
+    plot.multi_line("x", "y", line_color="colour", line_width="size", line_dash="shape", source=lines)
+    plot.scatter("x", "y", "size", marker="shape", fill_color="colour", line_color=None, source=dots)
     for axis, label, ticks in ((plot.xaxis, axes.x, axes.x_ticks), (plot.yaxis, axes.y, axes.y_ticks)):
         # A bare string between dollar signs would be read as TeX.
         axis.axis_label, axis.visible = models.PlainText(text=label), bool(label or ticks)

@@ -5,6 +5,7 @@ import re
 import socket
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -14,11 +15,12 @@ from tornado.httpserver import HTTPServer
 from tornado.web import Application, HTTPError, RequestHandler
 
 from coopsdr._support.errors import InputError
+from coopsdr.testbed.results.attempts import FATES
 from coopsdr.testbed.results.folders import CONFIG
 from coopsdr.testbed.results.sweep_table import is_sweep
 from coopsdr.testbed.watch.plots import empty_plot
 from coopsdr.testbed.watch.run_view import RunView
-from coopsdr.testbed.watch.strip import FATES, Cell
+from coopsdr.testbed.watch.strip import Cell
 from coopsdr.testbed.watch.sweep_view import SweepView
 from coopsdr.testbed.watch.view import PAGE, Update, View, check_inside
 
@@ -61,7 +63,8 @@ def serve(view: View, listener: socket.socket, is_over: Callable[[float | None],
 
 
 def _as_json(update: Update) -> dict[str, Any]:
-    return {"parts": update.parts, "plots": {name: drawing.as_json() for name, drawing in update.drawings.items()}}
+    plots = {name: drawing.as_json() for name, drawing in update.drawings.items()}
+    return {"parts": update.parts, "plots": plots, "shown": update.shown}
 
 
 class _Site:
@@ -70,20 +73,27 @@ class _Site:
         self.asked: float | None = None
         self._state: dict[str, Any] = {}
         self._stale_at = 0.0
-        self.plot = cache(lambda name: empty_plot(view.axes()[name]))
+        self.plot = cache(lambda name: empty_plot(self.view.axes()[name]))
 
-    def state(self, first: int | None) -> dict[str, Any]:
-        """``first`` is the attempt at which this page's strip begins, if not with the newest."""
+    def follow_folder(self) -> None:
+        """A folder may be deleted and run into again."""
+        if self.view.is_outdated:
+            self.view, self._stale_at = open_view(self.view.folder), 0.0
+            self.plot.cache_clear()
+
+    def state(self, first: int | None, detector: str | None) -> dict[str, Any]:
+        """This page's strip begins at the attempt ``first`` and is of this ``detector``, if it has chosen them."""
         self.asked = time.monotonic()
         if self.asked > self._stale_at:
-            self._stale_at = self.asked + _REFRESH_SECONDS
             try:
+                self.follow_folder()
                 check_inside(self.view.folder)
-                self._state = _as_json(self.view.refresh())
+                self._state = _as_json(self.view.refresh()) | {"token": self.view.token}
             except (InputError, OSError) as error:
                 self._state = {"parts": {}, "plots": {}, "problem": f"The folder cannot be read: {error}"}
-        if first is not None and isinstance(self.view, RunView) and "problem" not in self._state:
-            return self._state | {"parts": self._state["parts"] | {"strip": self.view.strip_from(first)}}
+            self._stale_at = self.asked + _REFRESH_SECONDS
+        if (first is not None or detector) and isinstance(self.view, RunView) and "problem" not in self._state:
+            return self._state | {"parts": self._state["parts"] | {"strip": self.view.strip_from(first, detector)}}
         return self._state
 
 
@@ -106,12 +116,14 @@ class _Handler(RequestHandler):
     async def get(self) -> None:
         site, view, path = self._site, self._site.view, self.request.path
         if path == "/":
-            self.write(view.page().encode(errors="replace"))
+            with suppress(InputError, OSError):  # The page's first question gets the reason.
+                site.follow_folder()
+            self.write(site.view.page().encode(errors="replace"))
         elif path in _ASSETS:
             self.set_header("Content-Type", f"{_ASSETS[path][1]}; charset=utf-8")
             self.write(_ASSETS[path][0].read_bytes())
         elif path == "/state":
-            self.write(site.state(self._number("first")))
+            self.write(site.state(self._number("first"), self.get_query_argument("detector", None)))
         elif path == "/plot" and (name := self.get_query_argument("name", "")) in view.axes():
             self.write(site.plot(name))
         elif path == "/frame" and isinstance(view, RunView):

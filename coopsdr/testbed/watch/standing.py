@@ -9,7 +9,9 @@ from pydantic import BaseModel, ValidationError
 from coopsdr.testbed.report.run_folder import Summary, read_summary
 from coopsdr.testbed.results.counts import Counts
 from coopsdr.testbed.results.folders import SUMMARY
-from coopsdr.testbed.watch.view import is_fresh, read_status
+from coopsdr.testbed.results.frame_lines import Lane
+from coopsdr.testbed.results.status import read_status
+from coopsdr.testbed.watch.view import is_fresh
 
 
 class NodeState(BaseModel):
@@ -33,8 +35,15 @@ class Standing(Summary):
     def live(self) -> bool:
         return not self.ended and is_fresh(self.time)
 
-    def counts(self, kind: str) -> Counts | None:
-        return {"frame": self, "direct": self.direct, "combined": self.combined}[kind]
+    @property
+    def killed(self) -> bool:
+        """Or it hangs."""
+        return not self.ended and not self.live
+
+    def counts(self, lane: Lane) -> Counts | None:
+        if lane.detector:
+            return (self.detectors or {}).get(lane.detector)
+        return {"frame": self, "direct": self.direct, "combined": self.combined}[lane.kind]
 
 
 _UNKNOWN = Standing(format_version=1, frames_found=0, air_seconds=0, detector="", status="unknown")

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from coopsdr.testbed.watch.frame_log import GROUP_FRAMES, STRETCH_FRAMES, Entry, Index
+from coopsdr.testbed.results.attempts import fate_of
+from coopsdr.testbed.results.frame_lines import Entry, Lane
+from coopsdr.testbed.results.tally import Tally
+from coopsdr.testbed.watch.frame_log import GROUP_FRAMES, STRETCH_FRAMES, Index
 
 ROW_FRAMES = 100
-FATES = ("intact", "damaged", "missed", "slipped")
 
 _MOST_BARS = 100
 
@@ -23,6 +25,7 @@ class Cell(NamedTuple):
     """Of its line in the log."""
     sample: int | None
     """Where it starts. If it was not found, where it would by the frames around it."""
+    bit_errors: int | None = None
 
 
 def newest_stretch(total: int) -> int:
@@ -31,22 +34,27 @@ def newest_stretch(total: int) -> int:
 
 
 def cells_of(entries: Iterable[Entry[Any]], numbers: range, slipped: Ranges, period: int | None) -> list[Cell]:
-    """As in the summary, a frame that slipped counts as that whether or not it arrived."""
     found: dict[int, Entry[Any]] = {}
     for entry in entries:
-        if entry.line.intact or entry.number not in found:
+        if entry.number not in found or entry.line.errors < found[entry.number].line.errors:
             found[entry.number] = entry
     touched = {n for begin, end in slipped for n in range(max(begin, numbers.start), min(end, numbers.stop))}
     cells, anchor = [], next(iter(found.values()), None)
     for number in numbers:
         if own := found.get(number):
-            anchor = own
-            cell = Cell(number, "intact" if own.line.intact else "damaged", own.offset, own.line.start_sample)
+            anchor, errors = own, own.line.errors
+            cells.append(Cell(number, fate_of(errors, number in touched), own.offset, own.line.start_sample, errors))
         else:
             sample = anchor.line.start_sample + (number - anchor.number) * period if anchor and period else None
-            cell = Cell(number, "missed", None, sample)
-        cells.append(cell._replace(fate="slipped") if number in touched else cell)
+            cells.append(Cell(number, fate_of(None, number in touched), None, sample))
     return cells
+
+
+def tally_of(cells: Iterable[Cell]) -> Tally:
+    tally = Tally()
+    for cell in cells:
+        tally.count(cell.bit_errors, cell.fate == "slipped")
+    return tally
 
 
 def edges_of(first: int, end: int, most: int) -> NDArray[np.int64]:
@@ -55,12 +63,14 @@ def edges_of(first: int, end: int, most: int) -> NDArray[np.int64]:
     return np.append(np.arange(first - first % step, end, step), end)
 
 
-def bars_of(index: Index, total: int) -> list[tuple[int, int, float | None]]:
-    """Each part's first attempt, its size, and the share of it that was not intact, or None until that is read."""
+def bars_of(index: Index, lane: Lane, total: int, kept: Sequence[int] | None) -> list[tuple[int, int, float | None]]:
+    """Each part's first attempt, its size, and the share of it that was not intact, or None until that is read.
+
+    If only the attempts ``kept`` were decoded, no other was lost.
+    """
     edges = edges_of(0, total, _MOST_BARS)
+    lost = np.diff(edges if kept is None else np.searchsorted(kept, edges)) - index.intact(lane, edges)
     return [
-        (first, size, max(1 - intact / size, 0) if index.complete or first + size <= index.reached else None)
-        for first, size, intact in zip(
-            edges.tolist(), np.diff(edges).tolist(), index.intact("frame", edges).tolist(), strict=False
-        )
+        (first, size, max(count / size, 0) if index.complete or first + size <= index.reached else None)
+        for first, size, count in zip(edges.tolist(), np.diff(edges).tolist(), lost.tolist(), strict=False)
     ]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, ValidationError
@@ -10,13 +11,26 @@ from pydantic import BaseModel, ValidationError
 from coopsdr.testbed.report.curve_layout import Curve, Layout, lay_out
 from coopsdr.testbed.report.names import Names, shortened, shown
 from coopsdr.testbed.results.folders import read_folder_config
+from coopsdr.testbed.results.status import read_status
 from coopsdr.testbed.results.sweep_table import RESULTS, Sweep, read_header, read_sweep
 from coopsdr.testbed.watch.health import Finding
 from coopsdr.testbed.watch.plots import COLOURS, Axes, Drawing, Trace
-from coopsdr.testbed.watch.view import Update, View, duration, is_fresh, read_status
+from coopsdr.testbed.watch.view import Update, View, duration, is_fresh
 
-_RATES = {"per": "frame error rate", "ber": "bit error rate"}
+_RATES = {"per": "frame error rate", "ber": "bit error rate, of all frames"}
 _MOST_PANELS = 12
+
+
+_DASHES = ("solid", "dashed", "dotted", "dashdot")
+_MARKERS = (("circle", "●"), ("square", "■"), ("triangle", "▲"), ("diamond", "◆"), ("inverted_triangle", "▼"))
+
+
+class Look(NamedTuple):
+    colour: str
+    dash: str
+    marker: str
+    sign: str
+    """The marker as a character, for the legend."""
 
 
 class _Progress(BaseModel):
@@ -79,7 +93,7 @@ class SweepView(View):
     def _draw(self, layout: Layout) -> Update:
         panels = layout.panels[:_MOST_PANELS]
         labels = dict.fromkeys(_label(curve) for _, curves in panels for curve in curves)
-        colours = {label: COLOURS[index % len(COLOURS)] for index, label in enumerate(labels)}
+        looks = {label: _look(index) for index, label in enumerate(labels)}
         places = sorted({layout.place(row) for row in self._sweep.rows})
         log_x = layout.categories is None and 0 < 100 * places[0] <= places[-1]
         pad = 0.5 if layout.categories else (places[-1] - places[0]) / 20 or 1
@@ -90,10 +104,16 @@ class SweepView(View):
             for rate, y_label in _RATES.items():
                 name = f"{rate}-{number}"
                 self._axes[name] = Axes(x_label, y_label, log_x, log_y=True, zoom=True, x_ticks=ticks)
-                drawings[name] = _panel(layout, curves, colours, rate, span)
+                drawings[name] = _panel(layout, curves, looks, rate, span)
         left_out = len(layout.panels) - len(panels)
         titles = [title for title, _ in panels]
-        return Update({"curves": self.part("curves", titles=titles, colours=colours, left_out=left_out)}, drawings)
+        return Update({"curves": self.part("curves", titles=titles, looks=looks, left_out=left_out)}, drawings)
+
+
+def _look(index: int) -> Look:
+    """No two of 32 curves share both colour and line, and neighbours differ in their markers too."""
+    turn, place = divmod(index, len(COLOURS))
+    return Look(COLOURS[place], _DASHES[turn % len(_DASHES)], *_MARKERS[index % len(_MARKERS)])
 
 
 def _label(curve: Curve) -> str:
@@ -101,22 +121,22 @@ def _label(curve: Curve) -> str:
 
 
 def _panel(
-    layout: Layout, curves: Sequence[Curve], colours: Mapping[str, str], rate: str, span: tuple[float, float]
+    layout: Layout, curves: Sequence[Curve], looks: Mapping[str, Look], rate: str, span: tuple[float, float]
 ) -> Drawing:
     """A point with no errors has only its interval, which is pale and runs off the bottom."""
     lines, dots, lowest = [], [], 0.01
     for number, curve in enumerate(curves):
-        rows, colour = sorted(curve.rows, key=layout.place), colours[_label(curve)]
+        rows, (colour, dash, marker, _) = sorted(curve.rows, key=layout.place), looks[_label(curve)]
         x = np.array([layout.place(row) for row in rows], float)
         value, low, high = (np.array([row[rate + part] for row in rows], float) for part in ("", "_low", "_high"))
         seen, clean = value > 0, value == 0
         lowest = min(lowest, low[seen].clip(value[seen] / 10).min(initial=1), high[clean].min(initial=1) / 2)
         if layout.categories is None:
-            lines.append(Trace(x, np.where(seen, value, np.nan), colour, 2))
+            lines.append(Trace(x, np.where(seen, value, np.nan), colour, 2, dash))
         else:
             x += 0.5 * ((number + 0.5) / len(curves) - 0.5)
         for which, shade, width in ((seen, colour, 1.5), (clean, f"{colour}50", 6)):
             ends = np.stack([low[which].clip(1e-15), high[which], np.full(which.sum(), np.nan)], axis=1)
             lines.append(Trace(x[which].repeat(3), ends.ravel(), shade, width))
-        dots.append(Trace(x[seen], value[seen], colour, 7))
+        dots.append(Trace(x[seen], value[seen], colour, 9, marker))
     return Drawing(span, (10 ** math.floor(math.log10(lowest)), 1.3), lines, dots)

@@ -1,15 +1,14 @@
 """What the log says over time: each relay's link, and the error rates."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from coopsdr.testbed.results.counts import Counts
+from coopsdr.testbed.results.frame_lines import Lane
 from coopsdr.testbed.watch.frame_log import STRETCH_FRAMES, Index, Line
-from coopsdr.testbed.watch.plots import COLOURS, INK, Axes, Drawing, Trace, steady_span
-from coopsdr.testbed.watch.strip import Cell, Ranges, edges_of
+from coopsdr.testbed.watch.plots import COLOURS, Axes, Drawing, Trace, steady_span
+from coopsdr.testbed.watch.strip import Ranges, edges_of
 
 AXES = {
     "snr": Axes("time (s)", "dB"),
@@ -17,31 +16,26 @@ AXES = {
     "delay": Axes("time (s)", "samples"),
     "per": Axes("frame", "% lost"),
 }
-KIND_COLOURS = {"frame": INK, "direct": "#9aa4b2", "combined": "#009e73"}
 
 _MOST_DOTS = 150
+_LEAST_SECONDS = 0.2
 _PER_POINTS, _PER_FRAMES = 40, 4000
-
-
-class Rates(NamedTuple):
-    """A row of the table."""
-
-    kind: str
-    per_now: float | None
-    goodput_now: float | None
-    counts: Counts | None
-    goodput: float | None
 
 
 def link_drawings(lines: Sequence[Line], relays: int, rate: float, now: float | None) -> dict[str, Drawing]:
     """A live run's time counts back from ``now``, in seconds. A delay counts from the mean of its frame's."""
     lines = [line for line in lines[-_MOST_DOTS:] if line.links]
     times = [line.start_sample / rate for line in lines] or [0]
-    during = (times[0], max(times[-1], times[0] + 1e-3))
+    # A narrower axis would need so many digits that its labels met.
+    during = (
+        (times[0], times[-1])
+        if times[-1] - times[0] > _LEAST_SECONDS
+        else (times[0] - _LEAST_SECONDS, times[0] + _LEAST_SECONDS)
+    )
     if now is not None:
         zero = max(now, times[-1])
         times = [time - zero for time in times]
-        during = (-(2.0 ** round(math.log2(max(-times[0], 1e-3)))), 0)
+        during = (-(2.0 ** round(math.log2(max(-times[0], _LEAST_SECONDS)))), 0)
     rows = [
         (link.relay or 1, time, link.snr_db, link.cfo_hz / 1e3, link.delay_samples - centre)
         for line, time in zip(lines, times, strict=False)
@@ -59,7 +53,7 @@ def link_drawings(lines: Sequence[Line], relays: int, rate: float, now: float | 
     return drawings
 
 
-def per_drawing(index: Index, kinds: Sequence[str], settled: int, slipped: Ranges, live: bool) -> Drawing:
+def per_drawing(index: Index, colours: Mapping[Lane, str], settled: int, slipped: Ranges, live: bool) -> Drawing:
     """Of the last frames of a live run, and otherwise of all. Parts that a slip touched are left out."""
     end = settled if index.complete else min(settled, index.reached)
     edges = edges_of(max(end - _PER_FRAMES, 0) if live else 0, end, _PER_POINTS)
@@ -71,15 +65,10 @@ def per_drawing(index: Index, kinds: Sequence[str], settled: int, slipped: Range
         clean &= (edges[1:] <= begin) | (edges[:-1] >= stop)
     middles = (edges[1:] + edges[:-1]) / 2
     lines = [
-        Trace(middles, np.where(clean, 100 * lost.clip(0), np.nan), KIND_COLOURS[kind], 2)
-        for kind in reversed(kinds)
-        for lost in [1 - index.intact(kind, edges) / np.diff(edges)]
+        Trace(middles, np.where(clean, 100 * lost.clip(0), np.nan), colours[lane], 2)
+        for lane in reversed(list(colours))
+        for lost in [1 - index.intact(lane, edges) / np.diff(edges)]
     ]
     right = end - end % -STRETCH_FRAMES if live else end
     span = (max(right - _PER_FRAMES, 0) if live else 0, max(right, 1))
     return Drawing(span, (-4, 104), lines, [line._replace(size=3) for line in lines])
-
-
-def arrived(cells: Sequence[Cell]) -> tuple[int, int]:
-    """The intact frames, and all that count."""
-    return sum(cell.fate == "intact" for cell in cells), sum(cell.fate != "slipped" for cell in cells)

@@ -1,7 +1,7 @@
 """What the server needs of a folder's view, and what the two views share."""
 
-import json
 import time
+import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from contextlib import suppress
@@ -13,8 +13,9 @@ from typing import Any
 import jinja2
 
 from coopsdr._support.errors import InputError
-from coopsdr.testbed.results.records import Record
-from coopsdr.testbed.results.status import STATUS
+from coopsdr._support.text import count_of
+from coopsdr.testbed.results.folders import CONFIG
+from coopsdr.testbed.results.sweep_table import is_sweep
 from coopsdr.testbed.watch.plots import Axes, Drawing
 
 PAGE = Path(__file__).with_name("page")
@@ -31,6 +32,7 @@ _TEMPLATES = jinja2.Environment(
 _TEMPLATES.filters["shown"] = lambda value, form, unit="": (
     "–" if value is None else f"{value:{form}}{unit}".replace("-", "−")
 )
+_TEMPLATES.filters["counted"] = count_of
 
 
 @dataclass
@@ -39,6 +41,8 @@ class Update:
 
     parts: dict[str, str] = field(default_factory=dict)
     drawings: dict[str, Drawing] = field(default_factory=dict)
+    shown: dict[str, bool] = field(default_factory=dict)
+    """Whether each of some plots is on the page. One that will get no data is left out."""
 
 
 class View(ABC):
@@ -47,6 +51,14 @@ class View(ABC):
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self.token = uuid.uuid4().hex
+        """A page that was made for another view starts afresh."""
+        self._identity = _identity(folder)
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether the folder now holds another run or sweep."""
+        return _identity(self.folder) not in (self._identity, None)
 
     @abstractmethod
     def axes(self) -> Mapping[str, Axes]:
@@ -57,10 +69,18 @@ class View(ABC):
         """Read what is new in the folder."""
 
     def page(self) -> str:
-        return _TEMPLATES.get_template(self.template).render(name=self.folder.resolve().name)
+        return _TEMPLATES.get_template(self.template).render(name=self.folder.resolve().name, token=self.token)
 
     def part(self, macro: str, **values: Any) -> str:
         return str(getattr(_TEMPLATES.get_template("parts.html").module, macro)(**values))
+
+
+def _identity(folder: Path) -> tuple[int, int, bool] | None:
+    """Each writes its config once, as it begins. None while there is none."""
+    with suppress(OSError):
+        config = (folder / CONFIG).stat()
+        return config.st_ino, config.st_mtime_ns, is_sweep(folder)
+    return None
 
 
 def check_inside(folder: Path) -> None:
@@ -68,14 +88,6 @@ def check_inside(folder: Path) -> None:
     for path in folder.iterdir():
         if path.is_symlink() and not path.resolve().is_relative_to(folder.resolve()):
             raise InputError(f"{path} is a link that leads out of the folder; put a copy of the file in its place")
-
-
-def read_status(folder: Path) -> Record:
-    """Empty if there is none, as in the folders of older releases."""
-    with suppress(OSError, ValueError):
-        if isinstance(status := json.loads((folder / STATUS).read_bytes()), dict):
-            return status
-    return {}
 
 
 def is_fresh(written: float | None) -> bool:

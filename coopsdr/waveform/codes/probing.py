@@ -56,7 +56,7 @@ class _Caller:
         try:
             with np.errstate(all="ignore"):
                 result = self._function(np.append(symbols, np.zeros(self._filling, complex)), relay, self.relays)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise _NeedsFilling(f"failed for relay {relay} of {self.relays}") from error
         try:
             coded = np.array(result, complex)

@@ -1,13 +1,16 @@
 import resource
 import signal
 import socket
+import time
 
+import psutil
 import pytest
 import zmq
 
 from coopsdr.nodes import messages
 from coopsdr.nodes.sockets import MOST_MESSAGE_BYTES
 from coopsdr.testbed.report import write_report
+from coopsdr.testbed.results.status import read_status
 from tests.cli import command, coopsdr, records
 from tests.live import ENDLESS, frozen, is_alive, running, started, wait_until
 
@@ -33,6 +36,12 @@ def test_a_killed_relay_is_missed_and_rejoins(tmp_path):
         relay = run.join("relay-1")
         run.logged("relay-1 has rejoined")
         run.more_frames(5, lambda frame: frame["crc_ok"] and relays_of(frame) == {1, 2})
+        wait_until(
+            lambda: (
+                "relay-1 has rejoined" in (notices := str(read_status(tmp_path)["notices"])) and "bring" not in notices
+            ),
+            30,
+        )
         run.process.send_signal(signal.SIGINT)
         summary, _ = run.end(130)
         assert relay.wait(30) == 0
@@ -138,3 +147,47 @@ def test_bad_control_messages_are_refused_and_the_run_goes_on(tmp_path):
         run.process.send_signal(signal.SIGINT)
         summary, _ = run.end(130)
     assert summary["frames_ok"] == summary["frames_sent"] and not summary["relays_lost"]
+
+
+BLOCKING = """
+import time
+
+import coopsdr
+from coopsdr.testbed.network import stalls
+
+stalls._NOTICE_SECONDS, stalls._RELAY_SECONDS = 3, 6
+
+
+@coopsdr.protocol("blocking")
+def blocking(heard):
+    time.sleep(3600 * (heard.relay == 1 and (heard.sequence or 0) > 3))
+    return heard.crc_ok
+"""
+
+
+@pytest.mark.parametrize("pace", ["lockstep", "clock"])
+def test_a_relay_whose_rule_blocks_is_named_and_given_up(tmp_path, pace):
+    (tmp_path / "rule.py").write_text(BLOCKING)
+    settings = {"frames": 40, "relay.protocol": "blocking", "air.snr_db": 35, "air.pace": pace}
+    settings |= {
+        "radio.sample_rate": 100_000,
+        "radio.carrier": 240e6,
+        "radio.buffer_samples": 4096,
+        "radio.buffers": 16,
+    }
+    with running(tmp_path / "run", "--plugin", tmp_path / "rule.py", settings=settings) as run:
+        summary, errors = run.end(0)
+    assert "waiting for relay-1" in errors and "(is relay.protocol's rule blocking?); going on without it" in errors
+    assert summary["relays_lost"] == ["relay-1"] and summary["frames_sent"] == 40
+    assert "To bring it back" not in (run.folder / "status.json").read_text()
+
+
+def test_a_coordinator_that_was_paused_blames_itself(tmp_path):
+    with running(tmp_path) as run:
+        run.more_frames(1)
+        air = run.node("air")
+        with frozen(psutil.Process(run.process.pid)):
+            wait_until(lambda: not is_alive(air), 60)
+            time.sleep(1)
+        summary, _ = run.end(1)
+    assert summary["error"].startswith("the coordinator was paused for")

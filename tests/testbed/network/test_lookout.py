@@ -6,30 +6,10 @@ import numpy as np
 import pytest
 
 from tests.cli import coopsdr
+from tests.live import GAP
 
 pytestmark = pytest.mark.slow
 
-GAP = """
-import coopsdr
-import numpy as np
-from coopsdr.nodes.radios.sim import SimRadio
-
-coopsdr.detector("unused")(lambda observation: None)
-open_radio, write = SimRadio.__init__, SimRadio.write
-
-def opened(radio, settings, node, *rest):
-    open_radio(radio, settings, node, *rest)
-    radio.blocks, radio.behind = (0 if node == "{node}" else None), np.zeros(0, np.complex64)
-
-def written(radio, samples):
-    if radio.blocks is not None:
-        radio.blocks += 1
-        late = np.concatenate([radio.behind, np.zeros({gap} * (radio.blocks == 55), np.complex64), samples])
-        samples, radio.behind = late[: len(samples)], late[len(samples) :]
-    write(radio, samples)
-
-SimRadio.__init__, SimRadio.write = opened, written
-"""
 DEAF = {"air.radios.relay-1.self_leakage_db": "null"}
 
 

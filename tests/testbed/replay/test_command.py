@@ -106,6 +106,7 @@ def test_a_recording_cannot_make_replay_contact_anything_or_write_elsewhere(tmp_
     assert set(tmp_path.rglob("*")) == before
 
 
+@pytest.mark.slow
 def test_out_keeps_what_was_printed_and_is_never_overwritten(tmp_path, air):
     path, out = sigmf(tmp_path / "a", air.samples, sample_rate=None), tmp_path / "out"
     frames, summary = records("replay", path, "--sample-rate", "1 MS/s", "--out", out)

@@ -68,6 +68,7 @@ def test_the_counts_of_a_run_that_lost_a_relay_add_up_and_explain_the_rest(folde
     assert "Direct: of 1,003 frames found, 9 matched nothing" in report.text and report.row("relay-1")[-1] == "1"
 
 
+@pytest.mark.slow
 def test_the_command_writes_the_same_report_again(folder, tmp_path):
     before = (folder / "figures" / "links.pdf").read_bytes()
     (folder / "report.html").unlink()
@@ -180,6 +181,7 @@ def test_every_scheme_has_a_constellation(scheme, tmp_path):
     assert 0.01 < detected < 0.25 < raw
 
 
+@pytest.mark.slow
 def test_a_replay_is_reported_with_each_detector(tmp_path, tmp_path_factory):
     detectors = ["--detector", "fs-dfe", "--detector", "single-cfo"]
     cli.coopsdr("replay", finished_run(tmp_path_factory), *detectors, "--out", tmp_path / "replay")

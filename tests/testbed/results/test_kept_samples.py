@@ -21,7 +21,9 @@ from coopsdr.testbed.results.partial_samples import Ring
 from coopsdr.testbed.results.recorder import start_recorder
 from coopsdr.testbed.results.recordings import read_run_traffic
 from coopsdr.testbed.results.scoring import Attempt
-from tests.watching import poor_run
+from tests import cli
+from tests.testbed.report.pages import Report
+from tests.watching import every_cell, poor_run, settled_view, table_of, words
 
 
 def recorded_again(whole, folder, keep):
@@ -84,11 +86,9 @@ def test_replay_scores_the_kept_frames_alone_and_says_so(runs, tmp_path, killed)
         meta["global"]["coopsdr:traffic"] |= {"resent": [], "attempts": 0}
         (folder / "destination.sigmf-meta").write_text(json.dumps(meta))
     *frames, summary = replay(open_replay(folder, warn=warnings.append), runs[1].config)
-    kept = [frame for frame in damaged(runs[1]) if frame["bit_errors"]]
-    # Whether a frame at the edge of the search's reach is found depends on where it falls on the search's grid.
-    expected = {place: frame["bit_errors"] for place, frame in enumerate(kept) if frame["snr_db"] > 2}
-    assert summary["frames_sent"] == len(kept) and summary["frames_missed"] <= len(kept) - len(expected) < 5
-    found = {frame["attempt"]: frame["bit_errors"] for frame in frames if frame["attempt"] in expected}
+    expected = {frame["attempt"]: frame["bit_errors"] for frame in damaged(runs[1]) if frame["bit_errors"]}
+    assert summary["frames_sent"] == len(expected) and summary["frames_missed"] == 0
+    found = {frame["attempt"]: frame["bit_errors"] for frame in frames if frame["attempt"] is not None}
     assert found == pytest.approx(expected, rel=0.2)
     assert "only its damaged frames" in warnings[0]
 
@@ -112,3 +112,21 @@ def test_a_ring_gives_back_its_newest_samples_across_its_end(tmp_path):
             writer.write(data[start : start + 4 * 30])
         assert reader.held == range(175, 250)
         assert reader.read(175, 75) == data[4 * 175 :]
+
+
+@pytest.mark.slow
+def test_a_replay_of_kept_frames_keeps_their_numbers_and_judges_no_link(tmp_path):
+    (tmp_path / "file").write_bytes(np.random.default_rng(1).bytes(30_000))
+    settings = {"air.snr_db": 14, "keep_samples": "damaged", "receiver.combine": True}
+    cli.coopsdr("run", "--no-report", "--send", tmp_path / "file", "--out", tmp_path / "run", settings=settings)
+    terminal = cli.coopsdr("replay", tmp_path / "run", "--out", tmp_path / "replay").stdout
+    run, again = (coopsdr.read_run(tmp_path / name) for name in ("run", "replay"))
+    kept = [(row["attempt"], row["sequence"]) for row in run.attempts() if row["relayed_fate"] == "damaged"]
+    assert [(row["attempt"], row["sequence"]) for row in again.attempts()] == kept and kept[-1][0] > kept[-1][1]
+    assert again.summary["frames_missed"] == 0 and not again.summary["direct"] and "combined" not in again.summary
+    view, parts = settled_view(again.folder)
+    assert [cell.number for cell in every_cell(view, kept[-1][0])] == [number for number, _ in kept]
+    assert list(table_of(parts["rates"])) == ["Relayed"]
+    for text in (terminal, Report(again.folder).text, words(parts["verdict"] + parts["rates"])):
+        assert f"Of these {len(kept)}, the replay recovers" in text
+        assert not any(judgement in text for judgement in ("PER", "100 %", "was down"))

@@ -55,6 +55,7 @@ def test_the_channel_sends_the_samples_whatever_they_are():
             payloads(wrong)
 
 
+@pytest.mark.slow
 def test_replay_saves_the_same_arrays_for_numpy_and_matlab(tmp_path):
     recording = ROOT / "tests" / "stored" / "version-1" / "run"
     frames, _ = cli.records("replay", recording, "--out", tmp_path / "out", "--arrays")

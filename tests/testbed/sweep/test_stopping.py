@@ -31,6 +31,7 @@ def qpsk(snr):
 
 
 @pytest.mark.parametrize(("snr", "fades"), [(10, False), (10, True)])
+@pytest.mark.slow
 def test_intervals_cover_the_truth_95_times_in_100_though_points_stop_early(snr, fades):
     def mean(function):
         return quad(lambda x: function(snr * x) * np.exp(-x), 0, 50)[0] if fades else function(snr)

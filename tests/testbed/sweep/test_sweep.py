@@ -9,7 +9,8 @@ import pytest
 
 from coopsdr._support.errors import InputError, RunError
 from coopsdr.testbed.results.sweep_table import read_sweep
-from coopsdr.testbed.sweep.folder import Journal
+from coopsdr.testbed.sweep.bound import bound
+from coopsdr.testbed.sweep.folder import Journal, read_blocks
 from coopsdr.testbed.sweep.progress import Watcher
 from tests.sweeps import TRUE_VALUES, small_sweep
 
@@ -21,8 +22,11 @@ def test_one_fading_relay_gives_the_closed_form(tmp_path):
     (row,) = small_sweep(tmp_path, {"air.snr_db": [8]}, settings).rows
     truth = (1 - np.sqrt(10**0.8 / (2 + 10**0.8))) / 2
     assert row["ber_low"] < truth < row["ber_high"] < 1.25 * truth
-    for rate in ("per", "ber", "ser"):
-        assert row[rate] == pytest.approx(row[f"{rate}_bound"], rel=0.05)
+    assert row["ber_bound"] == pytest.approx(truth, rel=0.005)
+    waveform = read_sweep(tmp_path).experiment.relayed_waveform()
+    drawn = np.concatenate([block.snr_db for block in read_blocks(tmp_path)])
+    for rate, bounds in bound(waveform.constellation, waveform.packet.bit_count, drawn).items():
+        assert row[rate] == pytest.approx(bounds.mean(), rel=0.05)
 
 
 def test_detectors_see_the_same_frames_as_they_would_alone(tmp_path):

@@ -183,6 +183,7 @@ def test_a_rule_s_mistake_is_named(rule, rules, tmp_path):
         one_row(tmp_path, STEADY | {"relay.protocol": "mine"})
 
 
+@pytest.mark.slow
 def test_plugins_sweep_on_workers_resume_alike_and_are_reported_without_them(tmp_path):
     plugins = [
         word for name in ("phase_roll", "snr_threshold") for word in ("--plugin", ROOT / "examples" / f"{name}.py")
@@ -200,6 +201,7 @@ def test_plugins_sweep_on_workers_resume_alike_and_are_reported_without_them(tmp
 
 
 @pytest.mark.parametrize("protocol", ["amplify", "select"])
+@pytest.mark.slow
 def test_a_run_agrees_with_its_sweep(protocol, tmp_path):
     settings = {"relay.protocol": protocol, "frame.payload_bytes": 8, "frame.training_sequences": 2, "air.snr_db": 16}
     settings |= {"air.links.source.relay-1.snr_db": 14, "air.links.relay-2.destination.loss_db": -12}

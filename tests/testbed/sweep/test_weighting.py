@@ -27,6 +27,7 @@ def qpsk(snr):
     return erfc(np.sqrt(snr / 2)) / 2
 
 
+@pytest.mark.slow
 def test_intervals_cover_a_known_per_of_one_in_100_000_after_a_few_thousand_frames():
     snr_db, generator = 36, np.random.default_rng(1)
     snr, point = 10 ** (snr_db / 10), expand(experiment(snr_db, precision=0.4)).points[0]
@@ -56,6 +57,7 @@ def test_intervals_cover_a_known_per_of_one_in_100_000_after_a_few_thousand_fram
         assert np.mean([row[rate] for row in rows]) == pytest.approx(truth, rel=0.07)
 
 
+@pytest.mark.slow
 def test_weighted_intervals_cover_the_plain_counts_of_the_real_receiver_and_radios(tmp_path):
     curves = {"weighted": {}, "plain": {"sweep.weigh_fades": False, "sweep.max_frames": 4000, "seed": 2}}
     sweep = experiment(18, curves=curves, max_frames=600, precision=0)

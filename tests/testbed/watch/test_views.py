@@ -1,7 +1,6 @@
 """What the page is told of folders in every state."""
 
 import json
-import re
 import shutil
 import time
 from collections import Counter
@@ -14,14 +13,12 @@ import coopsdr
 from coopsdr._support.errors import InputError
 from coopsdr.testbed.replay import kept_in, open_replay, replay
 from coopsdr.testbed.results.counts import Counts
-from coopsdr.testbed.results.status import StatusFile
+from coopsdr.testbed.results.status import StatusFile, read_status
 from coopsdr.testbed.sweep.progress import Watcher
 from coopsdr.testbed.sweep.run import run_sweep
 from coopsdr.testbed.watch.server import open_view
-from coopsdr.testbed.watch.strip import Cell
-from coopsdr.testbed.watch.view import read_status
 from tests.live import wait_until
-from tests.watching import poor_run
+from tests.watching import cells, poor_run, words
 
 STORED = Path(__file__).parents[2] / "stored" / "version-1"
 
@@ -29,15 +26,6 @@ STORED = Path(__file__).parents[2] / "stored" / "version-1"
 @pytest.fixture
 def folder(tmp_path_factory, tmp_path):
     return shutil.copytree(poor_run(tmp_path_factory), tmp_path / "run")
-
-
-def words(html):
-    return " ".join(re.sub("<[^>]*>", " ", html).split())
-
-
-def cells(html):
-    found = re.findall(r'data-cell="(\d+),(\w+),(\d*),(-?\d*)"', html)
-    return [Cell(int(number), fate, *(int(text) if text else None for text in rest)) for number, fate, *rest in found]
 
 
 def rewrite_log(folder, change):

@@ -9,7 +9,9 @@ const shownParts = new Map();
 const plots = new Map(); // By name: the values wanted, those shown, and BokehJS's document once there is one.
 let first = ""; // Where the strip begins. Empty for the newest frames.
 let chosen = null; // The cell that is open.
+let cursor = null; // The number of the cell that the keyboard is on.
 let detector = "";
+let stripDetector = "";
 
 class NoAnswer extends Error {}
 
@@ -49,8 +51,11 @@ async function drawPlots() {
 }
 
 function markChosen() {
-  document.querySelector(".chosen")?.classList.remove("chosen");
-  if (chosen) document.querySelector(`[data-cell^="${chosen.number},"]`)?.classList.add("chosen");
+  for (const [name, number] of [["chosen", chosen?.number], ["cursor", cursor]]) {
+    document.querySelector(`.cells .${name}`)?.classList.remove(name);
+    byId(`cell-${number}`)?.classList.add(name);
+  }
+  if (byId(`cell-${cursor}`)) byId("cells").setAttribute("aria-activedescendant", `cell-${cursor}`);
 }
 
 function report(problem) {
@@ -60,12 +65,19 @@ function report(problem) {
 }
 
 function show(update) {
+  if (update.token && update.token !== document.body.dataset.token) return location.reload();
   report(update.problem);
   for (const [id, html] of Object.entries(update.parts)) {
     // Cells stand still under the pointer, or they could not be aimed at.
     if (shownParts.get(id) === html || byId(id).querySelector(".cells:hover")) continue;
     shownParts.set(id, html);
+    const focused = byId(id).contains(document.activeElement) && document.activeElement.id;
     byId(id).innerHTML = html;
+    if (focused) (byId(focused)?.disabled === true ? byId("cells") : byId(focused))?.focus({ preventScroll: true });
+  }
+  for (const [name, isShown] of Object.entries(update.shown ?? {})) {
+    const element = document.querySelector(`[data-plot="${name}"]`);
+    (element.closest("figure") ?? element).hidden = !isShown;
   }
   markChosen();
   for (const [name, wanted] of Object.entries(update.plots)) plotNamed(name).wanted = wanted;
@@ -96,7 +108,37 @@ async function inspect() {
   const update = await ask("frame", asked);
   if (chosen !== asked) return;
   byId("frame").classList.remove("waiting");
+  // A zoom changes the axes without our knowing, so they are set again even if this frame has the same.
+  for (const name of Object.keys(update.plots)) plotNamed(name).shown = {};
   show(update);
+}
+
+function openFrame(cell) {
+  const [number, fate, offset, sample] = cell.split(",");
+  chosen = { number, fate, offset, sample };
+  cursor = number;
+  inspect().catch(cutOff);
+}
+
+function closeFrame() {
+  if (byId("frame").contains(document.activeElement)) byId("cells").focus();
+  chosen = null;
+  byId("frame").hidden = true;
+  markChosen();
+}
+
+function onKey(event) {
+  if (event.key === "Escape" && chosen) return closeFrame();
+  if (event.target.id !== "cells" || event.altKey || event.ctrlKey || event.metaKey) return;
+  const cells = [...event.target.querySelectorAll("[data-cell]")];
+  const row = getComputedStyle(event.target).gridTemplateColumns.split(" ").length;
+  const steps = { ArrowLeft: -1, ArrowRight: 1, ArrowUp: -row, ArrowDown: row, Home: -Infinity, End: Infinity, Enter: 0, " ": 0 };
+  if (!Object.hasOwn(steps, event.key) || !cells.length) return;
+  event.preventDefault();
+  const place = Math.max(cells.indexOf(byId(`cell-${cursor}`)), 0) + steps[event.key];
+  const { cell } = cells[Math.min(Math.max(place, 0), cells.length - 1)].dataset;
+  cursor = cell.split(",")[0];
+  steps[event.key] ? markChosen() : openFrame(cell);
 }
 
 // A live strip may be replaced between the two halves of a click, so the first half counts too.
@@ -104,14 +146,11 @@ function onPress(event) {
   const { cell, first: wanted } = event.target.dataset ?? {};
   if (event.button || (event.type === "click" && event.detail)) return;
   if (cell) {
-    const [number, fate, offset, sample] = cell.split(",");
-    chosen = { number, fate, offset, sample };
-    inspect().catch(cutOff);
+    openFrame(cell);
   } else if (wanted !== undefined && !event.target.disabled) {
     first = wanted;
   } else if (event.target.id === "close") {
-    chosen = null;
-    byId("frame").hidden = true;
+    closeFrame();
   }
 }
 
@@ -124,7 +163,7 @@ async function follow() {
   let drawing = null;
   for (;;) {
     const pause = sleep(document.hidden ? 8 * EVERY_MS : EVERY_MS);
-    const update = await ask("state", { first }).catch(cutOff);
+    const update = await ask("state", { first, detector: stripDetector }).catch(cutOff);
     if (update) {
       show(update);
       drawing ??= setUpPlots().then(drawPlots).catch(cutOff).finally(() => (drawing = null));
@@ -135,7 +174,14 @@ async function follow() {
 
 document.addEventListener("pointerdown", onPress);
 document.addEventListener("click", onPress);
+document.addEventListener("keydown", onKey);
+document.addEventListener("focusin", (event) => {
+  if (event.target.id !== "cells" || byId(`cell-${cursor}`)) return;
+  cursor = event.target.querySelector("[data-cell]")?.dataset.cell.split(",")[0];
+  markChosen();
+});
 document.addEventListener("change", (event) => {
+  if (event.target.id === "strip-detector") stripDetector = event.target.value;
   if (event.target.id !== "detector") return;
   detector = event.target.value;
   inspect().catch(cutOff);
