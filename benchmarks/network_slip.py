@@ -1,9 +1,9 @@
-"""Stalls a relay while virtual Plutos are paced by the clock, and times its way back into line.
+"""Stalls a relay while virtual radios are paced by the clock, and times its way back into line.
 
 python -m benchmarks.network_slip [--ms 300] [--decoder] [--slow 1] [KEY=VALUE]...
 
 By default the relay's whole process stops. With --decoder its radio's threads go on, so nothing overflows, and on
-`air.firmware=0.32` no flag is raised at all.
+`air.firmware=0.32` no flag is raised at all. `radio.backend=virtual-soapy` tries radios with timestamps.
 
 It needs a machine that keeps up with the clock. On one that does not, --slow makes the air's clock and the stall that
 many times slower, and times are given by that clock. The links do not fade, so any frame error is the slip's doing.

@@ -55,7 +55,7 @@ def diagnose(settings: RadioSettings, soundings: Mapping[str, Sounding]) -> Iter
 
 
 def usb_load(settings: RadioSettings, nodes: list[str], antennas: int = 1) -> Iterator[Finding]:
-    """Of Plutos. All receive, and all but the destination transmit. An ip: URI does not say which controller it uses."""
+    """Of Plutos. All receive, and all but the destination transmit. An ip: URI does not tell its controller."""
     streams: Counter[str] = Counter()
     for node in (node for node in nodes if not settings.is_soapy(node)):
         uri = settings.of(node).uri or ""
