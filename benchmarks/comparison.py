@@ -54,7 +54,7 @@ def cloud(curve, title):
 
 
 def draw(rows):
-    figure = new_figure(2.55, simulated=True, width=7.6)
+    figure = new_figure(2.55, "simulated", width=7.6)
     for left, curve, title in ((0.015, ORDINARY, "An ordinary receiver"), (0.285, OURS, "coopsdr, same samples")):
         axes = figure.add_axes((left, 0.15, 0.25, 0.745))
         draw_cloud(axes, cloud(curve, title), LOOKS[curve,]["color"])

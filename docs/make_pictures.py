@@ -18,7 +18,7 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73")
 
 
 def panels(count):
-    figure = new_figure(2.3, simulated=True, width=7.6)
+    figure = new_figure(2.3, "simulated", width=7.6)
     step = 0.98 / count
     return figure, [figure.add_axes((0.085 + step * place, 0.22, step - 0.085, 0.66)) for place in range(count)]
 
@@ -115,7 +115,7 @@ def own_code():
     sweep = {"over": {"air.snr_db": [10, 14, 18, 22, 26]}, "curves": curves, "max_frames": 5000, "workers": 0}
     with tempfile.TemporaryDirectory() as folder:
         rows = coopsdr.sweep(coopsdr.load_config(None, {"sweep": sweep}), folder)
-    figure = new_figure(2.7, simulated=True, width=4.4)
+    figure = new_figure(2.7, "simulated", width=4.4)
     axes = figure.add_axes((0.15, 0.2, 0.82, 0.69))
     for name, colour in zip(curves, ("#9aa4b2", *COLOURS), strict=False):
         x, per, low, high = np.array(

@@ -82,7 +82,8 @@ class Display(Watcher):
         self._out.print(table)
 
     def results(self, sweep: Sweep) -> None:
-        self._out.print(f"{sweep.scope.capitalize()}, {'simulated' if sweep.simulated else 'on Plutos'}")
+        origin = "simulated" if sweep.simulated else f"on {sweep.experiment.radio.origin}"
+        self._out.print(f"{sweep.scope.capitalize()}, {origin}")
         rows = sweep.rows[:_MOST_ROWS]
         labels = {key: [str(row[key]) for row in rows] for key in sweep.keys}
         counts = list(map(counts_of_row, rows))

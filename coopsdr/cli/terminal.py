@@ -90,7 +90,7 @@ class Terminal:
         def say(text: str) -> None:
             self._out.print(text, soft_wrap=True)
 
-        origin = {True: " on simulated radios", False: " on Plutos", None: ""}[summary.get("simulated")]
+        origin = f" on {summary['origin']}" if summary.get("origin") else ""
         ending = ", interrupted" if summary.get("status") == "interrupted" else ""
         protocol = "" if summary.get("protocol", "decode") == "decode" else f" ({summary['protocol']})"
         say(f"{summary['scheme']}{protocol}{origin}: {summary['air_seconds']:.2f} s of air{ending}")

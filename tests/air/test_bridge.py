@@ -83,3 +83,6 @@ def test_one_process_opens_a_real_radio_and_adds_no_noise_of_its_own(tmp_path):
         assert bench.boards["air"].muted
     assert summary["frames_ok"] == 30 and np.median([frame["snr_db"] for frame in frames]) > 30
     assert uris["air"] not in (tmp_path / "destination.log").read_text() and not summary["simulated"]
+    origin = "one real radio over a cable, with the source, the relays and their fading simulated"
+    page, replayed = (tmp_path / "report.html").read_text("utf-8"), records("replay", tmp_path)[1]
+    assert summary["origin"] == replayed["origin"] == origin and origin in page and ">partly simulated<" in page

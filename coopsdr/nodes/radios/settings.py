@@ -19,6 +19,7 @@ Backend = Literal["sim", "pluto", "virtual-pluto", "soapy", "virtual-soapy"]
 GainKey = Literal["tx_gain_db", "rx_gain_db"]
 GAIN_KEYS: tuple[GainKey, GainKey] = ("tx_gain_db", "rx_gain_db")
 SOAPY_KEYS = ("channel", "rx_port", "tx_port", "clock_source", "time_source")
+REAL = "real radios"
 
 _VIRTUAL: dict[Backend, Backend] = {"pluto": "virtual-pluto", "soapy": "virtual-soapy"}
 
@@ -103,6 +104,24 @@ class RadioSettings(Settings):
     @property
     def loops_back(self) -> bool:
         return self.is_bridged and self.nodes[AIR].loopback
+
+    @property
+    def has_real(self) -> bool:
+        return self.is_real(AIR if self.is_bridged else DESTINATION)
+
+    @property
+    def origin(self) -> str:
+        """Which part of a run is real. It completes "a run on …"."""
+        if not self.is_bridged:
+            return REAL if self.has_real else "simulated radios"
+        kind = "real" if self.has_real else "virtual"
+        radios = f"one {kind} radio over a cable" if self.loops_back else f"a {kind} transmitter and a {kind} receiver"
+        return f"{radios}, with the source, the relays and their fading simulated"
+
+    def label(self, simulated: bool | None) -> str | None:
+        """The same in short, for results that are ``simulated``, are not, or are of unknown origin."""
+        real = "partly simulated" if self.is_bridged else REAL
+        return {True: "simulated", False: real, None: None}[simulated]
 
     def of(self, node: str) -> NodeRadioSettings:
         return self.nodes.get(node, _NOTHING_OWN)

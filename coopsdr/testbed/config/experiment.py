@@ -62,7 +62,7 @@ class Experiment(World):
     @property
     def simulated(self) -> bool:
         """Whether no radio is real."""
-        return not any(map(self.radio.is_real, self.radio_nodes))
+        return not self.radio.has_real
 
     @property
     def has_air(self) -> bool:

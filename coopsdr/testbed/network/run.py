@@ -200,6 +200,7 @@ class _Run:
             advice=self._advice,
             caveats=self._caveats,
             simulated=experiment.simulated,
+            origin=experiment.radio.origin,
             scheme=experiment.frame.scheme,
             detector=self._books.detector,
             tracker=self._plan.decoder(self._plan.relayed).front_end.tracker,

@@ -2,11 +2,15 @@
 
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import suppress
+
+from pydantic import ValidationError
 
 from coopsdr._support.arrays import Samples
 from coopsdr.nodes.events import Heard
 from coopsdr.nodes.listening import Kind, Listening
 from coopsdr.nodes.plan import Plan
+from coopsdr.nodes.radios.settings import RadioSettings
 from coopsdr.receiver.decoder import Decoder, Frame
 from coopsdr.receiver.warm_up import warm_up
 from coopsdr.testbed.config.experiment import Experiment
@@ -102,14 +106,16 @@ def replay(
         damaged_only=source.is_partial,
         caveats=run_caveats(experiment) if counts[first].get("ebn0_sent_db") is not None else [],
         passed_over=passed_over,
-        simulated=_was_simulated(source),
+        **_origin(source),
         **source.as_json(experiment),
     )
 
 
-def _was_simulated(source: Source) -> bool | None:
-    """None unless the recording is a run's. The config in use cannot tell, as it may be another than the run's."""
+def _origin(source: Source) -> Record:
+    """Unknown unless the recording is a run's. The config in use cannot tell, as it may be another than the run's."""
     match source.recording.extras:
-        case {"with_source": heard, "config": {"radio": {"backend": backend}}} if heard or source.is_partial:
-            return bool(backend != "pluto")
-    return None
+        case {"with_source": heard, "config": {"radio": settings}} if heard or source.is_partial:
+            with suppress(ValidationError):
+                radio = RadioSettings.model_validate(settings)
+                return {"simulated": not radio.has_real, "origin": radio.origin}
+    return {"simulated": None, "origin": None}

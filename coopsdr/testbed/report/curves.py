@@ -146,7 +146,7 @@ def draw_sweep(sweep: Sweep, rate: str, drawing: Drawing | None = None) -> Figur
     panel_height = 3.6 if roomy and columns == 1 else 2.6 if columns < 3 else 2.2
     height = rows * panel_height + 0.25 + 0.16 * -(-len(legend) // legend_columns)
 
-    figure = new_figure(height, sweep.simulated, width)
+    figure = new_figure(height, sweep.label, width)
     figure.set_layout_engine("constrained")
     grid = figure.subplots(rows, columns, squeeze=False, sharey=True).ravel()
     for index, (axes, (title, curves)) in enumerate(zip(grid, panels, strict=False)):

@@ -40,7 +40,7 @@ def draw_map(sweep: Sweep, keys: tuple[str, str], names: Names) -> Figure:
     scale = LogNorm(least, most)
     columns = min(len(panels), 2)
     lines = math.ceil(len(panels) / columns)
-    figure = new_figure(lines * (3.6 if columns == 1 else 2.2) + 0.3, sweep.simulated, PAGE_INCHES)
+    figure = new_figure(lines * (3.6 if columns == 1 else 2.2) + 0.3, sweep.label, PAGE_INCHES)
     figure.set_layout_engine("constrained")
     grid = figure.subplots(lines, columns, squeeze=False).ravel()
     for axes, rows in zip(grid, panels, strict=False):

@@ -95,7 +95,7 @@ class Page:
     kind: str
     title: str
     facts: Sequence[str]
-    simulated: bool | None
+    label: str | None
     """None for a recording of unknown origin."""
     outcome: str
     alerts: Sequence[str]

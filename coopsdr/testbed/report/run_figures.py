@@ -18,9 +18,9 @@ _MOST_SLIPS = 200
 _MOST_VECTOR_DOTS = 500
 
 
-def outcome_figure(rows: Mapping[str, Counts], simulated: bool | None) -> Figure:
+def outcome_figure(rows: Mapping[str, Counts], label: str | None) -> Figure:
     """What became of the frames that were sent, one bar for each way of receiving them."""
-    figure = new_figure(0.72 + 0.32 * len(rows), simulated)
+    figure = new_figure(0.72 + 0.32 * len(rows), label)
     axes = figure.subplots(gridspec_kw=margins(figure, 0.25 + 0.065 * min(max(map(len, rows)), 40), 0.42, 0.2, 0.28))
     colours = {"intact": RELAYED, "damaged": WRONG, "missed": INK, "slipped": "#8b94a1"}
     fates = {(fate, colour): [counts.fates()[fate] for counts in rows.values()] for fate, colour in colours.items()}
@@ -54,11 +54,11 @@ def draw_cloud(axes: Axes, cloud: Cloud, colour: str) -> None:
     axes.set_title(cloud.title)
 
 
-def constellation_figure(clouds: Sequence[tuple[Cloud, str]], simulated: bool | None) -> Figure:
+def constellation_figure(clouds: Sequence[tuple[Cloud, str]], label: str | None) -> Figure:
     """Each cloud comes with its colour."""
     columns = 4 if len(clouds) == 4 else min(len(clouds), 3)
     rows, side = -(-len(clouds) // columns), 1.45 if columns == 4 else 2.0
-    figure = new_figure(rows * (side + 0.5) + 0.6, simulated, 0.4 + columns * (side + 0.24))
+    figure = new_figure(rows * (side + 0.5) + 0.6, label, 0.4 + columns * (side + 0.24))
     grid = figure.add_gridspec(rows, columns, **margins(figure, 0.5, 0.5, 0.1, 0.6), wspace=0.15, hspace=0.5 / side)
     for index, (cloud, colour) in enumerate(clouds):
         axes = figure.add_subplot(grid[index])
@@ -76,7 +76,7 @@ def spectrum_figure(
     run: RunFolder, spectra: Sequence[tuple[str, str, Floats]], stretch: Complexes, first: int
 ) -> Figure:
     """``spectra`` come with a label and a colour. ``stretch`` is the recording from sample ``first`` on."""
-    figure = new_figure(2.6, run.simulated)
+    figure = new_figure(2.6, run.label)
     left, right = figure.subplots(1, 2, gridspec_kw=margins(figure, 0.6, 0.5, 0.75, 0.3) | {"wspace": 0.28})
     rate = run.sample_rate
     unit, hertz = ("MHz", 1e6) if rate >= 2e6 else ("kHz", 1e3)
@@ -145,7 +145,7 @@ def links_figure(run: RunFolder, series: Mapping[int, Floats]) -> Figure:
     }
     panels = {label: values for label, values in panels.items() if any(np.isfinite(v).any() for v in values.values())}
     top = 0.32 if len(series) <= 5 else 0.48
-    figure = new_figure(0.7 + top + 1.1 * len(panels), run.simulated)
+    figure = new_figure(0.7 + top + 1.1 * len(panels), run.label)
     grid = margins(figure, 0.68, 0.45, 0.12, top) | {"hspace": 0.16, "height_ratios": [0.14] + [1] * len(panels)}
     strip, *plots = figure.subplots(1 + len(panels), sharex=True, gridspec_kw=grid)
     count = sum(rows.shape[1] for rows in series.values())

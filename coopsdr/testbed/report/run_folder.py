@@ -115,6 +115,10 @@ class RunFolder:
         return self.summary is not None and self.summary.detectors is not None
 
     @property
+    def label(self) -> str | None:
+        return self.experiment.radio.label(self.simulated)
+
+    @property
     def simulated(self) -> bool | None:
         return self.summary.simulated if self.summary else self.experiment.simulated
 

@@ -1,6 +1,7 @@
 """The report of a run or a replay: the outcome first, and then what explains it."""
 
 from coopsdr._support.text import count_of
+from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.report.names import emulated
 from coopsdr.testbed.report.page import NOTHING, Page, Picture, Section, Table, Tile, cell
 from coopsdr.testbed.report.run_figures import link_series, links_figure, outcome_figure
@@ -34,7 +35,7 @@ def run_page(run: RunFolder) -> Page:
             count_of(experiment.relays, "relay"),
             experiment.frame.modulation.upper(),
             f"{facts[0]} at {experiment.radio.carrier / 1e9:g} GHz",
-            f"{experiment.radio.backend} radios",
+            experiment.radio.origin if experiment.radio.is_bridged else f"{_backends(experiment)} radios",
             *([level, f"seed {experiment.seed}"] if run.simulated else []),
             f"protocol {experiment.relay.protocol}",
         ]
@@ -48,7 +49,7 @@ def run_page(run: RunFolder) -> Page:
         kind="Replay" if run.is_replay else "Run",
         title=experiment.frame.scheme,
         facts=facts,
-        simulated=run.simulated,
+        label=run.label,
         outcome=_outcome(run, rows),
         alerts=_alerts(run),
         tiles=_tiles(summary) if summary and not summary.damaged_only else [],
@@ -59,6 +60,10 @@ def run_page(run: RunFolder) -> Page:
             Section("Slips and real time", _health(run, summary) if summary else []),
         ],
     )
+
+
+def _backends(experiment: Experiment) -> str:
+    return " and ".join(sorted({experiment.radio.backend_of(node) for node in experiment.radio_nodes})) or "sim"
 
 
 def _rows(run: RunFolder) -> dict[str, Counts]:
@@ -175,7 +180,7 @@ def _scores(run: RunFolder, rows: dict[str, Counts]) -> list[Picture | Table | s
     notes = [" ".join([*key, *key_to(cells)]), *remarks(rows)]
     if run.summary:
         notes += [*run.summary.caveats, *([tracker_remark(run.summary.tracker)] if run.summary.tracker else [])]
-    return [Picture("outcome", outcome_figure(sent, run.simulated), caption), *tables, *notes]
+    return [Picture("outcome", outcome_figure(sent, run.label), caption), *tables, *notes]
 
 
 def _links(run: RunFolder) -> list[Picture | Table | str]:

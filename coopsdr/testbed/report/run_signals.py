@@ -81,7 +81,7 @@ def _constellations(run: RunFolder, tape: Tape, relayed: _Frames, direct: _Frame
     )
     if any(cloud.points is not None and excerpts.are_decisions(cloud.symbols, cloud.points) for cloud, _ in drawn):
         caption += " A panel with no scatter shows only the decisions, however many of them are wrong."
-    return Picture("constellations", constellation_figure(drawn, run.simulated), caption)
+    return Picture("constellations", constellation_figure(drawn, run.label), caption)
 
 
 def _spectrum(run: RunFolder, tape: Tape, relayed: _Frames, direct: _Frames) -> Picture | str:

@@ -60,11 +60,11 @@ def paper_style() -> Iterator[None]:
         yield
 
 
-def new_figure(height: float, simulated: bool | None, width: float = PAGE_INCHES) -> Figure:
+def new_figure(height: float, label: str | None, width: float = PAGE_INCHES) -> Figure:
     """Sizes are in inches. A figure travels without its page, so it says itself that it is simulated."""
     figure = Figure((width, height))
-    if simulated:
-        figure.text(1 - 0.04 / width, 0.04 / height, "simulated", ha="right", size=6.5, color=SOFT)
+    if label and "simulated" in label:
+        figure.text(1 - 0.04 / width, 0.04 / height, label, ha="right", size=6.5, color=SOFT)
     return figure
 
 

@@ -40,7 +40,7 @@ def sweep_page(sweep: Sweep, drawing: Drawing | None = None) -> Page:
         kind="Sweep",
         title=drawing.title or schemes,
         facts=[schemes] * bool(drawing.title) + _facts(sweep),
-        simulated=sweep.simulated,
+        label=sweep.label,
         outcome=_outcome(sweep),
         alerts=alerts,
         tiles=[],
@@ -75,6 +75,8 @@ def _facts(sweep: Sweep) -> list[str]:
     if sweep.experiment.emulating or values_of(sweep, "emulate.fading") != ["none"]:
         facts.append(f"{emulated(listed('emulate.fading').replace('none or', 'no or'))} emulated by the transmitters")
     where = f"the whole network on {listed('radio.backend')} radios" if sweep.live else sweep.scope
+    if sweep.live and sweep.experiment.radio.is_bridged:
+        where = f"the whole network on {sweep.experiment.radio.origin}"
     return [*facts, f"seed {listed('seed')}", where]
 
 

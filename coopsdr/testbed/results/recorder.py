@@ -33,7 +33,7 @@ def kept_traffic(traffic: StoredTraffic, folder: Path) -> StoredTraffic:
 
 class Recorder:
     def __init__(self, folder: Path, experiment: Experiment, traffic: StoredTraffic, what: str) -> None:
-        description = f"{what}, on {'simulated' if experiment.simulated else 'real'} radios"
+        description = f"{what}, on {experiment.radio.origin}"
         self._folder, self._traffic, whole = folder, traffic, experiment.keep_samples == "all"
         self._writer = start_recording(folder / RECORDING, "ci16_le", description, experiment, traffic, whole)
 

@@ -51,6 +51,10 @@ class Sweep:
         return self.live or self.experiment.sweep.hops == 2 or any("direct_per" in row for row in self.rows)
 
     @property
+    def label(self) -> str | None:
+        return self.experiment.radio.label(self.simulated)
+
+    @property
     def scope(self) -> str:
         return "the whole network" if self.live else "both hops" if self.whole_network else "the relays' hop"
 

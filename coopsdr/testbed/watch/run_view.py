@@ -269,7 +269,7 @@ class RunView(View):
         ]
         state = "replay" if not self._is_run else "live" if now.live else now.status if now.ended else "stopped"
         simulated = experiment.simulated if self._is_run else now.simulated
-        return self.part("heading", state=state, simulated=simulated, facts=filter(None, facts))
+        return self.part("heading", state=state, label=radio.label(simulated), facts=filter(None, facts))
 
     def _decode_newest(self, tape: Tape) -> None:
         if not self._constellations.ready:

@@ -71,7 +71,7 @@ class SweepView(View):
         sweep = self._sweep
         facts = [sweep.scope, *(f"over {key}" for key in sweep.keys)]
         parts = {
-            "heading": self.part("heading", state=state, simulated=sweep.simulated, facts=facts),
+            "heading": self.part("heading", state=state, label=sweep.label, facts=facts),
             "verdict": self.part("verdict", finding=finding, share=share),
         }
         return Update(parts | self._curves.parts, self._curves.drawings)

@@ -85,3 +85,4 @@ def test_a_signal_to_a_node_mutes_its_radio_and_one_that_hangs_is_named(tmp_path
         summary, errors = run.end(1)
         assert "destination failed: lost the radio at" in errors and not summary["simulated"]
         assert all(board.muted for board in bench.boards.values())
+    assert records("replay", tmp_path)[1]["origin"] == "real radios"
