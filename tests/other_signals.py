@@ -1,6 +1,7 @@
 """Signals that hold no `plain` frame, and frames of several shapes to look for in them."""
 
 import numpy as np
+from scipy.signal import lfilter
 
 from coopsdr.air.propagation import add_ray
 from coopsdr.air.randomness import complex_normal
@@ -46,6 +47,18 @@ def _on_off(count, sps, generator):
     return _held(generator.integers(0, 2, count), sps * _log_uniform(generator, 0.7, 60), count) + 0j
 
 
+def _remote_control(count, sps, generator):
+    """Pulses of two widths, gaps of two widths or Manchester code, from an oscillator that is pulled as it starts."""
+    codes = [([1, 0, 0], [1, 1, 0]), ([1, 0, 0, 0], [1, 1, 1, 0]), ([1, 0], [1, 0, 0, 0]), ([0, 1], [1, 0])]
+    code, period = codes[generator.integers(4)], max(sps * _log_uniform(generator, 0.4, 30), 1)
+    word = np.concatenate([*(code[bit] for bit in generator.integers(0, 2, generator.integers(24, 200))), [0] * 12])
+    keyed = _held(np.resize(word, count), period, count)
+    edge = np.exp(-1 / (period * _log_uniform(generator, 0.02, 0.4)))
+    envelope = lfilter([1 - edge], [1, -edge], keyed)
+    pulled = np.cumsum(keyed - envelope) / period * generator.uniform(-3, 3) * generator.integers(2)
+    return envelope * np.exp(1j * pulled)
+
+
 def _tones(count, sps, generator):
     frequencies = generator.uniform(-0.7, 0.7, generator.integers(1, 5)) / sps
     return complex_normal(generator, len(frequencies)) @ np.exp(2j * np.pi * np.outer(frequencies, np.arange(count)))
@@ -63,7 +76,14 @@ def _ofdm(count, sps, generator):
     return np.hstack([symbols[:, -size // 8 :], symbols]).ravel()[:count]
 
 
-KINDS = {"FSK": _fsk, "On-off keying": _on_off, "Tones": _tones, "Hopping tones": _hopping, "OFDM": _ofdm}
+KINDS = {
+    "FSK": _fsk,
+    "On-off keying": _on_off,
+    "Tones": _tones,
+    "Hopping tones": _hopping,
+    "OFDM": _ofdm,
+    "Remote controls": _remote_control,
+}
 
 
 def other_signal(kind, count, sps, generator):

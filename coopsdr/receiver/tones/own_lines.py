@@ -25,6 +25,8 @@ _BINS, _BINS_PER_RMS, _GAIN_STEP = 256, 64, 1.02
 # Changes in the log of the ring error. The gains lie above what the own lines of `tests/drawn_frames.py` reach, and
 # the loss is about the scatter of the mean over all stretches.
 _CLEAR_GAIN, _CLEAR_GAIN_IF_UNSTEADY, _CLEAR_LOSS = 0.25, 0.8, 0.1
+# What those timings leave of clean symbols. Less than this is no sign of a better fit.
+_LEAST_ERROR = 0.003
 # A steady line's weakest amplitude over its strongest.
 _STEADY = 0.6
 # The shortest preamble that a frame may have.
@@ -129,7 +131,7 @@ class OwnLines:
         magnitudes = np.abs(symbols)
         magnitudes *= _BINS_PER_RMS / (np.sqrt(np.mean(magnitudes**2, axis=2, keepdims=True)) + 1e-20)
         errors = self._errors[np.minimum(magnitudes.astype(int), _BINS - 1)].mean(axis=2)
-        return np.log(errors.min(axis=(1, 2)) + _BINS_PER_RMS**-2.0)
+        return np.log(errors.min(axis=(1, 2)) + _LEAST_ERROR)
 
 
 def _samples_of(line: Line, places: Integers) -> Complexes:

@@ -197,3 +197,18 @@ def test_wild_values_hide_no_frame(wild):
     samples, starts = on_air(waveform, payloads, generator, 40)
     samples[20 : 20 + len(wild)] = wild
     assert_decoded(decode(decoder_of(waveform), samples), starts, payloads)
+
+
+@pytest.mark.parametrize("kind", ["On-off keying", "Remote controls"])
+def test_on_off_keying_at_the_receivers_own_frequency_is_no_bpsk(kind):
+    generator = np.random.default_rng(1)
+    signals = [KINDS[kind](20_000, 4, generator) for _ in range(12)]
+    samples = np.concatenate([signal / signal.std() + complex_normal(generator, 20_000, 0.005) for signal in signals])
+    assert decode(decoder_of(barker_frame()), samples) == []
+
+
+def test_on_off_keying_that_is_described_decodes():
+    waveform = waveform_of(scheme="plain", constellation=[0, 1], preamble_bits=BARKER * 2, payload_bits=160)
+    payloads = (generator := np.random.default_rng(1)).integers(0, 2, (3, 160), np.uint8)
+    samples, starts = on_air(waveform, payloads, generator, 40, snr_db=25)
+    assert_decoded(decode(decoder_of(waveform), samples), starts, payloads)

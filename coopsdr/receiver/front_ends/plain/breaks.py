@@ -1,5 +1,7 @@
 """Finds where a frame's symbols stop being what its start promised."""
 
+import math
+
 import numpy as np
 
 from coopsdr._support.arrays import Complexes, Floats
@@ -8,8 +10,10 @@ from coopsdr.waveform.constellation import Constellation
 _WINDOW = 24
 # Over 10,000 windows of steady noise the largest error is about 2.5 times the lowest tenth's.
 _UNEVEN = 4.0
-# Steady noise makes one symbol in a million this much worse than the lowest tenth.
-_OUTLIER = 18.0
+# Steady noise makes one pair of symbols in half a million this much worse than usual.
+_OUTLIER = 8.0
+# The end also disturbs this many symbols before it.
+_EDGE_SYMBOLS = 3
 
 
 def decision_errors(symbols: Complexes, constellation: Constellation) -> Floats:
@@ -27,6 +31,16 @@ def first_break(errors: Floats, least: float) -> int | None:
     if not (is_bad := means > max(_UNEVEN * usual, least)).any():
         return None
     first = int(is_bad.argmax())
-    # A loss of whole symbols shows as one glitch, and then only as silence at the frame's end.
-    glitches = np.flatnonzero(errors[:first] > max(_OUTLIER * usual, least))
-    return int(glitches[0] if len(glitches) else first + np.argmax(errors[first:] > 0.9 * means[first]))
+    return first + int(np.argmax(errors[first:] > 0.9 * means[first]))
+
+
+def splice(errors: Floats) -> int:
+    """Where whole symbols went missing from a frame that ends early. ``errors`` are of what lies before that end.
+
+    The splice leaves one glitch at most. Without one it may lie anywhere, and so the first symbol is given.
+    """
+    if len(errors) < _WINDOW:
+        return 0
+    pairs = np.convolve(errors[:-_EDGE_SYMBOLS], [0.5, 0.5], "valid")
+    # The median of an exponential is ln 2 of its mean.
+    return int(pairs.argmax()) if pairs.max() > _OUTLIER * np.median(errors) / math.log(2) else 0

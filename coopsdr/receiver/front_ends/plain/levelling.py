@@ -1,6 +1,7 @@
 """Takes an AGC's steps, phase steps and a settling carrier out of one antenna's samples of a frame."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,11 @@ from coopsdr.receiver.front_ends.plain.survivors import MARGIN, TIMINGS, Track, 
 from coopsdr.waveform.plain import Plain
 from coopsdr.waveform.pulse import sample_matched_filters
 
-# For a steady carrier, a wandering one, and one that rings by two radians within forty symbols.
-_AGILITIES = 0.04, 0.15, 0.4
+# While a carrier may still settle, and later. The least is for a steady one, and the most follows one that rings by
+# two radians within forty symbols.
+_AGILITIES, _SETTLING_SYMBOLS = ((0.04, 0.04), (0.15, 0.15), (0.4, 0.4), (0.4, 0.06)), 200
+# Of the angle between a constellation's turns. A larger phase step is too like one to the other side.
+_SURE_STEP = 0.15
 # The matched filter's own flaws leave this much of a symbol, whatever the noise.
 _LEAST_NOISE = 0.002
 _NEAR_SYMBOLS = 6
@@ -33,7 +37,7 @@ class Sighting(NamedTuple):
 
 class Step(NamedTuple):
     sample: int
-    radians: float
+    is_sure: bool
 
 
 class Levelling(NamedTuple):
@@ -49,6 +53,9 @@ class Leveller:
         self._filters = sample_matched_filters(waveform.pulse, self._sps, TIMINGS)
         self.lead = waveform.margin + (MARGIN + 1) * self._sps
         self.length = waveform.length + 2 * self.lead + self._sps
+        steps = waveform.preamble[1:] * waveform.preamble[:-1].conj()
+        self.telling_steps = len(steps) * (1 - abs(steps.mean()) ** 2 / (np.mean(np.abs(steps) ** 2) + 1e-30)) - 1
+        """The preamble's steps from symbol to symbol, less those that a tone would match."""
 
     def sight(self, samples: Samples, cfo: float) -> Sighting:
         """``samples`` are ``length`` long, and the frame starts within a symbol of ``lead``."""
@@ -68,33 +75,37 @@ class Leveller:
 
     def level(self, sighting: Sighting, cfo: float, mean: complex) -> Levelling:
         """The samples' ``mean`` may be DC, or the data's own."""
-        waveform, carrier = self._waveform, np.exp(-2j * np.pi * cfo * np.arange(len(sighting.tuned)))
-        tries = []
+        waveform, numbers = self._waveform, np.arange(self._waveform.symbols)
+        carrier, tries = np.exp(-2j * np.pi * cfo * np.arange(len(sighting.tuned))), []
         for dc in (0j, mean) if abs(mean) ** 2 > 0.1 * sighting.noise * sighting.power else (0j,):
             tuned = (sighting.tuned - dc * carrier) / math.sqrt(sighting.power)
             filtered = self._filtered(tuned)[sighting.timing :]
-            for agility in _AGILITIES:
-                known, points = waveform.preamble, waveform.constellation.points
-                tries.append(
-                    (follow(filtered, known, points, waveform.symbols, sighting.noise, agility), agility, dc, tuned)
-                )
-        track, agility, dc, tuned = min(tries, key=lambda each: each[0].price)
-        times = (
-            waveform.margin
-            + (MARGIN + np.arange(waveform.symbols) + track.timings + sighting.timing / TIMINGS) * self._sps
-        )
+            for early, late in _AGILITIES:
+                agilities = np.where(numbers < _SETTLING_SYMBOLS, early, late)
+                tries.append((follow(filtered, waveform, sighting.noise, agilities), dc, tuned))
+        track, dc, tuned = min(tries, key=lambda each: each[0].price)
+        times = waveform.margin + (MARGIN + numbers + track.timings + sighting.timing / TIMINGS) * self._sps
         gains, steps = np.empty(len(tuned), complex), []
-        for piece, smooth in _smoothed(track, agility):
+        for piece, smooth in _smoothed(track):
             own = _resampled(smooth, times[piece], len(tuned))
             first = self._place_step(tuned, gains, own, times, piece.start) if piece.start else 0
-            steps += [Step(first, float(np.angle(own[first] / gains[first])))] if piece.start else []
+            steps += [Step(first, self._is_sure(track, piece, own[first] / gains[first]))] if piece.start else []
             gains[first:] = own[first:]
         # The frame keeps the strength of its preamble, and the CFO that it ends with.
         turn = np.median(track.turns[len(track.turns) // 2 :]) / self._sps
-        gains *= np.exp(-1j * turn * np.arange(len(gains))) / np.median(
-            np.abs(gains[: int(times[waveform.data_start])])
-        )
-        return Levelling(dc, gains, steps)
+        strength = np.median(np.abs(gains[: int(times[waveform.data_start])]))
+        return Levelling(dc, gains * np.exp(-1j * turn * np.arange(len(gains))) / strength, steps)
+
+    def _is_sure(self, track: Track, piece: slice, change: complex) -> bool:
+        """Whether the symbols behind a step have only one reading. A run of one point could be of any other ring's."""
+        waveform = self._waveform
+        if piece.start < waveform.data_start - 1:
+            return True
+        has_rings = np.ptp(np.abs(waveform.constellation.points)) > 0.1
+        if has_rings and len(np.unique(np.abs(track.symbols[piece][1:]).round(2))) < 2:
+            return False
+        sector = 2 * math.pi / (len(waveform.constellation.turns) + 1)
+        return waveform.differential is not None or bool(abs(np.angle(change)) < _SURE_STEP * sector)
 
     def _filtered(self, tuned: Complexes) -> Complexes:
         spans = np.lib.stride_tricks.sliding_window_view(tuned, len(self._filters))[:: self._sps]
@@ -113,20 +124,20 @@ class Leveller:
         return int(choices[np.sum(np.abs(heard - decided) ** 2, axis=1).argmin()])
 
 
-def _smoothed(track: Track, agility: float) -> list[tuple[slice, Complexes]]:
+def _smoothed(track: Track) -> Iterator[tuple[slice, Complexes]]:
     """The gain between each two steps, from the symbols either side. Those that a step cuts through are left out."""
-    carrier = np.exp(1j * np.cumsum(gaussian_filter1d(track.turns, 1 / agility, mode="nearest")))
-    weights = np.abs(track.symbols) ** 2 + 1e-9
+
+    def averaged(values: Complexes | Floats, piece: slice) -> Complexes:
+        """Over about as many symbols as the loop remembered."""
+        each = [gaussian_filter1d(values[piece], 1 / agility, mode="constant") for agility in track.agilities[[0, -1]]]
+        return np.where(track.agilities[piece] == track.agilities[0], *each)
+
+    whole, weights = slice(None), np.abs(track.symbols) ** 2 + 1e-9
+    carrier = np.exp(1j * np.cumsum(averaged(track.turns, whole) / averaged(np.ones(len(weights)), whole)))
     ratios = track.outputs * (track.symbols * carrier).conj() / weights
     weights[np.concatenate([track.steps - 1, track.steps])] *= 1e-3
-    smoothed = []
-    for first, end in zip([0, *track.steps], [*track.steps, len(weights)], strict=True):
-        piece = slice(first, end)
-        sums, totals = (
-            gaussian_filter1d(each[piece], 1 / agility, mode="constant") for each in (weights * ratios, weights)
-        )
-        smoothed.append((piece, sums / totals * carrier[piece]))
-    return smoothed
+    for piece in map(slice, [0, *track.steps], [*track.steps, len(weights)]):
+        yield piece, averaged(weights * ratios, piece) / averaged(weights, piece) * carrier[piece]
 
 
 def _resampled(gains: Complexes, times: Floats, count: int) -> Complexes:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopsdr._support.arrays import Complexes, Floats, Integers, inner, kernel
+from coopsdr.waveform.plain import Plain
 
 TIMINGS = 8
 """Outputs of the matched filter per symbol."""
@@ -38,33 +39,46 @@ class Track(NamedTuple):
     """How late each symbol is, in symbols."""
     steps: Integers
     """The symbols at which the gain has stepped."""
+    agilities: Floats
     price: float
 
 
-def follow(filtered: Complexes, known: Complexes, points: Complexes, count: int, noise: float, agility: float) -> Track:
-    """Symbol m belongs at ``filtered[(MARGIN + m) · TIMINGS]``. The first of the ``count`` symbols are ``known``.
+def follow(filtered: Complexes, waveform: Plain, noise: float, agilities: Floats) -> Track:
+    """Symbol m belongs at ``filtered[(MARGIN + m) · TIMINGS]``.
 
-    ``agility`` is the share of each error that goes into the gain.
+    ``agilities`` are the share of each symbol's error that goes into the gain.
     """
+    known, points, count = waveform.preamble, waveform.constellation.points, waveform.symbols
+    sector = 2 * math.pi / (len(waveform.constellation.turns) + 1)
     ratios = filtered[MARGIN * TIMINGS :: TIMINGS][: len(known)] * known.conj()
     states = np.zeros((count + 1, _SURVIVORS, 7), complex)
     states[0, 1:, _PRICE], states[0, 0, _AGE] = _NEVER, -1
     states[0, 0, _TURN] = np.angle(np.vdot(ratios[:-1], ratios[1:]))
-    path = _search(filtered.astype(complex), known.astype(complex), points.astype(complex), states, noise, agility)
+    path = _search(
+        filtered.astype(complex), known.astype(complex), points.astype(complex), sector, states, noise, agilities
+    )
     timings = path[:, _TIMING].real
     outputs = np.interp((MARGIN + np.arange(count) + timings) * TIMINGS, np.arange(len(filtered)), filtered)
     steps = np.flatnonzero(path[1:, _AGE] == 0) + 1
-    return Track(path[:, _POINT], outputs, path[:, _TURN].real, timings, steps, float(path[-1, _PRICE].real))
+    return Track(path[:, _POINT], outputs, path[:, _TURN].real, timings, steps, agilities, float(path[-1, _PRICE].real))
 
 
 @kernel
 def _search(
-    filtered: Complexes, known: Complexes, points: Complexes, states: Complexes, noise: float, agility: float
+    filtered: Complexes,
+    known: Complexes,
+    points: Complexes,
+    sector: float,
+    states: Complexes,
+    noise: float,
+    agilities: Floats,
 ) -> Complexes:
     """Fill ``states``, which is (symbol, survivor, state), from its first row. Returns the best survivor's."""
     count, child = len(states) - 1, np.empty(7, np.complex128)
     for m in range(count):
         states[m + 1, :, _PRICE] = _NEVER
+        # The loop starts wide, to find the frequency.
+        width = max(agilities[m], 3 / (m + 8))
         for parent in range(_SURVIVORS):
             state = states[m, parent]
             if state[_PRICE].real > states[m, 0, _PRICE].real + _MOST_PRICE + _PRICE_OF_A_STEP:
@@ -75,9 +89,11 @@ def _search(
             for point in known[m : m + 1] if m < len(known) else points:
                 child[_PARENT], child[_POINT] = parent, point
                 if state[_AGE].real >= 0 or point == 0:
-                    _go_on(state, gain, heard, slope * TIMINGS, noise, agility, child)
+                    _go_on(state, gain, heard, slope * TIMINGS, noise, width, child)
                     _admit(states[m + 1], child)
-                if parent == 0 and point != 0 and heard != 0:
+                # Of steps that differ only by a turn of the constellation, the least is the likeliest.
+                is_least = m < len(known) or abs(cmath.phase(heard * (gain * point).conjugate())) <= sector / 2
+                if parent == 0 and point != 0 and heard != 0 and is_least:
                     _step(state, gain, heard, noise, child)
                     _admit(states[m + 1], child)
     path, survivor = np.empty((count, 7), np.complex128), 0
@@ -95,12 +111,13 @@ def _go_on(
     """One turn of a second-order loop, which is wider while its gain rests on few symbols."""
     point, age = child[_POINT], state[_AGE].real
     share, error, level = max(agility, 1 / (abs(age) + 2)), heard - gain * point, abs(gain) ** 2 + noise
-    spread = 1 + abs(point) ** 2 * share / (1 - share)
-    child[_GAIN] = gain + error * point.conjugate() * share / (1 - share) / spread
+    child[_GAIN] = gain + error * point.conjugate() * share / (1 - share + share * abs(point) ** 2)
     child[_TURN] = state[_TURN] + agility**2 / 2 * (error * (gain * point).conjugate()).imag / level
     timing = state[_TIMING].real - _TIMING_GAIN * (error * slope.conjugate()).real / level
     child[_TIMING] = min(max(timing, -_MOST_LATE), _MOST_LATE)
     child[_AGE] = age + 1 if age >= 0 else age
+    # An AGC that raises the gain raises the noise with it.
+    spread = max(abs(gain) ** 2 / 2, 1.0) / (1 - share)
     child[_PRICE] = state[_PRICE] + min(abs(error) ** 2 / (noise * spread), _MOST_PRICE) + math.log(spread)
 
 

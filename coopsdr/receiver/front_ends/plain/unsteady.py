@@ -8,8 +8,9 @@ import numpy as np
 from coopsdr._support.arrays import Complexes, Floats, Samples
 from coopsdr.receiver.detectors import fs_dfe
 from coopsdr.receiver.front_ends.base import Copy, Reading
-from coopsdr.receiver.front_ends.plain.breaks import decision_errors, first_break
+from coopsdr.receiver.front_ends.plain.breaks import decision_errors, first_break, splice
 from coopsdr.receiver.front_ends.plain.front_end import PlainFrontEnd
+from coopsdr.receiver.front_ends.plain.keying import is_keyed
 from coopsdr.receiver.front_ends.plain.levelling import Leveller, Sighting, Step
 from coopsdr.receiver.model.single_carrier import SingleCarrierObservation
 from coopsdr.receiver.search.marks import Mark
@@ -25,29 +26,38 @@ _NOTICEABLE, _HARMFUL, _CLEAN = 0.04, 0.15, 0.15
 _SURE_PREAMBLE = 40.0
 # Levelling absorbs a little noise, so it must cut the error by this factor.
 _BETTER = 0.8
-# Of the angle between a constellation's turns. A larger phase step is too like one to the other side.
-_SURE_STEP = 0.3
-_SPREAD_SYMBOLS = 96
+# Silence lies further than this from every point.
+_SILENT = 0.5
+# How far from a break the errors may begin to rise, and how far from a burst's end they have risen.
+_SPREAD_SYMBOLS, _EDGE_SYMBOLS = 96, 32
 
 
 class UnsteadyFrontEnd(PlainFrontEnd):
     """A frame that is not clean is levelled and estimated again. If it still breaks, it is marked."""
 
     def estimate(self, samples: Samples, mark: Mark) -> SingleCarrierObservation | None:
-        observation = super().estimate(samples, mark)
-        errors = self._errors(observation)
-        if _worst(errors) < _NOTICEABLE or self.tracker == "none":
+        start = mark.position - self.training_length // 2
+        if self.waveform.relays == 1 and is_keyed(samples[..., start : start + self.waveform.length], self.waveform):
+            return None
+        errors = self._errors(observation := super().estimate(samples, mark))
+        if self.tracker == "none" or (_worst(errors) < _NOTICEABLE and errors[-1] < _SILENT):
             return observation
-        steps: list[Step] = []
+        first = max(start - self._leveller.lead, 0)
+        place, steps = slice(first, first + self._leveller.length), []
+        heard = np.atleast_2d(samples)[:, place]
+        if not np.array_equal(tame := [without_wild(row, self.waveform.length) for row in heard], heard):
+            samples = samples.copy()
+            np.atleast_2d(samples)[:, place] = tame
+            errors = self._errors(observation := super().estimate(samples, mark))
         if self.settings.refits and self.waveform.relays == 1:
-            levelled, steps = self._levelled(samples, mark, errors)
+            levelled, steps = self._levelled(samples, place, mark.cfo, errors)
             other = None if levelled is None else super().estimate(levelled, mark)
             if _worst(others := self._errors(other)) < (_BETTER * _worst(errors) if observation else _CLEAN):
                 observation, errors = other, others
         if observation:
-            observation.broke_at = self._break(
-                errors, [step._replace(sample=step.sample - observation.start) for step in steps]
-            )
+            start = observation.start
+            steps = [step._replace(sample=step.sample - start) for step in steps]
+            observation.broke_at = self._break(samples[..., start : start + self.waveform.length], errors, steps)
         return observation
 
     def refit(
@@ -75,27 +85,25 @@ class UnsteadyFrontEnd(PlainFrontEnd):
     def _errors(self, observation: SingleCarrierObservation | None) -> Floats:
         if observation is None:
             return np.full(1, math.inf)
-        tracked = observation.tracked
-        return decision_errors(tracked.means if tracked else fs_dfe.detect(observation), self.waveform.constellation)
+        return decision_errors(_symbols(observation), self.waveform.constellation)
 
-    def _levelled(self, samples: Samples, mark: Mark, errors: Floats) -> tuple[Samples | None, list[Step]]:
+    def _levelled(
+        self, samples: Samples, place: slice, cfo: float, errors: Floats
+    ) -> tuple[Samples | None, list[Step]]:
         """A copy of ``samples``, unless nothing suggests that it would differ, and the steps that were taken out."""
-        first = mark.position - self.training_length // 2 - self._leveller.lead
-        place, changed, steps = slice(first, first + self._leveller.length), {}, []
-        for antenna, heard in enumerate(np.atleast_2d(samples)[:, place] if first >= 0 else ()):
-            if (tame := without_wild(heard, self.waveform.length)) is not heard:
-                changed[antenna] = tame
-            sighting = self._leveller.sight(tame, mark.cfo)
+        changed, steps = {}, []
+        for antenna, heard in enumerate(np.atleast_2d(samples)[:, place]):
+            sighting = self._leveller.sight(heard, cfo)
             if not self._is_unsteady(sighting, errors):
                 continue
-            frame = tame[self._leveller.lead :][: self.waveform.length]
+            frame = heard[self._leveller.lead :][: self.waveform.length]
             if np.isinf(errors[0]) and self._stops_early(frame):
                 # Zeros are where the recording has ended.
                 self.passed_over.update([SHORTER] if frame[-self.sps :].any() else [])
                 return None, []
-            dc, gains, own = self._leveller.level(sighting, mark.cfo, complex(frame.mean(dtype=complex)))
-            changed[antenna] = np.where(tame == 0, 0, (tame - dc) / gains)
-            steps += [step._replace(sample=first + step.sample) for step in own]
+            dc, gains, own = self._leveller.level(sighting, cfo, complex(frame.mean(dtype=complex)))
+            changed[antenna] = np.where(heard == 0, 0, (heard - dc) / gains)
+            steps += [step._replace(sample=place.start + step.sample) for step in own]
         if not changed:
             return None, []
         levelled = samples.copy()
@@ -103,31 +111,44 @@ class UnsteadyFrontEnd(PlainFrontEnd):
             np.atleast_2d(levelled)[antenna, place] = row
         return levelled, sorted(steps)
 
-    def _break(self, errors: Floats, steps: list[Step]) -> int | None:
-        """Where the errors rise, or where the phase has stepped by so much that it may have gone the other way."""
-        waveform, places = self.waveform, []
-        if (symbol := first_break(errors, _HARMFUL)) is not None:
+    def _break(self, frame: Samples, errors: Floats, steps: list[Step]) -> int | None:
+        """Where the errors rise or a step is in doubt, in samples of the ``frame`` as it was heard."""
+        data_start, usual = self.waveform.data_start, np.median(errors)
+        places = [step.sample for step in steps if not step.is_sure and usual < _CLEAN]
+        rise = first_break(errors, _HARMFUL)
+        if rise is None and errors[-1] > max(_SILENT, 20 * usual):
+            rise = len(errors) - 1
+        if rise is not None:
             # A fit over the whole frame spreads a break both ways, and a step does not.
-            rise = (waveform.data_start + symbol) * self.sps
-            places.append(
-                next((step.sample for step in steps if abs(step.sample - rise) < _SPREAD_SYMBOLS * self.sps), rise)
-            )
-        if not waveform.differential and np.median(errors) < _CLEAN:
-            sure = _SURE_STEP * 2 * math.pi / (len(waveform.constellation.turns) + 1)
-            in_data = [step for step in steps if step.sample > self.training_length - 2 * self.sps]
-            places += [step.sample for step in in_data if abs(step.radians) > sure]
+            near = [step.sample for step in steps if abs(step.sample / self.sps - data_start - rise) < _SPREAD_SYMBOLS]
+            places.append(near[0] if near else (data_start + rise) * self.sps)
+            if abs(places[-1] / self.sps - data_start - (end := self._data_heard(frame))) < _EDGE_SYMBOLS and end < len(
+                errors
+            ):
+                places.append((data_start + splice(errors[: min(rise, end)])) * self.sps)
         return min(places, default=None)
+
+    def _data_heard(self, frame: Samples) -> int:
+        """How many data symbols come before the power falls for good below that of the weakest point."""
+        powers = np.sum(np.abs(np.atleast_2d(frame)) ** 2, axis=0).reshape(-1, self.sps).mean(axis=1)
+        data_start = self.waveform.data_start
+        silence = 0.5 * np.abs(self.waveform.constellation.points).min() ** 2 * powers[:data_start].mean()
+        return int(np.argmax(np.cumsum(np.minimum(powers[data_start:], 2 * silence) - silence))) + 1
 
     def _is_unsteady(self, sighting: Sighting, errors: Floats) -> bool:
         """Whether the data is far worse in one place than in another, or than the preamble's noise would make it."""
         if np.isinf(errors[0]):
-            return -(self.waveform.data_start - 2) * math.log1p(-min(sighting.share, 0.99)) > _SURE_PREAMBLE
+            return -self._leveller.telling_steps * math.log1p(-min(sighting.share, 0.99)) > _SURE_PREAMBLE
         expected = 4 * sighting.noise / self.waveform.constellation.least_distance**2
         is_uneven = _worst(errors) > max(4 * expected, _NOTICEABLE) or first_break(errors, _NOTICEABLE) is not None
         return is_uneven and sighting.share > 0.5
 
     def _stops_early(self, frame: Samples) -> bool:
-        return bool(np.var(frame[-(len(frame) // 6) :]) < 0.1 * np.var(frame[: self.training_length]))
+        return bool(np.mean(np.abs(frame[-(len(frame) // 6) :]) ** 2) < 0.1 * np.var(frame[: self.training_length]))
+
+
+def _symbols(observation: SingleCarrierObservation) -> Complexes:
+    return tracked.means if (tracked := observation.tracked) else fs_dfe.detect(observation)
 
 
 def _worst(errors: Floats) -> float:

@@ -38,6 +38,7 @@ class PreambleSearch:
         # The end of a long preamble is where a sync word usually is.
         self._symbols = waveform.preamble[-_MOST_SYMBOLS:]
         self._skipped = (len(waveform.preamble) - len(self._symbols)) * sps
+        self._whole = waveform.shape(waveform.preamble)[waveform.margin :][: len(waveform.preamble) * sps]
         self._threshold = 1 - _FALSE_MATCH ** (1 / (len(self._symbols) - 1))
         self._least_share = min(self._threshold, 0.6 / separator.most_copies) if separator else self._threshold
         self._cfo_reach = (0.5 if separator else 0.3) / sps
@@ -60,6 +61,9 @@ class PreambleSearch:
         starts, cfos, shares = map(np.concatenate, zip(*matches, strict=True))
         near = (np.abs((cfos[:, None] - centres + 0.5) % 1 - 0.5) <= self._cfo_reach).any(axis=1)
         starts, cfos, shares = starts[near], cfos[near], shares[near]
+        if self._skipped and not self._separator:
+            best = self._best_by_whole_preamble(steady, starts, cfos)
+            starts, cfos, shares = starts[best], cfos[best], shares[best]
         scores = shares + _EDGE_BONUS * count_edges(steady[0], starts, shares, _TIE, length, self._sps)
         distances, leads = starts - starts[:, None], scores - scores[:, None]
         in_preamble = np.abs(distances) < len(self._symbols) * self._sps
@@ -67,6 +71,20 @@ class PreambleSearch:
         beaten = ((in_preamble & (leads > 0)) | (later & (leads > _TIE))).any(axis=1)
         kept = ~beaten & (begin <= first + starts) & (first + starts < end)
         return sorted(zip((first + starts[kept]).tolist(), cfos[kept].tolist(), strict=True))
+
+    def _best_by_whole_preamble(self, versions: list[Samples], starts: Integers, cfos: Floats) -> Integers:
+        """The matches that no overlapping one beats. A long preamble's end may also match a period earlier, or, if it
+        is a chirp, a few symbols earlier at another CFO.
+        """
+        rivals = np.abs(starts - starts[:, None]) < self._waveform.data_start * self._sps
+        shares, numbers = np.zeros(len(starts)), np.arange(len(self._whole))
+        for index in np.flatnonzero(rivals.sum(axis=1) > 1):
+            heard = np.array([version[starts[index] :][: len(numbers)] for version in versions])
+            products = heard * (self._whole * np.exp(2j * np.pi * cfos[index] * numbers)).conj()
+            # The CFO is known only well enough for stretches as long as the one that was matched.
+            sums = np.add.reduceat(products, numbers[:: len(self._symbols) * self._sps], axis=1)
+            shares[index] = np.max(np.abs(sums).sum(axis=1) / (np.linalg.norm(heard, axis=1) + 1e-30))
+        return np.flatnonzero(~(rivals & (shares > shares[:, None])).any(axis=1))
 
     def _bands(self, centres: Floats) -> Floats:
         """Few frequencies, such that each of ``centres`` lies near one. Copies lie either side of their centre."""

@@ -1,0 +1,17 @@
+"""Frames of any pulse, constellation, preamble and payload decode from a clean signal."""
+
+import numpy as np
+import pytest
+
+from tests.drawn_frames import draw
+from tests.hop import decode, decoder_of
+
+
+@pytest.mark.parametrize("cancel_tones", [True, False])
+@pytest.mark.parametrize("first", [0, *(pytest.param(first, marks=pytest.mark.slow) for first in range(20, 300, 20))])
+def test_no_bit_of_a_clean_signal_is_wrong(first, cancel_tones):
+    for seed in range(first, first + 20):
+        drawn = draw(seed)
+        frames = decode(decoder_of(drawn.waveform, cancel_tones=cancel_tones), drawn.samples)
+        np.testing.assert_array_equal([frame.bits for frame in frames], drawn.payloads, f"{seed}: {drawn.frame}")
+        assert all(frame.contents.broke_at is None for frame in frames), seed
