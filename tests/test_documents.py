@@ -7,11 +7,11 @@ import pytest
 import coopsdr
 from tests.documents import ROOT, examples, finished_run
 
-# The script in lab.md needs radios. air/virtual_pluto/test_clients.py runs it.
+# The script in lab/virtual.md needs radios. air/virtual_pluto/test_clients.py runs it.
 PAGES = [
     page
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-    if examples(page) and page.name != "lab.md"
+    if examples(page) and page.name != "virtual.md"
 ]
 
 

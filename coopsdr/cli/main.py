@@ -28,7 +28,7 @@ def _show_version(wanted: bool) -> None:
 def _options(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
-    """A testbed for cooperative relaying on ADALM-Plutos or simulated radios. Start with `coopsdr run`."""
+    """A testbed for cooperative relaying on Plutos, USRPs, other SDRs or simulated radios. Start with `coopsdr run`."""
 
 
 def main() -> None:

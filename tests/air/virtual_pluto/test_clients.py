@@ -126,7 +126,7 @@ def test_the_transmit_core_makes_its_own_tones():
 
 
 def test_the_script_in_the_lab_manual_hears_its_tone():
-    (script,) = examples(ROOT / "docs" / "lab.md")
+    (script,) = examples(ROOT / "docs" / "lab" / "virtual.md")
     with plutos(FLAWLESS | CRYSTALS) as (_, settings):
         uris = [settings.nodes[node].uri for node in ("source", "relay-1")]
         done = subprocess.run([sys.executable, "-c", script, *uris], capture_output=True, text=True, timeout=300)
