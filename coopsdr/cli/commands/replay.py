@@ -34,6 +34,9 @@ def command(
     skip_bytes: Annotated[
         int | None, Option(metavar="N", help="Read raw samples, after an unknown header of this size.")
     ] = None,
+    sent: Annotated[
+        Path | None, Option(metavar="FILE", help="The payloads that were sent, as bits, hex or bytes, for BER and PER.")
+    ] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Keep the frames, the summary and a report here.")] = None,
     save_arrays: Annotated[
         bool, Option("--arrays", help="With --out, also save symbols, LLRs and links as .npz and .mat.")
@@ -47,6 +50,7 @@ def command(
     from coopsdr.testbed.config.plugins import load_plugins
     from coopsdr.testbed.replay import Flags, kept_in, prepare, replay
     from coopsdr.testbed.replay.arrays import Arrays
+    from coopsdr.testbed.replay.sent import read_sent, scored
 
     if save_arrays and out is None:
         raise InputError("--arrays: name a folder for them with --out DIR")
@@ -64,18 +68,20 @@ def command(
             notice=terminal.notice,
             progress=lambda done, total: terminal.progress(done, total, []),
             arrays=arrays,
-            attempts=out is not None,
+            attempts=out is not None and sent is None,
         )
+        if sent:
+            records = scored(records, read_sent(sent, experiment), terminal.notice)
         with closing(kept_in(out, experiment, records) if out else records) as results:
             for record in results:
                 if record["type"] != "summary":
                     terminal.frame(record)
-                    unchecked = record["crc_ok"] is None
+                    unchecked = record.get("crc_ok") is None
     if arrays and out:
         arrays.save(out)
     terminal.summary(record, out)
     if record["frames_found"] and record["frames_sent"] is None and not (as_json or out):
-        remark = "These frames have no CRC, so none counts as ok. " if unchecked else ""
+        remark = "These frames have no CRC, so none counts as ok unless --sent gives their bits. " if unchecked else ""
         terminal.notice(f"{remark}--json prints each frame's payload and links, and --out DIR writes a report.")
     if out:
         terminal.report(out)

@@ -18,6 +18,7 @@ from coopsdr.testbed.replay.arrays import Arrays
 from coopsdr.testbed.replay.diagnosis import diagnose
 from coopsdr.testbed.replay.kept import Spacing
 from coopsdr.testbed.replay.panel import Panel
+from coopsdr.testbed.replay.remarks import Remarks
 from coopsdr.testbed.replay.score import Score
 from coopsdr.testbed.replay.source import Notice, Source
 from coopsdr.testbed.results.caveats import run_caveats
@@ -51,6 +52,7 @@ def replay(
         decoders["direct"], waveforms["direct"] = plan.decoder(plan.direct), plan.direct
         waveforms |= {"combined": plan.relayed} if experiment.receiver.combine else {}
     score, spacing = Score(source, experiment, waveforms, list(panel.members)), Spacing(source, panel.front_end.chunk)
+    remarks = Remarks(plan.relayed)
     if not plan.relayed.receive_only:
         warm_up(panel)  # Or the time per frame would include compiling.
 
@@ -60,6 +62,8 @@ def replay(
         return heard.model_copy(update={"start_sample": heard.start_sample - shift}) if shift else heard
 
     def keep(frame: Frame, heard: Heard) -> None:
+        if heard.kind == "frame" and heard.detector == next(iter(panel.members)):
+            remarks.heard(as_recorded(heard))
         if arrays and heard.kind == "frame":
             unspaced = frame._replace(start=frame.start - spacing.shift(frame.start))
             arrays.add(unspaced, as_recorded(heard), tuning.rate, tuning.step)
@@ -87,11 +91,11 @@ def replay(
 
     for name, reason in panel.refusals.items():
         notice(f"{name} is left out: {reason}")
-    if passed_over := dict(panel.front_end.passed_over):
-        kinds = " and ".join(f"{count:,} {kind} frame{'s' * (count > 1)}" for kind, count in passed_over.items())
-        notice(f"passed over {kinds}, of a kind that {experiment.frame.scheme} does not decode")
+    passed_over = dict(panel.front_end.passed_over)
     counts = {name: score.as_json("frame", name) for name in panel.members}
     first = next(iter(counts))
+    for remark in remarks.said(passed_over, counts[first]["frames_sent"] is not None):
+        notice(remark)
     if not source.is_partial and score.all_failed:
         notice(diagnose(source, experiment, score.found("frame", first), bool(passed_over)))
     yield summary_record(

@@ -3,22 +3,27 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
 from coopsdr._support.arrays import Samples
 from coopsdr._support.errors import InputError
 from coopsdr._support.units import format_hertz
-from coopsdr.receiver.decoder import decibels
+from coopsdr.receiver.decoder import Frame, decibels
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.replay.probing import USUAL_CHANNELS, first_frames, gives_frames, is_clean
 from coopsdr.testbed.replay.source import Flags, Source, open_replay
+from coopsdr.waveform.plain import PlainSettings
+from coopsdr.waveform.plain.crc import Crc
 
 _USUAL_TYPES = ("cf32", "ci16", "ci8", "cu8", "cf64", "ci32", "ci16_be", "cf32_be")
 
 # Unclipped signals reach their peak about once. A sine wave is within 0.1 % of it 3 % of the time.
 _CLIPPED_SHARE = 0.002
 _NEAR_PEAK = 0.999
+# Of the hundred or so CRCs that are tried, one fits this many bits by chance once in 500 times.
+_CONVINCING_CRC_BITS = 16
 
 
 @dataclass
@@ -89,12 +94,31 @@ def diagnose(source: Source, experiment: Experiment, found: int, other_kinds: bo
 
 def _clean_but_unchecked(source: Source, experiment: Experiment) -> str | None:
     """Someone else's frames may fail their check with every bit right."""
-    if experiment.frame.scheme != "wifi":
+    if experiment.frame.scheme not in ("wifi", "plain"):
         return None
     frames = list(first_frames(source.samples(experiment), experiment))
-    if 2 * sum(map(is_clean, frames)) <= len(frames):
+    if 2 * len(clean := list(filter(is_clean, frames))) <= len(frames):
         return None
-    return "the frames are clean, so the sender probably adds no FCS, as signal generators do. The payloads are whole"
+    if not isinstance(experiment.frame, PlainSettings):
+        return (
+            "the frames are clean, so the sender probably adds no FCS, as signal generators do. The payloads are whole"
+        )
+    return (
+        _other_crc(clean, experiment.frame.crc_bits)
+        or _cure(source, experiment)
+        or "the frames are clean, so their CRC is not as described. Check frame.crc and frame.payload_bits"
+    )
+
+
+def _other_crc(frames: list[Frame], bits: int) -> str | None:
+    """One of the same width that fits all of ``frames``, if they are too many for that to be chance."""
+    bodies = {(frame.contents.header or b"", np.packbits(frame.bits).tobytes()) for frame in frames}
+    rivals = [crc for crc in Crc.every() if crc.bits == bits]
+    for crc, covers in product(rivals, (False, True)) if bits * len(bodies) >= _CONVINCING_CRC_BITS else ():
+        if all(crc.of(header * covers + body[: -bits // 8]) == body[-bits // 8 :] for header, body in bodies):
+            keys = [f"crc={crc.name}", f"crc_byte_order={crc.byte_order}", f"crc_covers_header={str(covers).lower()}"]
+            return "another CRC fits: frames pass with " + " ".join(f"--set frame.{key}" for key in keys)
+    return None
 
 
 def _cure(source: Source, experiment: Experiment) -> str | None:
@@ -102,6 +126,11 @@ def _cure(source: Source, experiment: Experiment) -> str | None:
     swapped = replace(source, flags=replace(source.flags, swap_iq=not source.flags.swap_iq))
     if gives_frames(swapped.samples(experiment), experiment):
         return f"I and Q are swapped: frames decode {'without' if source.flags.swap_iq else 'with'} --swap-iq"
+    frame = experiment.frame
+    for coding in ("none", "binary", "gray") if isinstance(frame, PlainSettings) and frame.fec == "none" else ():
+        recoded = experiment.model_copy(update={"frame": frame.model_copy(update={"differential": coding})})
+        if recoded != experiment and gives_frames(source.samples(recoded), recoded):
+            return f"the bits are mapped otherwise: frames decode with --set frame.differential={coding}"
     for flags, advice in _other_readings(source):
         try:
             other = open_replay(source.path, replace(flags, ignore_hash=True), lambda _: None)

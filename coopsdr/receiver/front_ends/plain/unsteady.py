@@ -1,6 +1,7 @@
 """The `plain` front end for what radios do inside a frame: steps, a settling carrier, glitches and lost samples."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -36,28 +37,30 @@ class UnsteadyFrontEnd(PlainFrontEnd):
     """A frame that is not clean is levelled and estimated again. If it still breaks, it is marked."""
 
     def estimate(self, samples: Samples, mark: Mark) -> SingleCarrierObservation | None:
-        start = mark.position - self.training_length // 2
-        if self.waveform.relays == 1 and is_keyed(samples[..., start : start + self.waveform.length], self.waveform):
+        start, length = mark.position - self.training_length // 2, self.waveform.length
+        if self.waveform.relays == 1 and is_keyed(samples[..., start : start + length], self.waveform):
             return None
         errors = self._errors(observation := super().estimate(samples, mark))
         if self.tracker == "none" or (_worst(errors) < _NOTICEABLE and errors[-1] < _SILENT):
             return observation
         first = max(start - self._leveller.lead, 0)
-        place, steps = slice(first, first + self._leveller.length), []
+        place = slice(first, first + self._leveller.length)
         heard = np.atleast_2d(samples)[:, place]
-        if not np.array_equal(tame := [without_wild(row, self.waveform.length) for row in heard], heard):
-            samples = samples.copy()
-            np.atleast_2d(samples)[:, place] = tame
+        if not np.array_equal(tame := [without_wild(row, length) for row in heard], heard):
+            samples = _replaced(samples, place, dict(enumerate(tame)))
             errors = self._errors(observation := super().estimate(samples, mark))
-        if self.settings.refits and self.waveform.relays == 1:
-            levelled, steps = self._levelled(samples, place, mark.cfo, errors)
-            other = None if levelled is None else super().estimate(levelled, mark)
+        levelled, steps = self._levelled(tame, mark.cfo, errors) if self.settings.refits else ({}, [])
+        if levelled:
+            other = super().estimate(_replaced(samples, place, levelled), mark)
             if _worst(others := self._errors(other)) < (_BETTER * _worst(errors) if observation else _CLEAN):
                 observation, errors = other, others
+            if _worst(errors) > _HARMFUL and self._stops_early(frame := samples[..., start : start + length]):
+                # Zeros are where the recording has ended.
+                self.passed_over.update([SHORTER] if frame[..., -self.sps :].any() else [])
+                return None
         if observation:
-            start = observation.start
-            steps = [step._replace(sample=step.sample - start) for step in steps]
-            observation.broke_at = self._break(samples[..., start : start + self.waveform.length], errors, steps)
+            steps = [step._replace(sample=first + step.sample - observation.start) for step in steps]
+            observation.broke_at = self._break(samples[..., observation.start :][..., :length], errors, steps)
         return observation
 
     def refit(
@@ -87,28 +90,15 @@ class UnsteadyFrontEnd(PlainFrontEnd):
             return np.full(1, math.inf)
         return decision_errors(_symbols(observation), self.waveform.constellation)
 
-    def _levelled(
-        self, samples: Samples, place: slice, cfo: float, errors: Floats
-    ) -> tuple[Samples | None, list[Step]]:
-        """A copy of ``samples``, unless nothing suggests that it would differ, and the steps that were taken out."""
-        changed, steps = {}, []
-        for antenna, heard in enumerate(np.atleast_2d(samples)[:, place]):
-            sighting = self._leveller.sight(heard, cfo)
-            if not self._is_unsteady(sighting, errors):
-                continue
-            frame = heard[self._leveller.lead :][: self.waveform.length]
-            if np.isinf(errors[0]) and self._stops_early(frame):
-                # Zeros are where the recording has ended.
-                self.passed_over.update([SHORTER] if frame[-self.sps :].any() else [])
-                return None, []
-            dc, gains, own = self._leveller.level(sighting, cfo, complex(frame.mean(dtype=complex)))
-            changed[antenna] = np.where(heard == 0, 0, (heard - dc) / gains)
-            steps += [step._replace(sample=place.start + step.sample) for step in own]
-        if not changed:
-            return None, []
-        levelled = samples.copy()
-        for antenna, row in changed.items():
-            np.atleast_2d(levelled)[antenna, place] = row
+    def _levelled(self, antennas: list[Samples], cfo: float, errors: Floats) -> tuple[dict[int, Complexes], list[Step]]:
+        """The samples of those antennas that seem unsteady, and the steps that were taken out of them."""
+        levelled, steps = {}, []
+        for antenna, heard in enumerate(antennas if self.waveform.relays == 1 else ()):
+            if self._is_unsteady(sighting := self._leveller.sight(heard, cfo), errors):
+                mean = complex(heard[self._leveller.lead :][: self.waveform.length].mean(dtype=complex))
+                dc, gains, own = self._leveller.level(sighting, cfo, mean)
+                levelled[antenna] = np.where(heard == 0, 0, (heard - dc) / gains)
+                steps += own
         return levelled, sorted(steps)
 
     def _break(self, frame: Samples, errors: Floats, steps: list[Step]) -> int | None:
@@ -144,7 +134,15 @@ class UnsteadyFrontEnd(PlainFrontEnd):
         return is_uneven and sighting.share > 0.5
 
     def _stops_early(self, frame: Samples) -> bool:
-        return bool(np.mean(np.abs(frame[-(len(frame) // 6) :]) ** 2) < 0.1 * np.var(frame[: self.training_length]))
+        tail = frame[..., -(frame.shape[-1] // 6) :]
+        return bool(np.mean(np.abs(tail) ** 2) < 0.1 * np.var(frame[..., : self.training_length], axis=-1).mean())
+
+
+def _replaced(samples: Samples, place: slice, rows: Mapping[int, Complexes]) -> Samples:
+    copy = samples.copy()
+    for antenna, row in rows.items():
+        np.atleast_2d(copy)[antenna, place] = row
+    return copy
 
 
 def _symbols(observation: SingleCarrierObservation) -> Complexes:

@@ -1,0 +1,136 @@
+"""Someone else's frames: error rates from the bits that were sent, and what `replay` remarks on."""
+
+import binascii
+import json
+
+import numpy as np
+import pytest
+
+from coopsdr._support.errors import InputError
+from coopsdr.testbed.config import build_experiment
+from coopsdr.testbed.replay.sent import read_sent, scored
+from tests.cli import coopsdr
+from tests.saving import npy
+from tests.scripts import LEAD, QPSK, bits_of, described, mapped, sent, values_of
+
+SYNC = bytes.fromhex("acdda4e2f28c20fc")
+PAYLOADS = [np.random.default_rng(seed).bytes(50) for seed in range(6)]
+
+
+def text_of(data):
+    return "".join(map(str, bits_of(data)))
+
+
+FRAME = described(QPSK, preamble_bits=text_of(SYNC), payload_bytes=50)
+
+
+def saved(folder, samples, **frame):
+    samples.tofile(folder / "rx.cf32")
+    (folder / "theirs.yaml").write_text(json.dumps({"radio": {"sample_rate": 1e6}, "frame": FRAME | frame}))
+    return folder / "rx.cf32", folder / "theirs.yaml"
+
+
+def on_air(payloads):
+    return sent([mapped(SYNC + payload, QPSK) if payload else np.zeros(232) for payload in payloads])
+
+
+FILES = {
+    "lines.hex": "\n".join(payload.hex() for payload in PAYLOADS).encode(),
+    "c-array.txt": ", ".join(f"0x{byte:02X}" for byte in b"".join(PAYLOADS)).encode("utf-16"),
+    "lines.txt": "\r\n".join(map(text_of, PAYLOADS)).encode(),
+    "column.csv": "\n".join(text_of(b"".join(PAYLOADS))).encode(),
+    "with-preambles.bits": "".join(text_of(SYNC + payload) for payload in PAYLOADS).encode(),
+    "bytes.bin": b"".join(PAYLOADS),
+    "a-byte-for-each-bit.dat": bits_of(b"".join(PAYLOADS)).tobytes(),
+    "bits.npy": npy(np.array(list(map(bits_of, PAYLOADS)), int)),
+    "bytes.npy": npy(np.frombuffer(b"".join(PAYLOADS), np.uint8)),
+}
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_the_bits_that_were_sent_are_read_as_scripts_save_them(tmp_path, name):
+    (tmp_path / name).write_bytes(FILES[name])
+    payloads = read_sent(tmp_path / name, build_experiment({"frame": FRAME}))
+    np.testing.assert_array_equal(payloads, list(map(bits_of, PAYLOADS)))
+
+
+@pytest.mark.parametrize(
+    ("name", "data", "message"),
+    [
+        ("a.txt", b"0101", "4 bits, which is no whole number of payloads of 400"),
+        ("a.hex", b"abc", "pairs of hex digits"),
+        ("a.bin", b"", "holds no bits"),
+        ("a.npy", npy(np.array([0.5, -1])), "bits or bytes"),
+        ("a.npy", b"text", "--sent"),
+        ("missing", None, "No such file"),
+    ],
+)
+def test_bits_that_cannot_be_the_payloads_are_refused(tmp_path, name, data, message):
+    if data is not None:
+        (tmp_path / name).write_bytes(data)
+    with pytest.raises(InputError, match=message):
+        read_sent(tmp_path / name, build_experiment({"frame": FRAME}))
+
+
+def flipped(payload, count):
+    return (int.from_bytes(payload) ^ (2**count - 1)).to_bytes(len(payload))
+
+
+@pytest.mark.parametrize(
+    ("heard", "counts"),
+    [
+        (PAYLOADS, (6, 0, 0, 0)),
+        ([None, PAYLOADS[1], flipped(PAYLOADS[2], 3), None, PAYLOADS[4], None], (6, 4, 3, 3)),
+        (PAYLOADS[2:5], (3, 0, 0, 0)),
+        ([*PAYLOADS[4:], None, PAYLOADS[1], flipped(PAYLOADS[2], 200)], (5, 2, 1, 200)),
+    ],
+    ids=["all", "some lost", "a part", "in a loop"],
+)
+def test_frames_are_matched_to_their_payloads_and_the_missed_ones_counted(tmp_path, replayed, heard, counts):
+    result = replayed(*saved(tmp_path, on_air(heard)))
+    *_, summary = scored([*result.frames, result.summary], list(map(bits_of, PAYLOADS)), pytest.fail)
+    assert tuple(summary[key] for key in ("frames_sent", "frame_errors", "frames_missed", "bit_errors")) == counts
+    assert summary["ber"] == counts[3] / (400 * len(result.frames)) and summary["per"] == counts[1] / counts[0]
+
+
+@pytest.mark.slow
+def test_the_command_prints_ber_and_per_and_reports_them(tmp_path):
+    path, config = saved(tmp_path, on_air([PAYLOADS[0], flipped(PAYLOADS[0], 4)]))
+    (tmp_path / "sent.bin").write_bytes(PAYLOADS[0])
+    done = coopsdr("replay", path, "--config", config, "--sent", tmp_path / "sent.bin", "--out", tmp_path / "out")
+    assert "BER" in done.stdout and "PER" in done.stdout and "same payload" in done.stderr
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    assert (summary["per"], summary["ber"]) == (0.5, 0.005) and (tmp_path / "out" / "report.html").exists()
+
+
+def test_a_frame_that_broke_is_marked_in_the_recordings_own_samples(tmp_path, replayed):
+    samples = np.delete(on_air(PAYLOADS[:1]), slice(LEAD + 500, LEAD + 510))
+    doubled = np.fft.ifft(np.insert(np.fft.fft(samples), len(samples) // 2, 0 * samples)).astype(np.complex64)
+    result = replayed(*saved(tmp_path, doubled), sample_rate=2e6)
+    assert (at := result.frames[0]["broke_at_sample"]) == pytest.approx(2 * (LEAD + 500), abs=50)
+    assert f"1 frame broke, at or after sample {at:,}" in result.notices
+
+
+def test_only_a_preamble_on_one_line_gets_the_note_about_swapped_parts(tmp_path, replayed):
+    barker = "".join(2 * bit for bit in "1111100110101")
+    samples = sent([QPSK[[0, 1, 3, 2]][values_of([*map(int, barker), *bits_of(PAYLOADS[0])], 2)]])
+    points = list(map(str, QPSK[[0, 1, 3, 2]]))
+    assert "--swap-iq" in replayed(*saved(tmp_path, samples, preamble_bits=barker, constellation=points)).notices
+    assert not replayed(*saved(tmp_path, on_air(PAYLOADS[:1]))).notices
+
+
+def test_bursts_that_are_shorter_than_the_frame_get_a_warning(tmp_path, replayed):
+    samples = sent([mapped(SYNC + PAYLOADS[0][:size], QPSK) for size in (50, 10, 25)], 300)
+    assert "passed over 2 frames that ended early" in replayed(*saved(tmp_path, samples)).notices
+
+
+def test_differential_coding_is_advised(tmp_path, replayed):
+    samples = sent([QPSK[np.cumsum(values_of(bits_of(SYNC + PAYLOADS[0]), 2)) % 4]])
+    assert "--set frame.differential=binary" in replayed(*saved(tmp_path, samples)).notices
+
+
+def test_the_crc_that_fits_is_named(tmp_path, replayed):
+    samples = on_air([payload + binascii.crc_hqx(payload, 0xFFFF).to_bytes(2) for payload in PAYLOADS[:2]])
+    path, config = saved(tmp_path, samples, crc="crc-16/modbus")
+    advised = replayed(path, config).notices.partition("frames pass with --set ")[2].split(" --set ")
+    assert [frame["crc_ok"] for frame in replayed(path, config, advised).frames] == [True, True]
