@@ -29,6 +29,8 @@ _SURE_PREAMBLE = 40.0
 _BETTER = 0.8
 # Silence lies further than this from every point.
 _SILENT = 0.5
+# A burst has ended if it has fallen by 10 dB and gives no symbols, or by more than an AGC would step.
+_FADED, _GONE = 0.1, 0.02
 # How far from a break the errors may begin to rise, and how far from a burst's end they have risen.
 _SPREAD_SYMBOLS, _EDGE_SYMBOLS = 96, 32
 
@@ -54,7 +56,8 @@ class UnsteadyFrontEnd(PlainFrontEnd):
             other = super().estimate(_replaced(samples, place, levelled), mark)
             if _worst(others := self._errors(other)) < (_BETTER * _worst(errors) if observation else _CLEAN):
                 observation, errors = other, others
-            if _worst(errors) > _HARMFUL and self._stops_early(frame := samples[..., start : start + length]):
+            frame = samples[..., start : start + length]
+            if self._tail_share(frame) < (_FADED if _worst(errors) > _HARMFUL else _GONE):
                 # Zeros are where the recording has ended.
                 self.passed_over.update([SHORTER] if frame[..., -self.sps :].any() else [])
                 return None
@@ -133,9 +136,10 @@ class UnsteadyFrontEnd(PlainFrontEnd):
         is_uneven = _worst(errors) > max(4 * expected, _NOTICEABLE) or first_break(errors, _NOTICEABLE) is not None
         return is_uneven and sighting.share > 0.5
 
-    def _stops_early(self, frame: Samples) -> bool:
+    def _tail_share(self, frame: Samples) -> float:
+        """The power at the frame's end, over that of its preamble."""
         tail = frame[..., -(frame.shape[-1] // 6) :]
-        return bool(np.mean(np.abs(tail) ** 2) < 0.1 * np.var(frame[..., : self.training_length], axis=-1).mean())
+        return float(np.mean(np.abs(tail) ** 2) / (np.var(frame[..., : self.training_length], axis=-1).mean() + 1e-37))
 
 
 def _replaced(samples: Samples, place: slice, rows: Mapping[int, Complexes]) -> Samples:
