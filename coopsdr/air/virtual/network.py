@@ -62,11 +62,12 @@ class VirtualServer:
             transmitter = board.transmitter
             step = transmitter.step_for(self._settings.hardware.sample_rate)
             position = max(int(transmitter.position / step), 0)
+            later = position * step - transmitter.position + transmitter.delay_samples
             self._control.send(
                 Aired(
                     node=board.node,
                     tx_position=position,
-                    tx_seconds=transmitter.seconds + (position * step - transmitter.position) / transmitter.true_rate,
+                    tx_seconds=transmitter.seconds + later / transmitter.true_rate,
                     sample_rate=transmitter.true_rate / step,
                     cpu_seconds=time.process_time() - self._cpu_before,
                 )

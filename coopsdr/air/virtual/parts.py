@@ -65,6 +65,9 @@ class Input(Converter):
 
 
 class Output(Converter):
+    delay_samples = 0.0
+    """From when a sample passes to when it leaves the antenna."""
+
     @property
     @abstractmethod
     def is_endless(self) -> bool:

@@ -33,9 +33,9 @@ class Packet(NamedTuple):
 
 
 class Clocked(Converter):
-    def __init__(self, medium: Medium, node: str, tuning: Tuning, model: Model, delay_samples: float) -> None:
+    def __init__(self, medium: Medium, node: str, tuning: Tuning, model: Model) -> None:
         super().__init__(medium, node, tuning)
-        self._model, self._delay_samples = model, delay_samples
+        self._model = model
         self._tick = 0
         self._first_tick: int | None = None
         self.channels: list[int] = []
@@ -72,7 +72,7 @@ class Clocked(Converter):
         return _UPTIME_NS + round(1e9 * tick / self.tuning.sample_rate)
 
     def _go_to(self, tick: int) -> None:
-        self._tick, self._time = tick, (tick + self._delay_samples) / self.tuning.sample_rate
+        self._tick, self._time = tick, tick / self.tuning.sample_rate
 
     def _span(self, fault: Fault) -> range:
         return range(self._tick_after(fault.at_ms / 1e3), self._tick_after((fault.at_ms + fault.duration_ms) / 1e3))
@@ -80,7 +80,7 @@ class Clocked(Converter):
 
 class Receiver(Clocked, Input):
     def __init__(self, medium: Medium, node: str, model: Model, step_samples: int) -> None:
-        super().__init__(medium, node, medium.stations[node].rx, model, 0.0)
+        super().__init__(medium, node, medium.stations[node].rx, model)
         self.block_samples = step_samples
         faults = [fault for fault in self._station.settings.faults if fault.kind != "late-write"]
         self._faults = deque(sorted(faults, key=lambda fault: fault.at_ms))
@@ -181,7 +181,8 @@ class Receiver(Clocked, Input):
 
 class Transmitter(Clocked, Output):
     def __init__(self, medium: Medium, node: str, model: Model, seed: int) -> None:
-        super().__init__(medium, node, medium.stations[node].tx, model, model.tx_delay_samples)
+        super().__init__(medium, node, medium.stations[node].tx, model)
+        self.delay_samples = model.tx_delay_samples
         self._luck = generator_for(seed, f"late-reports/{node}")
         self._faults = [fault for fault in self._station.settings.faults if fault.kind == "late-write"]
         self._excused = range(0)
@@ -260,7 +261,7 @@ class Transmitter(Clocked, Output):
 
     def _send(self, samples: Samples) -> None:
         if self._station.keyed:
-            self._medium.transmit(self._node, self._time, samples)
+            self._medium.transmit(self._node, self._time + self.delay_samples / self.tuning.sample_rate, samples)
         self.held = complex(samples[-1]) if self._model.holds_last_sample else 0j
         self._advance(self._tick + len(samples))
 

@@ -1,8 +1,8 @@
 """Brings the relays into line, at the start and whenever one has lost its place.
 
-Each relay first calibrates itself. The source then sends beacons, every relay answers each, and the destination
-times the answers. A relay's timing advance is how late it is against the others. No data flows meanwhile, because a
-relay that is out of line could hit any slot. The same round checks relays that are suspected of having moved.
+Each relay without timestamps first calibrates itself. The source then sends beacons, every relay answers each, and
+the destination times the answers. A relay's timing advance is how late it is against the others. No data flows
+meanwhile, because a relay that is out of line could hit any slot. The same round checks relays that may have moved.
 """
 
 import math
@@ -41,6 +41,7 @@ class Alignment:
         self.moved: set[int] = set()
         """The relays that the last round found away from where an earlier one had left them."""
         self._rough: set[int] = set()
+        self._timed: set[int] = set()
         self._behind_source: float | None = None
         """How long after the source's own beacons the relays' answers were left to arrive."""
         self._rounds_left = _ROUNDS
@@ -64,12 +65,15 @@ class Alignment:
         self._dues = None
 
     def remove(self, relay: int) -> None:
-        for group in (self._calibrating, self._in_line, self.out_of_line, self.moved, self._rough):
+        for group in (self._calibrating, self._in_line, self.out_of_line, self.moved, self._rough, self._timed):
             group.discard(relay)
         self.advances.pop(relay, None)
 
-    def calibrated(self, relay: int, heard_itself: bool) -> None:
+    def calibrated(self, relay: int, heard_itself: bool | None) -> None:
+        """None from a relay with timestamps, which is late by what its radio's filters add."""
         self._calibrating.discard(relay)
+        if heard_itself is None:
+            self._timed.add(relay)
         (self._in_line if heard_itself else self.out_of_line).add(relay)
 
     def beacons_sent(self, now: int) -> None:
@@ -127,7 +131,8 @@ class Alignment:
         answered = sorted((self._in_line | self.out_of_line) & dues.keys())
         exact = self._in_line - self._rough
         trusted = [relay for relay in answered if relay in exact]
-        leaders = trusted or ([0] if 0 in dues else [] if exact else answered)
+        timed = [relay for relay in answered if relay in self._timed]
+        leaders = trusted or ([0] if 0 in dues else [] if exact else timed or answered)
         if not leaders:
             return {}
         symbol = self._plan.probe.samples_per_symbol

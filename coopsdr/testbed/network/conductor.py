@@ -165,7 +165,7 @@ class Conductor:
                 self._relays[relay].withheld[event.reason] += 1
             case events.Calibrated() if relay:
                 self._relays[relay].heard_itself = event.heard_itself
-                self._alignment.calibrated(relay, bool(event.heard_itself))
+                self._alignment.calibrated(relay, event.heard_itself)
             case events.Slipped():
                 self._slip(node, relay, event.moved)
             case events.Clipped():

@@ -2,7 +2,9 @@
 
 import ctypes.util
 import dataclasses
+import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -50,12 +52,11 @@ def carried(changes, antennas=1, blocks=10):
         opened(settings, RELAY) as sender,
         opened(settings, DESTINATION, Duties(transmit=False, antennas=antennas)) as listener,
         ThreadPoolExecutor(1) as pool,
+        closing(sender),
     ):
         bench.awaited = {RELAY, DESTINATION}
         pool.submit(exchange, sender, tone(50e3, 200 * BLOCK).reshape(-1, BLOCK))
-        heard = [listener.read() for _ in range(blocks)]
-        sender.close()
-    return heard
+        return [listener.read() for _ in range(blocks)]
 
 
 def test_every_setting_is_set_and_read_back():
@@ -275,3 +276,20 @@ def test_gains_that_are_not_given_stay_each_makes_own_in_a_saved_config():
 def test_radios_that_share_no_air_are_refused(changes):
     with pytest.raises(InputError, match=r"radio\.nodes"):
         build_experiment({}, changes)
+
+
+def test_in_lockstep_a_slow_node_is_never_late():
+    """Another receiver's steps end anywhere, and so take the air right up to the next sample that is to be sent."""
+    changes = {"air.model": "lime", "air.radios.relay-1.ppm": 300}
+    with (
+        soapy_radios(changes) as (bench, settings),
+        opened(settings, RELAY) as radio,
+        opened(settings, DESTINATION, LISTENING) as listener,
+    ):
+        bench.awaited = {RELAY, DESTINATION}
+        listener._reads.put(None)
+        for _ in range(12):
+            assert not radio.read().lost
+            listener.read()
+            time.sleep(0.03)
+            radio.write(SILENCE)

@@ -37,3 +37,15 @@ def test_a_longer_path_is_made_up_for():
 def test_a_relay_that_cannot_hear_itself_is_lined_up_by_its_first_ray(first_hears_itself):
     found = advances(np.random.default_rng(1), [0, -7000.25], [first_hears_itself, False], echo_chance=0.3)
     assert found == pytest.approx([0, -7000.25], abs=0.03)
+
+
+def test_where_the_source_is_not_heard_a_relay_with_timestamps_leads_one_that_knows_nothing():
+    alignment = Alignment(PLAN, flight=1000)
+    alignment.calibrated(1, False)
+    alignment.calibrated(2, None)
+    ((_, beacons),) = alignment.step(0, True)
+    alignment.beacons_sent(0)
+    for beacon in range(beacons.first, beacons.first + beacons.count):
+        for sender, due in ((1, 9000), (2, 1000)):
+            alignment.ranged(Ranged(sender=sender, beacon=beacon, due=due, period=0))
+    assert {node: advance.samples for node, advance in alignment.step(1, True)} == {"relay-1": 8000, "relay-2": 0}
