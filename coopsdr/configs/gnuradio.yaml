@@ -1,5 +1,5 @@
 # Packets from GNU Radio: header_format_default, then constellation_modulator with differential QPSK. For `replay`.
-# Behind a Stream CRC32 block, add --set frame.crc=crc-32. docs/replay.md has the other constellations.
+# Behind a Stream CRC32 block, add --set frame.crc=crc-32. docs/replay.md has the other settings.
 relays: 1
 frame:
   scheme: plain

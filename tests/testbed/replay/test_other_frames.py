@@ -2,6 +2,9 @@
 
 import binascii
 import json
+import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -10,6 +13,7 @@ from coopsdr._support.errors import InputError
 from coopsdr.testbed.config import build_experiment
 from coopsdr.testbed.replay.sent import read_sent, scored
 from tests.cli import coopsdr
+from tests.documents import ROOT, examples
 from tests.saving import npy
 from tests.scripts import LEAD, QPSK, bits_of, described, mapped, sent, values_of
 
@@ -134,3 +138,14 @@ def test_the_crc_that_fits_is_named(tmp_path, replayed):
     path, config = saved(tmp_path, samples, crc="crc-16/modbus")
     advised = replayed(path, config).notices.partition("frames pass with --set ")[2].split(" --set ")
     assert [frame["crc_ok"] for frame in replayed(path, config, advised).frames] == [True, True]
+
+
+@pytest.mark.slow
+def test_the_manual_leads_from_a_script_to_its_frames(tmp_path):
+    text = (page := ROOT / "docs" / "replay.md").read_text("utf-8")
+    subprocess.run([sys.executable, "-c", examples(page)[0]], cwd=tmp_path, check=True)
+    (tmp_path / "mine.yaml").write_text(re.findall("```yaml\n(.*?)```", text, re.DOTALL)[0], "utf-8")
+    decoding, counting = re.findall("^coopsdr (replay capture.cf32 .*)", text, re.MULTILINE)
+    *frames, _ = map(json.loads, coopsdr(*decoding.split(), cwd=tmp_path).stdout.splitlines())
+    assert [bytes.fromhex(frame["payload_hex"]) for frame in frames] == [b"Hello, frame %d!!" % n for n in range(3)]
+    assert "BER" in coopsdr(*counting.split(), cwd=tmp_path).stdout
