@@ -59,6 +59,12 @@ class Experiment(World):
             raise ValueError(f"air.positions: give every node a place; {missing[0]} has none")
         return self
 
+    @model_validator(mode="after")
+    def _check_combining(self) -> Self:
+        if self.receiver.combine and getattr(self.frame, "differential", "none") != "none":
+            raise ValueError("receiver.combine: the source does not code differentially, so its copy has other symbols")
+        return self
+
     @property
     def simulated(self) -> bool:
         """Whether no radio is real."""

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from coopsdr._support.errors import InputError
+from coopsdr.testbed.config import load_experiment
 from tests.hop import decode, decoder_of, waveform_of
 from tests.scripts import LEAD, QAM, QPSK, bits_of, described, mapped, sent, values_of, zadoff_chu
 
@@ -162,3 +163,8 @@ def test_what_is_sent_under_a_description_decodes_under_it(frame):
 def test_a_description_that_cannot_be_is_refused(frame, message):
     with pytest.raises(InputError, match=message):
         waveform_of(1, scheme="plain", **frame)
+
+
+def test_differential_frames_are_not_combined_with_the_sources():
+    with pytest.raises(InputError, match="does not code differentially"):
+        load_experiment("gnuradio", ["receiver.combine=true"])
