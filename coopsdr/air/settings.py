@@ -115,8 +115,8 @@ class OneLink(_Overrides, Propagation):
 
 class AirSettings(Imperfections, Propagation):
     snr_db: Decibels = 20
-    """Mean Es/N0 per data symbol at the destination, all relays together. The source is 10 dB stronger than this
-    at each relay and 10 dB weaker at the destination."""
+    """Mean Es/N0 per symbol on the air at the destination, all relays together. The source is 10 dB stronger than
+    this at each relay and 10 dB weaker at the destination."""
     antenna_gains_db: tuple[Decibels, ...] = Field((), max_length=MAX_ANTENNAS)
     """What each of the destination's `antennas` adds to all that it hears from the air. Those left out have 0. An
     antenna at −100 is as good as unplugged: it gives noise alone."""

@@ -21,7 +21,7 @@ _INTRODUCTION = """\
 # The papers' claims
 
 `{command}` wrote this page and its figures. All of it is simulated: the relays' hop in each paper's own setting, with
-ideal radios. Es/N0 is the mean per data symbol, all relays together. CFOs are in symbol rates, or for OFDM in
+ideal radios. Es/N0 is the mean per symbol on the air, all relays together. CFOs are in symbol rates, or for OFDM in
 subcarriers.
 
 Each claim is turned into measured values and the ranges that they must lie in. Where a paper says only "close" or
