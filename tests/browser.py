@@ -110,6 +110,10 @@ class Page:
         for half in ("mousePressed", "mouseReleased"):
             self.call("Input.dispatchMouseEvent", type=half, button="left", clickCount=1, **place)
 
+    def press(self, key, code):
+        for half in ("rawKeyDown", "keyUp"):
+            self.call("Input.dispatchKeyEvent", type=half, key=key, windowsVirtualKeyCode=code)
+
     def screenshot(self, path):
         path.write_bytes(base64.b64decode(self.call("Page.captureScreenshot")["data"]))
 

@@ -24,9 +24,9 @@ def _run_in(place):
 
 
 @contextmanager
-def watching(folder):
+def watching(folder, port=0):
     """Its address and its process, which must have had nothing to complain of."""
-    words = command("watch", folder, "--port", 0)
+    words = command("watch", folder, "--port", port)
     with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         try:
             address = process.stdout.readline().strip()

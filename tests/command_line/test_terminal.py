@@ -31,3 +31,20 @@ def test_the_live_table_shows_the_running_error_rate(monkeypatch, capsys):
     with Terminal(as_json=False) as terminal:
         terminal.progress(5, 10, [], {"frame": TALLY, "direct": Tally()})
     assert re.search(r"relays .*1,196 .*0\.012", capsys.readouterr().err)
+
+
+def test_the_first_table_explains_its_words(capsys):
+    relay = {"relay": 1, "cfo_hz": 0, "delay_samples": 0, "snr_db": 9, "forwarded": 5, "withheld": {"crc": 1}}
+    summary = {"scheme": "dstbc", "detector": "ep", "air_seconds": 1, "relays": [relay], "tracker": "none"}
+    summary |= {"realtime_margin": {"air": 2}, "frames_stray": 1, "caveats": ["Eb/N0 is what was sent"]}
+    Terminal(as_json=False).summary(TALLY.as_json() | summary, None)
+    out = capsys.readouterr().out
+    for explanation in (
+        "PER: the share",
+        "Withheld: frames",
+        "No tracker ran",
+        "air time over CPU",
+        "false alarms",
+        "Eb/N0 is",
+    ):
+        assert explanation in out

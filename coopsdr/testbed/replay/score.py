@@ -81,6 +81,7 @@ class Score:
         if sent is None or sent[1].payload_bytes != waveforms["frame"].packet.payload_bytes:
             return
         stored, self._least_attempts, self._partial = sent[0], 0, source.is_partial
+        self._of_a_run = bool(source.recording.extras.get("with_source"))
         self._was_killed = stored.attempts is None and not source.is_partial
         if self._was_killed and source.path.stem == RECORDING:
             stored, self._least_attempts = _as_killed(stored, source)
@@ -156,6 +157,7 @@ class Score:
         if self._account:
             tally, stored = self._account.scorer(kind, detector).tally, self._stored
             figures = tally.as_json()
-            if stored.schedule and not self._partial:
-                figures |= Costs(self._experiment).of_run(kind, tally, stored.energies, stored.schedule.period)
+            if self._of_a_run:
+                period = stored.schedule.period if stored.schedule else None
+                figures |= Costs(self._experiment).of_run(kind, tally, stored.energies, period)
         return figures | {"seconds_per_frame": seconds / found if seconds else None}

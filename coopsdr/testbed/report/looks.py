@@ -16,7 +16,8 @@ BASELINE = "source alone, same energy"
 BASELINE_LOOK: Look = {"color": DIRECT, "ls": "-.", "marker": "x", "ms": 3.6, "mew": 0.8, "zorder": 1.9}
 
 # Rates this close lie within a marker of each other on a scale of a few decades.
-_SAME_RATE = 0.12
+_SAME_RATE = 0.08
+_HIDDEN_SHARE = 0.4
 
 
 def looks_of(layout: Layout) -> Looks:
@@ -48,7 +49,7 @@ def on_its_route(look: Look, route: str, own_route: str) -> Look:
 
 
 def uncovered(looks: Looks, layout: Layout, rate: str) -> Looks:
-    """A curve that a later one would hide is drawn broader, so that it shows on both sides of that."""
+    """A curve that a later one would largely hide is drawn broader, so that it shows on both sides of that."""
     looks = dict(looks)
     for _, curves in layout.panels if layout.categories is None else ():
         for place, under in enumerate(curves):
@@ -59,5 +60,6 @@ def uncovered(looks: Looks, layout: Layout, rate: str) -> Looks:
 
 def _hides(over: Curve, under: Curve, layout: Layout, rate: str) -> bool:
     top, bottom = ({layout.place(row): row[rate] for row in own.rows if row.get(rate)} for own in (over, under))
-    close = (math.isclose(top.get(x, 0), value, rel_tol=_SAME_RATE) for x, value in bottom.items())
-    return over.family != under.family and len(bottom) > 1 and all(close)
+    # Curves that lose every frame meet at the top, where nobody looks for them.
+    close = [math.isclose(top.get(x, 0), value, rel_tol=_SAME_RATE) for x, value in bottom.items() if value < 0.9]
+    return over.family != under.family and sum(close) >= max(2, _HIDDEN_SHARE * len(close))

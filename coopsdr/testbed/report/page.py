@@ -55,11 +55,14 @@ class Table:
         figures = range(self.labels, len(self.headings))
         return self._with([i for i in figures if any(row[i] != NOTHING for row in self.rows)])
 
-    def in_parts(self) -> list["Table"]:
-        """Cut between columns into as few even parts as fit the page. Each repeats the labels."""
+    def in_parts(self, *breaks: str) -> list["Table"]:
+        """Cut to fit the page: before the first of ``breaks`` that it has, and then evenly. Each repeats the labels."""
         widths = list(map(self._width, range(len(self.headings))))
         room, figures = max(_PAGE_WIDTH - sum(widths[: self.labels]), _PAGE_WIDTH / 3), widths[self.labels :]
         count = 1 if sum(figures) <= room else math.ceil(sum(figures) / (room - max(figures)))
+        if count > 1 and (cut := next((self.headings.index(name) for name in breaks if name in self.headings), 0)):
+            halves = range(self.labels, cut), range(cut, len(self.headings))
+            return [part for half in halves for part in self._with(half).in_parts()]
         parts: dict[int, list[int]] = {}
         for index, end in enumerate(accumulate(figures)):
             parts.setdefault(int((end - figures[index] / 2) * count / sum(figures)), []).append(self.labels + index)

@@ -17,7 +17,7 @@ from coopsdr.testbed.results.counts import (
     why_slipped,
     without_repeats,
 )
-from coopsdr.testbed.results.figures import key_to, measure_cells, number, rate_cells
+from coopsdr.testbed.results.figures import GOODPUT, key_to, measure_cells, number, rate_cells
 
 _DIRECT, _COMBINED = "Direct", "Combined"
 _WITHHELD = {"crc": "bad CRC", "not-aligned": "not aligned", "not-chosen": "not chosen", "rule": "by its rule"}
@@ -135,7 +135,7 @@ def _tiles(summary: Summary) -> list[Tile]:
     for label, counts, colour in routes:
         if counts and counts.per is not None and counts.per_interval:
             low, high = map(_percent, counts.per_interval)
-            value, detail = f"{_percent(counts.per)} %", f"95 % interval: {low} to {high} %"
+            value, detail = f"{_percent(counts.per)} %", f"95 % interval: {low}–{high}\u00a0%"
             if not counts.per:
                 value, detail = f"< {high} %", f"none in {count_of(counts.scored, 'frame')}"
             tiles.append(Tile(f"Frame errors, {label}", value, detail, colour))
@@ -168,7 +168,7 @@ def _scores(run: RunFolder, rows: dict[str, Counts]) -> list[Picture | Table | s
         | {"ms per frame": number(counts.seconds_per_frame or None, ".2f", 1e3)}
         for counts in rows.values()
     ]
-    tables = Table.of({"": list(rows)}, cells).in_parts()
+    tables = Table.of({"": list(rows)}, cells).in_parts(GOODPUT)
     if not (sent := {label: counts for label, counts in rows.items() if counts.frames_sent}):
         return [*tables]
     caption = f"What became of each frame that was {'sent' if with_rates else 'kept'}."

@@ -10,7 +10,7 @@ from coopsdr.testbed.report.page import NOTHING, Page, Picture, Section, Table, 
 from coopsdr.testbed.report.routes import by_route
 from coopsdr.testbed.report.sweep_settings import values_of
 from coopsdr.testbed.results.counts import tracker_remark
-from coopsdr.testbed.results.figures import counts_of_row, key_to, measure_cells, rate_cells
+from coopsdr.testbed.results.figures import GOODPUT, counts_of_row, key_to, measure_cells, rate_cells
 from coopsdr.testbed.results.sweep_table import Sweep
 
 _MOST_ROWS = 2000
@@ -145,4 +145,4 @@ def _points(sweep: Sweep) -> list[Table | str]:
     table = Table.of({key: [shown(row[key]) for row in rows] for key in sweep.keys}, cells)
     note = "With no errors, the figure is the interval's upper end. results.csv has these columns and more."
     key = " ".join([*key_to(cells), sweep.remark + note])
-    return [*table.in_parts(), key, *sweep.caveats, *map(tracker_remark, sweep.trackers)]
+    return [*table.in_parts(*_ROUTE_COLUMNS, GOODPUT), key, *sweep.caveats, *map(tracker_remark, sweep.trackers)]

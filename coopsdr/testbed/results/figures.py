@@ -36,7 +36,7 @@ def rate_cell(rate: float | None, interval: tuple[float, float] | None) -> str:
 
 
 def _span(interval: tuple[float, float], rate: float) -> str:
-    return "–".join(format(end, ".3f" if rate >= 0.01 else ".2g") for end in interval)
+    return "–".join(format(end, ".3f" if rate >= 0.01 and end >= 0.001 else ".2g") for end in interval)
 
 
 def rate_cells(counts: Counts) -> Cells:

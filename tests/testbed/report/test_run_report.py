@@ -190,3 +190,9 @@ def test_a_replay_is_reported_with_each_detector(tmp_path, tmp_path_factory):
     assert int(report.row("Relays, fs-dfe")[1]) > int(report.row("Relays, single-cfo")[1])
     change_summary(tmp_path / "replay", recording=str(tmp_path / "gone.cf32"))
     assert list(figures(tmp_path / "replay")) == ["outcome", "links"]
+
+
+def test_the_waterfall_has_a_colour_bar_and_the_constellations_a_legend(folder):
+    drawn = figures(folder)
+    assert "dBFS/Hz" in drawn["spectrum"].axes[1].images[0].colorbar.ax.get_ylabel()
+    assert len(drawn["constellations"].legends[0].texts) == 2

@@ -12,7 +12,7 @@ from coopsdr.testbed.report.curves import draw_sweep
 from coopsdr.testbed.report.drawing import Drawing, read_drawing
 from coopsdr.testbed.report.names import Names
 from coopsdr.testbed.report.page import Picture
-from coopsdr.testbed.report.style import paper_style
+from coopsdr.testbed.report.style import COLOURS, MARKERS, paper_style
 from coopsdr.testbed.report.sweep_page import sweep_page
 from coopsdr.testbed.results.sweep_table import Sweep
 from tests import cli
@@ -135,3 +135,47 @@ def test_the_user_chooses_labels_the_axis_and_the_bounds():
     assert (axes.get_xlabel(), axes.get_ylabel(), axes.get_xscale()) == ("Doppler shift (Hz)", "PER", "symlog")
     assert [text.get_text().strip("\u200b") for text in figure.legends[0].texts][:2] == ["weak", "Es/N0 = 20 dB"]
     assert [line.get_ydata()[0] for line in axes.lines[2:]] == [1e-3]
+
+
+def whole_network(curves, rate, baseline):
+    sweep = made_up({SNR: [10, 20, 30], "curve": curves}, rate)
+    for row in sweep.rows:
+        for route, value in {"direct": 0.8, "relayed": row["per"], "baseline": baseline(row)}.items():
+            row |= {f"{route}_per": value, f"{route}_per_low": 0.9 * value, f"{route}_per_high": 1.1 * value}
+        row["ebn0_sent_db"] = None if row["curve"] == curves[0] else row[SNR] + 3
+    return sweep
+
+
+def pictures_of(sweep):
+    page = sweep_page(sweep)
+    parts = [part for section in page.sections for part in section.parts]
+    return {part.name: part.figure for part in parts if isinstance(part, Picture)}, str(parts)
+
+
+def test_a_curve_looks_the_same_in_every_figure_and_no_bound_is_explained_that_is_not_drawn():
+    rates = {"a": 0.1, "b": 0.01, "c": 0.001}
+    figures, text = pictures_of(whole_network(list(rates), lambda row: rates[row["curve"]], lambda row: 0.5))
+    for name in ("per", "routes", "ebn0"):
+        lines = [line for axes in figures[name].axes for line in axes.lines if line.get_ydata()[0] == rates["c"]]
+        assert [(line.get_color(), line.get_marker()) for line in lines] == [(COLOURS[2], MARKERS[2])]
+    assert "matched-filter" not in text and "matched-filter" in pictures_of(made_up({SNR: [10, 20]}))[1]
+
+
+def test_a_curve_under_another_shows_and_their_intervals_stand_apart():
+    [axes] = draw_sweep(made_up({SNR: [10, 20], DETECTOR: ["a", "b"]}), "per").axes
+    under, over = axes.lines[:2]
+    assert under.get_linewidth() > over.get_linewidth() + 1 and under.get_markersize() > over.get_markersize()
+    left, right = (bars.get_transform().transform([10, 0.1])[0] for bars in axes.collections)
+    assert left < axes.transData.transform([10, 0.1])[0] < right
+
+
+def test_each_source_alone_and_each_kind_of_bound_has_its_own_entry():
+    sweep = whole_network(["qpsk", "coded"], lambda row: 0.01, lambda row: 0.5 if row["curve"] == "qpsk" else 0.1)
+    for row in sweep.rows:
+        row |= {"per_bound": None, "per_outage": 0.001} if row["curve"] == "coded" else {}
+    [legend] = draw_sweep(sweep, "per", Drawing(bounds=["all"])).legends
+    entries = {text.get_text(): line for text, line in zip(legend.texts, legend.get_lines(), strict=True)}
+    assert {"matched-filter bound", "outage bound"} <= entries.keys()
+    assert [entries[f"source alone, same energy: {name}"].get_color() for name in ("qpsk", "coded")] == list(
+        COLOURS[:2]
+    )

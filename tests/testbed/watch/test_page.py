@@ -3,13 +3,16 @@
 import shutil
 import signal
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
 
+from coopsdr.testbed.report import write_report
 from coopsdr.testbed.results.sweep_table import read_sweep, write_results
 from tests.browser import CHROMIUM, browser
 from tests.live import running, wait_until
-from tests.watching import watching
+from tests.sweeps import small_sweep
+from tests.watching import poor_run, watching
 
 STORED = Path(__file__).parents[2] / "stored" / "version-1"
 CHANGING = [("spectrum", "lines"), ("level", "lines"), ("received", "dots"), ("detected", "dots"), ("snr", "dots")]
@@ -101,3 +104,64 @@ def test_a_sweeps_curves_grow_and_its_labels_stay_text(page, tmp_path):
         page.wait_for_text("#verdict", "The sweep is complete")
         assert page.text("h1") == folder.name and page.value("document.images.length") == 0
         check_manners(page, address)
+
+
+def test_the_page_starts_afresh_for_another_run_in_its_folder_or_on_its_port(page, tmp_path, tmp_path_factory):
+    folder = shutil.copytree(poor_run(tmp_path_factory), tmp_path / "first")
+    with watching(folder) as (address, _):
+        page.visit(address)
+        page.wait_for_text("#strip", "Frames 0 to 119")
+        shutil.rmtree(folder)
+        page.wait_for_text("#problem", "cannot be read")
+        shutil.copytree(STORED / "run", tmp_path / "next", copy_function=shutil.copy).rename(folder)
+        page.wait_for_text("#strip", "Frames 0 to 3 ")
+        assert "note.txt" in page.text("#verdict")
+        page.click("#cell-1")
+        page.wait_for_text("#frame-facts", "Frame 1")
+    with watching(poor_run(tmp_path_factory), urlsplit(address).port):
+        page.wait_for_text("#strip", "Frames 0 to 119")
+        assert page.text("h1") == "poor" and page.value("byId('frame').hidden")
+
+
+def test_the_keyboard_opens_frames_and_keeps_its_place_and_another_frame_is_not_zoomed(page, tmp_path_factory):
+    with watching(poor_run(tmp_path_factory)) as (address, _):
+        page.visit(address)
+        page.wait_for_text("#strip", "Frames 0 to 119")
+        for key in (("Tab", 9), ("ArrowDown", 40), ("ArrowRight", 39), ("Enter", 13)):
+            page.press(*key)
+        page.wait_for_text("#frame-facts", "Frame 101")
+        page.wait_for_plots()
+        axis = "plots.get('frame-errors').document.get_model_by_name('x')"
+        wait_until(lambda: page.value(f"{axis}.end") > 2048, 30)
+        page.value(f"{axis}.end = 100; shownParts.clear(); window.old = byId('cells'); 0")
+        wait_until(lambda: page.value("byId('cells') !== old"), 30)
+        for key in (("ArrowRight", 39), ("Enter", 13)):
+            page.press(*key)
+        page.wait_for_text("#frame-facts", "Frame 102")
+        wait_until(lambda: page.value(f"{axis}.end") > 2048, 30)
+        page.press("Escape", 27)
+        assert page.value("byId('frame').hidden && document.activeElement.id === 'cells'")
+        check_manners(page, address)
+
+
+def test_nothing_runs_off_a_phones_screen(page, tmp_path_factory):
+    page.resize(360, 800)
+    try:
+        with watching(poor_run(tmp_path_factory)) as (address, _):
+            page.visit(address)
+            page.wait_for_text("#rates", "Direct")
+            edges = (
+                "[...document.querySelectorAll('td, .card, .cells i')].map((it) => it.getBoundingClientRect().right)"
+            )
+            assert 300 < max(page.value(edges)) <= 360
+    finally:
+        page.resize(1280, 1400)
+
+
+def test_a_reports_tables_fit_its_page(page, tmp_path):
+    curves = {"select, ideal choice": {"relay.protocol": "select", "sweep.ideal_choice": True}, "decode": {}}
+    settings = {"sweep.hops": 2, "sweep.curves": curves, "receiver.combine": True, "sweep.max_frames": 25}
+    small_sweep(tmp_path, {"air.links.source.relay-1.snr_db": [5, 15], "air.snr_db": [12]}, settings)
+    page.visit(write_report(tmp_path).as_uri())
+    spare = page.value("[...document.querySelectorAll('.table')].map((it) => it.clientWidth - it.scrollWidth)")
+    assert spare and min(spare) >= 0 and "Eb/N0 delivered" in page.text("main")

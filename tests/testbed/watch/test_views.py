@@ -1,9 +1,11 @@
 """What the page is told of folders in every state."""
 
 import json
+import re
 import shutil
 import time
 from collections import Counter
+from html import unescape
 from pathlib import Path
 
 import numpy as np
@@ -14,11 +16,13 @@ from coopsdr._support.errors import InputError
 from coopsdr.testbed.replay import kept_in, open_replay, replay
 from coopsdr.testbed.results.counts import Counts
 from coopsdr.testbed.results.status import StatusFile, read_status
+from coopsdr.testbed.results.sweep_table import read_sweep, write_results
 from coopsdr.testbed.sweep.progress import Watcher
 from coopsdr.testbed.sweep.run import run_sweep
 from coopsdr.testbed.watch.server import open_view
+from tests import cli
 from tests.live import wait_until
-from tests.watching import cells, poor_run, words
+from tests.watching import cells, every_cell, poor_run, settled_view, table_of, words
 
 STORED = Path(__file__).parents[2] / "stored" / "version-1"
 
@@ -205,3 +209,114 @@ def test_a_link_out_of_the_folder_is_refused(folder, tmp_path):
     (folder / "frames.jsonl").symlink_to(tmp_path / "elsewhere")
     with pytest.raises(InputError, match="leads out of the folder"):
         open_view(folder)
+
+
+def test_a_killed_run_has_one_total_and_nodes_that_ended(folder, monkeypatch):
+    counts = {"frames_sent": 100, "frame_errors": 30, "frames_missed": 4}
+    go_live(folder, **counts, notices=["relay-1 is gone; going on without it. To bring it back: coopsdr node relay-1"])
+    monkeypatch.setattr(time, "time", lambda now=time.time(): now + 60)  # noqa: B008
+    parts = {name: words(html) for name, html in open_view(folder).refresh().parts.items()}
+    assert "100 of 120 frames" in parts["heading"] and "70 of 100 frames" in parts["verdict"]
+    assert (
+        "Frames 0 to 99" in parts["strip"]
+        and "100 frames sent" in parts["nodes"]
+        and "96 frames found" in parts["nodes"]
+    )
+    assert parts["nodes"].count("ended with the run") == 4 and "bring it back" not in parts["messages"]
+
+
+def test_a_weak_relays_card_keeps_its_figures(folder):
+    def weaken(line):
+        return line | {"links": [link | {"snr_db": -5} if link["relay"] == 2 else link for link in line["links"]]}
+
+    rewrite_log(folder, lambda lines: map(weaken, lines))
+    assert re.search(
+        "relay-2 is weak .* below relay-1. SNR −5 dB · CFO", words(open_view(folder).refresh().parts["nodes"])
+    )
+
+
+def test_advice_that_repeats_a_warning_is_cut_to_its_finding(folder):
+    text = "echoes arrive {} samples late, and the window holds 8: set receiver.max_spread_symbols=9"
+    go_live(folder, status="done", warnings=[text.format(60)], advice=[text.format(59)])
+    messages = words(open_view(folder).refresh().parts["messages"])
+    assert messages.count("set receiver") == 1 and "59 samples late, as the warning foretold" in messages
+
+
+def test_a_finished_transfer_says_that_its_file_arrived():
+    assert "note.txt arrived whole" in open_view(STORED / "run").refresh().parts["verdict"]
+
+
+def test_the_page_says_what_it_counts_and_what_combining_saved(folder):
+    def combined(lines):
+        yield from lines
+        yield from (n | {"type": "combined", "crc_ok": True, "bit_errors": 0} for n in lines if n["type"] == "frame")
+
+    rewrite_log(folder, combined)
+    view, parts = settled_view(folder)
+    damaged = [cell for cell in cells(parts["strip"]) if cell.fate == "damaged"]
+    assert "with both copies combined" in parts["verdict"] and "through the relays" in parts["strip"]
+    assert f"{len(damaged)} saved by combining" in parts["strip"]
+    assert "Combining saved it" in view.inspect(damaged[0], None).result().parts["frame-facts"]
+    intact = next(cell for cell in cells(parts["strip"]) if cell.fate == "intact")
+    assert "Combining saved it" not in view.inspect(intact, None).result().parts["frame-facts"]
+
+
+def test_with_no_relayed_frame_a_missed_one_is_placed_by_the_sources_or_said_to_have_no_place(folder):
+    start = next(line["start_sample"] for line in coopsdr.read_run(folder).frames() if line["attempt"] == 50)
+    rewrite_log(folder, lambda lines: [line for line in lines if line["type"] == "direct"])
+    assert cells(open_view(folder).refresh().parts["strip"])[50].sample == pytest.approx(start, abs=20)
+    rewrite_log(folder, lambda lines: [])
+    update = (view := open_view(folder)).refresh()
+    facts = view.inspect(cells(update.parts["strip"])[50], None).result().parts["frame-facts"]
+    assert "not known where" in facts and "does not hold" not in facts
+    assert not update.shown["snr"] and update.shown["spectrum"] and np.ptp(update.drawings["snr"].x) >= 0.2
+
+
+def test_a_replays_page_has_every_detector_and_every_frame_and_no_empty_plot(folder, tmp_path):
+    config, names, out = coopsdr.read_run(folder).config, ["fs-dfe", "single-cfo", "dfe-wideband"], tmp_path / "replay"
+    *_, summary = kept_in(out, config, replay(open_replay(folder), config, names, attempts=True))
+    view, parts = settled_view(out)
+    assert list(table_of(parts["rates"])) == [*(f"Relayed, {name}" for name in names), "Direct"]
+    assert "replay" in parts["heading"] and "under fs-dfe" in parts["verdict"]
+    assert {name for name, shown in view.refresh().shown.items() if shown} == {"snr", "cfo", "delay", "per"}
+    for name in names:
+        fates = Counter(cell.fate for cell in every_cell(view, 120, name))
+        assert fates == +Counter(Counts(**summary["detectors"][name]).fates())
+    first, other = (every_cell(view, 120, name) for name in names[:2])
+    cell = next(cell for cell in first if cell.fate == "intact" and other[cell.number].fate == "damaged")
+    update = view.inspect(cell, "single-cfo").result()
+    assert "CRC good" in update.parts["reading-a"] and "CRC bad" in update.parts["reading-b"]
+    assert update.shown["frame-errors"] and not update.shown["frame-samples"]
+
+    line = next(line for line in coopsdr.read_run(out).frames() if line["crc_ok"])
+    lines = (line | {"attempt": n, "start_sample": n, "detector": name} for n in range(1249) for name in names * 4)
+    rewrite_log(out, lambda _: lines)
+    assert [cell.number for cell in every_cell(settled_view(out)[0], 1249)] == list(range(1249))
+
+
+def test_ten_curves_of_a_sweep_can_be_told_apart(tmp_path):
+    folder = shutil.copytree(STORED / "sweep", tmp_path / "sweep")
+    sweep, header = read_sweep(folder), folder / "sweep.json"
+    header.write_text(header.read_text().replace('"air.snr_db"', '"curve", "air.snr_db"'))
+    write_results(folder, [{"curve": f"c{n}"} | row for n in range(10) for row in sweep.rows], ["curve", "air.snr_db"])
+    drawing = open_view(folder).refresh().drawings["per-0"]
+    assert len({(line.colour, line.shape) for line in drawing.lines if line.size == 2}) == 10
+    assert len({(dots.colour, dots.shape) for dots in drawing.dots}) == 10
+
+
+@pytest.mark.slow
+def test_clipping_stays_on_every_nodes_card_though_no_sample_was_kept(tmp_path):
+    settings = {"frames": 40, "radio.rx_gain_db": 70, "keep_samples": "none"}
+    terminal = cli.coopsdr("run", "--no-report", "--out", tmp_path, settings=settings).stdout
+    for node in ("relay-1", "relay-2", "destination"):
+        assert f"{node} is clipping" in open_view(tmp_path).refresh().parts["nodes"] and f"{node} clipped" in terminal
+
+
+@pytest.mark.slow
+def test_live_advice_is_that_of_the_runs_end(tmp_path):
+    settings = {"frames": 40, "air.snr_db": -15, "keep_samples": "damaged"}
+    advice = cli.records("run", "--no-report", "--out", tmp_path, settings=settings)[1]["advice"]
+    go_live(tmp_path, advice=[])
+    view = open_view(tmp_path)
+    messages = wait_until(lambda: unescape(words(view.refresh().parts["messages"])), 60)
+    assert advice and messages == " ".join(f"Advice {text}" for text in advice)
