@@ -14,6 +14,7 @@ from coopsdr._support.errors import InputError
 from coopsdr._support.text import count_of
 from coopsdr.cli.tables import by_column, fitted, results_console
 from coopsdr.testbed.config.experiment import ENDLESS
+from coopsdr.testbed.results.antennas import antenna_remarks, weak_antenna_remarks
 from coopsdr.testbed.results.counts import (
     Counts,
     clipping_remark,
@@ -106,7 +107,9 @@ class Terminal:
         if first.slipped:
             slipping = [slip["node"] for slip in summary.get("slips", [])]
             say(why_slipped(first, slipping, summary.get("relays_lost", []), summary.get("status", "done")))
-        for remark in (*remarks(rows), *clipping_remark(summary.get("clipped", {}))):
+        antennas = summary.get("antenna_snr_db", [])
+        troubles = [*clipping_remark(summary.get("clipped", {})), *weak_antenna_remarks(antennas)]
+        for remark in (*remarks(rows), *antenna_remarks(antennas), *troubles):
             say(remark)
         key = [] if damaged_only else key_to(rate_cells(counts) | measure_cells(counts) for counts in rows.values())
         key += [_WITHHELD] * bool(summary.get("relays"))

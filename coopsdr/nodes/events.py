@@ -96,6 +96,8 @@ class Heard(Wire):
     evm_db: float
     links: list[HeardLink]
     seconds: float
+    antenna_snr_db: list[float] = []
+    """Each antenna's own, if there are several. They add up to ``snr_db``."""
     header: bytes | None = None
     broke_at_sample: int | None = None
 

@@ -101,10 +101,10 @@ class Run:
         return read_attempts(self.folder, self.summary)
 
     def samples(self, start: int = 0, count: int | None = None) -> Samples:
-        """What the destination heard, with a full scale of 1. By default all of it."""
+        """What the destination heard, at a full scale of 1, with a row for each of several antennas. By default all."""
         if start < 0 or (count or 0) < 0:
             raise InputError("start and count must not be negative")
-        tape = open_run_recording(self.folder)
+        tape = open_run_recording(self.folder, self.config.antennas)
         count = tape.count if count is None else count
         if not tape.holds(start, count):
             raise InputError(f"the run did not keep all of these samples: keep_samples was {self.config.keep_samples}")

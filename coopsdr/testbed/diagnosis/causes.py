@@ -10,7 +10,7 @@ from coopsdr.receiver.decoder import decibels
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.config.forecast import quicker
 from coopsdr.testbed.config.tolerance import harmless_share, needed_snr_db, timing_faults
-from coopsdr.testbed.diagnosis.evidence import Evidence, Loss
+from coopsdr.testbed.diagnosis.evidence import Evidence, Loss, evidence_of
 from coopsdr.testbed.diagnosis.sounding import Sounding
 from coopsdr.testbed.report.excerpts import spread
 from coopsdr.testbed.report.run_folder import RunFolder, read_run_folder
@@ -38,7 +38,7 @@ _WITHHELD = {
 
 def find_causes(folder: Path, summary: Record, traffic: StoredTraffic, run: RunFolder | None = None) -> list[str]:
     run = run or read_run_folder(folder)
-    evidence = Evidence(run, open_run_recording(folder), traffic)
+    evidence = evidence_of(run, open_run_recording(folder, run.experiment.antennas), traffic)
     advice = list(_silent_relays(summary))
     # Where no relay sent, the relays' hop lost nothing.
     losses = [loss for loss in evidence.losses if loss.snr_db > _SILENCE_DB or not advice]

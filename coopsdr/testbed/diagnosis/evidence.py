@@ -47,6 +47,8 @@ class Loss(NamedTuple):
 
 
 class Evidence:
+    """Of one antenna."""
+
     def __init__(self, run: RunFolder, tape: Tape, traffic: StoredTraffic) -> None:
         self._run, self._tape, self._traffic = run, tape, traffic
         self._plan = Plan(run.experiment)
@@ -119,3 +121,16 @@ class Evidence:
         piece = self._tape.read(first + skipped, max(count - skipped, 0))
         samples[skipped : skipped + len(piece)] = piece
         return samples
+
+
+def evidence_of(run: RunFolder, tape: Tape, traffic: StoredTraffic) -> Evidence:
+    """That of the antenna which heard the lost frames best, with the SNR of all and the clipping of the worst."""
+    each = [Evidence(run, tape.antenna(index), traffic) for index in range(tape.antennas)]
+    best = max(each, key=lambda own: sum(loss.snr_db for loss in own.losses))
+    best.losses = [
+        loss._replace(
+            snr_db=decibels(sum(10 ** (own.snr_db / 10) for own in heard)), clipped=max(own.clipped for own in heard)
+        )
+        for loss, *heard in zip(best.losses, *(own.losses for own in each), strict=True)
+    ]
+    return best

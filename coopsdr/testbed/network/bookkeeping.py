@@ -8,6 +8,7 @@ from coopsdr.nodes.events import Heard
 from coopsdr.nodes.plan import Plan
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.results.account import Account
+from coopsdr.testbed.results.antennas import AntennaLevels
 from coopsdr.testbed.results.attempt_table import AttemptTable
 from coopsdr.testbed.results.attempts import Attempt
 from coopsdr.testbed.results.folders import FrameLog
@@ -26,6 +27,7 @@ class Books:
         self._schedule = Schedule(period=plan.period, turnaround=plan.turnaround)
         self.recording = start_recorder(folder, experiment, plan, self._stored)
         self._lines, self._table = FrameLog(folder), AttemptTable(folder)
+        self.antennas = AntennaLevels()
         self._rows: list[Record] = []
         self.detector = experiment.receiver.detector or plan.relayed.default_detector
         waveforms = {"frame": plan.relayed, "direct": plan.direct}
@@ -40,6 +42,7 @@ class Books:
         attempt, bit_errors = self.account.heard(frame) or (None, None)
         self._lines.append(record := frame_record(frame, bit_errors, attempt.number if attempt else None))
         if frame.kind == "frame":
+            self.antennas.add(frame.antenna_snr_db)
             self.recording.frame(frame, bit_errors, attempt)
         self._on_line(record)
 

@@ -13,6 +13,7 @@ from coopsdr._support.errors import InputError, RunError
 from coopsdr.nodes.names import AIR, node_names
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.radios.backends import calibration_notice, check_distinct, check_radios
+from coopsdr.nodes.radios.band import band_warnings
 from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.diagnosis import advise
 from coopsdr.testbed.network.bookkeeping import Books
@@ -65,6 +66,8 @@ def run_network(
         raise InputError(f"--remote: this run has no {unknown[0]}; it has {', '.join(nodes)}")
     traffic = Traffic.planned(experiment, plan.relayed.packet, send)
     warnings = [*check_radios(experiment.driven_radio, nodes, experiment.antennas), *experiment.warnings()]
+    if not any(map(experiment.radio.is_real, experiment.radio_nodes)):  # Virtual radios need no licence.
+        warnings = [warning for warning in warnings if warning not in band_warnings(experiment.driven_radio)]
     check_distinct(experiment.radio, [node for node in nodes if node not in hosting.remote])
     _ = plan.period
     with (
@@ -209,6 +212,7 @@ class _Run:
             energy_symbols={node: round(energy, 1) for node, energy in sorted(conductor.energies.items())},
             file=file,
             relays=conductor.relays_as_json(),
+            **self._books.antennas.as_json(),
             relays_lost=coordinator.relays_lost,
             slips=conductor.slips.records,
             clipped={node: count / max(conductor.now, count) for node, count in sorted(conductor.clipped.items())},

@@ -106,6 +106,7 @@ def replay(
         detectors=counts,
         tracker=panel.front_end.tracker,
         **{"direct": None} | {kind: score.as_json(kind) for kind in waveforms if kind != "frame"},
+        **score.antennas.as_json(),
         slipped_attempts=score.slipped,
         damaged_only=source.is_partial,
         caveats=run_caveats(experiment) if counts[first].get("ebn0_sent_db") is not None else [],

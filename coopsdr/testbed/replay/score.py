@@ -14,6 +14,7 @@ from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.replay.kept import kept_attempts
 from coopsdr.testbed.replay.source import Source
 from coopsdr.testbed.results.account import Account
+from coopsdr.testbed.results.antennas import AntennaLevels
 from coopsdr.testbed.results.attempt_table import read_table
 from coopsdr.testbed.results.attempts import Attempt
 from coopsdr.testbed.results.folders import RECORDING
@@ -73,6 +74,7 @@ class Score:
         self._found: dict[tuple[str, str], Counter[bool | None]] = defaultdict(Counter)
         """By type and detector, how many frames had a good CRC, a bad one or none."""
         self._seconds: dict[tuple[str, str], float] = defaultdict(float)
+        self.antennas, self._first_detector = AntennaLevels(), detectors[0]
         self.rows: list[Record] = []
         """Of the table of attempts. The caller empties it."""
         self.slipped: list[tuple[int, int]] = []
@@ -105,6 +107,8 @@ class Score:
         key = frame.kind, frame.detector * (frame.kind == "frame")
         self._found[key][frame.crc_ok] += 1
         self._seconds[key] += frame.seconds
+        if key == ("frame", self._first_detector):
+            self.antennas.add(frame.antenna_snr_db)
         if self._account is None:
             return frame_record(frame, None)
         # Only a frame that left no doubt says how far the recording has come. Noise may resemble any attempt.

@@ -102,8 +102,12 @@ def detected(frames: Sequence[Frame], waveform: Waveform, title: str) -> Cloud |
 
 
 def undetected(tape: Tape, spans: Spans, title: str) -> Cloud | None:
-    """The second half of each frame, which is past the training, at unit power and with nothing else done to it."""
-    halves = [tape.read(start + length // 2, min(length // 2, _MOST_SYMBOLS)) for start, length in spans.items()]
+    """The second half of each frame, which is past the training, at unit power and with nothing else done to it.
+
+    Each is from the antenna that has most of it.
+    """
+    heard = (tape.rows(start + length // 2, min(length // 2, _MOST_SYMBOLS)) for start, length in spans.items())
+    halves = [rows[np.linalg.norm(rows, axis=1).argmax()] for rows in heard]
     scaled = [half / np.sqrt(np.mean(np.abs(half, dtype=float) ** 2)) for half in halves if half.any()]
     return Cloud(title, _thinned(scaled), len(scaled)) if scaled else None
 
@@ -114,14 +118,17 @@ def _thinned(frames: Sequence[Complexes]) -> Complexes:
 
 
 def periodograms(samples: Complexes, bins: int, step: int) -> Floats:
-    """(times, ``bins``) from the lowest frequency up, under a Hann window. The mean of a row is the power."""
+    """(times, ``bins``) from the lowest frequency up, under a Hann window. The mean of a row is the power.
+
+    Of several antennas it is their mean.
+    """
     window = np.hanning(bins + 1)[:-1]
-    segments = np.lib.stride_tricks.sliding_window_view(samples, bins)[::step]
-    return np.fft.fftshift(np.abs(np.fft.fft(segments * window)) ** 2, axes=1) / np.sum(window**2)
+    segments = np.lib.stride_tricks.sliding_window_view(np.atleast_2d(samples), bins, axis=1)[:, ::step]
+    return np.fft.fftshift(np.mean(np.abs(np.fft.fft(segments * window)) ** 2, axis=0), axes=1) / np.sum(window**2)
 
 
 def spectrum(tape: Tape, spans: Spans, bins: int) -> Floats | None:
     """Welch's estimate over these frames."""
     pieces = [tape.read(start, min(max(length, bins), _MOST_SPECTRUM_SAMPLES)) for start, length in spans.items()]
-    spectra = [periodograms(piece, bins, bins // 2).mean(axis=0) for piece in pieces if len(piece) >= bins]
+    spectra = [periodograms(piece, bins, bins // 2).mean(axis=0) for piece in pieces if piece.shape[-1] >= bins]
     return np.mean(spectra, axis=0) if spectra else None

@@ -88,8 +88,8 @@ def spectrum_figure(
     left.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2, borderpad=0)
 
     bins = 64
-    levels = _decibels(periodograms(stretch, bins, max(bins // 2, len(stretch) // 500)) / rate).T
-    top, milliseconds = float(np.percentile(levels, 99.5)), 1e3 * len(stretch) / rate
+    levels = _decibels(periodograms(stretch, bins, max(bins // 2, stretch.shape[-1] // 500)) / rate).T
+    top, milliseconds = float(np.percentile(levels, 99.5)), 1e3 * stretch.shape[-1] / rate
     image = right.imshow(
         levels,
         "magma",

@@ -84,6 +84,7 @@ class Summary(Counts):
     advice: list[str] = []
     caveats: list[str] = []
     clipped: dict[str, float] = {}
+    antenna_snr_db: list[float] = []
     direct: Counts | None = None
     combined: Counts | None = None
     file: Delivery | None = None

@@ -8,6 +8,7 @@ from coopsdr.testbed.report.run_figures import link_series, links_figure, outcom
 from coopsdr.testbed.report.run_folder import LoggedFrame, RunFolder, Summary
 from coopsdr.testbed.report.run_signals import signal_sections
 from coopsdr.testbed.report.style import COMBINED, DIRECT, RELAYED
+from coopsdr.testbed.results.antennas import antenna_remarks, weak_antenna_remarks
 from coopsdr.testbed.results.counts import (
     Counts,
     clipping_remark,
@@ -39,6 +40,7 @@ def run_page(run: RunFolder) -> Page:
             *([level, f"seed {experiment.seed}"] if run.simulated else []),
             f"protocol {experiment.relay.protocol}",
         ]
+    facts += [count_of(experiment.antennas, "antenna")] * (experiment.antennas > 1)
     if summary and summary.tracker not in (None, "none"):
         facts.append(f"tracker {summary.tracker}")
     if experiment.emulating:
@@ -114,7 +116,7 @@ def _alerts(run: RunFolder) -> list[str]:
         alerts.append("It was interrupted. The figures cover what had been done by then.")
     if summary.status == "running":
         alerts.append("There is no summary: the run was killed, or is still at work. These are its last counts.")
-    alerts += clipping_remark(summary.clipped)
+    alerts += [*clipping_remark(summary.clipped), *weak_antenna_remarks(summary.antenna_snr_db)]
     if summary.relays_lost:
         alerts.append(f"Lost on the way: {', '.join(summary.relays_lost)}.")
     if summary.slipped:
@@ -213,7 +215,7 @@ def _links(run: RunFolder) -> list[Picture | Table | str]:
             "those that it found and did not send on."
         )
         parts += [Table(headings, rows), note]
-    return parts
+    return [*parts, *antenna_remarks(run.summary.antenna_snr_db if run.summary else [])]
 
 
 def _health(run: RunFolder, summary: Summary) -> list[Table | str]:

@@ -29,7 +29,7 @@ class _Frames:
 
 def signal_sections(run: RunFolder) -> list[Section]:
     try:
-        tape = open_replayed(run) if run.is_replay else open_run_recording(run.path)
+        tape = open_replayed(run) if run.is_replay else open_run_recording(run.path, run.experiment.antennas)
     except InputError as error:
         return [Section("Constellations and spectrum", [f"These need the recording: {error}."])]
     if not tape.count and not tape.whole:
@@ -74,10 +74,11 @@ def _constellations(run: RunFolder, tape: Tape, relayed: _Frames, direct: _Frame
     groups = ((direct.clouds, DIRECT), (raw, COLOURS[4]), (relayed.clouds, RELAYED))
     if not (drawn := [(cloud, colour) for clouds, colour in groups for cloud in clouds if cloud]):
         return "The recording holds no whole frame to draw."
+    which = ", of each frame's strongest antenna" * (tape.antennas > 1)
     caption = (
         f"Up to {count_of(max(cloud.frames for cloud, _ in drawn), 'frame')} in each panel, taken at even steps "
-        "whether intact or not. “As received” is the raw samples at unit power. The other panels are what a detector "
-        "decides from."
+        "whether intact or not. “As received” is the raw samples at unit power"
+        f"{which}. The other panels are what a detector decides from."
     )
     if any(cloud.points is not None and excerpts.are_decisions(cloud.symbols, cloud.points) for cloud, _ in drawn):
         caption += " A panel with no scatter shows only the decisions, however many of them are wrong."
@@ -107,4 +108,5 @@ def _spectrum(run: RunFolder, tape: Tape, relayed: _Frames, direct: _Frames) -> 
     anchors = list(relayed.spans or direct.spans) or [tape.count // 2]
     first = min(max(anchors[len(anchors) // 2] - length // 30, 0), tape.count - length)
     caption = "Left: the mean spectrum. Right: a short stretch of the recording, brighter for more power."
+    caption += f" Both are means over the {tape.antennas} antennas." * (tape.antennas > 1)
     return Picture("spectrum", spectrum_figure(run, spectra, tape.read(first, length), first), caption)

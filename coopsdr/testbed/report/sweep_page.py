@@ -61,6 +61,7 @@ def _facts(sweep: Sweep) -> list[str]:
 
     relays = listed("relays")
     facts = [f"{relays} relay{'s' * (relays != '1')}", listed("frame.modulation").upper().replace(" OR ", " or ")]
+    facts += [f"{listed('antennas')} antennas"] * (values_of(sweep, "antennas") != [1])
     if sweep.simulated:
         fading = listed("air.fading").replace("none", "no").replace("rayleigh", "Rayleigh").replace("rician", "Rician")
         facts.append(f"{fading} fading")

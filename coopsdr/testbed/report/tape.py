@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -23,36 +23,53 @@ _RUN_SAMPLES = SampleType.named("ci16_le")
 
 @dataclass(frozen=True)
 class Tape:
-    """Samples that can be read at any place. A read that passes the end comes back short."""
+    """Samples that can be read at any place. A read that passes the end comes back short.
+
+    With several antennas a read has a row for each.
+    """
 
     count: int
     read: Callable[[int, int], Samples]
     holds: Callable[[int, int], bool] = lambda start, count: True
     """Whether the run kept all of these samples. Those that it did not are read as zeros."""
     whole: bool = True
+    antennas: int = 1
+
+    def rows(self, start: int, count: int) -> Samples:
+        """(antenna, sample), however many antennas there are."""
+        return np.atleast_2d(self.read(start, count))
+
+    def antenna(self, index: int) -> "Tape":
+        return replace(self, read=lambda start, count: self.rows(start, count)[index], antennas=1)
 
 
-def open_run_recording(folder: Path) -> Tape:
+def open_run_recording(folder: Path, antennas: int = 1) -> Tape:
     """Leaves the metadata alone: it grows with the run, and a run's samples are always of one type."""
-    path, sample_type = folder / f"{RECORDING}.sigmf-data", _RUN_SAMPLES
+    path, width = folder / f"{RECORDING}.sigmf-data", antennas * _RUN_SAMPLES.size
     try:
-        total = path.stat().st_size // sample_type.size
+        total = path.stat().st_size // width
     except OSError as error:
         raise InputError(f"cannot read {path.name}: {error.strerror}") from None
 
     def read(start: int, count: int) -> Samples:
         with path.open("rb") as file:
-            file.seek(start * sample_type.size)
-            return sample_type.decode(file.read(max(min(count, total - start), 0) * sample_type.size))
+            file.seek(start * width)
+            return _decoded(file.read(max(min(count, total - start), 0) * width), antennas)
 
-    stretches = read_stretches(folder)
-    return Tape(total, read) if stretches is None else _with_gaps(Tape(total, read), stretches, folder / RECENT)
+    stretches, tape = read_stretches(folder), Tape(total, read, antennas=antennas)
+    return tape if stretches is None else _with_gaps(tape, stretches, folder / RECENT)
+
+
+def _decoded(data: bytes, antennas: int) -> Samples:
+    samples = _RUN_SAMPLES.decode(data)
+    return samples if antennas == 1 else np.ascontiguousarray(samples.reshape(-1, antennas).T)
 
 
 def _with_gaps(kept: Tape, stretches: NDArray[np.void], recent: Path) -> Tape:
     """The kept stretches in their places, and the newest samples of a run that is at work or was killed."""
+    antennas = kept.antennas
     total = int(stretches[-1]["first"] + stretches[-1]["count"]) if len(stretches) else 0
-    with suppress(FileNotFoundError), closing(Ring(recent)) as ring:
+    with suppress(FileNotFoundError), closing(Ring(recent, antennas=antennas)) as ring:
         total = max(total, ring.held.stop)
 
     def pieces(start: int, end: int) -> Iterator[tuple[int, Samples]]:
@@ -62,24 +79,24 @@ def _with_gaps(kept: Tape, stretches: NDArray[np.void], recent: Path) -> Tape:
                 break
             if (begin := max(first, start)) < (stop := min(first + count, end)):
                 yield begin - start, kept.read(place + begin - first, stop - begin)
-        with suppress(FileNotFoundError), closing(Ring(recent)) as ring:
+        with suppress(FileNotFoundError), closing(Ring(recent, antennas=antennas)) as ring:
             held = ring.held
             if (begin := max(held.start, start)) < (stop := min(held.stop, end)):
-                yield begin - start, _RUN_SAMPLES.decode(ring.read(begin, stop - begin))
+                yield begin - start, _decoded(ring.read(begin, stop - begin), antennas)
 
     def read(start: int, count: int) -> Samples:
-        samples = np.zeros(max(min(count, total - start), 0), np.complex64)
-        for place, piece in pieces(start, start + len(samples)):
-            samples[place : place + len(piece)] = piece
-        return samples
+        samples = np.zeros((antennas, max(min(count, total - start), 0)), np.complex64)
+        for place, piece in pieces(start, start + samples.shape[-1]):
+            samples[:, place : place + piece.shape[-1]] = piece
+        return samples[0] if antennas == 1 else samples
 
     def holds(start: int, count: int) -> bool:
         reached = 0
         for place, piece in sorted(pieces(start, start + count), key=lambda item: item[0]):
-            reached = max(reached, place + len(piece)) if place <= reached else reached
+            reached = max(reached, place + piece.shape[-1]) if place <= reached else reached
         return reached >= max(count, 1)
 
-    return Tape(total, read, holds, whole=False)
+    return Tape(total, read, holds, whole=False, antennas=antennas)
 
 
 def open_replayed(run: RunFolder) -> Tape:
@@ -87,10 +104,10 @@ def open_replayed(run: RunFolder) -> Tape:
     assert run.summary is not None
     if run.summary.recording is None or ((path := Path(run.summary.recording)).exists() and not path.is_file()):
         raise InputError("it was a stream, and cannot be read again")
-    blocks, count = [np.zeros(0, np.complex64)], 0
+    blocks, count = [], 0
     for block in reopen(run.summary.model_dump(), run.experiment).blocks():
         blocks.append(np.where(np.isfinite(block), block, 0))
-        if (count := count + len(block)) >= _MOST_REPLAYED_SAMPLES:
+        if (count := count + block.shape[-1]) >= _MOST_REPLAYED_SAMPLES:
             break
-    samples = np.concatenate(blocks)
-    return Tape(count, lambda start, length: samples[start : start + length])
+    samples = np.concatenate(blocks, axis=-1) if blocks else np.zeros(0, np.complex64)
+    return Tape(count, lambda start, length: samples[..., start : start + length], antennas=len(np.atleast_2d(samples)))

@@ -15,6 +15,7 @@ def reference_link(experiment: Experiment, level: bool = True) -> str:
     """``level`` is false where the link's Es/N0 differs from row to row."""
     air = experiment.air
     link = f"a link of {air.reference_metres:g} m" if air.is_absolute else "one relay's share of air.snr_db"
+    link += " at one antenna" * (experiment.antennas > 1)
     link += f" (Es/N0 {reference_db(experiment):.1f} dB)" * level
     return f"Eb/N0 is what was sent, as it would arrive over {link}, and not what a route's own link received."
 

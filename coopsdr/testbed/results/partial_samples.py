@@ -28,12 +28,13 @@ def read_stretches(folder: Path) -> NDArray[np.void] | None:
 class Ring:
     """``RECENT``: the number of samples so far, and then the newest of them, sample n at place n modulo the size."""
 
-    def __init__(self, path: Path, size: int | None = None) -> None:
+    def __init__(self, path: Path, size: int | None = None, antennas: int = 1) -> None:
         """With a ``size`` in samples the ring is made. Without, it is opened for reading."""
+        self._width = antennas * SAMPLE_BYTES
         self._file = path.open("rb" if size is None else "x+b", buffering=0)
         if size is not None:
-            self._file.truncate(_HEADER_BYTES + size * SAMPLE_BYTES)
-        self._size = max(os.fstat(self._file.fileno()).st_size - _HEADER_BYTES, 0) // SAMPLE_BYTES
+            self._file.truncate(_HEADER_BYTES + size * self._width)
+        self._size = max(os.fstat(self._file.fileno()).st_size - _HEADER_BYTES, 0) // self._width
 
     @property
     def held(self) -> range:
@@ -46,11 +47,11 @@ class Ring:
         while rest:
             place, room = self._locate(count)
             written = os.pwrite(self._file.fileno(), rest[:room], place)
-            count, rest = count + written // SAMPLE_BYTES, rest[written:]
+            count, rest = count + written // self._width, rest[written:]
         os.pwrite(self._file.fileno(), count.to_bytes(_HEADER_BYTES, "little"), 0)
 
     def read(self, first: int, count: int) -> bytes:
-        (place, room), wanted = self._locate(first), count * SAMPLE_BYTES
+        (place, room), wanted = self._locate(first), count * self._width
         head = os.pread(self._file.fileno(), min(wanted, room), place)
         return head + os.pread(self._file.fileno(), wanted - len(head), _HEADER_BYTES)
 
@@ -60,4 +61,4 @@ class Ring:
     def _locate(self, sample: int) -> tuple[int, int]:
         """The sample's byte in the file, and the bytes from there to the end."""
         place = sample % self._size
-        return _HEADER_BYTES + place * SAMPLE_BYTES, (self._size - place) * SAMPLE_BYTES
+        return _HEADER_BYTES + place * self._width, (self._size - place) * self._width

@@ -35,7 +35,9 @@ class Recorder:
     def __init__(self, folder: Path, experiment: Experiment, traffic: StoredTraffic, what: str) -> None:
         description = f"{what}, on {experiment.radio.origin}"
         self._folder, self._traffic, whole = folder, traffic, experiment.keep_samples == "all"
-        self._writer = start_recording(folder / RECORDING, "ci16_le", description, experiment, traffic, whole)
+        self._writer = start_recording(
+            folder / RECORDING, "ci16_le", description, experiment, traffic, whole, experiment.antennas
+        )
 
     def write(self, samples: bytes) -> None:
         self._writer.write(samples)
@@ -60,7 +62,9 @@ class _PartialRecorder(Recorder):
         self._keeps_damaged = experiment.keep_samples == "damaged"
         what = "The damaged frames that the destination heard" if self._keeps_damaged else "A run that kept no samples"
         super().__init__(folder, experiment, kept_traffic(traffic, folder), what)
-        self._ring = Ring(folder / RECENT, max(_LEAST_RING_SAMPLES, 4 * plan.latency(plan.relayed)))
+        self._ring = Ring(
+            folder / RECENT, max(_LEAST_RING_SAMPLES, 4 * plan.latency(plan.relayed)), experiment.antennas
+        )
         # What the receiver reads around a frame, short of the frames before and after.
         self._margin = min(plan.decoder(plan.relayed).front_end.history, plan.period - plan.relayed.length)
         self._kept_until = self._kept = 0

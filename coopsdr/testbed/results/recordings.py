@@ -13,7 +13,13 @@ from coopsdr.testbed.results.traffic import StoredTraffic
 
 
 def start_recording(
-    stem: Path, datatype: str, description: str, experiment: Experiment, traffic: StoredTraffic, with_source: bool
+    stem: Path,
+    datatype: str,
+    description: str,
+    experiment: Experiment,
+    traffic: StoredTraffic,
+    with_source: bool,
+    antennas: int = 1,
 ) -> SigmfWriter:
     """``with_source`` says that the source's own frames may be in it too."""
     extras = {
@@ -22,7 +28,9 @@ def start_recording(
         "traffic": traffic.model_dump(),
         "with_source": with_source,
     }
-    return SigmfWriter(stem, datatype, experiment.radio.sample_rate, experiment.radio.carrier, description, extras)
+    return SigmfWriter(
+        stem, datatype, experiment.radio.sample_rate, experiment.radio.carrier, description, extras, antennas
+    )
 
 
 def read_run_traffic(folder: Path) -> StoredTraffic | None:

@@ -21,6 +21,7 @@ def frame_record(frame: Heard, bit_errors: int | None, attempt: int | None = Non
         **({} if frame.broke_at_sample is None else {"broke_at_sample": frame.broke_at_sample}),
         "detector": frame.detector,
         "snr_db": frame.snr_db,
+        **({"antenna_snr_db": frame.antenna_snr_db} if frame.antenna_snr_db else {}),
         "evm_db": frame.evm_db,
         "links": links if frame.kind == "frame" else [link | {"relay": None} for link in links],
         "bit_errors": bit_errors,

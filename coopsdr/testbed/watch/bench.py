@@ -159,7 +159,10 @@ class Bench:
         rate, lines = self._experiment.radio.sample_rate, []
         for link, rays in zip(frame.links, frame.rays(), strict=True):
             band = self.waveform.band(link.relay)
-            powers = np.abs(np.exp(-2j * np.pi * np.outer(band, rays.delays)) @ rays.gains) ** 2
+            turns = np.exp(-2j * np.pi * np.outer(rays.delays, band))
+            powers = np.sum(np.abs(np.atleast_2d(rays.gains) @ turns) ** 2, axis=0)
+            if rays.gains.ndim > 1:  # Each antenna has a noise level of its own, which the link's power allows for.
+                powers *= link.power / max(powers.mean(), 1e-30)
             snr_db = 10 * np.log10(powers * self.waveform.symbol_energy / frame.noise_power + 1e-9)
             lines.append(Trace(band * rate / 1e3, snr_db, COLOURS[link.relay - 1], 2))
         edge = 1.05 * rate / 1e3 * float(np.abs(self.waveform.band(1)).max())
@@ -189,7 +192,8 @@ def _plane(cloud: Cloud | None, colour: str, reach: float) -> Drawing:
 
 def _samples(tape: Tape, start: int, length: int) -> Drawing:
     first = max(start - length // 20, 0)
-    samples = tape.read(first, start - first + length + length // 20)
+    rows = tape.rows(first, start - first + length + length // 20)
+    samples = rows[np.linalg.norm(rows, axis=1).argmax()]
     places = np.arange(len(samples))[:: 1 + len(samples) // _MOST_SAMPLES]
     reach = 1.1 * float(np.abs(samples.view(np.float32)).max(initial=1e-4))
     lines = [

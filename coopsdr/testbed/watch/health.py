@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 from coopsdr._support.text import count_of
 from coopsdr.nodes.names import DESTINATION, node_names, relay_name, relay_number
 from coopsdr.testbed.config.experiment import Experiment
+from coopsdr.testbed.results.antennas import weak_antennas
 from coopsdr.testbed.results.counts import NOTABLE_CLIPPING, delivery_remark, recovery
 from coopsdr.testbed.watch.frame_log import Line
 from coopsdr.testbed.watch.standing import Standing
@@ -95,6 +96,9 @@ def _finding(node: str, experiment: Experiment, lately: Lately) -> Finding:
         return Finding("warn", "is clipping", f"{100 * clipped:.2g} % of its samples. Lower its rx_gain_db.")
     if relay and (trouble := _relay_trouble(relay, experiment.relays, lately)):
         return trouble
+    if node == DESTINATION and now.frames_found >= LEAST_FRAMES and (weak := weak_antennas(now.antenna_snr_db)):
+        detail = " ".join(f"Antenna {number} is {gap:.0f} dB below the best." for number, gap in weak.items())
+        return Finding("warn", "has a weak antenna", detail)
     if node == DESTINATION and lately.sent >= LEAST_FRAMES and not lately.lines:
         return Finding("warn", "finds no frames", "No frame from the relays reaches it.")
     if any(slip.node == node for slip in now.slips[len(lately.before.slips) if lately.before else 0 :]):
@@ -133,7 +137,8 @@ def _facts(node: str, lately: Lately) -> str:
         # Of the frames that have been counted, as everywhere on the page.
         now = lately.now
         count, what = (now.scored - now.frames_missed, "found") if node == DESTINATION else (now.frames_sent, "sent")
-        return f"{count_of(count, 'frame')} {what}" if count else ""
+        antennas = ", ".join(f"{own:.0f}" for own in now.antenna_snr_db if node == DESTINATION).replace("-", "−")
+        return f"{count_of(count, 'frame')} {what}" + f" · SNR {antennas} dB" * bool(antennas) if count else ""
     offsets = [link.cfo_hz for line in lately.lines for link in line.links if link.relay == relay]
     if not offsets:
         return ""

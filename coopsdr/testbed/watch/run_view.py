@@ -118,7 +118,9 @@ class RunView(View):
             ),
             "strip": self.strip_from(),
             "relay-key": self.part("relay_key", colours=COLOURS[: self._experiment.relays]),
-            "samples-remark": self.part("samples_remark", tape=tape, live=now.live, is_run=self._is_run),
+            "samples-remark": self.part(
+                "samples_remark", colours=COLOURS, tape=tape, live=now.live, is_run=self._is_run
+            ),
         }
         drawings = self._scope.drawings() | self._constellations.result
         drawings |= trends.link_drawings(
@@ -225,7 +227,7 @@ class RunView(View):
 
     def _tape(self) -> Tape | None:
         with suppress(InputError):
-            return open_run_recording(self.folder)
+            return open_run_recording(self.folder, self._experiment.antennas)
         return None
 
     def _newest_cells(self, lane: Lane, numbers: range) -> list[strip.Cell]:
@@ -264,6 +266,7 @@ class RunView(View):
         facts = [
             f"{experiment.frame.scheme}, {detectors or self._bench.own_detector}",
             format_hertz(self._rate, "S/s") + f" at {format_hertz(radio.carrier)}" * self._is_run,
+            f"{experiment.antennas} antennas" * (experiment.antennas > 1),
             f"{duration(now.air_seconds)} of air" * bool(now.air_seconds),
             frames if self._kept is None else count_of(len(self._kept), "kept frame"),
         ]

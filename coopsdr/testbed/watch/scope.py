@@ -26,10 +26,11 @@ _FLOOR = 1e-12
 @dataclass(frozen=True)
 class _Row:
     powers: Floats
+    """(antenna, bin)."""
     peak: float
     """Of I or Q."""
     clipped: float
-    """The share of the samples."""
+    """The share of the samples, at the antenna that clips most."""
 
 
 class Scope:
@@ -63,11 +64,12 @@ class Scope:
         zero = spans[-1].stop if self._live else 0
         times = np.array([span.stop - zero for span in spans]) / self._rate
         during = ((spans[0].start - zero) / self._rate, times[-1])
-        powers = np.array([row.powers if row else np.full(_BINS, np.nan) for row in rows])
+        powers = np.array([row.powers.mean(axis=0) if row else np.full(_BINS, np.nan) for row in rows])
         peaks, clipped = np.array([(row.peak, row.clipped) if row else (np.nan, 0) for row in rows]).T
 
         frequencies = np.linspace(*band, _BINS, endpoint=False)
-        spectrum = [Trace(frequencies, _decibels(np.mean([row.powers for row in newest], axis=0)), COLOURS[0])]
+        levels_db = _decibels(np.mean([row.powers for row in newest], axis=0))
+        spectrum = [Trace(frequencies, own, colour) for own, colour in zip(levels_db, COLOURS, strict=False)]
         low, high = steady_span(spectrum, 10)
         shades = np.nan_to_num(np.clip(1 + 254 * (_decibels(powers) - low) / (high - low), 1, 255))
         levels = [
@@ -89,17 +91,16 @@ class Scope:
 def _measure(tape: Tape, span: range) -> _Row | None:
     if span.start < 0 or span.stop > tape.count:
         return None
-    samples = tape.read(span.start, min(len(span), _MOST_ROW_SAMPLES))
-    segments = samples[: len(samples) - len(samples) % _BINS].reshape(-1, _BINS)
+    samples = tape.rows(span.start, min(len(span), _MOST_ROW_SAMPLES))
+    segments = samples[:, : samples.shape[1] // _BINS * _BINS].reshape(len(samples), -1, _BINS)
     if not tape.whole:
-        segments = segments[(segments[:, 0] != 0) & (segments[:, -1] != 0)]
-    if not len(segments):
+        segments = segments[:, segments[..., 0].any(axis=0) & segments[..., -1].any(axis=0)]
+    if not segments.size:
         return None
-    sizes = np.abs(segments.view(np.float32)).ravel()
-    sizes = np.maximum(sizes[::2], sizes[1::2])
-    chosen = segments[:: max(len(segments) // _SEGMENTS, 1)].ravel()
-    powers = periodograms(chosen, _BINS, _BINS).mean(axis=0)
-    return _Row(powers, float(sizes.max()), np.count_nonzero(sizes >= 1 - 1 / FULL_SCALE) / len(sizes))
+    sizes = np.maximum(np.abs(segments.real), np.abs(segments.imag))
+    chosen = segments[:, :: max(segments.shape[1] // _SEGMENTS, 1)]
+    powers = np.array([periodograms(own.ravel(), _BINS, _BINS).mean(axis=0) for own in chosen])
+    return _Row(powers, float(sizes.max()), float(np.mean(sizes >= 1 - 1 / FULL_SCALE, axis=(1, 2)).max()))
 
 
 def _decibels(powers: Floats) -> Floats:

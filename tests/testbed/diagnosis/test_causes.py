@@ -94,6 +94,7 @@ def test_losses_that_the_snr_explains_get_no_advice(scheme, snr_db, tmp_path):
     assert advice(tmp_path, scheme, {"air.snr_db": snr_db}) == []
 
 
+@pytest.mark.slow
 def test_a_run_names_a_weak_source_link_before_and_after(tmp_path):
     settings = {f"air.links.source.relay-{k}.snr_db": 11 for k in (1, 2)} | {"air.snr_db": 35, "frames": 12}
     errors = cli.coopsdr("run", "--no-report", "--out", tmp_path, settings=settings).stderr

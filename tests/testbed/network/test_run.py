@@ -121,3 +121,9 @@ def test_drifting_crystals_stay_in_line(tmp_path):
     drifts = {"air.radios.relay-1.drift_ppm_per_minute": 600, "air.radios.relay-2.drift_ppm_per_minute": -10}
     _, summary = records("run", "--no-report", "--out", tmp_path, settings={"frames": 60, "air.snr_db": 30} | drifts)
     assert summary["timing"]["within_tenth_symbol"] == summary["timing"]["relay_frames"] >= 115
+
+
+@pytest.mark.slow
+def test_virtual_plutos_get_no_warning_of_licensed_bands(tmp_path, libiio):
+    settings = {"frames": 5, "radio.backend": "virtual-pluto"}
+    assert "licence" not in coopsdr("run", "--no-report", "--out", tmp_path, settings=settings).stderr

@@ -17,7 +17,8 @@ def heard(sequence, wrong_bits=0, payload=None, start=0):
     bits[:wrong_bits] ^= 1
     contents = PACKET.unpack(bits)
     unused = {"start_sample": start, "sample_count": 400, "detector": "", "snr_db": 0, "evm_db": 0, "seconds": 0}
-    return Heard(kind="frame", **contents._asdict(), bits=np.packbits(bits).tobytes(), links=[], **unused)
+    said = {name: getattr(contents, name) for name in ("payload", "sequence", "crc_ok")}
+    return Heard(kind="frame", **said, bits=np.packbits(bits).tobytes(), links=[], **unused)
 
 
 def tally(attempts, frames, traffic=TRAFFIC):
