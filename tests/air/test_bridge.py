@@ -49,6 +49,7 @@ def test_what_one_transmitter_cannot_do_is_refused():
 def test_a_file_gets_through(tmp_path, config, settings):
     summary = assert_delivers(tmp_path, config, settings=settings)
     assert summary["simulated"] and summary["radios"]["source"]["model"] == "simulated"
+    assert summary["ebn0_sent_db"] is None
     assert all(summary["radios"][node]["uri"] for node in ("air", "destination"))
 
 

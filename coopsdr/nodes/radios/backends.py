@@ -1,5 +1,8 @@
 """Opens the radio that a config names."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from coopsdr._support.errors import InputError
 from coopsdr.nodes.names import DESTINATION
 from coopsdr.nodes.radios.band import band_warnings
@@ -13,6 +16,7 @@ from coopsdr.nodes.radios.sim import SimRadio
 from coopsdr.nodes.radios.soapy import makes
 from coopsdr.nodes.radios.soapy.library import load_soapy
 from coopsdr.nodes.radios.soapy.radio import SoapyRadio
+from coopsdr.nodes.radios.soapy.terms import Range, safe_tx_gain_db
 from coopsdr.nodes.sockets import Keys
 
 _MOST_PLUTO_ANTENNAS = 2
@@ -54,6 +58,14 @@ def calibration_notice(settings: RadioSettings) -> str:
         f"each transmitter calibrates itself as it is set up, which sends a short burst near "
         f"{settings.hardware.carrier / 1e6:g} MHz at its own gain"
     )
+
+
+def loudness_warnings(node: str, description: Mapping[str, Any]) -> list[str]:
+    """A Soapy radio's scale is known only once it is open."""
+    scale = description.get("tx_gain_range_db")
+    if scale and description["tx_gain_db"] > safe_tx_gain_db(Range(*scale)):
+        return [f"the transmit gain of {node} can damage a radio's input; put an attenuator in every cable"]
+    return []
 
 
 def open_radio(settings: RadioSettings, node: str, duties: Duties, air: str | None, keys: Keys | None) -> Radio:

@@ -71,6 +71,11 @@ class Experiment(World):
         return not self.radio.has_real
 
     @property
+    def has_known_noise(self) -> bool:
+        """Whether `air.snr_db` sets every link, so that energies can be given against N0."""
+        return self.simulated and not self.radio.is_bridged
+
+    @property
     def has_air(self) -> bool:
         """Whether a run needs the air process."""
         return self.simulated or self.radio.is_bridged

@@ -9,14 +9,13 @@ from typing import NamedTuple
 from coopsdr.nodes.names import AIR, DESTINATION, SOURCE, relay_number
 from coopsdr.nodes.radios.pluto.limits import SAFE_TX_GAIN_DB, USB_SAMPLE_RATE, rx_gains_db
 from coopsdr.nodes.radios.settings import RadioSettings
+from coopsdr.nodes.radios.soapy.terms import Range, safe_tx_gain_db
 from coopsdr.receiver.decoder import decibels
 from coopsdr.testbed.doctor.finding import Finding
 from coopsdr.testbed.doctor.sounding import PROBES, Sounding
 
 _USABLE_SNR_DB, _GOOD_SNR_DB, _AIMED_SNR_DB = 8, 14, 22
 _AIMED_LEVEL_DB = -22
-_SAFE_BELOW_TOP_DB = 20
-"""Of a Soapy radio's transmit gain. The loudest then gives about 0 dBm."""
 _MOST_CLIPPED = 0.1
 _BLIND_STEP_DB = 10
 _MOST_PPM_APART = 50
@@ -180,7 +179,7 @@ def _change_rx_gain(settings: RadioSettings, node: str, sounding: Sounding, chan
 
 def _raise_tx_gain(settings: RadioSettings, node: str, sounding: Sounding, change_db: float) -> str:
     now_db, scale = sounding.about.get("tx_gain_db", settings.gains_db(node)[0]), sounding.about.get("tx_gain_range_db")
-    safe_db = math.floor(scale[1] - _SAFE_BELOW_TOP_DB) if scale else SAFE_TX_GAIN_DB
+    safe_db = math.floor(safe_tx_gain_db(Range(*scale))) if scale else SAFE_TX_GAIN_DB
     if (gain_db := min(math.ceil(now_db + change_db), safe_db)) <= now_db:
         return f"{node} is as loud as is safe, so take out attenuation or move the radios closer"
     return f"--set radio.nodes.{node}.tx_gain_db={gain_db}"

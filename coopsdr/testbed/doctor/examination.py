@@ -10,7 +10,7 @@ from coopsdr.air.virtual.makes import new_bench
 from coopsdr.air.virtual.server import serving
 from coopsdr.nodes.names import DESTINATION
 from coopsdr.nodes.plan import Plan
-from coopsdr.nodes.radios.backends import calibration_notice, check_radios, open_radio, uri_of
+from coopsdr.nodes.radios.backends import calibration_notice, check_radios, loudness_warnings, open_radio, uri_of
 from coopsdr.nodes.radios.base import Duties, Radio
 from coopsdr.nodes.radios.pluto import device as pluto
 from coopsdr.nodes.radios.pluto.radio import PlutoRadio
@@ -129,6 +129,7 @@ def _open(plan: Plan, node: str, radios: dict[str, Radio], stack: ExitStack) -> 
     yield Finding("ok", node, f"reachable at {uri}: {', '.join(facts)}")
     if abs(about["sample_rate"] / settings.sample_rate - 1) > 1e-5:
         yield Finding("ok", node, f"runs at {about['sample_rate'] / 1e6:g} MS/s, and the rate is made in software")
+    yield from (Finding.of_error(node, text)._replace(verdict="warning") for text in loudness_warnings(node, about))
     if about.get("flags_underflow") is False and node != DESTINATION:
         text = "its firmware does not flag lost transmit samples, so a run notices them later, from the frames"
         yield Finding("warning", node, text, "upgrade the firmware to 0.34 or newer")

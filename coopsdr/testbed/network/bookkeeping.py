@@ -23,7 +23,7 @@ class Books:
         self, folder: Path, experiment: Experiment, plan: Plan, traffic: Traffic, on_line: Callable[[Record], None]
     ) -> None:
         self._stored, self._on_line = StoredTraffic.of(traffic), on_line
-        self._costs, self._simulated = Costs(experiment), experiment.simulated
+        self._costs, self._has_known_noise = Costs(experiment), experiment.has_known_noise
         self._schedule = Schedule(period=plan.period, turnaround=plan.turnaround)
         self.recording = start_recorder(folder, experiment, plan, self._stored)
         self._lines, self._table = FrameLog(folder), AttemptTable(folder)
@@ -76,4 +76,4 @@ class Books:
             del self._rows[0]
 
     def _energies(self, symbols: Mapping[str, float]) -> dict[str, float] | None:
-        return self._costs.energies(symbols) if self._simulated else None
+        return self._costs.energies(symbols) if self._has_known_noise else None

@@ -15,6 +15,7 @@ from coopsdr.nodes import messages
 from coopsdr.nodes.messages import Configure, Detach, Message, Report, Start, Stop
 from coopsdr.nodes.names import AIR, DESTINATION, node_names, relay_number
 from coopsdr.nodes.plan import Plan
+from coopsdr.nodes.radios.backends import loudness_warnings
 from coopsdr.nodes.settings import NetworkSettings
 from coopsdr.nodes.sockets import SILENCE_SECONDS, Address, Keys
 from coopsdr.testbed.config import as_tree
@@ -163,6 +164,8 @@ class Coordinator:
                         f"warning: the firmware of {node}, {message.description.get('firmware')}, does not flag lost "
                         "transmit samples, so they are noticed later; upgrade it to 0.34 or newer"
                     )
+                for warning in loudness_warnings(node, message.description):
+                    self._on_notice(f"warning: {warning}")
                 self._configure()
                 self._start(node)
             case messages.Failed():

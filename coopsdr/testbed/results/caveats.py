@@ -6,7 +6,7 @@ from coopsdr.testbed.results.measures import reference_db
 
 
 def run_caveats(experiment: Experiment) -> list[str]:
-    if not experiment.simulated:
+    if not experiment.has_known_noise:
         return []
     return [reference_link(experiment), *unequal_rays(experiment)]
 

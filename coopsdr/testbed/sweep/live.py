@@ -86,7 +86,7 @@ def _run(tally: Tally, runs: Path, watcher: RunWatcher) -> Block:
         trials=frames,
         seconds=time.monotonic() - began,
         measured=watcher.measured,
-        energy=energy if own.simulated else 0,
+        energy=energy if own.has_known_noise else 0,
         rows=rows,
     )
 

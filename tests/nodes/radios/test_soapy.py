@@ -14,7 +14,7 @@ from coopsdr._support.errors import InputError, RunError
 from coopsdr.air.virtual.bench import Pace
 from coopsdr.air.virtual_soapy.models import MODELS
 from coopsdr.nodes.names import node_names
-from coopsdr.nodes.radios.backends import check_radios
+from coopsdr.nodes.radios.backends import check_radios, loudness_warnings
 from coopsdr.nodes.radios.base import Duties
 from coopsdr.nodes.radios.soapy import library
 from coopsdr.nodes.radios.soapy.terms import RX, TX, Code
@@ -217,6 +217,12 @@ def test_a_reference_that_is_not_there_is_named():
 def test_headroom_is_added_to_the_makers_default():
     with soapy_radios({}) as (_, settings), opened(settings.louder([RELAY], 9), RELAY) as radio:
         assert radio.description["tx_gain_db"] == 50 + 9
+
+
+@pytest.mark.parametrize("gain_db, warned", [(69, False), (70, True)])
+def test_a_gain_near_the_top_gets_a_warning(gain_db, warned):
+    with soapy_radios({"radio.tx_gain_db": gain_db}) as (_, settings), opened(settings, RELAY) as radio:
+        assert ["attenuator" in text for text in loudness_warnings(RELAY, radio.description)] == [True] * warned
 
 
 def test_an_unreachable_radio_is_named_with_the_cause():

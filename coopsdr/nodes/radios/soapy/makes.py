@@ -14,7 +14,7 @@ class Make:
     name: str
     title: str
     driver: str
-    """As in a URI, and in the name of Debian's package."""
+    """As in a URI."""
     signs: str
     """A pattern for the driver and hardware keys of an open device."""
     bits: int = 12

@@ -9,6 +9,8 @@ END_BURST, HAS_TIME = 2, 4
 
 _TX_BELOW_TOP_DB = 40
 """The loudest of these radios gives about +20 dBm, and the most delicate input bears −15 dBm."""
+_SAFE_BELOW_TOP_DB = 20
+"""The loudest then gives about 0 dBm, which 30 dB of attenuation makes safe for any of them."""
 _SAME_RATE = 1e-7
 """A relay that is this far off errs by 0.013 samples over a turnaround."""
 
@@ -36,6 +38,10 @@ class Range(NamedTuple):
 def default_gains_db(tx: Range, rx: Range) -> tuple[float, float]:
     """Every maker has a scale of its own, so these follow from its ends."""
     return tx.clamp(round(tx.high - _TX_BELOW_TOP_DB)), round((rx.low + rx.high) / 2)
+
+
+def safe_tx_gain_db(tx: Range) -> float:
+    return tx.clamp(tx.high - _SAFE_BELOW_TOP_DB)
 
 
 def rate_step(taken: float, asked: float) -> float:
