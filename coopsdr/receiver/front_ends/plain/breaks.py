@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from coopsdr._support.arrays import Complexes, Floats
+from coopsdr._support.arrays import Complexes, Floats, Samples, kernel
+from coopsdr._support.vectors import power
 from coopsdr.waveform.constellation import Constellation
 
-_WINDOW = 24
+_FEW, _WINDOW = 16, 24
 # Over 10,000 windows of steady noise the largest error is about 2.5 times the lowest tenth's.
 _UNEVEN = 4.0
 # Steady noise makes one pair of symbols in half a million this much worse than usual.
@@ -18,7 +19,29 @@ _EDGE_SYMBOLS = 3
 
 def decision_errors(symbols: Complexes, constellation: Constellation) -> Floats:
     """Squared, and 1 at the border between the nearest two points."""
-    return np.abs(symbols - constellation.decide(symbols)) ** 2 * (4 / constellation.least_distance**2)
+    return _distances(
+        np.ascontiguousarray(symbols, np.complex64), constellation.points, constellation.least_distance / 2
+    )
+
+
+@kernel
+def _distances(symbols: Samples, points: Samples, unit: float) -> Floats:
+    errors = np.full(len(symbols), 1e30)
+    for point in points:
+        for m in range(len(symbols)):
+            errors[m] = min(errors[m], power(symbols[m] - point) / unit**2)
+    return errors
+
+
+@kernel
+def mean_and_worst(errors: Floats) -> tuple[float, float]:
+    """Their mean, and the largest mean over a few symbols."""
+    total = recent = worst = 0.0
+    for m in range(len(errors)):
+        total += errors[m]
+        recent += errors[m] - (errors[m - _FEW] if m >= _FEW else 0.0)
+        worst = max(worst, recent)
+    return total / len(errors), worst / min(len(errors), _FEW)
 
 
 def first_break(errors: Floats, least: float) -> int | None:

@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from coopsdr._support.arrays import Complexes, Floats, Samples
 from coopsdr.receiver.front_ends.plain.survivors import MARGIN, TIMINGS, Track, follow
+from coopsdr.waveform.mixer import shift
 from coopsdr.waveform.plain import Plain
 from coopsdr.waveform.pulse import sample_matched_filters
 
@@ -23,9 +24,8 @@ _NEAR_SYMBOLS = 6
 
 
 class Sighting(NamedTuple):
-    """A frame's samples, tuned, from ``Leveller.lead`` before its start, and its preamble in them."""
+    """A frame's preamble, as the matched filter hears it."""
 
-    tuned: Complexes
     timing: int
     """Of the first symbol, in steps of the matched filter's outputs."""
     share: float
@@ -43,7 +43,7 @@ class Step(NamedTuple):
 class Levelling(NamedTuple):
     dc: complex
     gains: Complexes
-    """Of each of a sighting's samples."""
+    """Of each sample."""
     steps: list[Step]
 
 
@@ -59,8 +59,8 @@ class Leveller:
 
     def sight(self, samples: Samples, cfo: float) -> Sighting:
         """``samples`` are ``length`` long, and the frame starts within a symbol of ``lead``."""
-        tuned, known = samples * np.exp(-2j * np.pi * cfo * np.arange(len(samples))), self._waveform.preamble
-        filtered = self._filtered(tuned[: 2 * self.lead + len(known) * self._sps])
+        known = self._waveform.preamble
+        filtered = self._filtered(shift(samples[: 2 * self.lead + len(known) * self._sps], -cfo).astype(complex))
         heard = filtered[(MARGIN + np.arange(len(known))) * TIMINGS + np.arange(2 * TIMINGS + 1)[:, None]]
         steps, expected = heard[:, 1:] * heard[:, :-1].conj(), known[1:] * known[:-1].conj()
         energies = np.sum(np.abs(steps) ** 2, axis=1) * np.vdot(expected, expected).real
@@ -71,14 +71,15 @@ class Leveller:
         # The median of an exponential is ln 2 of its mean, and the neighbours add half as much noise again.
         noise = np.median(np.abs(heard[best, 1:-1] - between * known[1:-1]) ** 2) / math.log(2) / 1.5
         power = float(np.sum(np.abs(heard[best]) ** 2) / weights.sum()) + 1e-300
-        return Sighting(tuned, best, float(shares[best]), max(float(noise) / power, _LEAST_NOISE), power)
+        return Sighting(best, float(shares[best]), max(float(noise) / power, _LEAST_NOISE), power)
 
-    def level(self, sighting: Sighting, cfo: float, mean: complex) -> Levelling:
-        """The samples' ``mean`` may be DC, or the data's own."""
+    def level(self, samples: Samples, sighting: Sighting, cfo: float) -> Levelling:
         waveform, numbers = self._waveform, np.arange(self._waveform.symbols)
-        carrier, tries = np.exp(-2j * np.pi * cfo * np.arange(len(sighting.tuned))), []
+        carrier, tries = np.exp(-2j * np.pi * cfo * np.arange(len(samples))), []
+        # It may be DC, or the data's own.
+        mean = complex(samples[self.lead :][: waveform.length].mean(dtype=complex))
         for dc in (0j, mean) if abs(mean) ** 2 > 0.1 * sighting.noise * sighting.power else (0j,):
-            tuned = (sighting.tuned - dc * carrier) / math.sqrt(sighting.power)
+            tuned = (samples - dc) * carrier / math.sqrt(sighting.power)
             filtered = self._filtered(tuned)[sighting.timing :]
             for early, late in _AGILITIES:
                 agilities = np.where(numbers < _SETTLING_SYMBOLS, early, late)

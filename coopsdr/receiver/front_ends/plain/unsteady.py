@@ -9,7 +9,7 @@ import numpy as np
 from coopsdr._support.arrays import Complexes, Floats, Samples
 from coopsdr.receiver.detectors import fs_dfe
 from coopsdr.receiver.front_ends.base import Copy, Reading
-from coopsdr.receiver.front_ends.plain.breaks import decision_errors, first_break, splice
+from coopsdr.receiver.front_ends.plain.breaks import decision_errors, first_break, mean_and_worst, splice
 from coopsdr.receiver.front_ends.plain.front_end import PlainFrontEnd
 from coopsdr.receiver.front_ends.plain.keying import is_keyed
 from coopsdr.receiver.front_ends.plain.levelling import Leveller, Sighting, Step
@@ -29,10 +29,13 @@ _SURE_PREAMBLE = 40.0
 _BETTER = 0.8
 # Silence lies further than this from every point.
 _SILENT = 0.5
+# Steady noise keeps the worst of 100,000 stretches below this many times the mean.
+_EVEN = 2.5
 # A burst has ended if it has fallen by 10 dB and gives no symbols, or by more than an AGC would step.
 _FADED, _GONE = 0.1, 0.02
 # How far from a break the errors may begin to rise, and how far from a burst's end they have risen.
 _SPREAD_SYMBOLS, _EDGE_SYMBOLS = 96, 32
+_NO_FRAME = np.full(1, 1e30)
 
 
 class UnsteadyFrontEnd(PlainFrontEnd):
@@ -43,7 +46,7 @@ class UnsteadyFrontEnd(PlainFrontEnd):
         if self.waveform.relays == 1 and is_keyed(samples[..., start : start + length], self.waveform):
             return None
         errors = self._errors(observation := super().estimate(samples, mark))
-        if self.tracker == "none" or (_worst(errors) < _NOTICEABLE and errors[-1] < _SILENT):
+        if self.tracker == "none" or _are_even(errors):
             return observation
         first = max(start - self._leveller.lead, 0)
         place = slice(first, first + self._leveller.length)
@@ -90,7 +93,7 @@ class UnsteadyFrontEnd(PlainFrontEnd):
 
     def _errors(self, observation: SingleCarrierObservation | None) -> Floats:
         if observation is None:
-            return np.full(1, math.inf)
+            return _NO_FRAME
         return decision_errors(_symbols(observation), self.waveform.constellation)
 
     def _levelled(self, antennas: list[Samples], cfo: float, errors: Floats) -> tuple[dict[int, Complexes], list[Step]]:
@@ -98,8 +101,7 @@ class UnsteadyFrontEnd(PlainFrontEnd):
         levelled, steps = {}, []
         for antenna, heard in enumerate(antennas if self.waveform.relays == 1 else ()):
             if self._is_unsteady(sighting := self._leveller.sight(heard, cfo), errors):
-                mean = complex(heard[self._leveller.lead :][: self.waveform.length].mean(dtype=complex))
-                dc, gains, own = self._leveller.level(sighting, cfo, mean)
+                dc, gains, own = self._leveller.level(heard, sighting, cfo)
                 levelled[antenna] = np.where(heard == 0, 0, (heard - dc) / gains)
                 steps += own
         return levelled, sorted(steps)
@@ -130,7 +132,7 @@ class UnsteadyFrontEnd(PlainFrontEnd):
 
     def _is_unsteady(self, sighting: Sighting, errors: Floats) -> bool:
         """Whether the data is far worse in one place than in another, or than the preamble's noise would make it."""
-        if np.isinf(errors[0]):
+        if errors is _NO_FRAME:
             return -self._leveller.telling_steps * math.log1p(-min(sighting.share, 0.99)) > _SURE_PREAMBLE
         expected = 4 * sighting.noise / self.waveform.constellation.least_distance**2
         is_uneven = _worst(errors) > max(4 * expected, _NOTICEABLE) or first_break(errors, _NOTICEABLE) is not None
@@ -153,6 +155,11 @@ def _symbols(observation: SingleCarrierObservation) -> Complexes:
     return tracked.means if (tracked := observation.tracked) else fs_dfe.detect(observation)
 
 
+def _are_even(errors: Floats) -> bool:
+    """Whether steady and harmless noise explains them, as it does in most frames."""
+    mean, worst = mean_and_worst(errors)
+    return bool(mean < _HARMFUL and errors[-1] < max(_SILENT, 8 * mean) and worst < max(_NOTICEABLE, _EVEN * mean))
+
+
 def _worst(errors: Floats) -> float:
-    """The largest mean over a few symbols."""
-    return float(np.convolve(errors, np.ones(16)).max()) / min(len(errors), 16)
+    return mean_and_worst(errors)[1]
