@@ -70,6 +70,7 @@ def good_files(folder):
 
 @settings(seeded, max_examples=120)
 @given(edits, st.none() | st.integers(0, 400))
+@pytest.mark.slow
 def test_a_damaged_file_is_read_or_refused(folder, good_files, changes, end):
     for name, good in good_files.items():
         data = bytearray(good)

@@ -82,6 +82,7 @@ def test_probes_are_far_from_real_valued():
         assert abs(np.sum(samples**2)) < 0.2 * np.sum(np.abs(samples) ** 2)
 
 
+@pytest.mark.slow
 def test_a_live_sweep_measures_the_snr_and_its_report_says_what_was_emulated(tmp_path):
     settings = {
         "air.fading": "none",

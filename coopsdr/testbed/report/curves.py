@@ -3,18 +3,17 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import product
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.markers import CARETDOWNBASE, MarkerStyle
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from matplotlib.transforms import Affine2D, ScaledTranslation
 
 from coopsdr._support.errors import InputError
+from coopsdr.testbed.report.curve_bounds import BOUNDS, bound_of, bounded, draw_bounds
 from coopsdr.testbed.report.curve_layout import (
     EBN0,
     EBN0_DELIVERED,
@@ -22,14 +21,14 @@ from coopsdr.testbed.report.curve_layout import (
     ROUTE,
     Curve,
     Layout,
-    Row,
     along,
     lay_out,
 )
 from coopsdr.testbed.report.drawing import ALL, DISTINCT, NONE, Drawing
-from coopsdr.testbed.report.looks import BASELINE, Look, Looks, hollow, looks_of, on_its_route, uncovered
+from coopsdr.testbed.report.legend import ARROW, LEGEND_NOTES, MOST_LEGEND_ENTRIES, legend_of
+from coopsdr.testbed.report.looks import Looks, hollow, looks_of, on_its_route, uncovered
 from coopsdr.testbed.report.names import RATES, Names, shortened, shown
-from coopsdr.testbed.report.routes import baseline_look, baselines, distinct_baselines, draw_baselines
+from coopsdr.testbed.report.routes import baselines, draw_baselines
 from coopsdr.testbed.report.style import COLUMN_INCHES, FAINT, INK, PAGE_INCHES, new_figure
 from coopsdr.testbed.report.sweep_settings import values_of
 from coopsdr.testbed.results.sweep_table import Sweep
@@ -38,27 +37,9 @@ from coopsdr.waveform.schemes import reading_stored, settings_type
 
 MOST_PANELS = 18
 
-_MOST_LEGEND_ENTRIES = 40
-_LEGEND_NOTES = (
-    "links estimated",
-    "links known",
-    "matched-filter bound",
-    "outage bound",
-    BASELINE,
-    "no errors: upper bound",
-)
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_BOUNDS: dict[str, Look] = {
-    "bound": {"ls": (0, (1, 1.5)), "lw": 1.1},
-    "outage": {"ls": (0, (6, 1.5, 1, 1.5, 1, 1.5)), "lw": 0.8},
-}
-_LONE_BOUNDS: dict[str, Look] = {
-    "bound": {"ls": "", "marker": "_", "ms": 14},
-    "outage": {"ls": "", "marker": "1", "ms": 9},
-}
 # Intervals that would hide each other stand this many points apart, in a row at most that wide.
 _BAR_STEP_POINTS, _WIDEST_BARS_POINTS = 1.5, 9
-_ARROW: dict[str, Any] = {"ls": "", "marker": CARETDOWNBASE, "ms": 5, "mew": 0}
 # Arrows that would hide each other stand side by side, in a row at most this many of them wide.
 _WIDEST_ARROWS = 6
 
@@ -85,7 +66,7 @@ def arrange(sweep: Sweep, drawing: Drawing) -> tuple[Layout, Names]:
         EBN0_DELIVERED,
         *_entries(plain),
         *(title for title, _ in plain.panels),
-        *_LEGEND_NOTES,
+        *LEGEND_NOTES,
     ]
     values = {
         text for key in sweep.keys for row in sweep.rows for text in (shown(row[key]), usual.setting(key, row[key]))
@@ -117,8 +98,8 @@ def as_drawn(sweep: Sweep, layout: Layout, drawing: Drawing) -> Drawing:
 def bounds_drawn(sweep: Sweep, drawing: Drawing) -> set[str]:
     """Which of `bound` and `outage` the figure of the PER has."""
     layout, names = arrange(sweep, drawing)
-    curves = _bounded([curve for _, own in layout.panels for curve in own], as_drawn(sweep, layout, drawing), names)
-    return {kind for kind in _BOUNDS for curve in curves for row in curve.rows if row.get(f"per_{kind}")}
+    curves = bounded([curve for _, own in layout.panels for curve in own], as_drawn(sweep, layout, drawing), names)
+    return {kind for kind in BOUNDS for curve in curves for row in curve.rows if row.get(f"per_{kind}")}
 
 
 def _entries(layout: Layout) -> list[str]:
@@ -126,7 +107,7 @@ def _entries(layout: Layout) -> list[str]:
 
 
 def _listed(texts: Sequence[str]) -> str:
-    return ", ".join(map(repr, list(dict.fromkeys(filter(None, texts)))[:_MOST_LEGEND_ENTRIES]))
+    return ", ".join(map(repr, list(dict.fromkeys(filter(None, texts)))[:MOST_LEGEND_ENTRIES]))
 
 
 def draw_sweep(sweep: Sweep, rate: str, drawing: Drawing | None = None) -> Figure:
@@ -135,7 +116,7 @@ def draw_sweep(sweep: Sweep, rate: str, drawing: Drawing | None = None) -> Figur
     layout, names = arrange(sweep, drawing)
     panels, drawing = layout.panels[:MOST_PANELS], as_drawn(sweep, layout, drawing)
     looks, *panel_looks = _looks(sweep, layout, drawing, rate)
-    legend = _legend(panels, looks, rate, layout, drawing, names)
+    legend = legend_of(panels, looks, rate, layout, drawing, names)
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = -(-len(panels) // columns)
     # An entry's line and gaps, and its letters at their mean width.
@@ -165,7 +146,7 @@ def draw_panel(
     axes: Axes, layout: Layout, curves: Sequence[Curve], looks: Looks, rate: str, drawing: Drawing, names: Names
 ) -> None:
     _draw_curves(axes, layout, curves, looks, rate)
-    _draw_bounds(axes, layout, _bounded(curves, drawing, names), looks, rate, DISTINCT not in drawing.bounds)
+    draw_bounds(axes, layout, bounded(curves, drawing, names), looks, rate, DISTINCT not in drawing.bounds)
     draw_baselines(axes, layout, curves, looks, rate)
     if drawing.arrows:
         _draw_arrows(axes, layout, curves, looks, rate)
@@ -219,39 +200,8 @@ def _draw_arrows(axes: Axes, layout: Layout, curves: Sequence[Curve], looks: Loo
         step = min(1.1, _WIDEST_ARROWS / len(arrows))
         for index, (high, curve) in enumerate(arrows):
             aside = Affine2D().translate(step * (index - (len(arrows) - 1) / 2), 0)
-            look: dict[str, Any] = _ARROW | {"marker": MarkerStyle(CARETDOWNBASE, transform=aside), "clip_on": False}
+            look: dict[str, Any] = ARROW | {"marker": MarkerStyle(CARETDOWNBASE, transform=aside), "clip_on": False}
             axes.plot(x, high, color=looks[curve.family]["color"], alpha=0.5 if curve.true_values else 1, **look)
-
-
-def _bounded(curves: Sequence[Curve], drawing: Drawing, names: Names) -> list[Curve]:
-    """The curves whose bounds are wanted."""
-    wanted = {*drawing.bounds, *map(names.renamed, drawing.bounds)}
-    return [curve for curve in curves if wanted & {DISTINCT, ALL, curve.label}]
-
-
-def _draw_bounds(axes: Axes, layout: Layout, curves: Sequence[Curve], looks: Looks, rate: str, each: bool) -> None:
-    """Unless ``each`` is wanted, bounds that nearly coincide are drawn once."""
-    bounds: list[tuple[dict[float, float], str, Any]] = []
-    for curve, kind in product(curves, _BOUNDS):
-        points = {
-            layout.place(row): bound for row in layout.in_order(curve.rows) if (bound := row.get(f"{rate}_{kind}"))
-        }
-        if points and (each or not any(_covers(other, points) for other, its_kind, _ in bounds if its_kind == kind)):
-            bounds.append((points, kind, looks[curve.family]["color"]))
-    for points, kind, colour in bounds:
-        line = (_BOUNDS if layout.categories is None and len(points) > 1 else _LONE_BOUNDS)[kind]
-        own = each or len(bounds) > 1
-        axes.plot(list(points), list(points.values()), color=colour if own else INK, zorder=1.9, **line)
-
-
-def bound_of(row: Row, rate: str) -> float | None:
-    """Coded frames have the outage bound in place of the matched filter's."""
-    return row.get(f"{rate}_bound") or row.get(f"{rate}_outage")
-
-
-def _covers(drawn: dict[float, float], bound: dict[float, float]) -> bool:
-    """Whether ``bound`` would lie within about a marker's size of one that is drawn."""
-    return all(math.isclose(drawn.get(x, 0), value, rel_tol=0.2) for x, value in bound.items())
 
 
 def _dress(axes: Axes, layout: Layout, curves: Sequence[Curve], names: Names, log_x: bool | None) -> None:
@@ -325,32 +275,3 @@ def _looks(sweep: Sweep, layout: Layout, drawing: Drawing, rate: str) -> list[Lo
             plain = of_row[id(row)] | ({"color": INK, "marker": "o"} if len(panels) > 1 else {})
             legend.setdefault(curve.family, on_its_route(plain, *routes))
     return [legend, *panels]
-
-
-def _legend(
-    panels: Sequence[tuple[str, list[Curve]]], looks: Looks, rate: str, layout: Layout, drawing: Drawing, names: Names
-) -> list[Line2D]:
-    curves = [curve for _, own in panels for curve in own]
-    estimated, known, matched, outage, baseline, no_errors = map(names.renamed, _LEGEND_NOTES)
-    labels = {curve.family: curve.label for curve in curves if curve.label}
-    # matplotlib hides a label that starts with an underscore, so each starts with a space of no width.
-    entries = [Line2D([], [], label=f"\u200b{label}", **looks[family]) for family, label in labels.items()]
-    entries = entries[:: 1 + len(entries) // _MOST_LEGEND_ENTRIES]
-    if any(curve.true_values for curve in curves):
-        look: dict[str, Any] = looks[curves[0].family] | ({"color": INK} if labels else {})
-        entries.append(Line2D([], [], label=estimated, **look))
-        entries.append(Line2D([], [], label=known, **hollow(look)))
-    bounded = [row for curve in _bounded(curves, drawing, names) for row in curve.rows]
-    for name, kind in ((matched, "bound"), (outage, "outage")):
-        if any(row.get(f"{rate}_{kind}") for row in bounded):
-            line = (_BOUNDS if layout.categories is None else _LONE_BOUNDS)[kind]
-            entries.append(Line2D([], [], color=INK, label=name, **line))
-    sources = {}
-    for found in (distinct_baselines(layout, own, rate) for _, own in panels):
-        for curve, _ in found:
-            colour = looks[curve.family]["color"] if len(found) > 1 else None
-            sources[f"{baseline}: {curve.label}" if colour else baseline] = baseline_look(layout, colour)
-    entries += [Line2D([], [], label=label, **look) for label, look in sources.items()]
-    if drawing.arrows and any(row[rate] == 0 for curve in curves for row in curve.rows):
-        entries.append(Line2D([], [], color=INK, label=no_errors, **_ARROW))
-    return entries

@@ -6,12 +6,14 @@ import time
 from contextlib import closing, suppress
 
 import numpy as np
+import pytest
 
 from tests.cli import coopsdr
 from tests.live import ENDLESS, running
 from tests.plutos import Cable, address_of, as_assignments, plutos
 
 
+@pytest.mark.slow
 def test_a_run_in_lockstep_shrugs_off_garbage_and_a_stalled_relay_and_ends_muted(tmp_path):
     settings = {"radio.backend": "virtual-pluto", "air.snr_db": 35, "frames": 120, "air.fading": "none"}
     settings |= {"air.radios.relay-2.self_leakage_db": "null", "air.radios.relay-1.drift_ppm_per_minute": 10}
@@ -36,6 +38,7 @@ def test_a_run_in_lockstep_shrugs_off_garbage_and_a_stalled_relay_and_ends_muted
     assert re.findall(r"the radio of \S+ is (.*)", (tmp_path / "air.log").read_text()) == ["muted"] * 4
 
 
+@pytest.mark.slow
 def test_a_radio_that_vanishes_is_named_the_recording_is_kept_and_the_others_are_muted(tmp_path):
     lab = ENDLESS | {"relays": 1}
     with plutos(lab) as (bench, radio), closing(Cable(radio.nodes["source"].uri)) as cable:

@@ -179,6 +179,7 @@ def test_after_a_stall_it_reports_the_loss_and_lines_its_streams_up_again():
         assert any(lost) and 0 < after < BLOCK and after != before
 
 
+@pytest.mark.slow
 def test_in_lockstep_a_wait_longer_than_libiios_timeout_loses_nothing():
     with plutos(SMALL) as (_, settings), started(settings) as radio:
         before, _ = offset(radio)
@@ -222,6 +223,7 @@ def test_after_a_broken_connection_it_mutes_through_a_new_one(monkeypatch):
         wait_until(lambda: is_shut(bench.boards[NODE]))
 
 
+@pytest.mark.slow
 def test_a_radio_that_goes_silent_is_given_up(caplog):
     with plutos(SMALL) as (_, settings), closing(Cable(settings.nodes[NODE].uri)) as cable:
         with started(settings.with_uris({NODE: cable.uri})) as radio:

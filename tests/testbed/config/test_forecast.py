@@ -76,6 +76,7 @@ def lost(config, frames):
     return count
 
 
+@pytest.mark.slow
 def test_a_config_at_high_snr_delivers_or_warns_or_is_refused():
     silent = 0
     for seed in range(70):

@@ -37,6 +37,7 @@ def decode_one(detector, **changes):
     return coopsdr.decode(config, coopsdr.channel(config, coopsdr.make_frame(config, b"mine")), detector)[0]
 
 
+@pytest.mark.slow
 def test_a_run_uses_a_plugin(tmp_path_factory):
     summary = json.loads((finished_run(tmp_path_factory) / "summary.json").read_text())
     assert summary["detector"] == "linear-mmse" and summary["file"]["complete"]
