@@ -17,7 +17,7 @@ from benchmarks.one_symbol_bound import chance_of_loss
 from benchmarks.workload import Workload
 from coopsdr.receiver.stream import Stream
 from coopsdr.testbed.sweep.bound import bound
-from tests.hop import draw_links, noise_power, superpose
+from tests.hop import draw_links, noise_power, reveal, superpose
 
 CFO = 0.39
 # Every QPSK frame below this range counts as lost. Above it lies under 1 % of the frames at any PER that is reported.
@@ -41,7 +41,7 @@ def losses(workload, total_db, delay, generator):
     samples = superpose(waveform, bits, links, noise, int(start) + decoder.front_end.lookahead, generator)
     stream = Stream(decoder)
     estimated = stream.push(samples) + stream.flush()
-    observation = decoder.front_end.reveal(samples, links, noise)
+    observation = reveal(decoder.front_end, samples, links, noise)
     true = decoder.decode(observation, refit=False)
     lost = [not any(np.array_equal(frame.bits, bits) for frame in frames) for frames in (estimated, true)]
     return [*lost, chance_of_loss(observation)]

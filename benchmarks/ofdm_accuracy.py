@@ -4,7 +4,6 @@ python -m benchmarks.ofdm_accuracy [CASE ...] [--frames 2000] [--snr 14 17 20] [
 """
 
 import argparse
-from dataclasses import replace
 
 import numpy as np
 
@@ -27,17 +26,11 @@ def frame_errors(experiment, frames):
     """How many frames are lost with estimated and with true values, and how many of the first were never found."""
     hop, generator = Hop(experiment, experiment.sweep), np.random.default_rng(experiment.seed)
     decoder, packet, errors = Decoder(hop.waveform, experiment.receiver), hop.waveform.packet, np.zeros(3, int)
-    room = decoder.front_end.history
     for trial in range(frames):
         bits = packet.pack(trial, generator.bytes(packet.payload_bytes))
         reception, stream = hop.send(bits, trial), Stream(decoder)
         estimated = stream.push(reception.samples) + stream.flush()
-        links = [
-            replace(link, delays=link.delays + room, gains=link.gains * np.exp(-2j * np.pi * link.cfo * room))
-            for link in reception.links
-        ]
-        observation = decoder.front_end.reveal(np.pad(reception.samples, room), links, reception.noise_power)
-        true = decoder.decode(observation, refit=False)
+        true = decoder.decode_given(reception.samples, reception.links)
         lost = [not any(np.array_equal(frame.bits, bits) for frame in found) for found in (estimated, true)]
         errors += [*lost, not estimated]
     return errors

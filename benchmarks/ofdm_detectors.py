@@ -13,7 +13,7 @@ from coopsdr.nodes.fading import Propagation, Ray
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.waveform.ofdm.space_frequency import SpaceFrequencySettings
-from tests.hop import draw_links, noise_power, superpose
+from tests.hop import draw_links, noise_power, reveal, superpose
 
 RAYS = Propagation(rays=(Ray(), Ray(delay_samples=10)))
 POINTS = [(0.2, 12), (0.2, 18), (0.4, 18)]
@@ -38,7 +38,7 @@ def symbol_error_rates(layout, unused_tones, detectors, cfo, snr_db, fades):
         links = draw_links(RAYS, generator.uniform(-cfo, cfo, 2) / waveform.size, [start, start], generator)
         bits = generator.integers(0, 2, waveform.packet.bit_count, np.uint8)
         samples = superpose(waveform, bits, links, noise, start + waveform.length + waveform.size, generator)
-        frames = decoder.decode(decoder.front_end.reveal(samples, links, noise), refit=False)
+        frames = decoder.decode(reveal(decoder.front_end, samples, links, noise), refit=False)
         errors += [(frame.bits != bits).reshape(-1, 2).any(axis=1).mean() for frame in frames]
     return errors / fades
 

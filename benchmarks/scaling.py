@@ -28,8 +28,8 @@ def jobs(config, relays, length, detectors):
     count, front_end = SYMBOLS // length, workload.decoder.front_end
     samples = workload.frames(count, 25, np.random.default_rng(1))
     padded = np.pad(samples, (front_end.history, front_end.lookahead))
-    marks = front_end.search(padded, front_end.history, front_end.history + front_end.training_length)
-    observation = front_end.estimate(padded, marks[0])
+    marks = front_end.search(padded[None], front_end.history, front_end.history + front_end.training_length)
+    observation = front_end.estimate(padded[None], marks[0])
 
     def detect(detector):
         for _ in range(count):

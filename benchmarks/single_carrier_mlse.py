@@ -33,7 +33,7 @@ def trials(snr_db, numbers, assignments):
     for number in numbers:
         bits = packet.pack(number, np.random.default_rng(number).bytes(packet.payload_bytes))
         heard, stream = hop.send(bits, number), Stream(decoder)
-        observation = decoder.front_end.reveal(heard.samples, heard.links, heard.noise_power)
+        observation = decoder.front_end.given(heard.samples[None], heard.links)
         if experiment.sweep.parameters == "true":
             frames = decoder.decode(observation, refit=False)
         else:

@@ -26,7 +26,7 @@ def error_rates(cfo, snr_db, fades):
     for number in range(fades):
         bits = hop.waveform.packet.pack(number, generator.bytes(12))
         heard = hop.send(bits, number)
-        observation = decoder.front_end.reveal(heard.samples, heard.links, heard.noise_power)
+        observation = decoder.front_end.given(heard.samples[None], heard.links)
         rates.append([np.mean(frame.bits != bits) for frame in decoder.decode(observation, refit=False)])
     return np.array(rates)
 

@@ -5,6 +5,8 @@ noise at which its frame is just lost, found by bisection. The frame's own Es/N0
 distribution of the sum of the relays' powers, gives the PER at every mean Es/N0. All receivers get the same trials.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import brentq
 from scipy.stats import gamma
@@ -13,7 +15,6 @@ import coopsdr
 from coopsdr.air.hop import Hop
 from coopsdr.air.randomness import complex_normal
 from coopsdr.receiver.decoder import Decoder
-from coopsdr.receiver.model.observation import TrueLink
 from tests.hop import decode
 
 _CLEAN_DB = 60
@@ -29,18 +30,13 @@ class Case:
 
     def arrives(self, bits, reception, noise, snr_db):
         """``noise`` has unit power, and is scaled so that the frame has this Es/N0 of its own."""
-        power = reception.noise_power * 10 ** ((reception.snr_db - snr_db) / 10)
-        samples = reception.samples + noise * np.float32(max(power - reception.noise_power, 0) ** 0.5)
+        quiet = reception.links.noise_power
+        powers = quiet * 10 ** ((reception.snr_db - snr_db) / 10)
+        samples = reception.samples + noise * np.float32(max(powers[0] - quiet[0], 0) ** 0.5)
         if not self.true_values:
             return any(np.array_equal(frame.bits, bits) for frame in decode(self.decoder, samples))
-        front_end = self.decoder.front_end
-        before = front_end.history
-        links = [
-            TrueLink(own.relay, own.cfo, own.delays + before, own.gains * np.exp(-2j * np.pi * own.cfo * before))
-            for own in reception.links
-        ]
-        observation = front_end.reveal(np.pad(samples, (before, front_end.lookahead)), links, power)
-        return np.array_equal(self.decoder.decode(observation, refit=False)[0].bits, bits)
+        links = replace(reception.links, noise_power=powers)
+        return np.array_equal(self.decoder.decode_given(samples, links)[0].bits, bits)
 
     def thresholds(self, trials, lowest_db, highest_db):
         """The frame's own Es/N0 from which each trial arrives. It is infinite if it does not at ``highest_db``."""
@@ -49,7 +45,11 @@ class Case:
             generator = np.random.default_rng(trial)
             bits = packet.pack(trial, generator.bytes(packet.payload_bytes))
             reception = self.hop.send(bits, trial)
-            noise, low, high = complex_normal(generator, len(reception.samples)), lowest_db, highest_db
+            noise, low, high = (
+                complex_normal(generator, reception.samples.size).reshape(reception.samples.shape),
+                lowest_db,
+                highest_db,
+            )
             for _ in range(_STEPS):
                 middle = (low + high) / 2
                 low, high = (low, middle) if self.arrives(bits, reception, noise, middle) else (middle, high)

@@ -14,6 +14,7 @@ __all__ = [
     "Frame",
     "InputError",
     "Link",
+    "Links",
     "Run",
     "RunError",
     "Transmission",
@@ -23,12 +24,14 @@ __all__ = [
     "decode",
     "detector",
     "diversity",
+    "estimator",
     "load_config",
     "make_frame",
     "protocol",
     "read_run",
     "sweep",
     "true_links",
+    "true_model",
 ]
 
 
@@ -38,7 +41,7 @@ def __getattr__(name):
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     if sys.platform == "win32":
         raise RunError(NOT_ON_WINDOWS)
-    module = "config.decorators" if name in ("code", "detector", "protocol") else "api"
+    module = "config.decorators" if name in ("code", "detector", "estimator", "protocol") else "api"
     return getattr(import_module(f"{__name__}.testbed.{module}"), name)
 
 

@@ -1,5 +1,6 @@
 from coopsdr._support.errors import InputError as InputError
 from coopsdr._support.errors import RunError as RunError
+from coopsdr.receiver.links import Links as Links
 from coopsdr.testbed.api import Config as Config
 from coopsdr.testbed.api import Frame as Frame
 from coopsdr.testbed.api import Run as Run
@@ -12,8 +13,10 @@ from coopsdr.testbed.api import make_frame as make_frame
 from coopsdr.testbed.api import read_run as read_run
 from coopsdr.testbed.api import sweep as sweep
 from coopsdr.testbed.api import true_links as true_links
+from coopsdr.testbed.api import true_model as true_model
 from coopsdr.testbed.config.decorators import code as code
 from coopsdr.testbed.config.decorators import detector as detector
+from coopsdr.testbed.config.decorators import estimator as estimator
 from coopsdr.testbed.config.decorators import protocol as protocol
 from coopsdr.testbed.results.links import Link as Link
 

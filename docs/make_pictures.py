@@ -69,10 +69,12 @@ def follow_a_frame():
     frames = [decoded(config, samples, turbo_passes=passes) for passes in range(5)]
     observation = frames[0].copy.observation
     figure, (phases, raw, first) = panels(3)
-    carriers = observation.channel.carriers[:, observation.start - observation.window.start :][:, : waveform.length]
-    times = frames[0].start + np.arange(waveform.length)
-    for link, carrier, colour in zip(reception.links, carriers, COLOURS, strict=False):
-        error = np.angle(carrier * np.exp(-2j * np.pi * link.cfo * times) / link.gains[0])
+    begin, count = observation.start - observation.window.start, observation.window.samples.shape[1]
+    ours = observation.fitted.cut(count, begin, waveform.length)
+    true, times = reception.links.cut(len(samples), observation.start, waveform.length), np.arange(waveform.length)
+    ratios = ours.gains_at(times / times[-1]).sum(axis=2) / true.gains_at(times / times[-1]).sum(axis=2)
+    for ratio, cfo, colour in zip(ratios[0], ours.cfo_hz - true.cfo_hz, COLOURS, strict=False):
+        error = np.angle(ratio * np.exp(2j * np.pi * cfo * times))
         phases.plot(np.arange(len(error)) / sps, np.degrees(error), color=colour)
     phases.set(title="Error of each link's phase", xlabel="Symbol", ylabel="Degrees", ylim=(-45, 45))
     data = samples[start + waveform.places * sps]

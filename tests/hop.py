@@ -9,10 +9,42 @@ from coopsdr.air.propagation import add_ray
 from coopsdr.air.randomness import complex_normal
 from coopsdr.nodes.fading import Fading, Propagation
 from coopsdr.receiver.decoder import Decoder
-from coopsdr.receiver.model.observation import TrueLink
+from coopsdr.receiver.links import Links
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.receiver.stream import Stream
 from coopsdr.testbed.config import build_experiment
+
+
+@dataclass(frozen=True)
+class TrueLink:
+    """It adds exp(j2π · cfo · n) · Σ_p gains[p] · frame(n − delays[p]) to sample n. The frame starts at 0."""
+
+    relay: int
+    cfo: float
+    delays: np.ndarray
+    gains: np.ndarray
+
+
+def links_of(waveform, links, noise):
+    taps = max(len(link.delays) for link in links)
+    cfos, gains = np.zeros(waveform.relays), np.zeros((1, waveform.relays, taps, 1), complex)
+    delays = np.full((waveform.relays, taps), float(links[0].delays[0]))
+    for link in links:
+        k, count = link.relay - 1, len(link.delays)
+        cfos[k], delays[k, :count], gains[0, k, :count, 0] = link.cfo, link.delays, link.gains
+    return Links(cfos, delays - waveform.margin, gains, [noise])
+
+
+def reveal(front_end, samples, links, noise):
+    """The observation with true values."""
+    return front_end.given(samples[None], links_of(front_end.waveform, links, noise))
+
+
+def first_estimate(front_end, samples, positions):
+    """Of the first frame that has a mark among so many positions after the history."""
+    samples = np.pad(samples, (0, front_end.lookahead))[None]
+    marks = front_end.search(samples, front_end.history, front_end.history + positions)
+    return next(filter(None, (front_end.estimate(samples, mark) for mark in marks)), None)
 
 
 def waveform_of(relays=2, **frame):
@@ -69,7 +101,7 @@ class Trial:
         return decode(decoder, self.samples)
 
     def true(self, decoder):
-        return decoder.decode(decoder.front_end.reveal(self.samples, self.links, self.noise), refit=False)
+        return decoder.decode(reveal(decoder.front_end, self.samples, self.links, self.noise), refit=False)
 
     def is_in(self, frames):
         return any(np.array_equal(frame.bits, self.bits) for frame in frames)

@@ -18,6 +18,7 @@ Bits = NDArray[np.uint8]
 
 COMPILING = "compiling the signal processing; this takes up to a minute, and only the first time"
 
+_Array = TypeVar("_Array", bound=np.ndarray[Any, Any])
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {
     "fastmath": {"reassoc", "contract", "arcp", "nsz", "afn"},
@@ -25,6 +26,13 @@ _OPTIONS = {
     "nogil": True,
     "no_cfunc_wrapper": True,
 }
+
+
+def read_only(array: _Array) -> _Array:
+    """A view that cannot be written to, for a user's code. The array itself stays as kernels were compiled for it."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
 
 
 def kernel(function: _Function) -> _Function:
@@ -42,9 +50,14 @@ def inner(function: _Function) -> _Function:
     return _offer_to_kernels(function, function, {"_nrt": False})
 
 
-def either_way(function: _Function, compiled: Callable[..., Any] | None = None) -> _Function:
-    """An ``inner`` function that may allocate. Kernels take its ``compiled`` form instead, if it has one."""
-    return _offer_to_kernels(function, unwrap(compiled or function), {"_nrt": True})
+def either_way(function: _Function) -> _Function:
+    """An ``inner`` function that may allocate."""
+    return _offer_to_kernels(function, function, {"_nrt": True})
+
+
+def twin_of(compiled: Callable[..., Any]) -> Callable[[_Function], _Function]:
+    """Marks a function as the plain numpy form of ``compiled``. Python runs the one, and kernels take the other."""
+    return lambda plain: _offer_to_kernels(plain, unwrap(compiled), vars(compiled).get("options", {"_nrt": True}))
 
 
 def _compiled(function: _Function, options: dict[str, bool]) -> _Function:
@@ -87,6 +100,7 @@ def _offer_to_kernels(target: _Function, function: Callable[..., Any], options: 
     from coopsdr._support.kernel_cache import depends_on
 
     depends_on(target, function, options)
+    vars(target)["options"] = options
     offer_to_kernels(target, function, options | _OPTIONS)
     return target
 

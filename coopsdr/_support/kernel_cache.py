@@ -133,7 +133,7 @@ def _describe(value: object) -> str:
     if isinstance(value, np.ndarray):
         return f"{value.dtype} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}"
     if isinstance(value, type) and issubclass(value, tuple):
-        return _describe([value.__module__, *getattr(value, "__annotations__", {}).items()])
+        return _describe([value.__module__, value.__name__, *getattr(value, "__annotations__", {}).items()])
     return repr(value) if isinstance(value, int | float | complex | str | bytes | np.generic | None) else ""
 
 

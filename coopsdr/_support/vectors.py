@@ -1,11 +1,12 @@
-"""The vector operations that the receivers' kernels share."""
+"""The vector operations that the receivers' kernels share. Values outside an array count as zeros."""
 
 import numpy as np
 
-from coopsdr._support.arrays import Samples, inner
+from coopsdr._support.arrays import Samples, inner, twin_of
 from coopsdr._support.lanes import (
     LANES,
     Lanes,
+    conjugate,
     first_lane,
     lane_sum,
     larger,
@@ -22,23 +23,45 @@ def power(z: complex) -> float:
     return z.real * z.real + z.imag * z.imag
 
 
+def _part(values: Samples, first: int, count: int) -> Samples:
+    places = first + np.arange(count)
+    inside = (places >= 0) & (places < len(values))
+    part = np.zeros(count, np.complex64)
+    part[inside] = values[places[inside]]
+    return part
+
+
 @inner
-def clear(values: Samples) -> None:
+def _clear(values: Samples) -> None:
     for n in range(0, len(values), LANES):
         store(values, n, spread(0j))
 
 
+@twin_of(_clear)
+def clear(values: Samples) -> None:
+    values[:] = 0
+
+
 @inner
-def add_scaled(values: Samples, added: Samples, factor: complex) -> None:
+def _add_scaled(values: Samples, added: Samples, factor: complex) -> None:
     for n in range(0, len(values), LANES):
         store(values, n, load(values, n) + load(added, n) * factor)
 
 
+@twin_of(_add_scaled)
+def add_scaled(values: Samples, added: Samples, factor: complex) -> None:
+    values += _part(added, 0, len(values)) * factor
+
+
 @inner
-def subtract(result: Samples, values: Samples, first: int, level: complex) -> None:
-    """result[n] = values[first + n] − level."""
+def _subtract(result: Samples, values: Samples, first: int, level: complex) -> None:
     for n in range(0, len(result), LANES):
         store(result, n, load(values, first + n) - spread(level))
+
+
+@twin_of(_subtract)
+def subtract(result: Samples, values: Samples, first: int, level: complex) -> None:
+    result[:] = _part(values, first, len(result)) - level
 
 
 @inner
@@ -57,13 +80,17 @@ def part_sum(lanes: Lanes) -> float:
 
 
 @inner
-def dot(left: Samples, shift: int, right: Samples) -> complex:
-    """Σ conj(left[n + shift]) · right[n]."""
+def _dot(left: Samples, shift: int, right: Samples) -> complex:
     real = imag = spread(0j)
     for n in range(0, len(right), LANES):
         lanes, others = load(left, n + shift), load(right, n)
         real, imag = real + part_products(lanes, others), imag + part_products(times_j(lanes), others)
     return np.complex64(complex(part_sum(real), part_sum(imag)))  # type: ignore[return-value]
+
+
+@twin_of(_dot)
+def dot(left: Samples, shift: int, right: Samples) -> complex:
+    return complex(np.vdot(_part(left, shift, len(right)), right))
 
 
 @inner
@@ -88,3 +115,15 @@ def moments(values: Samples) -> tuple[complex, float]:
         energy += power(values[n] * gain - first_lane(centre))
     # Less than this is what rounding leaves of a constant.
     return mean + 0j, energy * share * unit * unit if energy * share > 1e-11 else 0.0
+
+
+@inner
+def multiply(result: Samples, left: Samples, right: Samples, factor: complex) -> None:
+    for n in range(0, len(result), LANES):
+        store(result, n, load(left, n) * load(right, n) * factor)
+
+
+@inner
+def multiply_by_conjugate(result: Samples, left: Samples, right: Samples) -> None:
+    for n in range(0, len(result), LANES):
+        store(result, n, load(left, n) * conjugate(load(right, n)))

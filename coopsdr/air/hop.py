@@ -1,5 +1,6 @@
 """One frame over one hop, in process, with the links' true values at hand."""
 
+import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._support.arrays import Bits, Samples, in_place
+from coopsdr._support.arrays import Bits, Complexes, Floats, Samples, in_place
 from coopsdr._support.vectors import add_scaled, dot
 from coopsdr.air.budget import USUAL_LEVEL, Budget
 from coopsdr.air.cascade import Cascade
@@ -23,7 +24,7 @@ from coopsdr.nodes.names import DESTINATION, SOURCE, relay_name
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.radios.base import QUANTISATION_NOISE
 from coopsdr.receiver.decoder import decibels
-from coopsdr.receiver.model.observation import TrueLink
+from coopsdr.receiver.links import Links
 from coopsdr.waveform.base import TRANSMIT_RMS
 from coopsdr.waveform.mixer import add_carrier
 
@@ -31,6 +32,8 @@ _QUIET_SAMPLES = 384
 """The least noise before and after a frame."""
 _START_SPREAD = 64
 _HARMLESS_TONE_DBC = -50
+# As far apart as the points between which ``Fading`` draws straight lines.
+_SAMPLES_PER_INSTANT = 32
 
 Trial = int | str
 """Names a set of draws."""
@@ -53,13 +56,15 @@ class Reception:
     """What the receiver hears of one frame, with a full scale of 1, and the truth about it."""
 
     samples: Samples
-    links: list[TrueLink]
-    """A delay or gain that moves is given as it is in the middle of the frame."""
-    noise_power: float
+    """(antenna, sample) if there are several antennas."""
+    links: Links
+    """At a rate of 1. They leave out the oscillators' phase noise."""
+    senders: tuple[int, ...]
+    """Those that sent, counted from 0."""
     start: float
     """Where the earliest copy starts."""
     snr_db: float
-    """This frame's own Es/N0, after fading: the sum of what each relay alone would give."""
+    """This frame's own Es/N0, after fading: the sum of what each relay alone would give each antenna."""
     fade_db: float
     """The rays' powers, each against its own mean, averaged."""
 
@@ -73,6 +78,25 @@ class _Alignment:
     arrivals: list[float]
     steps: list[float]
     """Each frame's samples per sample of the receiver."""
+
+
+class _Truth:
+    """Gathers the taps of ``Links``."""
+
+    def __init__(self, shape: tuple[int, ...], fadings: Sequence[Fading | Cascade]) -> None:
+        (antennas, count), taps = shape, max(len(fading.powers) for fading in fadings)
+        instants = count // _SAMPLES_PER_INSTANT + 2 if any(fading.moving for fading in fadings) else 1
+        self.delays, self.gains = (
+            np.empty((len(fadings), taps)),
+            np.zeros((antennas, len(fadings), taps, instants), np.complex64),
+        )
+
+    def note(self, antenna: int, sender: int, level: float, fades: Complexes) -> None:
+        """``fades`` is (ray, sample), or (ray, 1) if they hold."""
+        if fades.shape[1] > 1:
+            places, times = np.linspace(0, fades.shape[1] - 1, self.gains.shape[3]), np.arange(fades.shape[1])
+            fades = np.array([np.interp(places, times, own) for own in fades])
+        self.gains[antenna, sender, : len(fades)] = level * fades
 
 
 class Hop:
@@ -109,13 +133,20 @@ class Hop:
             for sender, path in zip(self._senders, paths, strict=True)
         ]
         noise, self._adc_noise = budget.noise[self._receiver], 0 if self._ideal else QUANTISATION_NOISE
-        self._thermal_noise = max(noise - self._adc_noise, 0.1 * noise) * rx_gain**2
+        self._nominal_noise = max(noise - self._adc_noise, 0.1 * noise) * rx_gain**2 + self._adc_noise
+        levels_db = (
+            list(map(world.air.antenna_db, range(world.antennas))) if self._receiver == DESTINATION else [(0, 0)]
+        )
+        self._antenna_gains = [amplitude(gain_db) for gain_db, _ in levels_db]
+        noises = [noise * amplitude(noise_db) ** 2 for _, noise_db in levels_db]
+        self._thermal_noises = [max(own - self._adc_noise, 0.1 * own) * rx_gain**2 for own in noises]
         self._signal_power = budget.signal[self._receiver] * rx_gain**2
 
     @property
     def mean_snr_db(self) -> float:
+        """At one antenna that has no level of its own."""
         power = sum(level**2 for level in self._levels)
-        return decibels(power * self.waveform.symbol_energy / (self._thermal_noise + self._adc_noise))
+        return decibels(power * self.waveform.symbol_energy / self._nominal_noise)
 
     @property
     def has_tones(self) -> bool:
@@ -138,62 +169,103 @@ class Hop:
         Without ``aims`` all relays send, and have measured the source without error. The fades are those of ``ago``
         seconds before the trial. Those that hold for a frame have their powers multiplied by ``scale``.
         """
-        waveform, rate, noise = self.waveform, self._world.radio.sample_rate, self._generator("noise", trial)
         alignment = self._align(generator_for(self._world.seed, f"offsets/{trial}"), aims)
-        fadings = self._fadings(trial)
-        count = self._count(frames.shape[1], alignment, fadings)
-        total = complex_normal(noise, count, self._thermal_noise)
-        links, power, faded = [], 0.0, []
-        for k, (sender, fading, usual) in enumerate(zip(self._senders, fadings, self._levels, strict=True)):
-            sent, radio, level = frames[k], self._radios[sender], usual * (math.sqrt(aims[k].power) if aims else 1)
-            if not self._ideal:
-                sent = sent.copy()
-                Chain(radio, noise).send(sent, rate, 1.0)
-                if abs(alignment.oscillators[k]) < 0.5:
-                    leak = complex(usual * self._leak_gain * amplitude(radio.lo_leakage_dbc))
-                    add_carrier(total, alignment.oscillators[k], leak)
-            delays, step = alignment.arrivals[k] + fading.delays_samples, alignment.steps[k]
-            envelopes = fading.envelopes((-ago, count / rate - ago), count) if fading.moving else None
-            middle = round(delays[0]) + waveform.length // 2
-            gains = math.sqrt(scale) * fading.draw() if envelopes is None else envelopes[:, middle]
-            if ago and envelopes is None:
-                gains = fading.draw()
-            faded += (np.abs(gains) ** 2 / fading.powers).tolist()
-            if aims and not aims[k].power:
-                continue
-            links.append(TrueLink(k + 1, alignment.cfos[k], delays, level * gains.astype(complex)))
-            heard = np.zeros(count, np.complex64)
-            if abs(alignment.cfos[k]) < 0.5:
-                for ray, delay in enumerate(delays):
-                    first = waveform.margin + waveform.length / 2 - step * (delay + waveform.length / 2)
-                    gain, envelope = (level * gains[ray], None) if envelopes is None else (level, envelopes[ray])
-                    add_ray(heard, sent, first, step, alignment.cfos[k], gain, envelope)
-            power += _add_heard(total, heard, sent)
-        if self._world.air.tones or self._world.air.bursts:
-            interference = Interference(
-                self._world.air, self._plan, self._world.seed, f"interference/{trial}{self._suffix}"
+        antennas, waveform, rate = range(len(self._antenna_gains)), self.waveform, self._world.radio.sample_rate
+        noises, fadings = (
+            [self._generator("noise", trial, a) for a in antennas],
+            [self._fadings(trial, a) for a in antennas],
+        )
+        count = self._count(frames.shape[1], alignment, fadings[0])
+        total = np.array(
+            [complex_normal(own, count, power) for own, power in zip(noises, self._thermal_noises, strict=True)]
+        )
+        noise_powers = np.array(self._thermal_noises) + self._adc_noise
+        truth, senders, snr, faded = _Truth(total.shape, fadings[0]), [], 0.0, []
+        for k, usual in enumerate(self._levels):
+            sent, level = (
+                self._transmit(frames[k], k, alignment, total, noises[0]),
+                usual * math.sqrt(aims[k].power if aims else 1),
             )
-            if not self._suffix:
-                interference.frame_starts(min(alignment.arrivals) / rate)
-            interference.add_to(total, Ear(self._receiver, (0.0, count / rate), (0.0, 0.0), self._signal_power, noise))
-        noise_power = self._thermal_noise + self._adc_noise
-        snr_db = decibels(power * waveform.symbol_energy / noise_power)
-        samples = total if self._ideal else self._convert(total, noise)
+            delays, step = alignment.arrivals[k] + fadings[0][k].delays_samples, alignment.steps[k]
+            # The frame's middle arrives at its delay, whatever the clocks.
+            firsts, middle = (
+                waveform.margin + waveform.length / 2 - step * (delays + waveform.length / 2),
+                round(delays[0]) + waveform.length // 2,
+            )
+            truth.delays[k, : len(firsts)], truth.delays[k, len(firsts) :] = -firsts, -firsts[0]
+            senders += [k] * (not aims or aims[k].power > 0)
+            for a, antenna_gain in enumerate(self._antenna_gains):
+                fading = fadings[a][k]
+                fades = (
+                    fading.envelopes((-ago, count / rate - ago), count) if fading.moving else _held(fading, scale, ago)
+                )
+                faded += (np.abs(fades[:, middle if fading.moving else 0]) ** 2 / fading.powers).tolist()
+                if k in senders:
+                    truth.note(a, k, level * antenna_gain, fades)
+                    heard = _propagate(sent, firsts, step, alignment.cfos[k], level * antenna_gain, fades, count)
+                    snr += _add_heard(total[a], heard, sent) * waveform.symbol_energy / noise_powers[a]
+        self._interfere(total, trial, min(alignment.arrivals), noises)
+        samples = total if self._ideal else self._convert(total, noises[0])
+        links = Links(
+            np.array(alignment.cfos), truth.delays, truth.gains, noise_powers, 1e6 * (np.array(alignment.steps) - 1)
+        )
+        fade_db = decibels(sum(faded) / len(faded))
         return Reception(
-            samples, links, noise_power, min(alignment.arrivals), snr_db, decibels(sum(faded) / len(faded))
+            samples if len(samples) > 1 else samples[0],
+            links,
+            tuple(senders),
+            min(alignment.arrivals),
+            decibels(snr),
+            fade_db,
         )
 
     def strengths(self, trial: Trial) -> list[float]:
-        """The power with which each sender's frame of this trial would arrive."""
-        middle = (_QUIET_SAMPLES + self.waveform.length / 2) / self._world.radio.sample_rate
-        gains = [own.envelopes((middle, middle), 1) if own.moving else own.draw() for own in self._fadings(trial)]
-        return [float(np.sum(np.abs(level * own) ** 2)) for level, own in zip(self._levels, gains, strict=True)]
+        """The SNR, but for a factor, with which each sender's frame of this trial would arrive."""
+        middle, totals = (
+            (_QUIET_SAMPLES + self.waveform.length / 2) / self._world.radio.sample_rate,
+            np.zeros(len(self._levels)),
+        )
+        for a, (gain, noise) in enumerate(zip(self._antenna_gains, self._thermal_noises, strict=True)):
+            fades = [
+                own.envelopes((middle, middle), 1) if own.moving else own.draw() for own in self._fadings(trial, a)
+            ]
+            totals += [
+                np.sum(np.abs(gain * level * own) ** 2) / noise for level, own in zip(self._levels, fades, strict=True)
+            ]
+        return totals.tolist()
 
-    def _generator(self, kind: str, trial: Trial) -> np.random.Generator:
-        return generator_for(self._world.seed, f"{kind}/{trial}{self._suffix}")
+    def _transmit(
+        self, sent: Samples, k: int, alignment: _Alignment, total: Samples, noise: np.random.Generator
+    ) -> Samples:
+        """With the sender's flaws. The carrier that it leaks goes straight into the ``total``."""
+        if self._ideal:
+            return sent
+        sent, radio = sent.copy(), self._radios[self._senders[k]]
+        Chain(radio, noise).send(sent, self._world.radio.sample_rate, 1.0)
+        leak = complex(self._levels[k] * self._leak_gain * amplitude(radio.lo_leakage_dbc))
+        for row, gain in zip(total, self._antenna_gains, strict=True) if abs(alignment.oscillators[k]) < 0.5 else ():
+            add_carrier(row, alignment.oscillators[k], leak * gain)
+        return sent
 
-    def _fadings(self, trial: Trial) -> list[Fading | Cascade]:
-        fades = self._generator("fades", trial)
+    def _interfere(self, total: Samples, trial: Trial, start: float, noises: Sequence[np.random.Generator]) -> None:
+        air, rate = self._world.air, self._world.radio.sample_rate
+        if not (air.tones or air.bursts):
+            return
+        interference = Interference(air, self._plan, self._world.seed, f"interference/{trial}{self._suffix}")
+        if not self._suffix:
+            interference.frame_starts(start / rate)
+        for a, (row, gain, noise) in enumerate(zip(total, self._antenna_gains, noises, strict=True)):
+            turn = cmath.exp(2j * math.pi * noise.random()) if a else 1
+            interference.add_to(
+                row, Ear(self._receiver, (0.0, len(row) / rate), (0.0, 0.0), self._signal_power, noise, gain * turn)
+            )
+
+    def _generator(self, kind: str, trial: Trial, antenna: int = 0) -> np.random.Generator:
+        """The first antenna draws what a single one would, so that trials with more can be compared with it."""
+        return generator_for(self._world.seed, f"{kind}/{trial}{self._suffix}" + f"/antenna-{antenna}" * (antenna > 0))
+
+    def _fadings(self, trial: Trial, antenna: int = 0) -> list[Fading | Cascade]:
+        fades = self._generator("fades", trial, antenna)
         if not self._emulated:
             return [Fading(settings, fades) for settings in self._propagations]
         # All who hear the source get the one fade that it emulates.
@@ -255,8 +327,27 @@ class Hop:
     def _convert(self, total: Samples, generator: np.random.Generator) -> Samples:
         radio = self._radios[self._receiver]
         Chain(radio, generator).hear(total, self._world.radio.sample_rate, 1.0)
-        digitise(total, 0.0 if self._world.radio.offset_tuning else amplitude(radio.dc_dbc) * math.sqrt(USUAL_LEVEL))
+        digitise(
+            total.reshape(-1),
+            0.0 if self._world.radio.offset_tuning else amplitude(radio.dc_dbc) * math.sqrt(USUAL_LEVEL),
+        )
         return total
+
+
+def _held(fading: Fading | Cascade, scale: float, ago: float) -> Complexes:
+    """(ray, 1). The fades of another moment have nothing to do with this frame's."""
+    gains = math.sqrt(scale) * fading.draw()
+    return (fading.draw() if ago else gains)[:, None]
+
+
+def _propagate(
+    sent: Samples, firsts: Floats, step: float, cfo: float, level: float, fades: Complexes, count: int
+) -> Samples:
+    heard = np.zeros(count, np.complex64)
+    for first, fade in zip(firsts.tolist(), fades, strict=True) if abs(cfo) < 0.5 else ():
+        gain, envelope = (level, fade) if len(fade) > 1 else (level * fade.item(), None)
+        add_ray(heard, sent, first, step, cfo, gain, envelope)
+    return heard
 
 
 @in_place

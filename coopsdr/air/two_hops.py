@@ -14,7 +14,9 @@ from coopsdr.nodes.names import DESTINATION, relay_name
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.protocols.base import Forwarding
 from coopsdr.receiver.decoder import decibels
-from coopsdr.receiver.model.observation import TrueLink
+from coopsdr.receiver.links import Links
+
+_SAMPLES_PER_INSTANT = 64
 
 
 class Relayed(NamedTuple):
@@ -52,19 +54,31 @@ class TwoHops:
             aims[relay - 1] = Aim(sent.cfo, sent.arrival - heard.start + sent.delay, sent.step, sent.power)
         reception = self.second.carry(frames, trial, aims, ago)
         if any(sent.gain for _, sent in relayed.values()):
-            return self._end_to_end(reception, [relayed[link.relay] for link in reception.links])
+            return self._end_to_end(reception, [relayed[k + 1] for k in reception.senders])
         return reception
 
     def _end_to_end(self, second: Reception, relayed: Sequence[Relayed]) -> Reception:
         """Through amplifying relays the truth is that of both hops in turn, and the relays' noise adds to its own."""
-        links, signal, noise = [], 0.0, second.noise_power
-        for out, (heard, sent) in zip(second.links, relayed, strict=True):
-            (into,), gain = heard.links, sent.gain or 0.0
-            turns = np.exp(2j * np.pi * into.cfo * (sent.arrival - out.delays))
-            gains = np.outer(gain * out.gains * turns, into.gains).ravel().astype(complex)
-            delays = np.add.outer(out.delays - sent.arrival, into.delays).ravel()
-            links.append(TrueLink(1, into.cfo + out.cfo, delays, gains))
-            signal += float(np.sum(np.abs(gains) ** 2))
-            noise += gain**2 * float(np.sum(np.abs(out.gains) ** 2)) * heard.noise_power
-        snr_db = decibels(signal * self.plan.relayed.symbol_energy / noise)
-        return replace(second, links=links, noise_power=noise, snr_db=snr_db)
+        out, count, margin = second.links, second.samples.shape[-1], self.plan.relayed.margin
+        times = np.linspace(0, count - 1, count // _SAMPLES_PER_INSTANT + 2)
+        cfos, clocks, delays, gains, noises = [], [], [], [], out.noise_power
+        for k, (heard, sent) in zip(second.senders, relayed, strict=True):
+            into, step, own = (
+                heard.links,
+                1 + 1e-6 * out.clock_ppm[k],
+                (sent.gain or 0.0) * out.gains_at(times / (count - 1))[:, k],
+            )
+            # Sample n of the second hop is, by each of its taps, this sample of what the relay heard.
+            lags = out.delays_samples[k] - sent.arrival + margin
+            places = step * times - lags[:, None]
+            cfos.append(out.cfo_hz[k] + step * into.cfo_hz[0])
+            clocks.append(out.clock_ppm[k] + into.clock_ppm[0])
+            delays.append((into.delays_samples.T + (1 + 1e-6 * into.clock_ppm[0]) * lags).ravel())
+            turns = np.exp(2j * np.pi * ((cfos[-1] - cfos[0]) * times - into.cfo_hz[0] * lags[:, None]))
+            both = into.gains_at(places / (len(heard.samples) - 1))[0, 0] * (own * turns)[:, None]
+            gains.append(both.reshape(len(own), -1, len(times)))
+            noises = noises + np.mean(np.sum(np.abs(own) ** 2, axis=1), axis=1) * into.noise_power[0]
+        taps = np.concatenate(gains, axis=1)
+        snr = np.sum(np.mean(np.sum(np.abs(taps) ** 2, axis=1), axis=1) / noises) * self.plan.relayed.symbol_energy
+        links = Links(np.array(cfos[:1]), np.concatenate(delays)[None], taps[:, None], noises, np.array(clocks[:1]))
+        return replace(second, links=links, snr_db=decibels(snr))

@@ -10,10 +10,10 @@ from coopsdr._support.arrays import Samples
 from coopsdr.nodes.events import Heard, HeardLink
 from coopsdr.receiver.combining import Combiner, Timing
 from coopsdr.receiver.decoder import Decoder, Frame, decibels
-from coopsdr.receiver.model.observation import Link
+from coopsdr.receiver.model.summary import Link
 from coopsdr.receiver.stream import Stream
 from coopsdr.receiver.tones.canceller import ToneCanceller
-from coopsdr.waveform.base import TRANSMIT_RMS, Waveform
+from coopsdr.waveform.base import TRANSMIT_RMS
 
 Kind = Literal["frame", "direct", "combined"]
 
@@ -55,19 +55,18 @@ class Listening:
         return heard
 
 
-def describe_link(link: Link, noise_power: float, waveform: Waveform, sample_rate: float) -> HeardLink:
+def describe_link(link: Link, sample_rate: float) -> HeardLink:
     return HeardLink(
         relay=link.relay,
         cfo_hz=round(link.cfo * sample_rate, 1),
         delay_samples=round(link.delay, 3),
         gain_db=round(decibels(link.power / TRANSMIT_RMS**2), 2),
-        snr_db=round(decibels(link.power * waveform.symbol_energy / noise_power), 2),
+        snr_db=round(decibels(link.snr), 2),
     )
 
 
 def describe(kind: Kind, frame: Frame, sample_rate: float) -> Heard:
-    waveform = frame.copy.observation.waveform
-    links = [describe_link(link, frame.noise_power, waveform, sample_rate) for link in frame.links]
+    links, antennas = [describe_link(link, sample_rate) for link in frame.links], frame.antenna_snr_db
     return Heard(
         kind=kind,
         start_sample=frame.start,
@@ -80,6 +79,7 @@ def describe(kind: Kind, frame: Frame, sample_rate: float) -> Heard:
         snr_db=round(frame.snr_db, 2),
         evm_db=round(frame.evm_db, 2),
         links=links,
+        antenna_snr_db=[round(snr_db, 2) for snr_db in antennas] if links and len(antennas) > 1 else [],
         seconds=frame.seconds,
         header=frame.contents.header,
         broke_at_sample=None if frame.contents.broke_at is None else frame.start + frame.contents.broke_at,

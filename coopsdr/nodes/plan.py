@@ -42,7 +42,11 @@ class Plan:
         """The `receiver` settings are for the relays' frames. The source's frames and probes have their own."""
         own = _PROBE_RECEIVER if waveform is self.probe else ReceiverSettings()
         own = own.model_copy(update={"cancel_tones": self.settings.receiver.cancel_tones})
-        return Decoder(waveform, self.settings.destination_receiver() if waveform is self.relayed else own)
+        return Decoder(
+            waveform,
+            self.settings.destination_receiver() if waveform is self.relayed else own,
+            sample_rate=self.settings.radio.sample_rate,
+        )
 
     def warm_up(self, *waveforms: Waveform) -> None:
         for waveform in waveforms:

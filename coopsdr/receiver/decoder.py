@@ -7,11 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coopsdr._support.arrays import Bits, Complexes, Floats, kernel
+from coopsdr._support.arrays import Bits, Complexes, Floats, Samples, kernel
 from coopsdr.receiver import turbo
 from coopsdr.receiver.front_ends.base import Copy, FrontEnd, Reading
-from coopsdr.receiver.model.observation import Link, Observation, Rays
-from coopsdr.receiver.registry import load_detector, load_front_end
+from coopsdr.receiver.links import Links
+from coopsdr.receiver.model.observation import Observation
+from coopsdr.receiver.model.summary import Link, Rays
+from coopsdr.receiver.own_estimator import estimate_again
+from coopsdr.receiver.registry import load_detector, load_estimator, load_front_end
+from coopsdr.receiver.search.marks import Mark
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.waveform.base import Waveform
 from coopsdr.waveform.packet import Contents
@@ -57,6 +61,11 @@ class Frame(NamedTuple):
             reading.certainties,
         )
 
+    @property
+    def antenna_snr_db(self) -> tuple[float, ...]:
+        """Each antenna's own. They add up to ``snr_db``."""
+        return tuple(map(decibels, self.copy.observation.antenna_snrs))
+
     def llrs(self) -> Floats:
         """ln P(0)/P(1) for each of the ``bits``."""
         return _with_signs(self.certainties(), self.bits)
@@ -89,13 +98,30 @@ class Decoder:
         settings: ReceiverSettings,
         detectors: Sequence[str] = (),
         clock: Callable[[], float] | None = None,
+        *,
+        sample_rate: float = 1.0,
+        is_compared: bool = False,
     ) -> None:
+        """Only a user's estimator is told the ``sample_rate``. Detectors that are compared by the ``clock``, as several
+        always are, each do their own work in full."""
         waveform.check_known()
         self.waveform, self.settings = waveform, settings
         self.front_end: FrontEnd[Any] = load_front_end(waveform, settings)
+        self._estimator, self._sample_rate = load_estimator(waveform, settings.estimator), sample_rate
         names = detectors or [settings.detector or waveform.default_detector]
         self._detectors = {name: load_detector(waveform, name) for name in names}
-        self._clock = clock
+        self._clock, self._is_compared = clock, clock is not None and (is_compared or len(names) > 1)
+
+    def estimate(self, samples: Samples, mark: Mark) -> Observation | None:
+        observation: Observation | None = self.front_end.estimate(samples, mark)
+        if observation is None or self._estimator is None:
+            return observation
+        return estimate_again(self._estimator, self.front_end.serving(observation), observation, self._sample_rate)
+
+    def decode_given(self, samples: Samples, links: Links, refit: bool = False) -> list[Frame]:
+        """The one frame that ``links`` describe, at a rate of 1. Raises ValueError if they do not fit its window."""
+        observation = self.front_end.given(np.atleast_2d(samples), links)
+        return self.decode(observation, refit=refit) if observation else []
 
     def decode(self, observation: Observation, offset: int = 0, refit: bool = True) -> list[Frame]:
         """One frame per detector, each from the same first estimates. ``offset`` is added to their ``start``."""
@@ -103,12 +129,15 @@ class Decoder:
         return [self._decode(name, observation, offset, refits) for name in self._detectors]
 
     def _decode(self, name: str, observation: Observation, offset: int, refits: int) -> Frame:
+        if self._is_compared:
+            # The estimates are shared, so the first detector must not pay for them.
+            _ = observation.fitted
         began = self._clock() if self._clock else 0.0
         detect = self._detectors[name]
         copy = Copy(self.front_end.serving(observation), detect, observation, detect(observation))
-        if self._clock and len(self._detectors) > 1 and copy.is_tracked:
-            # A detector that is timed beside others does its own work in any case, or it would seem to take no time.
-            detect(observation.untracked())
+        if self._is_compared and copy.is_tracked:
+            # It has only handed on the tracker's result, and would seem to take no time.
+            detect(observation.given(None))
         if self.waveform.fec:
             (copy,), reading = turbo.exchange([copy], self.settings.turbo_passes, refits)
         else:
@@ -122,7 +151,7 @@ class Decoder:
                 break
             reading = self._read(copy := copy.detected(better))
         if reading.contents.crc_ok is False and copy.is_tracked:
-            reading = self._read(copy := copy.detected(copy.observation.untracked()))
+            reading = self._read(copy := copy.detected(copy.observation.given(None)))
         if reading.contents.crc_ok:
             return copy, reading
         tempered = partial(copy.front_end.temper, first, copy.observation)

@@ -1,4 +1,4 @@
-"""What all families say of noise, DC and chance."""
+"""What every stage assumes of noise, DC, clocks and chance."""
 
 import numpy as np
 
@@ -7,6 +7,12 @@ from coopsdr._support.vectors import moments, power
 
 LEAST_NOISE = 1e-8
 """The floor of a noise estimate against the signal's power, so that a perfect recording still has a finite SNR."""
+LEAST_SHARE = 2e-4
+"""A ray this far below the strongest is a flaw of the radios or of the model, and would cost time for nothing."""
+CLOCK_SPREAD = 6e-5
+"""The prior standard deviation of the difference between two sample clocks. Crystals of ±25 ppm differ by up to 50."""
+MOST_DRIFT = 2e-4
+"""The largest such difference for which a frame's window has room."""
 
 
 def chance_share(probability: float, count: int) -> float:

@@ -16,23 +16,26 @@ from coopsdr.waveform.base import Waveform
 
 if TYPE_CHECKING:  # Reading a config should not wait for numba.
     from coopsdr.receiver.front_ends.base import Detector, FrontEnd
+    from coopsdr.receiver.model.observation import Observation
 
 Function = Callable[..., Any]
 
 NUMBERED = "-N"
 
 FRONT_ENDS = {
-    "slotted": "front_ends.paper:chosen_front_end",
-    "pilots": "front_ends.pilots:PilotFrontEnd",
-    "alamouti": "front_ends.alamouti:AlamoutiFrontEnd",
-    "plain": "front_ends.plain.headed:chosen_front_end",
-    "dstbc": "front_ends.chirp:DstbcFrontEnd",
-    "ofdm": "front_ends.cooperative:CooperativeFrontEnd",
-    "wifi": "front_ends.wifi.front_end:WifiFrontEnd",
+    "slotted": "paper:chosen_front_end",
+    "pilots": "slotted:PilotFrontEnd",
+    "alamouti": "slotted:SlottedFrontEnd",
+    "plain": "plain.headed:chosen_front_end",
+    "dstbc": "chirp:ChirpFrontEnd",
+    "ofdm": "ofdm:CooperativeFrontEnd",
+    "wifi": "wifi.front_end:WifiFrontEnd",
 }
 
 ADDED: dict[tuple[str, str], Function] = {}
 """Users' own detectors, by scheme and name."""
+ESTIMATORS = ("joint", "paper")
+ADDED_ESTIMATORS: dict[str, Function] = {}
 
 
 def _load(target: str, package: str) -> Any:
@@ -69,7 +72,23 @@ def _find(waveform: Waveform, name: str) -> tuple[str | Function, list[int]]:
 
 
 def load_front_end(waveform: Waveform, settings: ReceiverSettings) -> "FrontEnd[Any]":
-    return _load(FRONT_ENDS[waveform.front_end], __package__)(waveform, settings)
+    return _load(FRONT_ENDS[waveform.front_end], f"{__package__}.front_ends")(waveform, settings)
+
+
+def load_estimator(waveform: Waveform, name: str) -> Function | None:
+    """A user's estimator, or None for one of ours."""
+    if name in ESTIMATORS:
+        return None
+    if name not in ADDED_ESTIMATORS:
+        known = ", ".join([*ESTIMATORS, *ADDED_ESTIMATORS])
+        raise InputError(
+            f"receiver.estimator: {name!r} is unknown; choose from {known}, or load your own with --plugin"
+        )
+    if waveform.receive_only:
+        raise InputError(
+            f"receiver.estimator: {name} needs to know what is sent, and these frames can only be received"
+        )
+    return ADDED_ESTIMATORS[name]
 
 
 def detector_names(waveform: Waveform) -> list[str]:
@@ -84,11 +103,20 @@ def refusals(waveform: Waveform) -> dict[str, str]:
     return {name: reason for name in names if (reason := detectors.refusal(waveform, name))}
 
 
-def check_detector(waveform: Waveform, name: str) -> None:
-    _find(waveform, name)
+def check_detector(waveform: Waveform, name: str, antennas: int = 1) -> None:
+    if isinstance(_find(waveform, name)[0], str):
+        detectors.check_antennas(name, antennas)
 
 
-def load_detector(waveform: Waveform, name: str) -> "Detector":
+def load_detector(waveform: Waveform, name: str) -> "Detector[Observation]":
     target, arguments = _find(waveform, name)
-    function: Function = _load(target, detectors.__name__) if isinstance(target, str) else target
-    return (lambda observation: function(observation, *arguments)) if arguments else function
+    if not isinstance(target, str):
+        return lambda observation: target(observation, *arguments)
+    function: Function = _load(target, detectors.__name__)
+
+    def detect(observation: "Observation") -> Any:
+        if observation.antennas > 1:
+            detectors.check_antennas(name, observation.antennas)
+        return function(observation, *arguments)
+
+    return detect

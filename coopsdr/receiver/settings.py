@@ -6,6 +6,8 @@ from pydantic import Field
 
 from coopsdr._support.settings import Name, Settings
 
+PAPER_HAS_ONE_ANTENNA = "the paper's estimator and tracker have one antenna: set antennas=1, or use the defaults"
+
 
 class ReceiverSettings(Settings):
     detector: Name | None = None
@@ -23,9 +25,10 @@ class ReceiverSettings(Settings):
     """Single carrier: how far apart the relays may arrive."""
     max_spread_symbols: int = Field(4, ge=0, le=12)
     """Single carrier: how far a link's other rays may lie from its strongest. 0 assumes flat links."""
-    estimator: Literal["joint", "paper"] = "joint"
-    """`delay-diversity` and `convolutive`: `joint` fits each link's gain, delay and CFO to its training together.
-    `paper` takes the CFO from the turn between repeated sequences, as Wang and Ingram do."""
+    estimator: Name = "joint"
+    """`joint` fits every link's gains, delays and CFO together. `paper`, for `delay-diversity` and `convolutive`
+    without pilots, takes the CFO from the turn between repeated sequences, as Wang and Ingram do. Or the name of a
+    plugin's estimator."""
     tracker: Literal["kalman", "paper", "none"] = "kalman"
     """Single-carrier frames without pilots: what carries the links through the data before a detector runs. `kalman`
     follows them on the decisions of the scheme's default detector. `paper`, for `delay-diversity` and `convolutive`,
@@ -36,6 +39,9 @@ class ReceiverSettings(Settings):
     forward_taps: int | None = Field(None, ge=1, le=64)
     """Single carrier: the length of an equaliser's forward filter, in symbols. By default 21 for `recursive-mmse`,
     10 for `recursive-dfe`, and the whole frame for `fs-dfe` and its baselines, whose tracker sees a segment of 32."""
+    kernels: bool = True
+    """`false` runs the plain numpy forms of the fit, the tracker and M-FFT in place of their compiled kernels. That is
+    about a hundred times slower, and is for changing them or stepping through them."""
     weigh_tones: bool = True
     """OFDM: weigh each tone by all the noise and interference on it. `false` gives the papers' forms: filtered tones
     count as white, and a Q-tap filter knows only of the Q tones that it spans."""

@@ -75,6 +75,12 @@ def with_variances(result: Soft | Complexes, constellation: Constellation, snr: 
     return Soft(means, least + np.float32(excess))
 
 
+def allowing_for(chance: float, sizes: Floats) -> Floats:
+    """The ``sizes`` of LLRs, given a ``chance`` that all of them mean nothing."""
+    wrong = np.logaddexp(-np.logaddexp(0, sizes) + math.log1p(-min(chance, 0.999)), math.log(chance / 2 + 1e-300))
+    return (np.log1p(-np.exp(wrong)) - wrong).astype(np.float32)
+
+
 @inner
 def falling(x: float) -> float:
     """exp(−x) for x from 0, as the 16th power of a short series, which vectorises where a call of exp does not."""

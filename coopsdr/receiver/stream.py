@@ -35,7 +35,7 @@ class Stream:
         self._decoder = decoder
         self._front_end = front_end = decoder.front_end
         self._span = front_end.history + front_end.chunk + front_end.lookahead
-        self._buffer: Samples = np.zeros(front_end.history, np.complex64)
+        self._buffer: Samples = np.zeros((0, front_end.history), np.complex64)
         self._held = range(front_end.history)
         """The part of the buffer that the next chunk's span begins with."""
         self._first = first_sample
@@ -44,7 +44,10 @@ class Stream:
         self._resume = first_sample - front_end.history
 
     def push(self, samples: Complexes) -> list[Frame]:
-        """Take the next samples. Returns the frames that are now complete, in order, one per detector each."""
+        """Take the next samples, which may be (antenna, sample).
+
+        Returns the frames that are now complete, in order, one per detector each.
+        """
         return self._take(self._tones.push(samples) if self._tones else samples)
 
     def flush(self) -> list[Frame]:
@@ -54,25 +57,27 @@ class Stream:
         return frames + self._advance(self._end - 1)
 
     def _take(self, samples: Complexes) -> list[Frame]:
-        if not len(samples):
+        if not samples.size:
             return []
-        block = self._extend(len(samples))
+        if not len(self._buffer):
+            self._buffer = np.zeros((samples.size // samples.shape[-1], self._held.stop), np.complex64)
         with np.errstate(over="ignore", invalid="ignore"):
-            block[:] = samples
-            if not math.isfinite(np.vdot(block, block).real):
-                block[~np.isfinite(block)] = 0
-        self._end += len(samples)
+            for block, own in zip(self._extend(samples.shape[-1]), np.atleast_2d(samples), strict=True):
+                block[:] = own
+                if not math.isfinite(np.vdot(block, block).real):
+                    block[~np.isfinite(block)] = 0
+        self._end += samples.shape[-1]
         return self._advance(self._end - self._front_end.chunk - self._front_end.lookahead)
 
     def _extend(self, count: int) -> Samples:
         """Room for so many more samples behind those that are held."""
-        if self._held.stop + count > len(self._buffer):
+        if self._held.stop + count > self._buffer.shape[1]:
             # The spare room keeps the copying in proportion to the samples, however long the frames are.
-            kept = self._buffer[self._held.start : self._held.stop]
-            self._buffer = np.empty(count + 4 * self._span, np.complex64)
-            self._buffer[: len(kept)], self._held = kept, range(len(kept))
+            kept = self._buffer[:, self._held.start : self._held.stop]
+            self._buffer = np.empty((len(kept), count + 4 * self._span), np.complex64)
+            self._buffer[:, : kept.shape[1]], self._held = kept, range(kept.shape[1])
         self._held = range(self._held.start, self._held.stop + count)
-        return self._buffer[self._held.stop - count : self._held.stop]
+        return self._buffer[:, self._held.stop - count : self._held.stop]
 
     def _advance(self, last_chunk_start: int) -> list[Frame]:
         """Each stage takes several chunks in turn, because its code is then still in the processor's cache."""
@@ -80,7 +85,10 @@ class Stream:
         while self._chunk_start <= last_chunk_start:
             sightings: list[_Sighting] = []
             while self._chunk_start <= last_chunk_start and len(sightings) < _MOST_SIGHTINGS:
-                samples, offset = self._buffer[self._held.start :][: self._span], self._chunk_start - front_end.history
+                samples, offset = (
+                    self._buffer[:, self._held.start :][:, : self._span],
+                    self._chunk_start - front_end.history,
+                )
                 count = min(front_end.chunk, self._end - self._chunk_start)
                 marks = front_end.search(samples, front_end.history, front_end.history + count)
                 sightings += [_Sighting(samples, offset, mark) for mark in marks]
@@ -94,7 +102,7 @@ class Stream:
         estimated, resume = {}, self._resume
         for index, (samples, offset, mark) in enumerate(sightings):
             if offset + mark.position >= resume:
-                estimated[index] = observation = self._front_end.estimate(samples, mark)
+                estimated[index] = observation = self._decoder.estimate(samples, mark)
                 if observation:
                     resume = offset + observation.start + observation.length
         return estimated
@@ -104,7 +112,7 @@ class Stream:
         for index, (samples, offset, mark) in enumerate(sightings):
             if offset + mark.position < self._resume:
                 continue
-            observation = estimated.pop(index) if index in estimated else front_end.estimate(samples, mark)
+            observation = estimated.pop(index) if index in estimated else self._decoder.estimate(samples, mark)
             if observation is None:
                 continue
             frames = self._decoder.decode(observation, offset)

@@ -58,7 +58,7 @@ def detect_again(copy: Copy, others: Floats, believed: Floats, refit: bool) -> C
     prior = Prior.of(_TRUST * others if waveform.fec else others, waveform.constellation, waveform.data_symbols)
     if refit:
         known = prior if waveform.fec else Prior.of(believed, waveform.constellation, waveform.data_symbols)
-        observation = copy.front_end.refit_to(observation, known.means, float(known.variances.mean())) or observation
+        observation = copy.front_end.refit_to(observation, known.means, float(known.variances.mean()))
     return copy.detected(observation.given(prior))
 
 

@@ -11,14 +11,16 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopsdr._support.arrays import Bits, Floats, Samples
+from coopsdr._support.arrays import Bits, Complexes, Floats, Samples
 from coopsdr._support.errors import InputError
-from coopsdr.air.hop import Hop
+from coopsdr._support.settings import MAX_ANTENNAS
+from coopsdr.air.hop import Hop, Reception
 from coopsdr.nodes.listening import describe, describe_link
 from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.decoder import Frame as Decoded
-from coopsdr.receiver.model.observation import Link as LinkEstimate
-from coopsdr.receiver.model.observation import Rays
+from coopsdr.receiver.links import Links
+from coopsdr.receiver.model.summary import Link as LinkEstimate
+from coopsdr.receiver.model.summary import rays_of
 from coopsdr.receiver.stream import Stream
 from coopsdr.testbed.config import load_experiment
 from coopsdr.testbed.config.experiment import Experiment
@@ -31,6 +33,7 @@ from coopsdr.testbed.results.links import Link, link_of
 from coopsdr.testbed.results.stored_attempts import read_attempts
 from coopsdr.testbed.sweep.progress import ReuseNotice
 from coopsdr.testbed.sweep.run import run_sweep
+from coopsdr.waveform.base import Waveform
 from coopsdr.waveform.codes.diversity import Diversity, least_ranks
 from coopsdr.waveform.single_carrier import SingleCarrier
 
@@ -72,6 +75,8 @@ class Frame:
     """The detector's output, before decisions."""
     llrs: Floats = field(default_factory=lambda: np.zeros(0, np.float32), repr=False)
     """ln P(0)/P(1) for each of the ``bits``."""
+    antenna_snr_db: tuple[float, ...] = ()
+    """Each antenna's own, if there are several. They add up to ``snr_db``."""
 
 
 @dataclass(frozen=True)
@@ -146,7 +151,10 @@ def make_frame(config: Config, payload: bytes, sequence: int = 0) -> Transmissio
 
 
 def channel(config: Config, frame: Transmission, trial: int = 0) -> Samples:
-    """What the destination hears when the relays send ``frame.samples``. `seed` and ``trial`` decide the rest."""
+    """What the destination hears when the relays send ``frame.samples``. `seed` and ``trial`` decide the rest.
+
+    With several `antennas` it is (antenna, sample).
+    """
     hop, samples = _kept(config, "hop", lambda: Hop(config, config.sweep)), np.asarray(frame.samples)
     if samples.ndim != 2 or len(samples) != config.relays or samples.dtype.kind not in "iufc":
         raise InputError(
@@ -164,20 +172,40 @@ def channel(config: Config, frame: Transmission, trial: int = 0) -> Samples:
     return hop.carry(np.ascontiguousarray(samples, np.complex64), trial).samples
 
 
+def true_model(config: Config, trial: int = 0) -> Links:
+    """The true ``Links`` over the samples that ``channel`` gives for that ``trial``. They move as the channel did."""
+    return _true_reception(config, trial)[1].links.at_rate(config.radio.sample_rate).read_only()
+
+
 def true_links(config: Config, trial: int = 0, frame: Frame | None = None) -> tuple[Link, ...]:
     """Every relay's link in that ``trial`` of ``channel``. Given the decoded ``frame``, times count from its start."""
-    hop = _kept(config, "hop", lambda: Hop(config, config.sweep))
-    waveform, rate = hop.waveform, config.radio.sample_rate
-    reception = hop.send(waveform.packet.pack(0, b""), trial)
-    start, links = frame.start_sample if frame else round(reception.start), []
-    for true in reception.links:
-        turn = np.exp(2j * np.pi * true.cfo * (start + waveform.length // 2))
-        rays, strengths = Rays(true.gains * turn, true.delays - start), np.abs(true.gains)
-        response = np.exp(-2j * np.pi * np.outer(waveform.band(true.relay), rays.delays)) @ rays.gains
-        first = float(rays.delays[strengths >= 0.3 * strengths.max()].min())
-        summary = LinkEstimate(true.relay, true.cfo, first, float(np.mean(np.abs(response) ** 2)))
-        links.append(link_of(describe_link(summary, reception.noise_power, waveform, rate), rays, waveform, rate))
+    waveform, reception = _true_reception(config, trial)
+    start, true, rate, links = (
+        frame.start_sample if frame else round(reception.start),
+        reception.links,
+        config.radio.sample_rate,
+        [],
+    )
+    for k in reception.senders:
+        rays = rays_of(true, k, start - waveform.margin, start + waveform.length // 2, reception.samples.shape[-1])
+        gains = np.atleast_2d(rays.gains)
+        strengths, turns = (
+            np.linalg.norm(gains, axis=0),
+            np.exp(-2j * np.pi * np.outer(rays.delays, waveform.band(k + 1))),
+        )
+        powers, first = (
+            np.mean(np.abs(gains @ turns) ** 2, axis=1),
+            rays.delays[strengths >= 0.3 * strengths.max()].min(),
+        )
+        snr = waveform.symbol_energy * np.sum(powers / true.noise_power)
+        summary = LinkEstimate(k + 1, true.cfo_hz.item(k), float(first), float(powers.mean()), float(snr))
+        links.append(link_of(describe_link(summary, rate), rays, waveform, rate))
     return tuple(links)
+
+
+def _true_reception(config: Config, trial: int) -> tuple[Waveform, Reception]:
+    hop = _kept(config, "hop", lambda: Hop(config, config.sweep))
+    return hop.waveform, hop.send(hop.waveform.packet.pack(0, b""), trial)
 
 
 def diversity(config: Config) -> Diversity:
@@ -189,21 +217,50 @@ def diversity(config: Config) -> Diversity:
     return least_ranks(waveform.code, waveform.constellation.points, config.receiver.max_delay_symbols)
 
 
-def decode(config: Config, samples: ArrayLike, detector: str | None = None) -> list[Frame]:
-    """Every frame of the relays' in ``samples``, which are at `radio.sample_rate` and of any scale."""
-    array = np.asarray(samples)
-    if array.ndim != 1 or (array.dtype.kind != "c" and array.size):
-        raise InputError(f"the samples must be one row of complex numbers, and not {array.dtype} in {array.shape}")
+def decode(
+    config: Config, samples: ArrayLike, detector: str | None = None, *, links: Links | None = None
+) -> list[Frame]:
+    """Every frame of the relays' in ``samples``, which are at `radio.sample_rate` and of any scale.
+
+    With several `antennas` they are (antenna, sample). ``links`` describe one frame over all of the samples, and take
+    the place of search and estimation.
+    """
+    array, rate = np.asarray(samples), config.radio.sample_rate
+    is_shaped = array.ndim == 1 or (array.ndim == 2 and 1 <= len(array) <= MAX_ANTENNAS)
+    if not is_shaped or (array.dtype.kind != "c" and array.size):
+        raise InputError(
+            f"the samples must be one row of complex numbers, or a row for each of up to {MAX_ANTENNAS} antennas, "
+            f"and not {array.dtype} in {array.shape}"
+        )
+    array = array[0] if array.shape[:-1] == (1,) else array
     decoder = _kept(config, ("decoder", detector), lambda: _decoder(config, detector))
-    stream, rate = Stream(decoder), config.radio.sample_rate
     tuning = Tuning(rate, rate * config.frame.upsampling, 0.0)
-    blocks = tuning.apply(array[first : first + _BLOCK_SAMPLES] for first in range(0, len(array), _BLOCK_SAMPLES))
+    if links is not None:
+        return [_frame(frame, tuning) for frame in _decode_given(decoder, np.atleast_2d(array), links, rate)]
+    stream, firsts = Stream(decoder), range(0, array.shape[-1], _BLOCK_SAMPLES)
+    blocks = tuning.apply(array[..., first : first + _BLOCK_SAMPLES] for first in firsts)
     frames = [_frame(frame, tuning) for block in blocks for frame in stream.push(block)]
     return frames + [_frame(frame, tuning) for frame in stream.flush()]
 
 
+def _decode_given(decoder: Decoder, samples: Complexes, links: Links, rate: float) -> list[Decoded]:
+    if not isinstance(links, Links):
+        raise InputError(f"links must be coopsdr.Links, as true_model gives them, and not {type(links).__name__}")
+    try:
+        if decoder.waveform.receive_only:
+            raise ValueError("these frames can only be received, so what was sent is not known")
+        links.check(len(samples), decoder.waveform.relays)
+        if not all(np.isfinite(values).all() for values in vars(links).values()):
+            raise ValueError("they hold NaN or infinity")
+        finite = np.nan_to_num(np.ascontiguousarray(samples, np.complex64), posinf=0, neginf=0)
+        return decoder.decode_given(finite, links.at_rate(1 / rate), refit=True)
+    except ValueError as error:
+        raise InputError(f"the links cannot be used: {error}") from None
+
+
 def _decoder(config: Config, detector: str | None) -> Decoder:
-    return Decoder(config.relayed_waveform(), config.destination_receiver(), [detector] if detector else [])
+    names, rate = [detector] if detector else [], config.radio.sample_rate
+    return Decoder(config.relayed_waveform(), config.destination_receiver(), names, sample_rate=rate)
 
 
 def _frame(frame: Decoded, tuning: Tuning) -> Frame:
@@ -215,6 +272,7 @@ def _frame(frame: Decoded, tuning: Tuning) -> Frame:
     )
     names = ("start_sample", "sequence", "crc_ok", "payload", "detector", "snr_db", "evm_db")
     fields = {name: getattr(heard, name) for name in names}
+    fields["antenna_snr_db"] = tuple(heard.antenna_snr_db)
     return Frame(**fields, links=links, bits=frame.bits, symbols=frame.symbols.astype(np.complex64), llrs=frame.llrs())
 
 

@@ -1,12 +1,13 @@
 """What every scheme supplies: its settings, and the waveform that they describe."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
 
-from coopsdr._support.arrays import Bits, Floats, Samples
+from coopsdr._support.arrays import Bits, Complexes, Floats, Samples
 from coopsdr._support.errors import InputError
 from coopsdr._support.settings import Settings
 from coopsdr.waveform.coding import Coding, Fec
@@ -71,9 +72,24 @@ class Waveform(ABC):
         """Frequencies across the signal of ``relay``, in cycles per sample."""
         return np.arange(-32, 33) / (64 * self.samples_per_symbol)
 
+    def spectrum(self, relay: int) -> tuple[Floats, Floats]:
+        """Frequencies that hold all of the data of ``relay``, in cycles per sample, and its power at each."""
+        band = self.band(relay)
+        return band, np.ones(len(band))
+
     def modulate_all(self, bits: Bits) -> Samples:
         """``modulate`` for every relay: (relays, samples)."""
         return np.array([self.modulate(bits, relay) for relay in range(1, self.relays + 1)])
+
+    def streams(self, data: Complexes) -> Samples:
+        """What each relay puts through its pulse to carry the symbols ``data``, training included. OFDM has no pulse,
+        so there these are the samples themselves."""
+        raise NotImplementedError
+
+    @cached_property
+    def known_samples(self) -> Samples:
+        """``modulate_all`` with the data left out."""
+        return self.streams(np.zeros(self.data_symbols, np.complex64))
 
     def symbols_of(self, bits: Bits) -> Samples:
         """The ``data_symbols`` that carry a packet's ``bits``."""

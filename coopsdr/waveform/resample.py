@@ -15,13 +15,12 @@ _PHASES = 2048
 _MOST_SLIP = 1e-3
 
 
-def _design() -> Floats:
-    """A Kaiser-windowed sinc per fractional position, good to −55 dB within ±0.42 of the sample rate."""
-    t = np.arange(1 - REACH, REACH + 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
-    return (np.sinc(t) * np.i0(5.8 * np.sqrt(1 - (t / REACH) ** 2)) / np.i0(5.8)).astype(np.float32)
+def interpolator(t: Floats) -> Floats:
+    """A Kaiser-windowed sinc over ±``REACH`` samples, good to −55 dB within ±0.42 of the sample rate."""
+    return np.sinc(t) * np.i0(5.8 * np.sqrt(1 - (t / REACH) ** 2)) / np.i0(5.8)
 
 
-_TAPS = _design()
+_TAPS = interpolator(np.arange(1 - REACH, REACH + 1) - np.arange(_PHASES + 1)[:, None] / _PHASES).astype(np.float32)
 
 
 def resample(samples: Samples, first: float, step: float, count: int) -> Samples:

@@ -1,5 +1,6 @@
 """What the single-carrier schemes share: streams of symbols, shaped by one pulse."""
 
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -48,16 +49,24 @@ class SingleCarrier(Waveform):
         self._data = slice(self.data_start, self.data_start + len(places)) if is_unbroken else places
 
     def streams(self, data: Complexes) -> Samples:
-        """The (relays, symbols) that carry ``data``, training included."""
         streams = self.training.copy()
         streams[:, self._data] += self.code.encode(data)
         return streams
+
+    def spectrum(self, relay: int) -> tuple[Floats, Floats]:
+        taps = sample_pulse(self.pulse, self.samples_per_symbol)
+        frequencies = np.arange(-32, 32) / (32 * self.samples_per_symbol)
+        return frequencies, np.abs(np.exp(2j * np.pi * np.outer(frequencies, np.arange(len(taps)))) @ taps) ** 2
 
     def modulate(self, bits: Bits, relay: int) -> Samples:
         return self._send(self.streams(self.symbols_of(bits))[relay - 1 : relay])[0]
 
     def modulate_all(self, bits: Bits) -> Samples:
         return self._send(self.streams(self.symbols_of(bits)))
+
+    @cached_property
+    def known_samples(self) -> Samples:
+        return _shape(self.training, self._phases)
 
     def _send(self, streams: Samples) -> Samples:
         samples = _shape(streams, self._phases)

@@ -11,7 +11,7 @@ def receptions(settings, count=1):
 
 
 def cfos(settings, count=1):
-    return np.array([[link.cfo for link in heard.links] for heard in receptions(settings, count)])
+    return np.array([heard.links.cfo_hz for heard in receptions(settings, count)])
 
 
 @pytest.mark.parametrize(
@@ -47,7 +47,7 @@ def test_offsets_are_fixed_or_drawn_in_the_papers_units():
     drawn = cfos({"sweep.cfo": 0.4}, 50)
     assert -0.2 <= drawn.min() < -0.17 and 0.17 < drawn.max() <= 0.2
     heard = receptions({"sweep.delay": {"low": 0, "high": 3, "step": 1}}, 80)
-    assert {one.links[1].delays[0] - one.links[0].delays[0] for one in heard} == set(range(-6, 7, 2))
+    assert {round(np.diff(one.links.delays_samples[:, 0]).item(), 2) for one in heard} == set(range(-6, 7, 2))
 
 
 def test_a_trial_keeps_its_fades_when_other_keys_change():

@@ -104,7 +104,7 @@ def test_frames_are_found_and_their_links_estimated_at_1_db(scheme, relays):
     for number in range(20):
         reception = hop.send(hop.waveform.packet.pack(number, b""), number)
         for frame in decode(decoder, reception.samples):
-            turns = [(link.cfo - reception.links[link.relay - 1].cfo) * frame.length for link in frame.links]
+            turns = [(link.cfo - reception.links.cfo_hz[link.relay - 1]) * frame.length for link in frame.links]
             right += len(turns) == relays and np.abs(turns).max() < 0.25 and abs(frame.snr_db - 1) < 1.5
     assert right >= 18
 

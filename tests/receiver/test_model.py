@@ -9,7 +9,7 @@ from coopsdr.receiver.front_ends.base import Copy
 from coopsdr.receiver.registry import load_detector
 from coopsdr.receiver.soft import Prior
 from tests.codes import added_codes
-from tests.hop import decode, decoder_of, hop_of, trial, waveform_of
+from tests.hop import decode, decoder_of, hop_of, reveal, trial, waveform_of
 from tests.receiver.wifi.test_wifi import WAVEFORM, psdu_of, transmit
 
 SCHEMES = [
@@ -34,7 +34,7 @@ def _codes():
 def revealed(snr_db, **frame):
     decoder = decoder_of(waveform_of(**{"payload_bytes": 40} | frame))
     sent = trial(decoder, np.random.default_rng(1), snr_db, cfo=0.1, delay=0.01, fading="none")
-    return decoder, sent, decoder.front_end.reveal(sent.samples, sent.links, sent.noise)
+    return decoder, sent, reveal(decoder.front_end, sent.samples, sent.links, sent.noise)
 
 
 @pytest.mark.parametrize("frame", [{}, {"fec": "ldpc", "modulation": "8psk"}], ids=["uncoded", "coded"])

@@ -22,7 +22,8 @@ def distinct_receivers():
     found = {}
     for name in shipped_configs():
         experiment = load_experiment(name)
-        if not experiment.frame.waveform(experiment.relays).receive_only:
+        waveform = experiment.frame.waveform(experiment.relays)
+        if waveform.packet.checked and not waveform.receive_only:
             found.setdefault((experiment.frame, experiment.relays, experiment.receiver), name)
     return list(found.values())
 

@@ -66,7 +66,7 @@ def test_frames_come_back_in_order_with_the_offsets_that_were_set():
         (lambda config: coopsdr.load_config(changes={"air.snr": 1}), "air.snr"),
         (lambda config: coopsdr.make_frame(config, bytes(249)), "249 bytes and a frame holds 248"),
         (lambda config: coopsdr.make_frame(config, "text"), "must be bytes"),
-        (lambda config: coopsdr.decode(config, np.zeros((2, 9), complex)), "one row of complex"),
+        (lambda config: coopsdr.decode(config, np.zeros((9, 2), complex)), "one row of complex"),
         (lambda config: coopsdr.decode(config, np.zeros(9)), "one row of complex"),
         (lambda config: coopsdr.decode(config, [], "psychic"), "no detector 'psychic'"),
         (lambda config: coopsdr.read_run("no-such-folder"), "is not a folder"),

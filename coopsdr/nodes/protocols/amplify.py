@@ -45,12 +45,16 @@ class Amplify(Protocol):
         assert isinstance(observation, SingleCarrierObservation)
         assert isinstance(relayed, SingleCarrier)
         window = observation.window
-        samples = window.samples - np.complex64(observation.dc) + observation.signal(relayed.training - direct.training)
+        samples = (
+            window.samples[0]
+            - np.complex64(observation.estimate.dc[0])
+            + observation.signal(relayed.training - direct.training)
+        )
         first = observation.start - window.start - direct.margin
         return Forwarding(
             samples[first : first + direct.length + 2 * direct.margin],
             frame.start,
             self.settings.delay_samples(self.relay) + (self.relay - 1) * direct.samples_per_symbol,
             self.offset,
-            gain=1 / window.scale,
+            gain=1 / window.scales[0],
         )

@@ -1,6 +1,9 @@
 """Every scheme's detectors, as ``module:function``, so that listing their names imports no compiled code."""
 
+import re
 from typing import Any
+
+from coopsdr._support.errors import InputError
 
 SHARED = {"ep": "any_code:ep", "mmse": "ep:mmse"}
 """These need only the model, so every scheme has them unless it has its own of that name."""
@@ -59,6 +62,18 @@ DETECTORS = {
 
 MOST_JOINT_BITS = 32
 """The largest search over several blocks that the sphere decoder finishes at any SNR."""
+
+
+_ONE_ANTENNA = re.compile(
+    r"dfe-matched|dfe-wideband|single-cfo|robust-mmse|delays-first-\d+|complete-mmse|zf-ml(-pic)?"
+)
+
+
+def check_antennas(name: str, antennas: int) -> None:
+    if antennas > 1 and _ONE_ANTENNA.fullmatch(name):
+        raise InputError(
+            f"detector {name} is published for one antenna only: set antennas=1, or use the scheme's default"
+        )
 
 
 def refusal(waveform: Any, name: str) -> str | None:

@@ -10,11 +10,9 @@ from coopsdr._support.arrays import Samples
 from coopsdr.receiver.detectors.blocks import BlockSoft
 from coopsdr.receiver.detectors.ep import propagate
 from coopsdr.receiver.detectors.real_system import RealSystem, linear_mmse
+from coopsdr.receiver.kernels.real_band import PAIR_STATES
 from coopsdr.receiver.model.single_carrier import SingleCarrierObservation
 from coopsdr.receiver.soft import Soft
-
-# A whole pair of QPSK symbols.
-STATES = 16
 
 
 def conventional(observation: SingleCarrierObservation) -> Samples:
@@ -36,4 +34,4 @@ def ml(observation: SingleCarrierObservation) -> Soft:
 
 def search(system: RealSystem, points: Samples) -> Soft:
     """Estimates around the likeliest symbols."""
-    return system.cancel(system.likeliest(points, STATES))
+    return system.cancel(system.likeliest(points, PAIR_STATES))

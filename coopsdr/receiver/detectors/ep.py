@@ -11,12 +11,11 @@ In expectation propagation the constellation turns z into the next p and v, each
 Under a channel code the decoder does that, so one round is enough.
 """
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from coopsdr._support.arrays import Floats, Samples, either_way, in_place, kernel
+from coopsdr._support.arrays import Floats, Samples, either_way, in_place, kernel, twin_of
 from coopsdr._support.vectors import add_scaled, dot, power
 from coopsdr.receiver.kernels import products
 from coopsdr.receiver.model.observation import Observation
@@ -103,7 +102,7 @@ def _rounds(problem: _Problem, means: Samples, variance: float, effort: Effort) 
 _compiled_rounds = kernel(_rounds)
 
 
-@partial(either_way, compiled=products.gram)
+@twin_of(products.gram)
 def _gram(model: Any, symbols: Samples) -> Samples:
     return model.gram(symbols)
 

@@ -32,12 +32,15 @@ def wideband(observation: SingleCarrierObservation) -> Soft | Samples:
 
 def single_cfo(observation: SingleCarrierObservation) -> Soft | Samples:
     """An ordinary receiver: it follows the strongest link's carrier, and keeps the equaliser that training gave it."""
-    carriers, responses, _ = channel = observation.evaluate()
-    trained = (observation.lead + observation.waveform.data_start) * observation.waveform.samples_per_symbol
-    segment = trained * responses.shape[1] // carriers.shape[1]
-    strongest = carriers[np.argmax(np.abs(carriers[:, trained]) * np.linalg.norm(responses[:, segment], axis=1))]
-    assumed = (carriers[:, trained] / strongest[trained])[:, None] * strongest
-    return _on_every_sample(replace(observation, evaluate=lambda: channel._replace(carriers=assumed)))
+    links, count = observation.fitted, observation.window.samples.shape[1]
+    trained = (observation.lead + observation.waveform.data_start) * observation.step
+    held = links.gains_at(np.array([trained / (count - 1)]))
+    k, p = np.unravel_index(np.abs(held).argmax(), held.shape[1:3])
+    factors = links.gains[0, k, p] / (held[0, k, p] + 1e-30)
+    held = held * np.exp(2j * np.pi * (links.cfo_hz - links.cfo_hz[k]) * trained)[:, None, None]
+    gains, cfos = held * factors, np.full_like(links.cfo_hz, links.cfo_hz[k])
+    assumed = replace(links, cfo_hz=cfos, gains=gains, clock_ppm=np.zeros_like(cfos))
+    return _on_every_sample(replace(observation, estimate=assumed, smoothing=None))
 
 
 def _on_every_sample(observation: SingleCarrierObservation) -> Soft | Samples:

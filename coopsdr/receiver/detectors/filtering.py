@@ -37,7 +37,12 @@ def behind_flat_filter(observation: SingleCarrierObservation, rows_per_symbol: i
 
 
 def fewest_rows(observation: SingleCarrierObservation) -> BandedSystem:
-    """The model at no more rows per symbol than hold the signal: one in the symbol-spaced model, otherwise two."""
+    """The model at no more rows per symbol than hold the signal: one in the symbol-spaced model, otherwise two.
+
+    Several antennas keep all their samples.
+    """
+    if observation.antennas > 1:
+        return observation.banded
     if observation.waveform.pulse.shape == "impulse":
         return behind_matched_filter(observation)
     return observation.banded if observation.banded.step == 2 else behind_flat_filter(observation, 2)

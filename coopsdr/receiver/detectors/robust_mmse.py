@@ -9,11 +9,11 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from coopsdr._support.arrays import Complexes, Samples
-from coopsdr.receiver.estimation.bound import cramer_rao_bound
+from coopsdr.receiver.estimation.bound import cramer_rao_bound, strongest_taps
 from coopsdr.receiver.kernels.products import adjoint, decode, encode, from_planes, match, send, to_planes
-from coopsdr.receiver.model.dstbc import DstbcObservation
 from coopsdr.receiver.model.single_carrier import SingleCarrierObservation
 from coopsdr.waveform.codes.unitary import overlaps
+from coopsdr.waveform.dstbc import Dstbc
 
 # The solver stops when its residual has this share of the noise's energy.
 _TOLERANCE, _MOST_STEPS = 3e-5, 1000
@@ -22,13 +22,13 @@ _TOLERANCE, _MOST_STEPS = 3e-5, 1000
 def detect(observation: SingleCarrierObservation) -> Samples:
     system, sps = observation.system, observation.waveform.samples_per_symbol
     (links, planes), code = system.prepared, system.operator
-    received, doubt = from_planes(planes), relative_gain_errors(observation)[:, :, None] * overlaps(code)
+    received, errors = from_planes(planes), relative_gain_errors(observation)[:, :, None] * overlaps(code)
 
     def covariance(samples: Complexes) -> Complexes:
         matched = match(links, to_planes(samples.astype(np.complex64), sps))
         coded = encode(code, decode(code, matched), len(links.places))
         return (
-            from_planes(send(links, coded + (doubt * matched).sum(axis=1).astype(np.complex64)))
+            from_planes(send(links, coded + (errors * matched).sum(axis=1).astype(np.complex64)))
             + system.noise * samples
         )
 
@@ -43,14 +43,13 @@ def detect(observation: SingleCarrierObservation) -> Samples:
 def relative_gain_errors(observation: SingleCarrierObservation) -> Complexes:
     """CRLB(η) at the estimates, for δη_k / η_k because Ξ_k here includes the gain.
 
-    It is zero with true values, and is taken for zero where a coded frame's long training has found the links.
+    It is zero for links that were given, and is taken for zero where a coded frame's long training has found them.
     """
-    count = len(observation.relays)
-    if not isinstance(observation, DstbcObservation) or observation.paths is None:
-        return np.zeros((count, count), complex)
-    waveform = observation.waveform
-    links = observation.steady_links
-    gains = np.array([link.gains[0] for link in links])
+    waveform, relays, links = observation.waveform, list(observation.relays), observation.fitted
+    if not isinstance(waveform, Dstbc) or observation.basis == "given":
+        return np.zeros((len(relays), len(relays)), complex)
+    steady = strongest_taps(links)
+    gains = steady.gains[0, relays, 0, 0]
     # Once decisions have been used, the training is no longer all that the estimates rest on.
-    share = np.count_nonzero(waveform.training[0]) / waveform.symbols if observation.decisions is not None else 1
-    return share * cramer_rao_bound(waveform, links, observation.noise).gains / np.outer(gains, gains.conj())
+    share = np.count_nonzero(waveform.training[0]) / waveform.symbols if observation.basis == "decisions" else 1
+    return share * cramer_rao_bound(waveform, steady).gains / np.outer(gains, gains.conj())

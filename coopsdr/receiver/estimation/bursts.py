@@ -14,11 +14,12 @@ _LEFT = 0.02
 def burst_weights(samples: Samples, rows: tuple[int, int], sps: int) -> Samples | None:
     """A factor for each sample, which is small in and beside the ``rows`` that were hit. None if none was."""
     block = _BLOCK_SYMBOLS * sps
-    blocks = samples[rows[0] : rows[1] - (rows[1] - rows[0]) % block].view(np.float32).reshape(-1, 2 * block)
-    powers = np.vecdot(blocks, blocks)
+    blocks = samples[:, rows[0] : rows[1] - (rows[1] - rows[0]) % block].view(np.float32)
+    blocks = blocks.reshape(len(samples), -1, 2 * block)
+    powers = np.vecdot(blocks, blocks).sum(axis=0)
     if len(powers) < 8 or not (hit := powers > _HIT * np.partition(powers, len(powers) // 2)[len(powers) // 2]).any():
         return None
-    weights = np.ones(len(samples), np.complex64)
+    weights = np.ones(samples.shape[1], np.complex64)
     for first in (rows[0] + np.flatnonzero(hit) * block).tolist():
         weights[first - block // 2 : first + block + block // 2] = _LEFT
     return weights

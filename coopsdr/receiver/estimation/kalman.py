@@ -1,15 +1,10 @@
-"""The Kalman filter by which every family follows a carrier's phase or a clock: a level that moves at a rate."""
+"""The Kalman filter by which the tracker follows a phase, a gain or a delay: a level that moves at a rate."""
 
 from coopsdr._support.arrays import Floats, inner
 
 LEVEL, RATE, LEVEL_VARIANCE, COVARIANCE, RATE_VARIANCE = range(5)
 STATE = 5
 """The length of a filter's state."""
-
-CLOCK_SPREAD = 6e-5
-"""The prior standard deviation of the difference between two sample clocks. Crystals of ±25 ppm differ by up to 50."""
-PHASE_WANDER = 3e-5
-"""The variance per symbol that a carrier's phase is expected to gain. It suits crystals with room to spare."""
 
 
 @inner
@@ -31,15 +26,3 @@ def correct(state: Floats, error: float, weight: float) -> None:
     state[RATE_VARIANCE] -= weight * kept * state[COVARIANCE] * state[COVARIANCE]
     state[COVARIANCE] *= kept
     state[LEVEL_VARIANCE] *= kept
-
-
-@inner
-def smooth(state: Floats, predicted: Floats, later: Floats, gap: float) -> None:
-    """A backward step of Rauch, Tung and Striebel. ``state`` had ``predicted`` the ``later`` one."""
-    level_error, rate_error = later[LEVEL] - predicted[LEVEL], later[RATE] - predicted[RATE]
-    determinant = predicted[LEVEL_VARIANCE] * predicted[RATE_VARIANCE] - predicted[COVARIANCE] * predicted[COVARIANCE]
-    level_pull = (predicted[RATE_VARIANCE] * level_error - predicted[COVARIANCE] * rate_error) / determinant
-    rate_pull = (predicted[LEVEL_VARIANCE] * rate_error - predicted[COVARIANCE] * level_error) / determinant
-    rate_pull += gap * level_pull
-    state[LEVEL] += state[LEVEL_VARIANCE] * level_pull + state[COVARIANCE] * rate_pull
-    state[RATE] += state[COVARIANCE] * level_pull + state[RATE_VARIANCE] * rate_pull

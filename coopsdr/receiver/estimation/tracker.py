@@ -1,7 +1,11 @@
-"""Follows every link through the data of a filter code.
+"""The one decision tracker, which carries the links through data that has no pilots.
 
-Training alone leaves a CFO error that turns into radians by the end of a frame. So the data is decided one
-segment at a time, and each segment's decisions update a Kalman filter per link on phase, amplitude and delay.
+Training at the front leaves a CFO error that turns into radians by the end of a frame. So the data is decided one
+segment at a time, and each segment's decisions update a Kalman filter per link on phase, amplitude and delay. Where
+echoes fade one by one, each tap has a filter too.
+
+Rows are the antennas' samples in turn, scaled to one noise level. The same code runs compiled, on the kernels of
+``segments``, and as plain Python on their numpy forms.
 """
 
 import math
@@ -9,182 +13,242 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._support.arrays import Floats, Samples, inner, kernel
-from coopsdr._support.lanes import LANES, whole_lanes
-from coopsdr._support.vectors import add_scaled, dot, power, subtract, sum_of
-from coopsdr.receiver.estimation.kalman import (
-    CLOCK_SPREAD,
-    LEVEL,
-    LEVEL_VARIANCE,
-    RATE,
-    RATE_VARIANCE,
-    STATE,
-    correct,
-    predict,
-)
-from coopsdr.receiver.estimation.link_model import (
-    AMPLITUDE,
-    DELAY,
-    FREQUENCY,
-    MOST_DRIFT,
-    PHASE,
-    Fit,
-    Grid,
-    common_extent,
-    fill_carrier,
-    fill_response,
-    sounds,
-    synthesise,
-)
-from coopsdr.receiver.estimation.segment_dfe import LOOKAHEAD_SYMBOLS, Part, Room, decide, make_room
-from coopsdr.receiver.estimation.smoothing import RECORD, WEIGHT, confine, measure, smooth_path
-from coopsdr.receiver.levels import LEAST_NOISE
-from coopsdr.waveform.mixer import phasor
+from coopsdr._support.arrays import Complexes, Floats, Integers, Samples, inner, kernel
+from coopsdr._support.vectors import add_scaled, clear, dot, power, subtract, sum_of
+from coopsdr.receiver.estimation import link_filters
+from coopsdr.receiver.estimation.link_filters import Agility, LinkFilters
+from coopsdr.receiver.estimation.segments import equalise_part, search_part, synthesise
+from coopsdr.receiver.kernels.segments import LOOKAHEAD_SYMBOLS, Part, Workspace, new_workspace
+from coopsdr.receiver.kernels.signals import GUARD, Grid, sounds
+from coopsdr.receiver.levels import LEAST_NOISE, MOST_DRIFT
+from coopsdr.receiver.links import Links
+from coopsdr.receiver.model.antennas import interleave, whitening
+from coopsdr.receiver.soft import Soft
+from coopsdr.waveform.codes.base import Entries, Operator
 
 # A segment whose misfit lies this many deviations above the noise is decided again with what it taught the filters,
 # unless its decisions are sure even so.
-_STRAIN, _SURE, _RETRIES = 4.0, 0.999, 6
-# Variances of a phase: what a filter has once it has settled, and the most that the equaliser is told of.
-_SETTLED, _MOST_DOUBT = 0.003, 0.1
+_MISFIT_DEVIATIONS, _SURE, _RETRIES = 4.0, 0.999, 6
 # A delay moves so slowly that most segments of the data need not measure it.
 _SEGMENTS_PER_DELAY = 4
 
 
 class Task(NamedTuple):
-    samples: Samples
+    relays: Integers
+    """Those that are heard."""
     streams: Samples
-    """It comes in holding the training, and leaves with the coded decisions too."""
-    code: Samples
-    """Each link's taps."""
+    """Theirs. It comes in holding the training, and leaves with the coded decisions too."""
+    code: Operator
     points: Samples
     first_period: int
     symbols: int
     rows: tuple[int, int]
-    wander: float
-    """The variance per symbol that phase and relative amplitude are expected to gain. Less is assumed where decisions
-    are often wrong, lest they make the phase slip."""
+    """The frame's samples in the window."""
 
 
-def track(grid: Grid, task: Task, fit: Fit) -> Fit:
-    """Decide the data, and extend ``fit`` in place from the training over the task's rows."""
-    return Fit(fit.path, fit.rays, fit.dc, fit.noise, *_make_room_and_track(grid, task, fit))
+def track(
+    grid: Grid, samples: Samples, task: Task, filters: Samples | None, links: Links, agility: Agility, compiled: bool
+) -> tuple[Links, Soft]:
+    """Decide the data, starting from steady ``links``. The code has ``filters``, or else is one of pairs."""
+    factors = whitening(links)
+    start = links if factors is None else links.amplified(factors)
+    arrays = start.cfo_hz, start.delays_samples, start.gains, start.dc, max(start.noise_power.tolist())
+    run = _compiled_track if compiled else np.errstate(all="ignore")(_track)
+    cfos, delays, gains, ppm, dc, noise, estimates, variances = run(
+        grid, interleave(samples, factors), task, filters, agility, *arrays
+    )
+    tracked = Links(cfos, delays, gains, np.full(len(dc), noise), ppm, dc)
+    return tracked if factors is None else tracked.amplified(1 / factors), Soft(estimates, variances)
 
 
-@kernel
-def _make_room_and_track(grid: Grid, task: Task, fit: Fit) -> tuple[Samples, Floats]:
-    links, segments, _ = fit.path.shape
+def _track(
+    grid: Grid,
+    rows: Samples,
+    task: Task,
+    filters: Samples | None,
+    agility: Agility,
+    cfos: Floats,
+    delays: Floats,
+    gains: Samples,
+    dc: Complexes,
+    noise: float,
+) -> tuple[Floats, Floats, Samples, Floats, Complexes, float, Samples, Floats]:
+    antennas, segment = len(gains), agility.segment_symbols * grid.sps
+    links = link_filters.start(grid, agility, task.relays, cfos, delays, gains, len(rows) // antennas // segment)
+    earliest, latest = links.lateness.min(), links.lateness.max()
     # A link stays within a symbol of where its clock may carry it. The less room that takes, the more stays cached.
-    latest = 0.0
-    for k in range(links):
-        latest = max(latest, abs(fit.path[k, 0, DELAY]))
-    reach = min(latest + grid.sps + MOST_DRIFT * task.rows[1], grid.max_delay)
-    grid = Grid(grid.pulse, grid.reach, grid.sps, grid.segment, grid.ray_step, reach)
-    room, filters = make_room(grid, fit, task.code.shape[1], task.symbols), np.zeros((links, 4, STATE))
-    _track(grid, task, fit, room, filters, np.empty((links, 1, 4)), np.zeros((links, segments, RECORD)))
-    return room.decided.estimates, room.decided.variances
+    links.limits[:] = min(grid.sps + MOST_DRIFT * task.rows[1], grid.most_lateness - max(latest, -earliest))
+    lags = 2 * (grid.reach + math.ceil(links.limits[0]) + 1) + math.ceil(latest - earliest)
+    reach, dc = _reach(filters), dc.copy()
+    work = new_workspace(
+        len(task.streams), antennas * grid.sps, antennas * lags, reach, agility.segment_symbols, task.symbols
+    )
+    tap_signals = np.empty(
+        (len(task.streams), delays.shape[1], antennas * segment if agility.doppler else 0), np.complex64
+    )
+    noise = _follow(grid, rows, task, filters, agility, links, work, tap_signals, dc, noise)
+    cfos, delays, gains, ppm = link_filters.finish(
+        grid, agility, links, cfos, delays, (task.first_period * grid.sps, task.rows[1])
+    )
+    return cfos, delays, gains, ppm, dc, noise, work.decided.estimates, work.decided.variances
+
+
+_compiled_track = kernel(_track)
 
 
 @inner
-def _track(grid: Grid, task: Task, fit: Fit, room: Room, filters: Floats, states: Floats, records: Floats) -> None:
-    samples, streams, code, points, data_start, data_count, rows, wander = task
-    links, sps, taps = len(code), grid.sps, code.shape[1]
-    for k in range(links):
-        _start_filters(grid, fit.path[k, 0], filters[k])
+def _reach(filters: Samples | None) -> int:
+    """The periods over which the code spreads a symbol."""
+    return 2 if filters is None else filters.shape[1]
+
+
+@inner
+def _follow(
+    grid: Grid,
+    rows: Samples,
+    task: Task,
+    filters: Samples | None,
+    agility: Agility,
+    links: LinkFilters,
+    work: Workspace,
+    tap_signals: Samples,
+    dc: Complexes,
+    noise: float,
+) -> float:
+    """Returns the noise, and leaves the rest in ``links``, ``work`` and ``dc``."""
+    streams, antennas = task.streams, len(dc)
+    step, segment, data_row = (
+        antennas * grid.sps,
+        antennas * agility.segment_symbols * grid.sps,
+        antennas * grid.sps * task.first_period,
+    )
     s = tries = decided = height = counted = 0
-    noise_sum = strength = 0.0
-    while s < fit.path.shape[1]:
-        for k in range(links):
-            _read_state(grid, filters[k], states[k, 0])
-        begin, end = common_extent(grid, fit.rays, states)
-        row, lags = s * grid.segment, end - begin
+    left = strength = 0.0
+    while s < links.history.shape[1]:
+        begin, end = link_filters.extent(grid, links)
+        row, begin, lags = s * segment, antennas * begin, antennas * (end - begin)
         # It never shrinks, so that the skewed matrices need no clearing.
-        height = max(height, lags + (taps - 1) * sps)
+        height = max(height, lags + (_reach(filters) - 1) * step)
         # Every symbol that reaches into this segment is wanted. The rows for that begin at `top`.
-        wanted = min(data_count, (row + grid.segment - 1 - begin) // sps + 1 - data_start)
-        seen = min(data_count, wanted + (height - grid.reach) // sps + LOOKAHEAD_SYMBOLS)
+        wanted = min(task.symbols, (row + segment - 1 - begin) // step + 1 - task.first_period)
+        seen = min(task.symbols, wanted + (height - antennas * grid.reach) // step + LOOKAHEAD_SYMBOLS)
+        if filters is None:
+            wanted, seen = wanted + wanted % 2, seen + seen % 2
         top, count = row, 0
         if wanted > decided:
-            top = (data_start + decided) * sps + begin
-            count = (seen - decided) * sps + (height - sps if seen == data_count else 0)
-        origin, bottom, padded = min(row, top), max(top + count, row + grid.segment), whole_lanes(lags) + 2 * LANES
-        for k in range(links):
-            shapes, carrier = room.shapes[k], room.carriers[k][: whole_lanes(bottom - origin)]
-            if count or sounds(streams[k], sps, row - end + 1, row + grid.segment - 1 - begin):
-                response, slope = shapes[0][:padded], shapes[1][:padded]
-                fill_response(grid, fit.rays[k], states[k, 0, DELAY], begin - LANES, response, slope)
-                fill_carrier(grid, states[k, 0], origin - row, carrier)
+            top = (task.first_period + decided) * step + begin
+            count = (seen - decided) * step + (height - step if seen == task.symbols else 0)
+        origin, bottom = min(row, top), max(top + count, row + segment)
+        for k in range(len(streams)):
+            if count or sounds(streams[k], step, row - begin - lags + 1, row + segment - 1 - begin):
+                link_filters.respond(grid, links, k, begin // antennas, work.shapes[k], lags)
+                link_filters.fill_carrier(links, k, segment, origin - row, work.carriers[k], bottom - origin)
         if count:
-            received = room.received[:count]
-            subtract(received, samples, top, fit.dc[0])
-            for k in range(links if decided * sps < lags else 0):
-                signal, carrier = room.signals[k, 0][:count], room.carriers[k][top - origin :]
-                training = streams[k][:data_start]
-                synthesise(training, sps, room.shapes[k], lags, top - begin, carrier, signal, signal[:0])
-                add_scaled(received, signal, -1 + 0j)
-            part = Part(decided, wanted, seen, top - origin, count, lags, height)
-            strength = decide(room, sps, code, points, fit.noise[0] + _phase_doubt(filters), part)
-            _encode(room.decided.decisions[decided:wanted], code, 1.0, streams, data_start + decided)
+            part = Part(decided, wanted, seen, top - origin, count, step, lags, height)
+            _take_rows(rows, top, dc, work.received[:count])
+            strength = _decide(task, filters, work, noise + link_filters.phase_error_power(links), part, top - begin)
 
-        first = max(row, rows[0])
-        error = room.received[: max(min(rows[1], row + grid.segment) - first, 0)]
-        subtract(error, samples, first, fit.dc[0])
-        heard, sloped = 0, len(error) if row < data_start * sps or s % _SEGMENTS_PER_DELAY == 0 else 0
-        for k in range(links):
-            if len(error) and sounds(streams[k], sps, row - end + 1, row + grid.segment - 1 - begin):
+        first = max(row, antennas * task.rows[0])
+        error = work.received[: max(min(antennas * task.rows[1], row + segment) - first, 0)]
+        _take_rows(rows, first, dc, error)
+        heard, sloped = 0, len(error) if row < data_row or s % _SEGMENTS_PER_DELAY == 0 else 0
+        for k in range(len(streams)):
+            if len(error) and sounds(streams[k], step, row - begin - lags + 1, row + segment - 1 - begin):
                 heard |= 1 << k
-                signal, carrier = room.signals[k, 0][: len(error)], room.carriers[k][first - origin :]
-                slope = room.signals[k, 1][:sloped]
-                synthesise(streams[k], sps, room.shapes[k], lags, first - begin, carrier, signal, slope)
+                signal, carrier = work.signals[k, 0][: len(error)], work.carriers[k][first - origin :]
+                synthesise(
+                    streams[k], step, work.shapes[k], lags, first - begin, carrier, signal, work.signals[k, 1][:sloped]
+                )
                 add_scaled(error, signal, -1 + 0j)
         # A segment that fits badly counts for less, so that wrong decisions do not make the filters sure.
         misfit = dot(error, 0, error).real / max(len(error), 1)
-        strained = count > 0 and misfit > fit.noise[0] * (1 + _STRAIN / math.sqrt(len(error) + 1))
-        noise = misfit if strained else fit.noise[0]
-        trust = _trust(strength / noise, points) if row + grid.segment // 2 >= data_start * sps else 1.0
-        for k in range(links):
-            state, updated = states[k, 0], fit.path[k, s]
-            signal, slope = room.signals[k, 0][: len(error)], room.signals[k, 1][:sloped]
+        fits_badly = count > 0 and misfit > noise * (1 + _MISFIT_DEVIATIONS / math.sqrt(len(error) + 1))
+        variance = misfit if fits_badly else noise
+        trust = _trust(strength / variance, task.points) if row + segment // 2 >= data_row else 1.0
+        for k in range(len(streams)):
             if heard >> k & 1:
-                measure(error, signal, slope, state, noise, records[k, s])
-                _update(filters[k], records[k, s], trust)
-            _read_state(grid, filters[k], updated)
-            if heard >> k & 1:
-                change = phasor(updated[AMPLITUDE] / state[AMPLITUDE], updated[PHASE] - state[PHASE])
-                add_scaled(error, signal, 1 - change)
-        if strained and trust < _SURE and tries < _RETRIES:
-            _encode(room.decided.decisions[decided:wanted], code, -1.0, streams, data_start + decided)
+                signal, slope = work.signals[k, 0][: len(error)], work.signals[k, 1][:sloped]
+                link_filters.correct_link(links, k, error, signal, slope, variance, trust)
+            for p in range(links.lateness.shape[1] if agility.doppler else 0):
+                own, carrier = tap_signals[k, p][: len(error)], work.carriers[k][first - origin :]
+                clear(own)
+                if heard >> k & 1:
+                    link_filters.respond_to_tap(grid, links, k, p, begin // antennas, work.shapes[k], lags)
+                    synthesise(streams[k], step, work.shapes[k], lags, first - begin, carrier, own, own[:0])
+        if agility.doppler:
+            link_filters.correct_taps(links, error, tap_signals, variance / (trust * trust))
+        if fits_badly and trust < _SURE and tries < _RETRIES:
+            _encode(task, work.decided.decisions, decided, wanted, -1.0)
             tries += 1
             continue
 
-        for k in range(links):
-            _predict(filters[k], wander * trust * trust * grid.segment / sps)
+        link_filters.move_on(agility, links, s, trust)
         if len(error):
-            counted += len(error)
-            noise_sum += dot(error, 0, error).real
-            fit.dc[0] += sum_of(error) * (1 / max(counted, data_start * sps - rows[0]))
-            if row >= data_start * sps:
-                fit.noise[0] = max(noise_sum / counted, LEAST_NOISE)
+            counted, left = counted + len(error), left + dot(error, 0, error).real
+            _follow_dc(error, antennas / max(counted, data_row - antennas * task.rows[0]), dc)
+            if row >= data_row:
+                noise = max(left / counted, LEAST_NOISE)
         s, tries, decided = s + 1, 0, max(decided, wanted)
-    for k in range(links):
-        smooth_path(grid, records[k], fit.path[k])
+    return noise
 
 
 @inner
-def _phase_doubt(filters: Floats) -> float:
-    """The power of the error that unsure phases cause. A link has gone unheard since its slot when the data begins."""
-    doubt = 0.0
-    for k in range(len(filters)):
-        unsure = min(filters[k, PHASE, LEVEL_VARIANCE], _MOST_DOUBT) - _SETTLED
-        doubt += max(unsure, 0.0) * filters[k, AMPLITUDE, LEVEL] * filters[k, AMPLITUDE, LEVEL]
-    return doubt
+def _take_rows(rows: Samples, first: int, dc: Complexes, taken: Samples) -> None:
+    subtract(taken, rows, first, dc[0])
+    for a in range(1, len(dc)):
+        for n in range(a, len(taken), len(dc)):
+            taken[n] += dc[0] - dc[a]
 
 
 @inner
-def _encode(decisions: Samples, code: Samples, sign: float, streams: Samples, first: int) -> None:
-    for k in range(len(code)):
-        for tap in range(code.shape[1]):
-            if power(code[k, tap]) != 0:
-                add_scaled(streams[k][first + tap : first + tap + len(decisions)], decisions, code[k, tap] * sign)
+def _follow_dc(error: Samples, share: float, dc: Complexes) -> None:
+    total = sum_of(error)
+    for a in range(1, len(dc)):
+        own = 0j
+        for n in range(a, len(error), len(dc)):
+            own += error[n]
+        dc[a], total = dc[a] + own * share, total - own
+    dc[0] += total * share
+
+
+@inner
+def _decide(task: Task, filters: Samples | None, work: Workspace, noise: float, part: Part, lag: int) -> float:
+    """Decide a ``part`` of the data, and add it to the streams. Returns the energy that the links give a symbol."""
+    received, strength = work.received[: part.rows], 0.0
+    for k in range(len(task.streams)):
+        response = work.shapes[k, 0][GUARD : GUARD + part.lags]
+        strength += power(work.carriers[k, 0]) * dot(response, 0, response).real
+        # The equaliser cancels the earlier data by its feedback, so it needs only the training taken out.
+        if filters is None or part.first * part.step < part.lags:
+            known = task.streams[k] if filters is None else task.streams[k][: task.first_period]
+            signal, carrier = work.signals[k, 0][: part.rows], work.carriers[k][part.offset :]
+            synthesise(known, part.step, work.shapes[k], part.lags, lag, carrier, signal, signal[:0])
+            add_scaled(received, signal, -1 + 0j)
+    if filters is None:
+        search_part(work, task.code, task.points, noise, part)
+    else:
+        equalise_part(work, filters, task.points, noise, strength, part)
+    _encode(task, work.decided.decisions, part.first, part.end, 1.0)
+    return strength
+
+
+@inner
+def _encode(task: Task, decisions: Samples, first: int, end: int, sign: float) -> None:
+    for k in range(len(task.streams)):
+        stream = task.streams[k][task.first_period :]
+        _scatter(task.code.direct, k, decisions, first, end, sign, sign, stream)
+        _scatter(task.code.conjugate, k, decisions, first, end, sign, -sign, stream)
+
+
+@inner
+def _scatter(
+    entries: Entries, k: int, decisions: Samples, first: int, end: int, real: float, imag: float, stream: Samples
+) -> None:
+    for e in range(entries.values.shape[1]):
+        places, values = entries.places[k, e], entries.values[k, e]
+        for m in range(np.uint64(first), np.uint64(end)):
+            symbol = complex(np.float32(real) * decisions[m].real, np.float32(imag) * decisions[m].imag)
+            stream[places[m]] += values[m] * symbol
 
 
 @inner
@@ -198,41 +262,3 @@ def _trust(snr: float, points: Samples) -> float:
         least = min(least, power(points[index] - points[0]) + 0.0)
     squared = max(least * snr / 2, 1.0)
     return 1 - math.sqrt(squared) * math.exp(-squared / 2)
-
-
-@inner
-def _start_filters(grid: Grid, state: Floats, filters: Floats) -> None:
-    """Filters at the first segment. Their priors are wide, since they measure the training again themselves."""
-    for quantity in range(4):
-        filters[quantity, LEVEL] = state[quantity]
-    filters[PHASE, RATE] = state[FREQUENCY] * grid.segment
-    filters[PHASE, LEVEL_VARIANCE] = 10.0
-    filters[PHASE, RATE_VARIANCE] = 0.1
-    filters[AMPLITUDE, LEVEL_VARIANCE] = 0.05 * state[AMPLITUDE] * state[AMPLITUDE]
-    filters[DELAY, LEVEL_VARIANCE] = 0.01 * grid.sps * grid.sps
-    filters[DELAY, RATE_VARIANCE] = CLOCK_SPREAD * CLOCK_SPREAD * grid.segment * grid.segment
-
-
-@inner
-def _read_state(grid: Grid, filters: Floats, state: Floats) -> None:
-    for quantity in range(4):
-        state[quantity] = filters[quantity, LEVEL]
-    state[FREQUENCY] = filters[PHASE, RATE] / grid.segment
-    confine(grid, state)
-
-
-@inner
-def _update(filters: Floats, record: Floats, trust: float) -> None:
-    for quantity in range(4):
-        if quantity != AMPLITUDE:
-            record[quantity] += (record[quantity] - filters[quantity, LEVEL]) * (1 / trust - 1)
-        record[WEIGHT + quantity] *= trust * trust
-        correct(filters[quantity], record[quantity] - filters[quantity, LEVEL], record[WEIGHT + quantity])
-
-
-@inner
-def _predict(filters: Floats, wander: float) -> None:
-    level = filters[AMPLITUDE, LEVEL]
-    predict(filters[PHASE], 1.0, wander, 0.0)
-    predict(filters[AMPLITUDE], 1.0, 0.3 * wander * level * level, 0.0)
-    predict(filters[DELAY], 1.0, 0.0, 0.0)

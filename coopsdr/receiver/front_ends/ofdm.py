@@ -1,33 +1,35 @@
-"""The OFDM front end that the cooperative schemes and Wi-Fi share."""
+"""The front end of OFDM frames: a short training that all relays send, a slot for each, and rows of pilots."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
-from itertools import compress
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from coopsdr._support.arrays import Floats, Integers, Samples, kernel
-from coopsdr._support.vectors import add_scaled, power
-from coopsdr.receiver.estimation.tone_tracking import Channel, Known, ResponsePrior, average_across_tones, fit_link
+from coopsdr._support.arrays import Complexes, Integers, Samples
+from coopsdr.receiver.estimation.fit import Effort
+from coopsdr.receiver.estimation.known import Known
 from coopsdr.receiver.front_ends.base import FrontEnd
-from coopsdr.receiver.kernels.spectra import cut_windows, shifted_spectra, synthesise
-from coopsdr.receiver.model.observation import Link, Rays
-from coopsdr.receiver.model.ofdm import Lock, OfdmObservation
+from coopsdr.receiver.kernels.signals import FINENESS, Grid, by_phases
+from coopsdr.receiver.levels import MOST_DRIFT
+from coopsdr.receiver.links import Links
+from coopsdr.receiver.model.observation import Window
+from coopsdr.receiver.model.ofdm import AnyToneObservation, CooperativeObservation, OfdmObservation
+from coopsdr.receiver.search.beams import beams
 from coopsdr.receiver.search.long_training import ARRIVAL, CFO, CFO_VARIANCE, HEARD, acquire
 from coopsdr.receiver.search.marks import Mark
 from coopsdr.receiver.search.short_training import PERIODS_AFTER, PERIODS_BEFORE, find_short_trainings
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.waveform.ofdm.base import Ofdm
+from coopsdr.waveform.ofdm.cooperative import Cooperative
+from coopsdr.waveform.resample import REACH, interpolator
 
-# Two crystals 50 ppm apart slip by one sample in this many. Longer frames are fitted in growing parts.
-_STEADY_SAMPLES = 20_000
-_MOST_DRIFT = 5e-4
-# Room for the tails of a ray that lies between two samples.
-_OUTER_RAYS = 4
-_NOTHING = np.zeros((0, 0, 0), np.complex64)
+# Taps beyond the prefix, for the tails of a ray that lies between two samples.
+_OUTER_TAPS = 4
+# The CFOs are sought over so many deviations of the slot's estimate, and no less than so many cycles between pilots.
+_DEVIATIONS, _PILOT_CYCLES = 4.5, 0.25
 
 _Observation = TypeVar("_Observation", bound=OfdmObservation)
 
@@ -38,131 +40,101 @@ class OfdmFrontEnd(FrontEnd[_Observation]):
 
     def __init__(self, waveform: Ofdm, settings: ReceiverSettings) -> None:
         super().__init__(waveform, settings)
+        side, drift = waveform.prefix + _OUTER_TAPS, math.ceil(MOST_DRIFT * waveform.length)
+        self.origin, late = waveform.prefix + REACH + drift, waveform.prefix / 2 + _OUTER_TAPS + drift
+        pulse = by_phases(interpolator(np.arange(-REACH * FINENESS, REACH * FINENESS + 1) / FINENESS))
+        self.grid = Grid(pulse, REACH, 1, waveform.row_length, 1, side, self.origin, late)
+        self.window_length, self.rows = waveform.length + 2 * self.origin, (self.origin, self.origin + waveform.length)
+        self.training_length, self.mark_length, self.mark_lag = (
+            waveform.preamble_length,
+            waveform.short_length,
+            waveform.period,
+        )
         # A mark is the middle of the short training.
-        self._mark_offset = waveform.short_length // 2
-        self.history = self._mark_offset + PERIODS_BEFORE * waveform.period + 2 * waveform.size
-        slack = 2 * waveform.size + PERIODS_AFTER * waveform.period
-        self.lookahead = round(waveform.length * (1 + _MOST_DRIFT)) + slack
-        self.training_length = waveform.preamble_length
-        self._prior = ResponsePrior.within(waveform.prefix, waveform.tones, waveform.size)
+        self.history = self.mark_length // 2 + PERIODS_BEFORE * waveform.period + 2 * waveform.size + drift
+        self.search_reach = PERIODS_AFTER * waveform.period
+        self.lookahead = waveform.length + drift + 2 * waveform.size + self.search_reach
 
-    def search(self, samples: Samples, begin: int, end: int) -> Sequence[Mark]:
-        offset = self._mark_offset
+    def find(self, samples: Samples, begin: int, end: int) -> Sequence[Mark]:
+        offset = self.mark_length // 2
         starts = find_short_trainings(samples, begin - offset, end - offset, self.waveform.period)
         return [Mark(start + offset) for start in starts.tolist()]
 
-    def rays(self, observation: _Observation) -> list[Rays]:
-        """A ray at each whole sample in and near the prefix. On the relay's own tones they give its response."""
-        waveform, channel, lock, found = self.waveform, observation.channel, observation.lock, []
-        size, late = waveform.size, observation.start - lock.origin
-        past = late + observation.length // 2 - observation.times - (size - 1) / 2
-        row = int(np.abs(past).argmin())
-        for link in observation.links:
-            k = link.relay - 1
-            turn = np.exp(2j * np.pi * (link.cfo * past[row] - waveform.tones[k] * observation.shifts[row] / size))
-            response = channel.response[k] * channel.turns[k, row] * turn
-            delays, inverse = self._rays_of_tones
-            found.append(Rays(inverse[k] @ response / (lock.scale * (size / len(turn)) ** 0.5), delays - late))
-        return found
+    def start_between(self, earliest: float, latest: float) -> int:
+        return round((earliest + latest - self.waveform.prefix) / 2) + self.waveform.prefix // 2
+
+    def row_starts(self, count: int) -> Integers:
+        """Where in the window each row's FFT begins."""
+        return self.origin - self.waveform.prefix // 2 + self.waveform.row_starts(count)
+
+    def runs(self, row_starts: Integers) -> Integers:
+        """Both symbols of every relay's slot, and these rows."""
+        waveform = self.waveform
+        slots = self.row_starts(1) + waveform.prefix + 2 * waveform.row_length * np.arange(-waveform.relays, 0)
+        starts = np.append(np.add.outer(slots, [0, waveform.size]), row_starts)
+        return np.column_stack([starts, starts + waveform.size])
+
+    def acquire(self, samples: Samples, mark: Mark, length: int) -> tuple[Window, Links, float] | None:
+        """The window of a frame of this ``length``, a guess at its links, and the deviation of the least sure CFO."""
+        waveform, start, antennas = self.waveform, mark.position - self.mark_length // 2, len(samples)
+        first, heard = (0, samples[0]) if antennas == 1 else self._steered(samples, start)
+        found, training = np.zeros((4, waveform.relays)), waveform.long_training
+        origin, scale, noise = acquire(
+            heard, start - first, length, waveform.short_length, training, waveform.prefix, found
+        )
+        if not scale or (window := self.cut(samples, first + origin + waveform.prefix // 2, length)) is None:
+            return None
+        delays = found[ARRIVAL, :, None] + (self.grid.due - waveform.prefix // 2)
+        gains = np.array([found[HEARD, :, None, None]] * antennas, np.complex64)
+        # The noise of a beam says little of that of its antennas, so the fit soon replaces it.
+        noise /= (scale * window.scales[0]) ** 2 if antennas == 1 else 1
+        guess = Links(found[CFO] / waveform.size, delays, gains, np.array([noise] * antennas))
+        return window, guess, max(found[CFO_VARIANCE].tolist()) ** 0.5 / waveform.size
+
+    def _steered(self, samples: Samples, start: int) -> tuple[int, Samples]:
+        """The preamble with a beam on each relay in turn, and where among the ``samples`` that begins."""
+        waveform, slot, first = self.waveform, 2 * self.waveform.row_length, start - 2 * self.waveform.size
+        heard = samples[:, first : start + waveform.preamble_length + 2 * waveform.size]
+        slots = start - first + waveform.short_length + slot * np.arange(waveform.relays + 1)
+        borders = [0, *slots[1:-1].tolist(), heard.shape[1]]
+        steered = [beams(heard, slice(*rows), waveform.size)[0] for rows in pairwise(slots.tolist())]
+        return first, np.concatenate(
+            [beam[begin:end] for beam, (begin, end) in zip(steered, pairwise(borders), strict=True)]
+        )
+
+
+class CooperativeFrontEnd(OfdmFrontEnd[AnyToneObservation]):
+    waveform: Cooperative
+    observation_type = CooperativeObservation
+
+    def __init__(self, waveform: Cooperative, settings: ReceiverSettings) -> None:
+        super().__init__(waveform, settings)
+        self._starts = self.row_starts(waveform.row_count)
+        self._data_starts = self._starts[waveform.data_rows]
+        self._least_width = _PILOT_CYCLES / (np.diff(waveform.pilot_rows).max() * waveform.row_length)
 
     @cached_property
-    def _rays_of_tones(self) -> tuple[Floats, NDArray[Any]]:
-        waveform = self.waveform
-        delays = np.arange(-_OUTER_RAYS, waveform.prefix + _OUTER_RAYS + 1.0)
-        return delays, np.linalg.pinv(np.exp(-2j * np.pi * waveform.tones[:, :, None] * delays / waveform.size), 1e-2)
+    def whole(self) -> Known:
+        waveform, unknown = self.waveform, np.zeros(self.window_length, np.float32)
+        unknown[(self._data_starts + waveform.prefix // 2)[:, None] + np.arange(-waveform.prefix, waveform.size)] = 1
+        return Known(self.place(waveform.known_samples), self.runs(self._starts), unknown, 1.0, 0)
 
-    def _lock(self, samples: Samples, mark: Mark, length: int) -> Lock | None:
-        """Read the preamble at ``mark``. DC is measured over ``length`` samples."""
-        waveform, start = self.waveform, mark.position - self._mark_offset
-        links = np.zeros((4, waveform.relays))
-        found = acquire(samples, start, length, waveform.short_length, waveform.long_training, waveform.prefix, links)
-        return Lock(*found, links) if found[-1] else None
+    @cached_property
+    def _pilots(self) -> Known:
+        return self.whole._replace(runs=self.runs(self._starts[np.unique(self.waveform.pilot_rows)]), variance=0.0)
 
-    def _track(self, samples: Samples, lock: Lock, starts: Integers, rows: Integers, sent: Samples) -> dict[str, Any]:
-        """The fields of the observation whose windows are due at ``starts``. Relay k ``sent[k]`` in its ``rows[k]``."""
-        times, shifts, reach = starts, np.zeros(len(starts), np.int64), _STEADY_SAMPLES
-        while True:
-            windows = cut_windows(samples, lock.origin, times, self.waveform.size, lock.dc, lock.scale)
-            if starts.item(-1) <= reach:
-                channel = self._fit(windows, _NOTHING, self._known(sent, rows, times, shifts), lock)[0]
-                fields = self._describe(lock, channel)
-                fields["windows"], fields["times"], fields["shifts"] = windows, times, shifts
-                return fields
-            near = sent * ((starts[rows] <= reach) | (rows == rows[:, :1]))[..., None]
-            drift = self._fit(windows, _NOTHING, self._known(near, rows, times, shifts), lock)[1]
-            shifts = np.rint(np.clip(drift, -_MOST_DRIFT, _MOST_DRIFT) * (starts - starts[0])).astype(np.int64)
-            times, reach = starts + shifts, 4 * reach
+    def estimate(self, samples: Samples, mark: Mark) -> AnyToneObservation | None:
+        if (acquired := self.acquire(samples, mark, self.waveform.length)) is None:
+            return None
+        window, guess, deviation = acquired
+        effort = Effort(cfo_width=max(_DEVIATIONS * deviation, self._least_width), is_warm=False)
+        return self.observe(window, self.fit_in_parts(window, self._pilots, guess, effort))
 
-    def _refit_to_tones(self, observation: _Observation, sent: Samples, doubt: float = 0.0) -> _Observation:
-        """Fit again to all that was ``sent`` but for a variance of ``doubt``, without interference and DC."""
-        tones, lock, (cfos, response, turns, _) = self.waveform.tones, observation.lock, observation.channel
-        expected = response[:, None] * turns * sent
-        residual = observation.windows - synthesise(expected, cfos, tones, self.waveform.size)
-        dc = residual.mean()
-        rows = np.tile(np.arange(len(residual)), (len(tones), 1))
-        known = self._known(sent, rows, observation.times, observation.shifts)
-        blurred = lock._replace(noise=lock.noise * (1 + doubt * observation.snr))
-        channel = self._fit(residual - dc, expected, known, blurred)[0]
-        return replace(observation, windows=observation.windows - dc, **self._describe(lock, channel))
+    def observe(self, window: Window, links: Links, length: int | None = None, **more: Any) -> AnyToneObservation:
+        return super().observe(window, links, length, starts=self._data_starts, **more)
 
-    def _known(self, sent: Samples, rows: Integers, times: Integers, shifts: Integers) -> Known:
-        return Known(sent, rows, times, shifts, self.waveform.tones, self.waveform.size)
-
-    def _fit(self, windows: Samples, removed: Samples, known: Known, lock: Lock) -> tuple[Channel, float]:
-        """The channel, and the slope of the relays' lateness. ``removed`` has been taken out of the ``windows``."""
-        relays, width = known.tones.shape
-        turns = np.zeros((relays, len(known.times), width), np.complex64)
-        channel = Channel(np.empty(relays), np.zeros((relays, width), np.complex64), turns, np.zeros(relays))
-        return channel, _fit_links(windows, removed, known, lock.links, lock.noise, self._prior, channel)
-
-    def _describe(self, lock: Lock, channel: Channel) -> dict[str, Any]:
-        size, unit, found = self.waveform.size, lock.scale**-2, lock.links.tolist()
-        arrivals, heard, links = found[ARRIVAL], found[HEARD], []
-        first = round(min(compress(arrivals, heard)))
-        for k in compress(range(len(heard)), heard):
-            links.append(Link(k + 1, channel.cfos.item(k) / size, arrivals[k] - first, channel.powers.item(k) * unit))
-        noise = lock.noise * unit
-        return {
-            "start": lock.origin + first,
-            "links": tuple(links),
-            "noise_power": noise,
-            "lock": lock,
-            "channel": channel,
-        }
-
-
-@kernel
-def _fit_links(
-    windows: Samples,
-    removed: Samples,
-    known: Known,
-    links: Floats,
-    noise: float,
-    prior: ResponsePrior,
-    channel: Channel,
-) -> float:
-    """Fill the ``channel``. Returns the relays' mean clock drift, weighted by their power."""
-    (sent, rows, times, _, tones, size), (cfos, response, _, powers) = known, channel
-    relays, width = tones.shape
-    received = shifted_spectra(windows, rows, links[CFO], tones)
-    for k in range(len(removed)):
-        for b in range(len(times)):
-            add_scaled(received[k, b], removed[k, b], 1 + 0j)
-    drifts, total = 0.0, 1e-100
-    for k in range(relays):
-        cfos[k] = links[CFO, k]
-        if not links[HEARD, k]:
-            continue
-        drift = fit_link(received[k], known, k, links[CFO, k], links[CFO_VARIANCE, k], noise, channel)
-        error = 0.0
-        for i in range(width):
-            energy = 1e-6
-            for j in range(rows.shape[1]):
-                energy += power(sent[k, j, i])
-            error += noise / energy / width
-        average_across_tones(response[k], error, prior.vectors[k], prior.values[k])
-        for i in range(width):
-            powers[k] += power(response[k, i]) / size
-        drifts += drift * powers[k]
-        total += powers[k]
-    return drifts / total
+    def decide(self, symbols: Complexes) -> Samples:
+        """The padding that fills the last row is known."""
+        return self.waveform.symbols_of(
+            self.waveform.constellation.demodulate(symbols)[: self.waveform.packet.bit_count]
+        )

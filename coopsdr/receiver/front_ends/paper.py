@@ -1,22 +1,26 @@
 """Wang and Ingram's own estimator and tracker (their section V), which may each stand in for the default one."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from coopsdr._support.arrays import Complexes, Samples
+from coopsdr._support.errors import InputError
 from coopsdr.receiver.detectors import fs_dfe
-from coopsdr.receiver.estimation.link_model import AMPLITUDE, DELAY, FREQUENCY, PHASE, Fit
 from coopsdr.receiver.front_ends.slotted import SlottedFrontEnd
 from coopsdr.receiver.levels import LEAST_NOISE
-from coopsdr.receiver.model.single_carrier import BandedSystem, SingleCarrierObservation, Window
-from coopsdr.receiver.search.ambiguity import Peak
-from coopsdr.receiver.settings import ReceiverSettings
+from coopsdr.receiver.links import Links
+from coopsdr.receiver.model.observation import Window
+from coopsdr.receiver.model.single_carrier import BandedSystem, SingleCarrierObservation
+from coopsdr.receiver.search.ambiguity import Peak, links_at
+from coopsdr.receiver.settings import PAPER_HAS_ONE_ANTENNA, ReceiverSettings
 from coopsdr.waveform.slotted import CHIPS, Slotted
 
 _TIMING_SYMBOLS = np.linspace(-0.5, 0.5, 65)
 _LOOKAHEAD_SYMBOLS = 6
+# The gains step from one sub-block to the next within this many symbols.
+_STEP_SYMBOLS = 2
 
 
 def chosen_front_end(waveform: Slotted, settings: ReceiverSettings) -> SlottedFrontEnd:
@@ -31,41 +35,44 @@ class PaperFrontEnd(SlottedFrontEnd):
     def tracker(self) -> str:  # type: ignore[override]
         return "paper" if self.settings.tracker == "paper" else super().tracker
 
-    def follow(self, window: Window, relays: Sequence[int], fit: Fit, *wander: float) -> Fit:
+    def follow(self, window: Window, guess: Links) -> SingleCarrierObservation:
+        if len(window.samples) > 1:
+            raise InputError(PAPER_HAS_ONE_ANTENNA)
         if self.settings.estimator == "paper":
-            fit = self._estimate_from_repeats(window, relays, fit)
+            guess = self._estimate_from_repeats(window, guess)
         if self.settings.tracker != "paper":
-            return super().follow(window, relays, fit, *wander)
-        if self.settings.estimator == "joint":
-            self.fit_to_training(window, relays, fit, True)
-        size = self.settings.sub_block_symbols * self.sps
-        gains = _sub_block_gains(self.observe(window, relays, fit), size)
-        gains = gains[:, np.arange(self.segments) * self.grid.segment // size]
-        fit.path[:, :, PHASE] += np.unwrap(np.angle(gains))
-        fit.path[:, :, AMPLITUDE] *= np.maximum(np.abs(gains), 1e-4)
-        return fit
+            return super().follow(window, guess)
+        links = guess if self.settings.estimator == "paper" else self.fit_training(window, guess, is_warm=True)
+        size, instants = self.settings.sub_block_symbols * self.sps, self.window_length // self.sps // _STEP_SYMBOLS + 1
+        factors = np.zeros((self.waveform.relays, instants), np.complex64)
+        blocks = np.linspace(0, self.window_length - 1, instants).astype(int) // size
+        factors[list(links.heard)] = _sub_block_gains(self.observe(window, links), size)[:, blocks]
+        return self.observe(window, replace(links, gains=links.gains * factors[:, None]))
 
     def refit(
         self, observation: SingleCarrierObservation, symbols: Complexes, attempt: int
     ) -> SingleCarrierObservation | None:
         return None if self.settings.tracker == "paper" else super().refit(observation, symbols, attempt)
 
-    def _estimate_from_repeats(self, window: Window, relays: Sequence[int], found: Fit) -> Fit:
+    def _estimate_from_repeats(self, window: Window, found: Links) -> Links:
         """Each CFO from the turn between repeated sequences, then delay and gain from the correlation's peak.
 
         The turn gives a CFO only modulo 1/32 of the symbol rate. The paper is silent on the rest, which is taken
         from the search.
         """
         waveform, period = self.waveform, CHIPS * self.sps
-        dc = self._residual(window, relays, found).mean()
-        peaks = []
-        for relay, state in zip(relays, found.path[:, 0], strict=True):
-            offset, delay = relay * waveform.slot_symbols * self.sps, round(state[DELAY])
+        dc = self._residual(window, found).mean()
+        peaks = {}
+        for relay in found.heard:
+            offset, delay = (
+                relay * waveform.slot_symbols * self.sps,
+                round(found.delays_samples[relay, 0] - self.grid.due),
+            )
             template = waveform.shape(waveform.training[relay, : waveform.data_start])[waveform.margin + offset :]
             template = template[: waveform.repeats * period]
             first = self.origin + offset + delay
-            slot = window.samples[first : first + len(template)] - dc
-            rough = state[FREQUENCY] / (2 * np.pi)
+            slot = window.samples[0, first : first + len(template)] - dc
+            rough = found.cfo_hz[relay]
             turn = np.vdot(slot[:-period], slot[period:]) * np.exp(-2j * np.pi * rough * period)
             cfo = rough + np.angle(turn) / (2 * np.pi * period)
             spectrum = np.fft.fft(slot * np.exp(-2j * np.pi * cfo * np.arange(len(slot)))) * np.fft.fft(template).conj()
@@ -74,15 +81,14 @@ class PaperFrontEnd(SlottedFrontEnd):
             lines = np.exp(2j * np.pi * np.outer(shifts, np.fft.fftfreq(period))) @ spectrum[:: waveform.repeats]
             gains = lines / (len(slot) * np.vdot(template, template).real)
             best = np.abs(gains).argmax()
-            peaks.append(Peak(delay + shifts[best], cfo, complex(gains[best]), first, 0.0))
-        fit = self.first_fit(peaks, [0] * len(peaks))
-        fit.dc[0], fit.noise[0] = dc, max(float(self._residual(window, relays, fit).var()), LEAST_NOISE)
-        return fit
+            peaks[relay] = Peak(self.grid.due + delay + shifts[best], cfo, complex(gains[best]), first, 0.0)
+        links = replace(links_at(peaks, waveform.relays, 1, 1.0), dc=np.array([dc]))
+        return replace(links, noise_power=np.array([max(self._residual(window, links).var(), LEAST_NOISE)]))
 
-    def _residual(self, window: Window, relays: Sequence[int], fit: Fit) -> Samples:
-        """What ``fit`` leaves of the training."""
-        left = window.samples - self.observe(window, relays, fit).signal(self.waveform.training)
-        return left[self.origin : (self.lead + self.waveform.data_start - 1) * self.sps]
+    def _residual(self, window: Window, links: Links) -> Samples:
+        """What ``links`` leave of the training."""
+        left = window.samples[0] - self.observe(window, links).signal(self.waveform.training)
+        return left[self.origin : self.training_end]
 
 
 def _sub_block_gains(observation: SingleCarrierObservation, size: int) -> Complexes:
@@ -123,10 +129,12 @@ def _coded_columns(observation: SingleCarrierObservation) -> Samples:
     """(links, data symbols, rows): each link's share of the ``columns`` of the observation's ``system``."""
     waveform, sps = observation.waveform, observation.waveform.samples_per_symbol
     code, count = observation.filters.taps[list(observation.relays)], waveform.data_symbols
-    carriers, responses, begin = observation.channel
+    carriers, responses, begin, stretch = observation.channel
     rows = (observation.lead + waveform.data_start + np.arange(count + code.shape[1] - 1)) * sps
-    segments = rows * responses.shape[1] // carriers.shape[1]
-    plain = sliding_window_view(carriers, responses.shape[2], axis=1)[:, rows + begin] * responses[:, segments]
+    plain = (
+        sliding_window_view(carriers, responses.shape[2], axis=1)[:, rows + begin]
+        * responses[:, rows // sps // stretch]
+    )
     columns = np.zeros((len(code), count, plain.shape[2] + (code.shape[1] - 1) * sps), np.complex64)
     for link, tap in zip(*np.nonzero(code), strict=True):
         columns[link, :, tap * sps : tap * sps + plain.shape[2]] += code[link, tap] * plain[link, tap : tap + count]

@@ -1,130 +1,172 @@
-"""The front end of filter codes, which track their links through the data before a detector runs."""
+"""The front end of frames without pilots, whose links are tracked through the data before a detector runs."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from coopsdr._support.arrays import Complexes, Floats, Samples
-from coopsdr.receiver.estimation.kalman import PHASE_WANDER
-from coopsdr.receiver.estimation.link_model import AMPLITUDE, FREQUENCY, PHASE, Fit
+from coopsdr.receiver.estimation.fit import Effort
+from coopsdr.receiver.estimation.known import Known
+from coopsdr.receiver.estimation.link_filters import Agility
 from coopsdr.receiver.estimation.tracker import Task, track
 from coopsdr.receiver.front_ends.single_carrier import SingleCarrierFrontEnd
-from coopsdr.receiver.model.single_carrier import SingleCarrierObservation, Window
+from coopsdr.receiver.links import Links
+from coopsdr.receiver.model.observation import Window
+from coopsdr.receiver.model.single_carrier import SingleCarrierObservation
+from coopsdr.receiver.soft import Soft, allowing_for
+from coopsdr.waveform.alamouti import pair_code
 from coopsdr.waveform.codes.filters import FilterCode
 
-# The phase variance per symbol that is tried on frames that fail, in shorter segments. It follows fast fading and poor
-# oscillators.
-_AGILE_WANDER = 2e-3
-_AGILE_SEGMENT_SYMBOLS = 8
-_TRAINING_FOR_RAYS = 32
+# What is tried on frames that fail: for poor oscillators and fast flat fading, and for echoes that fade one by one.
+_WANDERING, _FADING = Agility(8, wander=2e-3), Agility(16, wander=1e-6, doppler=0.06)
+# Training of fewer symbols than this cannot tell an echo from noise.
+_TRAINING_FOR_ECHOES = 32
 # Where it may slip, the tracker follows the CFO of the training for about this many symbols before it knows better.
-_PULL_IN_SYMBOLS = 128
-# A link's CFO is taken from this many segments of the data.
-_LEAST_TREND, _MOST_TREND = 4, 32
+_PULL_IN_SYMBOLS = 64
+# A link's CFO is taken from this many segments of the data, and is then sure to a thousandth of a radian in each.
+_LEAST_TREND, _MOST_TREND, _TREND_VARIANCE = 4, 32, 1e-6
+# A tracker has lost hold if the training leaves less than the first share of its noise. A looser one always absorbs a
+# little more, so it must leave less than the second.
+_LOST, _CLEARLY_BETTER = 0.95, 0.9
 
 
 class TrackingFrontEnd(SingleCarrierFrontEnd):
     @property
     def tracker(self) -> str:  # type: ignore[override]
-        return "none" if self.settings.tracker == "none" else "fs-dfe"
+        if self.settings.tracker == "none":
+            return "none"
+        return "fs-dfe" if isinstance(self.waveform.code, FilterCode) else "ml"
 
-    def follow(self, window: Window, relays: Sequence[int], fit: Fit, wander: float = PHASE_WANDER) -> Fit:
-        """Refine a first ``fit`` on the training, and carry it through the data."""
-        streams = self.fit_to_training(window, relays, fit, self.waveform.data_start >= _TRAINING_FOR_RAYS)
-        return fit if self.tracker == "none" else self.track(window, relays, streams, fit, wander)
+    @cached_property
+    def training(self) -> Known:
+        return self.whole._replace(runs=self.training_runs(self.grid.segment))
 
-    def track(self, window: Window, relays: Sequence[int], streams: Samples, fit: Fit, wander: float) -> Fit:
-        waveform, code = self.waveform, self.waveform.code
-        assert isinstance(code, FilterCode)
-        taps, points, first = (
-            code.taps.take(relays, axis=0),
+    @cached_property
+    def _calm(self) -> Agility:
+        return Agility(self.grid.segment // self.sps)
+
+    def follow(self, window: Window, guess: Links) -> SingleCarrierObservation:
+        """Refine a ``guess`` on the training, and carry it through the data."""
+        links = self.fit_training(window, guess, is_warm=len(window.samples) == 1)
+        return self.observe(window, links) if self.tracker == "none" else self.track(window, links, self._calm)
+
+    def fit_training(self, window: Window, guess: Links, is_warm: bool = False, holds_cfo: bool = False) -> Links:
+        echoes = self.waveform.data_start >= _TRAINING_FOR_ECHOES
+        return self.fit(window, self.training, guess, Effort(0.0, holds_cfo, echoes, False, 1, is_warm))
+
+    def track(self, window: Window, links: Links, agility: Agility) -> SingleCarrierObservation:
+        waveform, code, relays = self.waveform, self.waveform.code, links.heard or (0,)
+        filters = code.taps.take(relays, axis=0) if isinstance(code, FilterCode) else None
+        # An odd number of symbols is filled up to whole pairs.
+        code = pair_code(code.length) if filters is None else code
+        streams, first = self._opening.take(relays, axis=0), self.lead + waveform.data_start
+        task = Task(
+            np.array(relays),
+            streams,
+            code.operator.of_relays(relays),
             waveform.constellation.points,
-            self.lead + waveform.data_start,
+            first,
+            code.symbols,
+            self.rows,
         )
-        task = Task(window.samples, streams, taps, points, first, code.symbols, self.rows, wander)
-        if wander < _AGILE_WANDER:
-            return track(self.grid, task, fit)
-        grid = self.grid._replace(segment=_AGILE_SEGMENT_SYMBOLS * self.sps)
-        fine = fit._replace(path=fit.path.repeat(self.grid.segment // grid.segment, axis=1))
-        fine.path[:, 0, PHASE] -= fine.path[:, 0, FREQUENCY] * (self.grid.segment - grid.segment) / 2
-        fine = track(grid, task, fine)
-        return fine._replace(path=fine.path.reshape(len(relays), self.segments, -1, 4).mean(axis=2))
+        links, (means, variances) = track(
+            self.grid, window.samples, task, filters, links, agility, self.settings.kernels
+        )
+        tracked = Soft(means[: waveform.data_symbols], variances[: waveform.data_symbols])
+
+        def smoothing() -> Links:
+            known = self.knowing(self.decide(tracked.means), 0.0)
+            return self.fit(window, known, links, Effort(echoes=bool(agility.doppler)))
+
+        return self.observe(window, links, tracked=tracked, smoothing=smoothing)
+
+    @cached_property
+    def _opening(self) -> Samples:
+        return self.place(self.waveform.training[:, : self.waveform.data_start])
 
     def turns(self, observation: SingleCarrierObservation) -> Sequence[complex]:
         """A tracker that starts far from the right phase settles on a turned constellation."""
-        is_tracked = observation.fit is not None and self.settings.tracker == "kalman"
+        is_tracked = observation.basis != "given" and self.settings.tracker == "kalman"
         return self.waveform.constellation.turns if is_tracked else ()
 
     def refit(
         self, observation: SingleCarrierObservation, symbols: Complexes, attempt: int
     ) -> SingleCarrierObservation | None:
         tracks_again = attempt == 1 and self.tracker != "none"
-        if tracks_again and (fit := self._retrack(observation) or self._bridge_gap(observation, symbols)):
-            return self.observe(observation.window, observation.relays, fit)
+        if tracks_again and (again := self._retrack(observation) or self._bridge_gap(observation, symbols)):
+            return again
         return super().refit(observation, symbols, attempt)
 
     def temper(self, first: SingleCarrierObservation, last: SingleCarrierObservation, llrs: Floats) -> Floats:
         """The tracker may also have begun nearer to a turned constellation than to the right one."""
-        if first.fit is None:
+        if first.basis == "given":
             return llrs
-        trained = self.observe(first.window, first.relays, self._from_training(first))
+        trained = self._trained(first)
         sizes, spacing = super().temper(trained, last, llrs), math.pi / (len(self.waveform.constellation.turns) + 1)
-        total, slip = sum(link.power for link in trained.links), 0.0
+        slip = 0.0
         for link in trained.links:
             known = np.flatnonzero(self.waveform.training[link.relay - 1, : self.waveform.data_start])
-            energy = len(known) * link.power * self.sps / trained.noise_power
             reach = (self.waveform.data_start + _PULL_IN_SYMBOLS - known.mean()) / len(known)
-            slip += link.power / total * math.erfc(spacing / math.sqrt((1 + 12 * reach**2) / energy))
-        wrong = np.logaddexp(-np.logaddexp(0, sizes) + math.log1p(-min(slip, 0.999)), math.log(slip / 2 + 1e-300))
-        return (np.log1p(-np.exp(wrong)) - wrong).astype(np.float32)
+            variance = (1 + 12 * reach**2) / (len(known) * link.snr + 1e-30)
+            slip += link.snr / (trained.snr + 1e-30) * math.erfc(spacing / math.sqrt(variance))
+        return allowing_for(slip, sizes)
 
     def is_hopeless(self, observation: SingleCarrierObservation) -> bool:
         """A tracker that lost its links makes any frame look weak, so the training has the last word."""
-        if not super().is_hopeless(observation):
-            return False
-        return super().is_hopeless(
-            self.observe(observation.window, observation.relays, self._from_training(observation))
-        )
+        return super().is_hopeless(observation) and super().is_hopeless(self._trained(observation))
 
-    def _retrack(self, observation: SingleCarrierObservation) -> Fit | None:
-        """The agile tracker's fit, if it is clearly better. A looser tracker always absorbs a little more noise."""
-        assert observation.fit is not None
-        if self._from_training(observation).noise[0] > 0.95 * observation.noise:
+    def _trained(self, observation: SingleCarrierObservation) -> SingleCarrierObservation:
+        """With what the training alone says. Its links may move, or their fading would pass for noise."""
+        links = self.fit(observation.window, self.training, observation.estimate, Effort(echoes=False, is_warm=False))
+        return self.observe(observation.window, links)
+
+    def _retrack(self, observation: SingleCarrierObservation) -> SingleCarrierObservation | None:
+        """A looser tracker's result, if it is clearly better."""
+        window, noise = observation.window, observation.estimate.noise_power.sum()
+        if self._trained(observation).estimate.noise_power.sum() > _LOST * noise:
             return None
-        fit = self.follow(observation.window, observation.relays, observation.fit.copy(), _AGILE_WANDER)
-        return fit if fit.noise[0] < 0.9 * observation.noise else None
+        links = self.fit_training(window, observation.estimate)
+        tries = [self.track(window, links, _WANDERING), self.track(window, self._with_neighbours(links), _FADING)]
+        best = min(tries, key=lambda tried: tried.estimate.noise_power.sum())
+        return best if best.estimate.noise_power.sum() < _CLEARLY_BETTER * noise else None
 
-    def _unsettled_segments(self, symbols: Complexes) -> int:
-        """How many segments pass before ``symbols`` lie about as near to their decisions as they do later on."""
-        errors = np.abs(symbols - self.waveform.constellation.decide(symbols)) ** 2
-        excess = np.cumsum(errors[: 3 * len(errors) // 4] - 1.2 * errors[3 * len(errors) // 4 :].mean())
-        return int(excess.argmax()) * self.sps // self.grid.segment + 2
+    def _with_neighbours(self, links: Links) -> Links:
+        """An echo that fades changes the taps around it too, so a link with any gets all from its first to its last."""
+        step, delays, used = self.grid.tap_step, links.delays_samples, links.gains.any(axis=(0, 3))
+        if (spread := np.ptp(delays, axis=1).max()) == 0:
+            return links
+        firsts, count = delays.min(axis=1, keepdims=True) - step, round(spread / step) + 3
+        gains, (relays, taps) = np.zeros((*links.gains.shape[:2], count, 1), np.complex64), np.nonzero(used)
+        gains[:, relays, np.rint((delays - firsts) / step).astype(int)[used]] = links.gains[:, relays, taps]
+        bound = self.grid.most_lateness
+        delays = (firsts + step * np.arange(count)).clip(self.grid.due - bound, self.grid.due + bound)
+        return replace(links, delays_samples=delays, gains=gains)
 
-    def _bridge_gap(self, observation: SingleCarrierObservation, symbols: Complexes) -> Fit | None:
-        """Carry each phase back from the data to the training. Returns None unless that changes much.
+    def _bridge_gap(self, observation: SingleCarrierObservation, symbols: Complexes) -> SingleCarrierObservation | None:
+        """Track again with the CFOs that the data has shown. Returns None unless that changes much.
 
         A link is unheard from its slot until the data, so the tracker may start at a wrong phase. It then pulls in
         over some segments, and what follows them gives far better CFOs than the training did.
         """
-        if not self.waveform.packet.checked:
-            return None
-        assert observation.fit is not None
-        fit, first = observation.fit.copy(), (self.lead + self.waveform.data_start) * self.sps // self.grid.segment
+        links, segment, window = observation.estimate, self.grid.segment, observation.window
+        first = (self.lead + self.waveform.data_start) * self.sps // segment
         settled = first + self._unsettled_segments(symbols)
-        last = min(self.rows[1] // self.grid.segment, settled + _MOST_TREND)
-        if last - settled < _LEAST_TREND:
+        last = min(self.rows[1] // segment, settled + _MOST_TREND)
+        if not self.waveform.packet.checked or last - settled < _LEAST_TREND:
             return None
-        phases, before = fit.path[:, :, PHASE], fit.path[:, first, PHASE].copy()
-        trends = (phases[:, last, None] - phases[:, settled, None]) / (last - settled)
-        phases[:, :settled] = phases[:, settled, None] + trends * np.arange(-settled, 0)
-        fit.path[:, :settled, FREQUENCY] = trends / self.grid.segment
-        moved = np.abs(np.exp(1j * (phases[:, first] - before)) - 1) * fit.path[:, first, AMPLITUDE]
-        # The change is set against the noise of one symbol.
-        return fit if np.sum(moved**2) * self.sps > 0.1 * fit.noise[0] else None
+        gains = links.gains_at(np.arange(settled, last + 1) * segment / (self.window_length - 1))
+        turns = np.angle(np.vecdot(gains[..., :-1], gains[..., 1:]).sum(axis=(0, 2)))
+        guess = replace(links, cfo_hz=links.cfo_hz + turns / (2 * np.pi * segment))
+        trained = self.fit_training(window, guess, holds_cfo=True)
+        again = self.track(window, trained, self._calm._replace(cfo_variance=_TREND_VARIANCE))
+        assert again.tracked is not None
+        return None if np.array_equal(self.decide(again.tracked.means), self.decide(symbols)) else again
 
-    def _from_training(self, observation: SingleCarrierObservation) -> Fit:
-        assert observation.fit is not None
-        fit = observation.fit.copy()
-        self.fit_to_training(observation.window, observation.relays, fit, False)
-        return fit
+    def _unsettled_segments(self, symbols: Complexes) -> int:
+        """How many segments pass before ``symbols`` lie about as near to their decisions as they do later on."""
+        errors = np.abs(symbols - self.decide(symbols)) ** 2
+        excess = np.cumsum(errors[: 3 * len(errors) // 4] - 1.2 * errors[3 * len(errors) // 4 :].mean())
+        return int(excess.argmax()) * self.sps // self.grid.segment + 2

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from coopsdr._support.arrays import Samples, kernel
+from coopsdr._support.arrays import Samples, either_way, kernel
 from coopsdr._support.lanes import LANES, conjugate, gather, load, powers, spread, store
+
+BLOCKS_AT_ONCE = LANES
 
 
 @kernel
@@ -49,3 +51,15 @@ def correlate_blocks(tones: Samples, count: int, sps: int, lags: int, blocks: in
                 total += load(sums, n)
             store(statistic, b, load(statistic, b) + powers(total))
     return statistic
+
+
+@either_way
+def sum_squares(energies: Samples, count: int, spanned: int) -> Samples:
+    """Of the ``spanned`` blocks' energies from each of the first ``count`` on."""
+    squares = np.empty(count, np.complex64)
+    for b in range(0, count, LANES):
+        total = spread(0j)
+        for n in range(b, b + spanned):
+            total += powers(load(energies, n))
+        store(squares, b, total)
+    return squares

@@ -7,8 +7,19 @@ import numpy as np
 from coopsdr._support.arrays import Floats, Integers, Samples, in_place, inner, kernel
 from coopsdr._support.lanes import LANES, lane_sum, load, powers, spread, store
 from coopsdr._support.vectors import dot, power
-from coopsdr.receiver.estimation.link_model import Channel
 from coopsdr.waveform.codes.base import Entries, Operator
+
+
+class Channel(NamedTuple):
+    """Link k puts ``carriers[k, n] · responses[k, m // stretch, l]`` times its symbol m into row n = m·sps + begin + l.
+
+    With several antennas the rows are their samples in turn, and sps counts rows.
+    """
+
+    carriers: Samples
+    responses: Samples
+    begin: int
+    stretch: int
 
 
 class Columns(NamedTuple):
@@ -42,7 +53,7 @@ def _fill(
 ) -> None:
     """``turn`` is what these entries make of a symbol of j."""
     links, depth, count = entries.values.shape
-    lags, per_period = channel.responses.shape[2], _segments_per_period(channel, sps)
+    lags, per_period = channel.responses.shape[2], 1 / channel.stretch
     for k in range(links):
         carrier = channel.carriers[k]
         for e in range(depth):
@@ -73,7 +84,7 @@ def _add_energies(
 ) -> None:
     """A symbol's rows are summed from the first up, a set of lanes at a time, passing over those that hold nothing."""
     links, depth, count = entries.values.shape
-    lags, per_period, beyond = channel.responses.shape[2], _segments_per_period(channel, sps), 1 << 40
+    lags, per_period, beyond = channel.responses.shape[2], 1 / channel.stretch, 1 << 40
     for m in range(count):
         row = beyond
         for k in range(links):
@@ -108,6 +119,18 @@ def mean_energies(channel: Channel, begin: int, end: int) -> Floats:
     return links
 
 
-@inner
-def _segments_per_period(channel: Channel, sps: int) -> float:
-    return channel.responses.shape[1] * sps / channel.carriers.shape[1]
+@in_place
+def add_responses(
+    channel: Channel, streams: Samples, first_period: int, sps: int, total: Samples, first: int, stride: int
+) -> None:
+    """Add what symbol m of each link's stream puts into the window to ``total``, from first + m · stride on."""
+    links, _, lags = channel.responses.shape
+    for k in range(links):
+        carrier = channel.carriers[k]
+        for m in range(streams.shape[1]):
+            if power(streams[k, m]) != 0:
+                response = channel.responses[k, (first_period + m) // channel.stretch]
+                row, at = (first_period + m) * sps + channel.begin, first + m * stride
+                for lag in range(0, lags, LANES):
+                    heard = load(response, lag) * streams[k, m] * load(carrier, row + lag)
+                    store(total, at + lag, load(total, at + lag) + heard)

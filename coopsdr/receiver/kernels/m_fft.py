@@ -9,8 +9,7 @@ from coopsdr._support.arrays import Complexes, Floats, Integers, Samples, inner,
 from coopsdr._support.lane_fft import transform
 from coopsdr._support.lanes import LANES, conjugate, lane_sum, load, load_inside, powers, spread, store, store_inside
 from coopsdr._support.vectors import power
-from coopsdr.receiver.estimation.tone_tracking import Channel
-from coopsdr.receiver.kernels.spectra import fft_room, fft_rows, plan_for, ramp
+from coopsdr.receiver.kernels.spectra import fft_rows, fft_workspace, plan_for, ramp
 from coopsdr.receiver.kernels.sphere import Sphere, combine, decode_lanes, new_sphere, prepare
 
 # A decision is sure if every other is less likely by this many nats.
@@ -18,7 +17,6 @@ _SURE = 10
 
 
 class MfftTask(NamedTuple):
-    data_rows: Integers
     tones: Integers
     rotation: Complexes
     points: Samples
@@ -53,9 +51,11 @@ class _Groups(NamedTuple):
 
 
 @kernel
-def decode_rows(windows: Samples, channel: Channel, task: MfftTask) -> tuple[Samples, Floats]:
-    (cfos, response, turns, _), n, count = channel, len(task.rotation), len(task.data_rows) * task.tones.size
-    heard, turned = _by_columns(windows, task.data_rows, task.tones, cfos, turns)
+def decode_rows(
+    windows: Samples, cfos: Floats, response: Samples, turns: Samples, task: MfftTask
+) -> tuple[Samples, Floats]:
+    n, count = len(task.rotation), len(windows) * task.tones.size
+    heard, turned = _by_columns(windows, task.tones, cfos, turns)
     groups = _Groups(heard, turned, np.empty_like(heard), np.empty((task.tones.size // n, len(heard)), np.bool_))
     leakage = _leakage(cfos, task.tones, response, windows.shape[1])
     state = _Block(np.empty(n, np.int64), np.empty((n, n), np.complex64), leakage, np.empty(n * LANES, np.complex64))
@@ -74,7 +74,7 @@ def _sweep(
     symbols: Samples,
     variances: Floats,
 ) -> None:
-    (heard, turned, sent, doubtful), (data_rows, tones, rotation, _, _, _, sweeps) = frame, task
+    (heard, turned, sent, doubtful), (tones, rotation, _, _, _, sweeps) = frame, task
     (blocks, groups), n, own = doubtful.shape, len(rotation), state.own
     columns, gamma, middle = tones.size, n // len(tones), (blocks - 1) // 2
     # Each relay's tones from low up to high have been decided.
@@ -91,7 +91,7 @@ def _sweep(
                 prepare(sphere)
                 ready = True
             _match(sphere.matched, state, heard[group], turned[group], sent[group], (low, high))
-            lanes = min(len(data_rows) - group * LANES, LANES)
+            lanes = min(len(symbols) // columns - group * LANES, LANES)
             doubtful[block, group] = decode_lanes(sphere, lanes) < _SURE
             for m in range(n):
                 at, variance = group * LANES * columns + block * n + m, sphere.variances[m]
@@ -105,17 +105,15 @@ def _sweep(
 
 
 @kernel
-def _by_columns(
-    windows: Samples, data_rows: Integers, tones: Integers, cfos: Floats, turns: Samples
-) -> tuple[Samples, Samples]:
+def _by_columns(windows: Samples, tones: Integers, cfos: Floats, turns: Samples) -> tuple[Samples, Samples]:
     """z and the turns, each as (groups, columns · LANES). The last row fills the last group."""
-    (relays, width), size, groups = tones.shape, windows.shape[1], -(-len(data_rows) // LANES)
+    (relays, width), size, groups = tones.shape, windows.shape[1], -(-len(windows) // LANES)
     both = np.empty((2, groups, tones.size * LANES), np.complex64)
     samples, spectra = np.empty((groups, size * LANES), np.complex64), np.empty(size * LANES, np.complex64)
     heard, turned, plan, scale = both[0], both[1], plan_for(size), np.float32(1 / np.sqrt(size))
-    _into_lanes(windows, data_rows, samples, 0)
+    _into_lanes(windows, samples, 0)
     for k in range(relays):
-        _into_lanes(turns[k], data_rows, turned, k * width)
+        _into_lanes(turns[k], turned, k * width)
     for k in range(relays):
         shift = ramp(-cfos[k], size)
         for group in range(groups):
@@ -129,11 +127,11 @@ def _by_columns(
 
 
 @inner
-def _into_lanes(values: Samples, rows: Integers, groups: Samples, first: int) -> None:
-    """Lay the ``rows`` of ``values`` into ``groups``, from column ``first`` on."""
+def _into_lanes(values: Samples, groups: Samples, first: int) -> None:
+    """Lay the rows of ``values`` into ``groups``, from column ``first`` on."""
     for b in range(len(groups) * LANES):
         # One move takes both parts of a value.
-        given, made = values[rows[min(b, len(rows) - 1)]].view(np.int64), groups[b // LANES].view(np.int64)
+        given, made = values[min(b, len(values) - 1)].view(np.int64), groups[b // LANES].view(np.int64)
         for n in range(len(given)):
             made[np.uint64((first + n) * LANES + b % LANES)] = given[n]
 
@@ -200,7 +198,7 @@ def _leakage(cfos: Floats, tones: Integers, response: Samples, size: int) -> Sam
             turns = ramp(cfos[other] - cfos[k], size)
             for n in range(size):
                 spectra[k * relays + other, n] = turns[n] * scale
-    fft_rows(spectra, True, np.zeros(fft_room(size), np.complex64))
+    fft_rows(spectra, True, np.zeros(fft_workspace(size), np.complex64))
     leakage = np.empty((relays * width, relays, width), np.complex64)
     for k in range(relays):
         for other in range(relays):

@@ -15,7 +15,7 @@ from coopsdr._support.vectors import clear
 from coopsdr.waveform.codes.base import Entries, Operator
 
 
-class Links(NamedTuple):
+class Filters(NamedTuple):
     """Every Ξ_k."""
 
     carriers: Samples
@@ -32,7 +32,7 @@ class Links(NamedTuple):
 class Model(NamedTuple):
     """A frame's model as kernels take it."""
 
-    links: Links
+    links: Filters
     code: Operator
 
     def gram(self, data: Samples) -> Samples:
@@ -55,7 +55,7 @@ def gram(model: Model, data: Samples) -> Samples:
 
 
 @kernel
-def adjoint(links: Links, code: Operator, planes: Samples) -> Samples:
+def adjoint(links: Filters, code: Operator, planes: Samples) -> Samples:
     return decode(code, match(links, planes))
 
 
@@ -149,7 +149,7 @@ def _collect_entries(entries: Entries, coded: Samples, sign: float, data: Sample
 
 
 @kernel
-def send(links: Links, coded: Samples) -> Samples:
+def send(links: Filters, coded: Samples) -> Samples:
     """Σ_k Ξ_k · ``coded[k]``, as planes."""
     _, sps, periods = links.carriers.shape
     planes, stream = np.zeros((sps, periods), np.complex64), np.zeros(periods, np.complex64)
@@ -158,7 +158,7 @@ def send(links: Links, coded: Samples) -> Samples:
 
 
 @inner
-def _send(links: Links, coded: Samples, stream: Samples, planes: Samples) -> None:
+def _send(links: Filters, coded: Samples, stream: Samples, planes: Samples) -> None:
     sps, start = len(planes), links.edges[0]
     for k in range(len(coded)):
         for m in range(coded.shape[1]):
@@ -174,7 +174,6 @@ def _send(links: Links, coded: Samples, stream: Samples, planes: Samples) -> Non
 @kernel
 def take_out_training(
     samples: Samples,
-    dc: complex,
     training: Samples,
     carriers: Samples,
     responses: Samples,
@@ -182,22 +181,22 @@ def take_out_training(
     begin: int,
     sps: int,
 ) -> tuple[Samples, Samples]:
-    """As planes: the ``carriers``, and the ``samples`` without ``dc`` and the ``training`` between the ``edges``."""
+    """As planes: the ``carriers``, and the ``samples`` without the ``training`` between the ``edges``."""
     periods = len(samples) // sps
     turns = np.empty((len(carriers), sps, periods), np.complex64)
     for k in range(len(carriers)):
         for i in range(sps):
             for m in range(periods):
                 turns[k, i, m] = carriers[k, np.uint64(m * sps + i)]
-    planes = send(Links(turns, responses, edges, begin, np.arange(edges[-1] - edges[0])), training)
+    planes = send(Filters(turns, responses, edges, begin, np.arange(edges[-1] - edges[0])), training)
     for i in range(sps):
         for m in range(periods):
-            planes[i, m] = samples[np.uint64(m * sps + i)] - np.complex64(dc) - planes[i, m]
+            planes[i, m] = samples[np.uint64(m * sps + i)] - planes[i, m]
     return turns, planes
 
 
 @kernel
-def match(links: Links, planes: Samples) -> Samples:
+def match(links: Filters, planes: Samples) -> Samples:
     """Ξ_kᴴ · ``planes`` for each link."""
     coded = np.empty((len(links.carriers), len(links.places)), np.complex64)
     _match(links, planes, np.empty((2, planes.shape[1]), np.complex64), coded)
@@ -205,8 +204,8 @@ def match(links: Links, planes: Samples) -> Samples:
 
 
 @inner
-def _match(links: Links, planes: Samples, room: Samples, coded: Samples) -> None:
-    (sps, periods), steady, stream, start = planes.shape, room[0], room[1], links.edges[0]
+def _match(links: Filters, planes: Samples, workspace: Samples, coded: Samples) -> None:
+    (sps, periods), steady, stream, start = planes.shape, workspace[0], workspace[1], links.edges[0]
     for k in range(len(coded)):
         clear(stream)
         for lag in range(sps):

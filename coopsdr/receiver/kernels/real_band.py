@@ -11,6 +11,8 @@ from coopsdr.receiver.kernels.banded import LEAST_LOADING
 from coopsdr.receiver.kernels.columns import Columns
 
 PADDING = PARTS
+PAIR_STATES = 16
+"""A search with this many states remembers a whole pair of QPSK symbols."""
 # A path that is e to the power of this less likely than the best is given up, which at high SNR leaves one or two.
 _HOPELESS = 25.0
 

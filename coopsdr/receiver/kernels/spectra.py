@@ -1,7 +1,6 @@
 """From samples to windows to tones. FFTs are unitary, and a CFO is in subcarriers, with zero phase mid-window."""
 
 import numpy as np
-import scipy.fft
 
 from coopsdr._support.arrays import Complexes, Floats, Integers, Samples, inner, kernel
 from coopsdr._support.lane_fft import Transform, plan_transform, transform
@@ -31,19 +30,19 @@ def plan_for(size: int) -> Transform:
 
 
 @inner
-def fft_room(size: int) -> int:
+def fft_workspace(size: int) -> int:
     return (2 * size + 1) * LANES
 
 
 @inner
-def fft_rows(rows: Samples, forward: bool, room: Samples) -> None:
-    """Transform each row in place, one per lane. ``room`` is working space of ``fft_room`` values, zeros at first.
+def fft_rows(rows: Samples, forward: bool, workspace: Samples) -> None:
+    """Transform each row in place, one per lane. ``workspace`` has ``fft_workspace`` values, zeros at first.
 
     On so few and so short rows a library spends longer setting up than transforming.
     """
     count, size = rows.shape
     plan, scale, step = plan_for(size), np.float32(1 / np.sqrt(size)), 1 if forward else -1
-    lanes = room[to_alignment(room) :]
+    lanes = workspace[to_alignment(workspace) :]
     ordered = lanes[size * LANES :]
     for first in range(0, count, LANES):
         for row in range(first, min(first + LANES, count)):
@@ -84,34 +83,9 @@ def cut_windows(samples: Samples, origin: int, starts: Integers, size: int, dc: 
     return windows
 
 
-@kernel
-def shifted_spectra(windows: Samples, rows: Integers, cfos: Floats, tones: Integers) -> Samples:
-    """M-FFT. Entry [k, b, i] is tone ``tones[k, i]`` of window ``rows[k, b]`` after ``cfos[k]`` is taken out."""
-    (relays, count), size = rows.shape, windows.shape[1]
-    spectra = np.empty((relays * count, size), np.complex64)
-    for k in range(relays):
-        turns = ramp(-cfos[k], size)
-        for b in range(count):
-            window, spectrum = windows[rows[k, b]], spectra[k * count + b]
-            for n in range(0, size, LANES):
-                store(spectrum, n, load(window, n) * load(turns, n))
-    fft_rows(spectra, True, np.zeros(fft_room(size), np.complex64))
-    kept = np.empty((relays, count, tones.shape[1]), np.complex64)
-    for k in range(relays):
-        for b in range(count):
-            for i in range(tones.shape[1]):
-                kept[k, b, i] = spectra[k * count + b, np.uint64(tones[k, i] & (size - 1))]
-    return kept
-
-
-def synthesise(values: Complexes, cfos: Floats, tones: Integers, size: int) -> Samples:
-    """The (rows, size) windows in which relay k's ``tones`` hold ``values[k]``, each relay at its CFO."""
-    windows = np.zeros((values.shape[1], size), np.complex64)
-    for own_values, cfo, own_tones in zip(values, cfos, tones, strict=True):
-        spectra = np.zeros_like(windows)
-        spectra[:, own_tones] = own_values
-        windows += scipy.fft.ifft(spectra, norm="ortho") * ramp(cfo, size)
-    return windows
+def shifted_spectra(windows: Samples, cfo: float, tones: Integers) -> Complexes:
+    """(row, tone): these ``tones`` of each window, once ``cfo`` has been taken out."""
+    return np.fft.fft(windows * ramp(-cfo, windows.shape[1]), norm="ortho")[:, tones]
 
 
 def carriers(cfos: Floats, tones: Integers, size: int) -> Complexes:

@@ -1,48 +1,31 @@
 """What every detector is given."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from functools import cached_property
+from typing import Literal, NamedTuple, Self
 
-from coopsdr._support.arrays import Complexes, Floats
+from coopsdr._support.arrays import Samples
+from coopsdr.receiver.kernels.signals import Grid
+from coopsdr.receiver.links import Links
+from coopsdr.receiver.model.summary import Link
 from coopsdr.receiver.model.system import System
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.receiver.soft import Prior, Soft
 from coopsdr.waveform.base import Waveform
 
 
-class Link(NamedTuple):
-    """What was estimated of one relay's link."""
+class Window(NamedTuple):
+    """A frame with room around it. It begins at ``start`` among the front end's samples."""
 
-    relay: int
-    cfo: float
-    """In cycles per sample."""
-    delay: float
-    """Samples from the observation's ``start`` to the arrival of the first strong ray, without the code's own delay."""
-    power: float
-    """Mean power per received sample during the data, in the units of the stream."""
-
-
-@dataclass(frozen=True)
-class TrueLink:
-    """A link's real values, which only sweeps and tests may hand to a receiver.
-
-    It adds exp(j2π · cfo · n) · Σ_p gains[p] · frame(n − delays[p]) to sample n, where ``frame`` is what
-    ``Waveform.modulate`` gives with its start at 0.
-    """
-
-    relay: int
-    cfo: float
-    delays: Floats
-    gains: Complexes
-
-
-class Rays(NamedTuple):
-    """A link as it was in the middle of its frame, with delays in samples from the frame's start."""
-
-    gains: Complexes
-    delays: Floats
+    samples: Samples
+    """(antenna, sample), each antenna divided by its scale. One that gives nothing has zeros, and a scale of 0."""
+    scales: list[float]
+    start: int
+    hits: Samples | None = None
+    """Where a burst has hit the frame, the root of the noise's share of each sample's variance."""
 
 
 @dataclass(kw_only=True, eq=False)
@@ -51,41 +34,56 @@ class Observation(ABC):
 
     waveform: Waveform
     settings: ReceiverSettings
+    grid: Grid
+    window: Window
+    estimate: Links
+    """Over the window's samples, and in their scale."""
+    basis: Literal["training", "decisions", "given"] = "training"
+    """What the estimate rests on. True values and a user's estimates are given."""
+    decisions: Samples | None = None
+    """The data to which it was fitted."""
+    tracked: Soft | None = None
+    """What a tracker decided on its way through the data. It stands unless it fails the CRC."""
+    smoothing: Callable[[], Links] | None = None
+    """Improves a tracker's estimate. Most frames that it has decided pass their CRC before anything needs that."""
     start: int
     """Where the frame starts among the samples that the front end was given."""
     length: int
     links: tuple[Link, ...]
+    """The relays that are heard well enough to be reported."""
     noise_power: float
     """Per sample, in the units of the stream."""
+    antenna_snrs: tuple[float, ...]
     prior: Prior | None = None
     """None while every symbol may be any point."""
     broke_at: int | None = None
-    """Samples from ``start`` to a break in the signal that could not be followed."""
+    """Samples from the start to where the frame stops fitting its estimates, as it does after lost samples."""
 
     @property
     @abstractmethod
     def system(self) -> System: ...
 
-    @property
-    def tracked(self) -> Soft | None:
-        """What a tracker decided on its way through the data. It stands unless it fails the CRC."""
-        return None
+    @cached_property
+    def fitted(self) -> Links:
+        """The links that the model is built from."""
+        return self.smoothing() if self.smoothing else self.estimate
 
-    def untracked(self) -> Self:
-        return self
+    @property
+    def antennas(self) -> int:
+        return len(self.antenna_snrs)
 
     @property
     def snr(self) -> float:
-        """Es/N0 per symbol on the air, all links together."""
-        return sum([link.power for link in self.links]) * self.waveform.symbol_energy / self.noise_power
+        """Es/N0 per symbol on the air, all links and antennas together."""
+        return sum(self.antenna_snrs)
 
     @property
     def data_snr(self) -> float:
         """The same per data symbol, which a code that sends more symbols than it gets has more of."""
         return self.snr * self.waveform.spreading
 
-    def given(self, prior: Prior) -> Self:
-        """The same with a ``prior``. It keeps what has been worked out of the channel."""
+    def given(self, prior: Prior | None) -> Self:
+        """The same with a ``prior``, and without the tracker's result. It keeps what has been worked out."""
         informed = copy(self)
-        informed.prior = prior
+        informed.prior, informed.tracked = prior, None
         return informed

@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
-from coopsdr._support.arrays import Complexes, Floats, Integers, Samples
-from coopsdr.receiver.estimation.tone_tracking import Channel
+from coopsdr._support.arrays import Complexes, Integers
 from coopsdr.receiver.kernels.spectra import carriers
 from coopsdr.receiver.model.observation import Observation
 from coopsdr.receiver.model.tone_system import ToneSystem
+from coopsdr.receiver.model.tones import Tones, tones_of
 from coopsdr.waveform.ofdm.base import Ofdm
 from coopsdr.waveform.ofdm.cooperative import Cooperative
 from coopsdr.waveform.ofdm.space_frequency import SpaceFrequency
@@ -18,63 +18,33 @@ from coopsdr.waveform.ofdm.space_frequency import SpaceFrequency
 _Waveform = TypeVar("_Waveform", bound=Cooperative, covariant=True)
 
 
-class Lock(NamedTuple):
-    """What the preamble says of a frame."""
-
-    origin: int
-    """Where the frame would start if it came by a ray that leaves the whole prefix unused."""
-    dc: complex
-    scale: float
-    """Brings the stream to the units of the windows."""
-    noise: float
-    """Per sample, in the units of the windows."""
-    links: Floats
-    """As ``acquire`` fills them, with arrivals counted from the origin."""
-
-
 @dataclass(kw_only=True, eq=False)
 class OfdmObservation(Observation):
-    """windows[b] = V · (response · turns[:, b] · sent[:, b]) + noise, where V is ``carriers`` at the channel's CFOs."""
-
     waveform: Ofdm
-    windows: Samples
-    """(rows, size): each row's samples without its prefix."""
-    times: Integers
-    """Where each window starts, from the origin."""
-    shifts: Integers
-    """How much of ``times`` is there to follow the relays' clocks."""
-    lock: Lock
-    channel: Channel
+    starts: Integers
+    """Where in the window each row that is to be detected begins, behind its prefix, if the clocks agree."""
+
+    @cached_property
+    def tones(self) -> list[Tones]:
+        """One for each antenna."""
+        return tones_of(self.waveform, self.grid, self.window.samples, self.fitted, self.starts)
 
 
 @dataclass(kw_only=True, eq=False)
 class CooperativeObservation(OfdmObservation, Generic[_Waveform]):
     waveform: _Waveform
-    fitted_bits: bytes = b""
-    """The decisions to which the channel was last fitted."""
 
     @cached_property
     def carriers(self) -> Complexes:
         """(size, columns). The columns are those of the flattened ``waveform.tones``."""
-        return carriers(self.channel.cfos, self.waveform.tones, self.waveform.size)
-
-    @property
-    def data_windows(self) -> Samples:
-        return self.windows[self.waveform.data_rows]
-
-    @property
-    def data_turns(self) -> Samples:
-        """(data rows, columns)"""
-        return np.concatenate(self.channel.turns[:, self.waveform.data_rows], axis=1)
-
-    @property
-    def data_gains(self) -> Samples:
-        """(data rows, columns)"""
-        return self.data_turns * self.channel.response.ravel()
+        return carriers(self.tones[0].cfos, self.waveform.tones, self.waveform.size)
 
     @cached_property
     def system(self) -> ToneSystem:
-        return ToneSystem(self.waveform, self.data_windows, self.carriers, self.data_gains, self.lock.noise)
+        noise = max(own.noise for own in self.tones)
+        factors = np.array([(noise / own.noise) ** 0.5 for own in self.tones], np.float32)[:, None, None]
+        windows, gains = np.array([own.windows for own in self.tones]), np.array([own.gains for own in self.tones])
+        return ToneSystem(self.waveform, windows * factors, self.carriers, gains * factors, noise)
 
 
 AnyToneObservation = CooperativeObservation[Cooperative]

@@ -1,34 +1,22 @@
 """What a single-carrier detector is given."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from coopsdr._support.arrays import Samples, in_place
-from coopsdr._support.lanes import LANES, load, store
-from coopsdr._support.vectors import power
-from coopsdr.receiver.estimation.link_model import Channel, Fit
+from coopsdr._support.arrays import Samples
+from coopsdr.receiver.kernels.columns import Channel, add_responses
+from coopsdr.receiver.model.antennas import interleave, noise_levels, whitening
+from coopsdr.receiver.model.channel import channel_of
 from coopsdr.receiver.model.observation import Observation
 from coopsdr.receiver.model.stream_system import StreamSystem
-from coopsdr.receiver.soft import Soft
 from coopsdr.waveform.codes.filters import FilterCode
 from coopsdr.waveform.single_carrier import SingleCarrier
 
 _Value = TypeVar("_Value", bound=np.generic)
-
-
-class Window(NamedTuple):
-    """A frame with room around it, divided by ``scale``. It begins at ``start`` among the front end's samples."""
-
-    samples: Samples
-    scale: float
-    start: int
-    weights: Samples | None = None
-    """Where a burst has hit the frame, the root of the noise's share of each sample's variance."""
 
 
 class BandedSystem(NamedTuple):
@@ -42,50 +30,52 @@ class BandedSystem(NamedTuple):
 
 @dataclass(kw_only=True, eq=False)
 class SingleCarrierObservation(Observation):
+    """Its rows are the antennas' samples in turn, scaled to one level of ``noise``."""
+
     waveform: SingleCarrier
-    window: Window
-    lead: int
-    """Symbol periods in the window before the frame's first symbol."""
-    relays: tuple[int, ...]
-    """The row of the waveform's ``streams`` that each link of ``channel`` carries."""
-    dc: complex
-    noise: float
-    """Variance per sample of the window."""
-    fit: Fit | None
-    """The parameters behind ``channel``; None with true values."""
-    evaluate: Callable[[], Channel]
-    """Makes the ``channel``. Most frames that a tracker has decided pass their CRC before anything needs it."""
 
     @property
-    def tracked(self) -> Soft | None:
-        fit = self.fit
-        return Soft(fit.symbols, fit.variances) if fit is not None and len(fit.symbols) and not self.prior else None
+    def lead(self) -> int:
+        """Symbol periods in the window before the frame's first symbol."""
+        return (self.grid.due + self.grid.reach) // self.grid.sps
 
-    def untracked(self) -> Self:
-        return self if self.fit is None else replace(self, fit=self.fit.copy())
+    @property
+    def step(self) -> int:
+        """Rows per symbol."""
+        return self.antennas * self.grid.sps
+
+    @cached_property
+    def relays(self) -> tuple[int, ...]:
+        """The row of the waveform's ``streams`` that each link of ``channel`` carries."""
+        return self.fitted.heard or (0,)
+
+    @cached_property
+    def noise(self) -> float:
+        return max(noise_levels(self.fitted).tolist())
 
     @cached_property
     def channel(self) -> Channel:
-        """Times the window's weights, as ``heard`` is."""
-        channel, weights = self.evaluate(), self.window.weights
-        return channel if weights is None else channel._replace(carriers=channel.carriers * weights)
+        """Times the window's ``hits``, as ``heard`` is."""
+        links, factors, hits = self.fitted, whitening(self.fitted), self.window.hits
+        links = links if factors is None else links.amplified(factors)
+        channel = channel_of(self.grid, links, self.relays, self.window.samples.shape[1], self.noise)
+        return channel if hits is None else channel._replace(carriers=channel.carriers * hits.repeat(self.antennas))
 
-    @property
+    @cached_property
     def heard(self) -> Samples:
         """The window without its DC."""
-        samples, weights = self.window.samples - np.complex64(self.dc), self.window.weights
-        return samples if weights is None else samples * weights
+        samples, hits = self.window.samples - self.fitted.dc.astype(np.complex64)[:, None], self.window.hits
+        return interleave(samples if hits is None else samples * hits, whitening(self.fitted))
 
     @cached_property
     def system(self) -> StreamSystem:
-        return StreamSystem(self)
+        return StreamSystem(self.waveform, self.channel, self.relays, self.heard, self.noise, self.lead, self.step)
 
     def signal(self, streams: Samples) -> Samples:
-        """What the window would hold, without DC and noise, had the relays sent the waveform's ``streams``."""
-        signal = np.zeros(len(self.window.samples), np.complex64)
-        sps = self.waveform.samples_per_symbol
-        first = self.lead * sps + self.channel.begin
-        _add_responses(self.channel, streams.take(self.relays, axis=0), self.lead, sps, signal, first, sps)
+        """What ``heard`` would hold, without noise, had the relays sent the waveform's ``streams``."""
+        signal, step = np.zeros(self.channel.carriers.shape[1], np.complex64), self.step
+        first = self.lead * step + self.channel.begin
+        add_responses(self.channel, streams.take(self.relays, axis=0), self.lead, step, signal, first, step)
         return signal
 
     @property
@@ -96,37 +86,19 @@ class SingleCarrierObservation(Observation):
     @cached_property
     def banded(self) -> BandedSystem:
         """A filter code's ``system`` as a regular band. Where pilots interrupt the data it has columns of zeros."""
-        waveform, sps, positions = self.waveform, self.waveform.samples_per_symbol, self.filters.positions
+        waveform, step, positions = self.waveform, self.step, self.filters.positions
         first_symbol, taps = self.lead + waveform.data_start, self.filters.taps.take(self.relays, axis=0)
-        height = self.channel.responses.shape[2] + (taps.shape[1] - 1) * sps
+        height = self.channel.responses.shape[2] + (taps.shape[1] - 1) * step
         count = positions[-1] + 1
         columns, used = np.zeros((count, height), np.complex64), np.zeros(count, np.complex64)
         used[positions] = 1
         for tap in range(taps.shape[1]):
             weights = taps[:, tap : tap + 1] * used
-            _add_responses(self.channel, weights, first_symbol + tap, sps, columns.ravel(), tap * sps, height)
-        row = first_symbol * sps + self.channel.begin
+            add_responses(self.channel, weights, first_symbol + tap, step, columns.ravel(), tap * step, height)
+        row = first_symbol * step + self.channel.begin
         received = self.heard - self.signal(waveform.training)
-        return BandedSystem(received[row:][: (len(columns) - 1) * sps + height], columns, sps, self.noise)
+        return BandedSystem(received[row:][: (len(columns) - 1) * step + height], columns, step, self.noise)
 
     def data_of(self, values: NDArray[_Value]) -> NDArray[_Value]:
         """Of values for the columns of ``banded``, those that stand for a symbol."""
         return values[self.filters.positions] if self.filters.has_gaps else values
-
-
-@in_place
-def _add_responses(
-    channel: Channel, streams: Samples, first_period: int, sps: int, total: Samples, first: int, stride: int
-) -> None:
-    """Add what symbol m of each link's stream puts into the window to ``total``, from first + m · stride on."""
-    links, segments, lags = channel.responses.shape
-    per_segment = channel.carriers.shape[1] // segments // sps
-    for k in range(links):
-        carrier = channel.carriers[k]
-        for m in range(streams.shape[1]):
-            if power(streams[k, m]) != 0:
-                response = channel.responses[k, (first_period + m) // per_segment]
-                row, at = (first_period + m) * sps + channel.begin, first + m * stride
-                for lag in range(0, lags, LANES):
-                    heard = load(response, lag) * streams[k, m] * load(carrier, row + lag)
-                    store(total, at + lag, load(total, at + lag) + heard)

@@ -4,45 +4,48 @@ C_k and D_k are relay k's code, and Ξ_k its link: gain, pulse, delay and carrie
 """
 
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from coopsdr._support.arrays import Complexes, Floats, Integers, Samples
 from coopsdr.receiver.kernels import columns, products
-from coopsdr.receiver.kernels.columns import Columns
-from coopsdr.receiver.kernels.products import Links, Model
+from coopsdr.receiver.kernels.columns import Channel, Columns
+from coopsdr.receiver.kernels.products import Filters, Model
 from coopsdr.receiver.model.system import System
 from coopsdr.waveform.codes.sparse import SPARSE
+from coopsdr.waveform.single_carrier import SingleCarrier
 
-if TYPE_CHECKING:
-    from coopsdr.receiver.model.single_carrier import SingleCarrierObservation
-
-# Clocks 100 ppm apart move a pulse by under a hundredth of a symbol from its place in the middle of this many.
-_STEADY_SYMBOLS = 168
 # A symbol that reaches over more periods than this is not worth writing out as a column.
 _LONGEST_COLUMN = 64
 
 
-@lru_cache(16)
+@lru_cache(64)
 def _edges(first: int, end: int, stretch: int) -> Integers:
-    return np.append(np.arange(first, end, stretch), end)
+    """Where each stretch of the window begins, as far as it holds the frame, and the frame's end."""
+    return np.append(np.arange(first - first % stretch, end, stretch).clip(first), end)
 
 
 class StreamSystem(System):
-    def __init__(self, observation: "SingleCarrierObservation") -> None:
-        waveform, self.noise = observation.waveform, observation.noise
-        self._code, self._sps = waveform.code, waveform.samples_per_symbol
-        self._places, self._channel, window = waveform.places, observation.channel, observation.window
-        self._frame = observation.lead, observation.lead + waveform.symbols
-        self._heard, self._dc = (window.samples, observation.dc) if window.weights is None else (observation.heard, 0j)
-        self.operator = self._code.operator.of_relays(observation.relays)
+    def __init__(
+        self,
+        waveform: SingleCarrier,
+        channel: Channel,
+        relays: tuple[int, ...],
+        heard: Samples,
+        noise: float,
+        lead: int,
+        step: int,
+    ) -> None:
+        """The frame begins ``lead`` symbols into the window that was ``heard``, which has ``step`` rows for each."""
+        self._channel, self._heard, self.noise, self._sps = channel, heard, noise, step
+        self._code, self._places, self._frame = waveform.code, waveform.places, (lead, lead + waveform.symbols)
+        self.operator = self._code.operator.of_relays(relays)
         is_whole = self.operator is self._code.operator
-        self._training = waveform.training if is_whole else waveform.training.take(observation.relays, axis=0)
-        _, responses, begin = self._channel
-        first, last = observation.lead + self._places.item(0), observation.lead + self._places.item(-1)
-        self.rows = slice(first * self._sps + begin, last * self._sps + begin + responses.shape[2])
+        self._training = waveform.training if is_whole else waveform.training.take(relays, axis=0)
+        first, last = lead + self._places.item(0), lead + self._places.item(-1)
+        self.rows = slice(first * step + channel.begin, last * step + channel.begin + channel.responses.shape[2])
 
     @property
     def _periods(self) -> Integers:
@@ -50,17 +53,17 @@ class StreamSystem(System):
         return self._places + self._frame[0]
 
     @cached_property
-    def prepared(self) -> tuple[Links, Samples]:
+    def prepared(self) -> tuple[Filters, Samples]:
         """Every Ξ_k, and the whole window as planes without DC and the training."""
-        (carriers, responses, begin), sps = self._channel, self._sps
-        edges = _edges(*self._frame, _STEADY_SYMBOLS if responses.shape[1] > 1 else self._frame[1])
-        if responses.shape[1] > 1:
-            middles = (edges[:-1] + edges[1:]) // 2
-            responses = responses.take(middles * sps * responses.shape[1] // len(self._heard), axis=1)
-        carriers, planes = products.take_out_training(
-            self._heard, complex(self._dc), self._training, carriers, responses, edges, begin, sps
+        carriers, responses, begin, stretch = self._channel
+        edges, responses = (
+            _edges(*self._frame, stretch),
+            np.ascontiguousarray(responses[:, self._frame[0] // stretch :]),
         )
-        return Links(carriers, responses, edges, begin, self._places), planes
+        carriers, planes = products.take_out_training(
+            self._heard, self._training, carriers, responses, edges, begin, self._sps
+        )
+        return Filters(carriers, responses, edges, begin, self._places), planes
 
     @cached_property
     def received(self) -> Samples:
@@ -125,12 +128,12 @@ class StreamSystem(System):
 
     def sparse_matrices(self) -> tuple[Any, Any]:
         """H and G of a code that ``is_sparse``, with a row for each sample of the window."""
-        (carriers, responses, begin), matrices = self._channel, []
+        (carriers, responses, begin, stretch), matrices = self._channel, []
         for places, values in (self.operator.direct, self.operator.conjugate):
             links, terms, symbols = np.nonzero(values)
             tops = self._periods[places[links, terms, symbols]] * self._sps
             rows = tops[:, None] + begin + np.arange(responses.shape[2])
-            entries = carriers[links[:, None], rows] * responses[links, tops * responses.shape[1] // carriers.shape[1]]
+            entries = carriers[links[:, None], rows] * responses[links, tops // self._sps // stretch]
             entries *= values[links, terms, symbols][:, None]
             where = rows.ravel(), symbols.repeat(rows.shape[1])
             matrices.append(sparse.csc_array((entries.ravel(), where), (carriers.shape[1], self._code.symbols)))

@@ -8,10 +8,9 @@ The statistic is Σ_d |Σ_n y[n + d · sps] · y*[n]|² over a sliding window, a
 import numpy as np
 
 from coopsdr._support.arrays import Floats, Integers, Samples, kernel
-from coopsdr._support.lanes import LANES, load, powers, spread, store
-from coopsdr.receiver.kernels.chirp import correlate_blocks, dechirp_blocks
+from coopsdr.receiver.kernels.chirp import BLOCKS_AT_ONCE, correlate_blocks, dechirp_blocks, sum_squares
+from coopsdr.receiver.kernels.repeats import level
 from coopsdr.receiver.levels import crowding
-from coopsdr.receiver.search.repetition import level
 
 _BLOCK_SYMBOLS = 4
 """The window moves in steps of this."""
@@ -27,7 +26,7 @@ class ChirpSearch:
         self._lags = chirp_symbols // 3
         self._blocks = (chirp_symbols - self._lags // 2) // _BLOCK_SYMBOLS
         period = chirp_symbols * sps**2
-        times = np.arange(period + LANES * self._block) % period
+        times = np.arange(period + BLOCKS_AT_ONCE * self._block) % period
         self._unchirp = np.exp(-1j * np.pi * times**2 / period).astype(np.complex64).reshape(-1, self._block).T.copy()
         self._half = chirp_symbols * sps // 2
         self.reach = 4 * chirp_symbols * sps
@@ -52,12 +51,7 @@ def _over_threshold(
     """Energy is taken as far as any lag reads, and squared by block, so that a signal's edges pass no more than it."""
     spanned, heights = blocks + lags // _BLOCK_SYMBOLS, np.empty(len(statistic), np.float32)
     margin = blocks / spanned / (_BLOCK_SYMBOLS * sps) * (lags + _THRESHOLD_OVER_MEAN * np.sqrt(lags / 16))
-    squares = np.empty_like(statistic)
-    for b in range(0, len(squares), LANES):
-        total = spread(0j)
-        for n in range(b, b + spanned):
-            total += powers(load(energies, n))
-        store(squares, b, total)
+    squares = sum_squares(energies, len(statistic), spanned)
     for b in range(len(heights)):
         heights[b] = statistic[b].real / (margin * _LEAST_CROWDING * squares[b].real + 1e-24)
         if heights[b] > 1:

@@ -7,9 +7,8 @@ of the spectrum that fits the training gives the whole subcarriers. The fit also
 import numpy as np
 
 from coopsdr._support.arrays import Floats, Samples, inner, kernel
-from coopsdr._support.lanes import LANES, conjugate, load, store
-from coopsdr._support.vectors import dot, moments, power
-from coopsdr.receiver.kernels.spectra import cut_windows, fft_room, fft_rows, ramp
+from coopsdr._support.vectors import dot, moments, multiply_by_conjugate, power
+from coopsdr.receiver.kernels.spectra import cut_windows, fft_rows, fft_workspace, ramp
 from coopsdr.receiver.levels import LEAST_NOISE, measure_dc
 from coopsdr.waveform.mixer import phasor
 
@@ -27,8 +26,9 @@ _FOUND_CFO, _TOTAL, _EXPLAINED, _NOISE, _TONES = range(5)
 @kernel
 def acquire(
     samples: Samples, start: int, length: int, short_length: int, training: Samples, prefix: int, links: Floats
-) -> tuple[int, complex, float, float]:
-    """Fill ``links`` for a frame at roughly ``start``. Returns the rest of its ``Lock``, or zeros for no frame.
+) -> tuple[int, float, float]:
+    """Fill ``links`` for a frame at roughly ``start``. Returns its origin, the factor that brings
+    it to unit power, and the noise on that scale, or zeros for no frame.
 
     All rays arrive within a prefix after the *origin*, and arrivals count from it. DC is measured over ``length``.
     """
@@ -36,7 +36,7 @@ def acquire(
     frame = samples[start : start + length]
     dc, variance = measure_dc(frame), moments(frame[: short_length + 2 * relays * (size + prefix)])[1]
     if variance == 0:
-        return 0, 0j, 0.0, 0.0
+        return 0, 0.0, 0.0
     scale = 1 / np.sqrt(variance)
     starts = np.empty(relays, np.int64)
     for k in range(relays):
@@ -48,7 +48,7 @@ def acquire(
         if repeated > most:
             leader, most = k, repeated
     if most == 0:
-        return 0, 0j, 0.0, 0.0
+        return 0, 0.0, 0.0
     first, profiles = _examine(slots[leader : leader + 1], training[leader : leader + 1], prefix, np.inf)
     # Cut again with the strongest ray in the middle of the double prefix, so that every other ray is inside it.
     late = _unwrap(_peak(profiles[0]), size, prefix) // 2 - prefix
@@ -62,7 +62,7 @@ def acquire(
     found, profiles = _examine(slots, training, prefix, first[0, _FOUND_CFO])
     share = (prefix + 2) / size
     if not _is_training(found[leader], share, size):
-        return 0, 0j, 0.0, 0.0
+        return 0, 0.0, 0.0
 
     noise = LEAST_NOISE
     for k in range(relays):
@@ -83,7 +83,7 @@ def acquire(
     begin = _place_prefix(together, prefix)
     for k in range(relays):
         links[ARRIVAL, k] -= begin
-    return start + late + begin - prefix, dc, scale, noise
+    return start + late + begin - prefix, scale, noise
 
 
 @inner
@@ -95,7 +95,7 @@ def _repetition(slot: Samples) -> complex:
 def _examine(slots: Samples, training: Samples, prefix: int, near: float) -> tuple[Floats, Floats]:
     """Each slot's measures, and its energy per half sample of delay. CFOs ``near`` the given one are always tried."""
     count, size = training.shape
-    mask, found, room = size - 1, np.zeros((count, 5)), np.zeros(fft_room(2 * size), np.complex64)
+    mask, found, workspace = size - 1, np.zeros((count, 5)), np.zeros(fft_workspace(2 * size), np.complex64)
     spectra, steps = np.empty((count, size), np.complex64), np.empty((2 * count, size), np.complex64)
     for k in range(count):
         repetition = _repetition(slots[k])
@@ -114,18 +114,17 @@ def _examine(slots: Samples, training: Samples, prefix: int, near: float) -> tup
         # The phase was chosen to make the two symbols agree, which in a silent slot hides some of the noise.
         variance += matched - np.sqrt(max(matched**2 - variance**2 / size, 0))
         found[k, _FOUND_CFO], found[k, _NOISE] = angle / (2 * np.pi), variance
-    fft_rows(spectra, True, room)
+    fft_rows(spectra, True, workspace)
 
     # The phase step from tone to tone hardly depends on the channel, so it picks out the likely shifts.
     for k in range(count):
         found[k, _TOTAL], found[k, _TONES] = _limit_tones(spectra[k])
         _step_across(spectra[k], steps[k])
         _step_across(training[k], steps[count + k])
-    fft_rows(steps, True, room)
+    fft_rows(steps, True, workspace)
     for k in range(count):
-        for t in range(0, size, LANES):
-            store(steps[k], t, load(steps[k], t) * conjugate(load(steps[count + k], t)))
-    fft_rows(steps[:count], False, room)
+        multiply_by_conjugate(steps[k], steps[k], steps[count + k])
+    fft_rows(steps[:count], False, workspace)
 
     shifts, scores = np.empty((count, _CANDIDATES), np.int64), np.empty(size, np.float32)
     responses = np.zeros((count * _CANDIDATES, 2 * size), np.complex64)
@@ -141,7 +140,7 @@ def _examine(slots: Samples, training: Samples, prefix: int, near: float) -> tup
                     spectra[k, np.uint64((t + best - size // 2) & mask)] * training[k, np.uint64(t & mask)].conjugate()
                 )
                 responses[k * _CANDIDATES + c, np.uint64(t & (2 * size - 1))] = value
-    fft_rows(responses, False, room)
+    fft_rows(responses, False, workspace)
 
     profiles, profile = np.zeros((count, 2 * size), np.float32), np.empty(2 * size, np.float32)
     for k in range(count):
@@ -171,8 +170,7 @@ def _limit_tones(spectrum: Samples) -> tuple[float, float]:
 
 @inner
 def _step_across(spectrum: Samples, steps: Samples) -> None:
-    for t in range(0, len(spectrum), LANES):
-        store(steps, t, load(spectrum, t + 1) * conjugate(load(spectrum, t)))
+    multiply_by_conjugate(steps, spectrum[1:], spectrum)
     steps[-1] = spectrum[0] * spectrum[-1].conjugate()
 
 

@@ -1,16 +1,19 @@
 """Tells from a training slot's spectrum which sequence it holds, and where it begins."""
 
+from collections.abc import Iterable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from coopsdr._support.arrays import Integers, Samples, inner, kernel
+from coopsdr._support.arrays import Complexes, Integers, Samples, inner, kernel
 from coopsdr._support.fft import fft_in_place
-from coopsdr._support.lane_fft import Transform, plan_transform, transform
-from coopsdr._support.lanes import LANES, load, load_inside, powers, spread, store, store_inside, to_alignment
-from coopsdr._support.vectors import clear, dot, power
+from coopsdr._support.lane_fft import Transform, plan_transform
+from coopsdr._support.vectors import dot, power
+from coopsdr.receiver.kernels.ambiguity import new_spectra
+from coopsdr.receiver.kernels.repeats import level, match_comb
 from coopsdr.receiver.levels import chance_share
-from coopsdr.receiver.search.repetition import level
 from coopsdr.waveform.slotted import CHIPS, SEQUENCES, Slotted
 
 # The chance that noise or data at one delay and CFO passes for a slot.
@@ -19,61 +22,107 @@ _FALSE_SLOT = 1e-12
 _CERTAIN_SHARE = 0.6
 # The spectral lines of a sequence that are used, either side of its carrier.
 _LINES = 20
+LEAST_REPETITION = 0.35
+"""Below this share of a slot that repeats, its echoes cannot be told from noise."""
+ECHOING = 0.45
+"""If one ray explains less than this share of what repeats in a slot, the slot is matched as many rays."""
+# Those may spread over so many symbols, and are sought in steps of the second. They must explain the share of what
+# repeats that another sequence reaches by chance in one slot of 10,000.
+_ECHO_SYMBOLS, _ECHO_STEP, _ECHO_SHARE = 11, 2, 0.75
 
 
-class Sequences(NamedTuple):
+class _Sequences(NamedTuple):
     """Every sequence that may be on the air, in a form that kernels can take."""
 
-    periods: Samples
-    """One period of each, after the pulse."""
     lines: Samples
-    """The conjugate of its spectral lines, at unit norm."""
+    """The conjugate of each one's spectral lines, at unit norm."""
     own: Integers
     """The sequence in each of this waveform's slots."""
-    repeats: int
+    period: int
     least_share: float
     plan: Transform
 
-    @classmethod
-    def of(cls, waveform: Slotted) -> "Sequences":
-        period = CHIPS * waveform.samples_per_symbol
+
+class SlotIdentity:
+    def __init__(self, waveform: Slotted) -> None:
+        period, self._repeats = CHIPS * waveform.samples_per_symbol, waveform.repeats
         periods = np.array([waveform.shape(np.tile(row, 3))[waveform.margin + period :][:period] for row in SEQUENCES])
         lines = np.fft.fft(periods).take(range(-_LINES, _LINES), axis=1)
-        lines = (lines / np.linalg.norm(lines, axis=1, keepdims=True)).conj()
+        lines, own = (lines / np.linalg.norm(lines, axis=1, keepdims=True)).conj(), np.array(waveform.sequences)
         share = chance_share(_FALSE_SLOT, CHIPS * waveform.repeats)
-        return cls(periods, lines, np.array(waveform.sequences), waveform.repeats, share, plan_transform(2 * CHIPS))
+        self._periods, self._sequences = periods[own], _Sequences(lines, own, period, share, plan_transform(2 * CHIPS))
+
+    def identify(self, samples: Samples, first: int, cfo: float) -> tuple[int, int] | None:
+        """Which of our slots begins near ``first``, and where it begins, to half a symbol.
+
+        ``cfo`` need only be right modulo a cycle per period.
+        """
+        period = self._sequences.period
+        heard = samples[first : first + self._repeats * period]
+        slot, shift, lag, is_echoing = _recognise(heard, cfo, self._sequences)
+        if is_echoing:
+            slot, shift, lag = self.among_echoes(heard, cfo, range(len(self._periods))) or (slot, shift, lag)
+        if slot < 0:
+            return None
+        # The spectrum gives the delay only within one period: take the run of periods that matches best.
+        first += round(lag * period / (2 * CHIPS)) - 2 * period
+        around = samples[first : first + (self._repeats + 3) * period]
+        return slot, first + _best_run(around, cfo + shift / period, self._periods[slot], self._repeats) * period
+
+    def among_echoes(self, heard: Samples, cfo: float, slots: Iterable[int]) -> tuple[int, int, int] | None:
+        """Which of these ``slots`` was ``heard``, at which CFO in cycles per period, and with its strongest ray how
+        many half symbols late. The spectral lines are projected on all that rays within a few symbols could make."""
+        spectrum = np.fft.fft(level(heard, self._sequences.period, cfo).sum(axis=0))
+        combs = sliding_window_view(np.append(spectrum[-_LINES:], np.tile(spectrum, 2)), 2 * _LINES)[: len(spectrum)]
+        explained = {slot: np.sum(np.abs(combs @ self._echo_spaces[slot]) ** 2, axis=2) for slot in slots}
+        slot = max(explained, key=lambda own: explained[own].max())
+        place, shift = divmod(int(explained[slot].argmax()), len(combs))
+        if explained[slot][place, shift] < _ECHO_SHARE * np.vecdot(combs, combs).real.max():
+            return None
+        lags = 2 * _ECHO_STEP * place + np.arange(2 * _ECHO_SYMBOLS + 1)
+        matches = _turns(lags) @ (combs[shift] * self._sequences.lines[self._sequences.own[slot]])
+        return slot, shift, int(lags[np.abs(matches).argmax()]) % (2 * CHIPS)
+
+    @cached_property
+    def _echo_spaces(self) -> Samples:
+        """(slot, place, line, vector): conjugate orthonormal bases of the lines that rays from each place on give."""
+        rays = self._sequences.lines[self._sequences.own, None] * _turns(np.arange(2 * _ECHO_SYMBOLS + 1))
+        vectors = np.linalg.svd(rays, full_matrices=False)[2][:, : round(1.3 * _ECHO_SYMBOLS)].swapaxes(1, 2)
+        return (_turns(np.arange(0, 2 * CHIPS, 2 * _ECHO_STEP))[:, :, None] * vectors[:, None]).astype(np.complex64)
+
+
+def _turns(half_symbols: Integers) -> Complexes:
+    """(delay, line): what undoes each delay."""
+    return np.exp(1j * np.pi * np.outer(half_symbols, np.arange(-_LINES, _LINES)) / CHIPS)
 
 
 @kernel
-def identify_slot(samples: Samples, first: int, cfo: float, sequences: Sequences) -> tuple[int, int]:
-    """Which of our slots begins near ``first``, or −1 for none, and where it begins, to half a symbol.
-
-    ``cfo`` need only be right modulo a cycle per period.
-    """
-    period, repeats, own = sequences.periods.shape[1], sequences.repeats, sequences.own
-    spectrum = level(samples[first : first + repeats * period], period, cfo).reshape(-1)
+def _recognise(heard: Samples, cfo: float, sequences: _Sequences) -> tuple[int, int, int, bool]:
+    """As ``among_echoes`` but by the strongest ray, with −1 for no slot. Also whether that ray explains too little."""
+    period, own, repeats = sequences.period, sequences.own, len(heard) // sequences.period
+    spectrum = level(heard, period, cfo).reshape(-1)
     fft_in_place(spectrum, True, 1.0)
-    comb, work = np.empty(period + 2 * _LINES, np.complex64), np.empty((2 * CHIPS + 2) * LANES, np.complex64)
+    comb, work = np.empty(period + 2 * _LINES, np.complex64), new_spectra(2 * CHIPS)
     for line in range(len(comb)):
         comb[line] = spectrum[(line - _LINES) % period * repeats]
-    slot, best, share = 0, (-1.0, 0.0, 0, 0), 0.0
+    slot, best, share, band = 0, (-1.0, 0.0, 0, 0), 0.0, 1.0
     for candidate in range(len(own)):
-        match = _match(comb, sequences.lines[own[candidate]], sequences.plan, work)
+        match = match_comb(comb, sequences.lines[own[candidate]], sequences.plan, work)
         if match[0] > best[0]:
-            slot, best = candidate, match
-            share = match[1] / _energy(spectrum, (match[2] - _LINES) * repeats, 2 * _LINES * repeats)
+            slot, best, band = candidate, match, _energy(spectrum, (match[2] - _LINES) * repeats, 2 * _LINES * repeats)
+            share = match[1] / band
         if share >= _CERTAIN_SHARE:
+            return slot, best[2], best[3], False
+    score, most, shift, lag = best
+    # Noise leaves one part in `repeats` on the lines.
+    repeating = (_energy(comb, shift, 2 * _LINES) * repeats - band) / (repeats - 1)
+    is_clear = repeating > LEAST_REPETITION * band
+    for rival in range(len(sequences.lines) if share >= sequences.least_share or is_clear else 0):
+        match = match_comb(comb, sequences.lines[rival], sequences.plan, work)
+        most, slot = max(most, match[1]), -1 if match[0] > score and rival != own[slot] else slot
+        if most > _CERTAIN_SHARE * band:
             break
-    score, _, shift, lag = best
-    if share < sequences.least_share:
-        return -1, 0
-    for rival in range(len(sequences.lines) if share < _CERTAIN_SHARE else 0):
-        if rival != own[slot] and _match(comb, sequences.lines[rival], sequences.plan, work)[0] > score:
-            return -1, 0
-    # The spectrum gives the delay only within one period: take the run of periods that matches best.
-    first += round(lag * period / (2 * CHIPS)) - 2 * period
-    around = level(samples[first : first + (repeats + 3) * period], period, cfo + shift / period)
-    return slot, first + _best_run(around, sequences.periods[own[slot]], repeats) * period
+    return slot if share >= sequences.least_share else -1, shift, lag, is_clear and most < ECHOING * repeating
 
 
 @inner
@@ -86,42 +135,10 @@ def _energy(spectrum: Samples, first: int, count: int) -> float:
     return energy
 
 
-@inner
-def _match(comb: Samples, lines: Samples, plan: Transform, work: Samples) -> tuple[float, float, int, int]:
-    """How a sequence's ``lines`` fit a slot's ``comb`` of lines at the best CFO. Each lane takes one CFO.
-
-    Returns the score, the energy that the strongest ray explains, the CFO in cycles per period, and that ray's delay
-    in half symbols. The score is Σ |correlation|⁴ over the delays, which is large for a few rays as well as for one.
-    """
-    delays, work = len(plan.places), work[to_alignment(work) :]
-    shift = lag = 0
-    most = top = 0.0
-    for first in range(0, len(comb) - len(lines), LANES):
-        for line in range(len(lines)):
-            store_inside(work, line * LANES, load(comb, first + line) * lines[line])
-        clear(work[len(lines) * LANES :])
-        transform(plan, work)
-        scores = spread(0j)
-        for delay in range(delays):
-            scores += powers(powers(load_inside(work, delay * LANES)))
-        store(work, delays * LANES, scores)
-        best = -1
-        for lane in range(LANES):
-            if work[delays * LANES + lane].real > most:
-                best, most = lane, work[delays * LANES + lane].real
-        if best >= 0:
-            shift, top = first + best, 0.0
-            for delay in range(delays):
-                strength = power(work[plan.places[delay] + best])
-                if strength > top:
-                    lag, top = delay, strength
-    return most, top, shift, -lag % delays
-
-
-@inner
-def _best_run(periods: Samples, sequence: Samples, repeats: int) -> int:
-    """The first of the ``repeats`` consecutive ``periods`` that together match ``sequence`` best."""
-    best, most = 0, -1.0
+@kernel
+def _best_run(samples: Samples, cfo: float, sequence: Samples, repeats: int) -> int:
+    """The first of the ``repeats`` consecutive periods that together match ``sequence`` best."""
+    periods, best, most = level(samples, len(sequence), cfo), 0, -1.0
     for first in range(len(periods) - repeats + 1):
         match = 0j
         for p in range(first, first + repeats):

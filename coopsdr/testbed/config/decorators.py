@@ -1,4 +1,4 @@
-"""The decorators with which users add a code, a detector or a protocol, and the checks that name their mistakes."""
+"""The decorators with which users add a code, a detector, an estimator or a protocol, and checks on their mistakes."""
 
 import re
 import traceback
@@ -12,13 +12,16 @@ import numpy as np
 from coopsdr._support.arrays import Samples
 from coopsdr._support.errors import InputError, RunError
 from coopsdr.nodes.protocols.rules import ADDED_RULES, PROTOCOLS, Hearing, most_rule_power
-from coopsdr.receiver.registry import ADDED, Function
+from coopsdr.receiver.links import Links
+from coopsdr.receiver.registry import ADDED, ADDED_ESTIMATORS, ESTIMATORS, Function
+from coopsdr.testbed.config.shielded import Shielded
 from coopsdr.waveform.codes.base import Code
 from coopsdr.waveform.schemes import DEFAULT_SCHEME, SCHEMES
 from coopsdr.waveform.user_code import ADDED_CODES
 
 if TYPE_CHECKING:
     from coopsdr.receiver.model.observation import Observation
+    from coopsdr.receiver.own_estimator import Heard
     from coopsdr.receiver.soft import Soft
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -92,7 +95,7 @@ class _CheckedDetector:
         from coopsdr.receiver.soft import Soft
 
         try:
-            result = self.function(observation, *number)
+            result = self.function(Shielded(observation), *number)
             # Two rows of estimates are no pair: variances are real.
             is_pair = isinstance(result, tuple) and len(result) == 2 and not np.iscomplex(result[1]).any()
             is_pair = is_pair and np.size(result[0]) >= observation.waveform.coding.symbol_count
@@ -112,6 +115,45 @@ class _CheckedDetector:
         if len(variances) not in (1, len(symbols)) or (variances < 0).any():
             raise RunError(f"detector {self.name} must return one variance, or one for each symbol, and none below 0")
         return Soft(symbols, np.where(lost | np.isnan(variances), _UNKNOWN, variances.clip(_SURE, _UNKNOWN)))
+
+
+def estimator(name: str) -> Callable[[_Function], _Function]:
+    """A decorator that offers a function as the `receiver.estimator` ``name``.
+
+    The function takes what was heard of one frame: its ``samples``, what is ``known`` of each relay's signal, which
+    samples are clean of data (``is_clean``), the ``sample_rate``, and our own estimate (``builtin``).
+    It returns ``Links``.
+    """
+    _check_name("estimator", name)
+    if name in ESTIMATORS:
+        raise InputError(f"there is an estimator {name} already; give yours another name")
+
+    def add(function: _Function) -> _Function:
+        ADDED_ESTIMATORS[name] = _CheckedEstimator(name, function)
+        return function
+
+    return add
+
+
+@dataclass(frozen=True, eq=False)
+class _CheckedEstimator:
+    name: str
+    function: Function
+
+    def __call__(self, heard: "Heard") -> Links:
+        try:
+            links = self.function(heard)
+        except (Exception, SystemExit) as error:
+            raise RunError(
+                f"estimator {self.name} failed: {describe_failure(error, _source(self.function))}"
+            ) from error
+        if not isinstance(links, Links):
+            raise RunError(f"estimator {self.name} returned {type(links).__name__}; it must return coopsdr.Links")
+        try:
+            links.check(len(heard.samples), len(heard.known))
+        except ValueError as error:
+            raise RunError(f"estimator {self.name} returned links that do not fit: {error}") from None
+        return links
 
 
 def protocol(name: str) -> Callable[[_Function], _Function]:
@@ -150,10 +192,11 @@ class _CheckedRule:
 
 
 def _check_name(kind: str, name: object) -> None:
+    one = f"{'an' if kind[0] in 'aeiou' else 'a'} {kind}"
     if not isinstance(name, str):
-        raise InputError(f'a {kind} needs a name: write @coopsdr.{kind}("my-name")')
+        raise InputError(f'{one} needs a name: write @coopsdr.{kind}("my-name")')
     if not re.fullmatch(r"[a-z][a-z0-9_-]*", name):
-        raise InputError(f"a {kind} cannot be called {name!r}: use small letters, digits and hyphens")
+        raise InputError(f"{one} cannot be called {name!r}: use small letters, digits and hyphens")
 
 
 def describe_failure(error: BaseException, source: str) -> str:

@@ -8,7 +8,8 @@ from pydantic import Field, model_validator
 from coopsdr._support.settings import MAX_RELAYS
 from coopsdr.air.world import World
 from coopsdr.nodes.names import AIR, node_names
-from coopsdr.receiver.registry import check_detector
+from coopsdr.receiver.registry import check_detector, load_estimator
+from coopsdr.receiver.settings import PAPER_HAS_ONE_ANTENNA
 from coopsdr.testbed.config import forecast
 from coopsdr.testbed.config.levels import Levels
 from coopsdr.testbed.config.limits import check_frame_size
@@ -38,9 +39,12 @@ class Experiment(World):
         waveform = self.relayed_waveform()
         if not is_reading_stored():
             self.relay.check_known()
+            load_estimator(waveform, self.receiver.estimator)
+        if self.antennas > 1 and "paper" in (self.receiver.estimator, self.receiver.tracker):
+            raise ValueError(f"receiver: {PAPER_HAS_ONE_ANTENNA}")
         if self.receiver.detector is not None:
             try:
-                check_detector(waveform, self.receiver.detector)
+                check_detector(waveform, self.receiver.detector, self.antennas)
             except ValueError as error:
                 raise ValueError(f"receiver.detector: {error}") from None
         air, nodes, known = self.air, node_names(self.relays), node_names(MAX_RELAYS)

@@ -14,13 +14,18 @@ from typing import Any
 
 from coopsdr._support.errors import InputError
 from coopsdr.nodes.protocols.rules import ADDED_RULES
-from coopsdr.receiver.registry import ADDED, Function
+from coopsdr.receiver.registry import ADDED, ADDED_ESTIMATORS, Function
 from coopsdr.testbed.config.decorators import describe_failure
 from coopsdr.waveform.user_code import ADDED_CODES
 
 ENTRY_POINTS = "coopsdr.plugins"
 
-TABLES: dict[str, dict[Any, Any]] = {"code": ADDED_CODES, "detector": ADDED, "protocol": ADDED_RULES}
+TABLES: dict[str, dict[Any, Any]] = {
+    "code": ADDED_CODES,
+    "detector": ADDED,
+    "estimator": ADDED_ESTIMATORS,
+    "protocol": ADDED_RULES,
+}
 """Where each kind of thing that a plugin adds is kept."""
 
 _Key = tuple[str, Hashable]

@@ -43,7 +43,7 @@ def replay(
     the rows of the table of attempts come too, as records of that type.
     """
     plan, recording, tuning = Plan(experiment), source.recording, source.tuning(experiment)
-    panel = Panel(plan.relayed, experiment.destination_receiver(), detectors)
+    panel = Panel(plan.relayed, experiment.destination_receiver(), detectors, experiment.radio.sample_rate)
     decoders: dict[Kind, Decoder] = {"frame": panel}
     waveforms = {"frame": plan.relayed}
     # Asking for both copies says that the source's is there, also in a recording that does not say so itself.

@@ -16,7 +16,9 @@ ALL = "all"
 class Panel(Decoder):
     """A detector that refuses a frame leaves the panel. Only the refusal of the last one is an error."""
 
-    def __init__(self, waveform: Waveform, settings: ReceiverSettings, wanted: Sequence[str]) -> None:
+    def __init__(
+        self, waveform: Waveform, settings: ReceiverSettings, wanted: Sequence[str], sample_rate: float = 1.0
+    ) -> None:
         """With `all` among ``wanted``, or none, the config's own detector comes first."""
         names = [word.strip().lower() for entry in wanted for word in entry.split(",")]
         wants_all = ALL in names
@@ -26,9 +28,11 @@ class Panel(Decoder):
             names = [settings.detector or waveform.default_detector, *every, *(name for name in names if name != ALL)]
         for name in names:
             check_detector(waveform, name)
-        super().__init__(waveform, settings, names[:1])
+        super().__init__(waveform, settings, names[:1], sample_rate=sample_rate)
         clock = time.process_time if len(set(names)) > 1 or wants_all else None
-        self.members = {name: Decoder(waveform, settings, [name], clock) for name in dict.fromkeys(names)}
+        self.members = {
+            name: Decoder(waveform, settings, [name], clock, is_compared=True) for name in dict.fromkeys(names)
+        }
 
     def decode(self, observation: Observation, offset: int = 0, refit: bool = True) -> list[Frame]:
         frames = []

@@ -23,7 +23,7 @@ def gives_frames(blocks: Iterable[Samples], experiment: Experiment) -> bool:
 
 
 def first_frames(blocks: Iterable[Samples], experiment: Experiment) -> Iterator[Frame]:
-    settings = experiment.receiver.model_copy(update={"detector": None})
+    settings = experiment.receiver.model_copy(update={"detector": None, "estimator": "joint"})
     stream, frames, samples = Stream(Decoder(experiment.relayed_waveform(), settings)), 0, 0
     for block in blocks:
         yield from (found := stream.push(block))

@@ -50,7 +50,8 @@ def _relayed(run: RunFolder, tape: Tape) -> tuple[_Frames, list[str]]:
     spans, clouds, notes = dict.fromkeys(starts, waveform.length), [], []
     for name in run.detectors[:_MOST_DETECTORS] if starts else []:
         try:
-            frames = excerpts.decode_again(tape, starts, SoftDecoder(waveform, run.experiment.receiver, [name]))
+            settings, rate = run.experiment.destination_receiver(), run.experiment.radio.sample_rate
+            frames = excerpts.decode_again(tape, starts, SoftDecoder(waveform, settings, [name], sample_rate=rate))
         except (InputError, RunError) as error:
             notes.append(f"There is no constellation for {name}: {error}.")
             continue

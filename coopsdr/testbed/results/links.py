@@ -7,7 +7,7 @@ import numpy as np
 
 from coopsdr._support.arrays import Complexes, Floats
 from coopsdr.nodes.events import HeardLink
-from coopsdr.receiver.model.observation import Rays
+from coopsdr.receiver.model.summary import Rays
 from coopsdr.waveform.base import TRANSMIT_RMS, Waveform
 
 
@@ -25,7 +25,7 @@ class Link:
 
         @property
         def taps(self) -> Complexes:
-            """The complex gain of each ray, in the middle of the frame."""
+            """The complex gain of each ray, in the middle of the frame. With several antennas, (antenna, ray)."""
 
         @property
         def tap_delays_samples(self) -> Floats:
@@ -39,7 +39,7 @@ class Link:
     def frequency_response(self) -> Complexes:
         """At ``frequencies_hz``."""
         seconds = self.tap_delays_samples / vars(self)["_sample_rate"]
-        return np.exp(-2j * np.pi * np.outer(self.frequencies_hz, seconds)) @ self.taps
+        return self.taps @ np.exp(-2j * np.pi * np.outer(seconds, self.frequencies_hz))
 
 
 def link_of(heard: HeardLink, rays: Rays, waveform: Waveform, sample_rate: float, step: float = 1.0) -> Link:

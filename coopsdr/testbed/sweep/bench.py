@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -40,19 +40,10 @@ class Receiver:
         return stream.push(reception.samples) + stream.flush()
 
     def _reveal(self, reception: Reception) -> list[Frame]:
-        front_end = self.decoder.front_end
-        before = max(front_end.history + 1 - int(reception.start), 0)
-        samples = np.zeros(before + len(reception.samples) + front_end.lookahead, np.complex64)
-        samples[before:][: len(reception.samples)] = reception.samples
-        links = [
-            replace(link, delays=link.delays + before, gains=link.gains * np.exp(-2j * np.pi * link.cfo * before))
-            for link in reception.links
-        ]
         try:
-            observation = front_end.reveal(samples, links, reception.noise_power)
+            return self.decoder.decode_given(reception.samples, reception.links)
         except ValueError as error:
             raise InputError(f"sweep.parameters: true values cannot be used here: {error}") from None
-        return self.decoder.decode(observation, -before, refit=False)
 
 
 def best_of(frames: Sequence[Frame], reception: Reception) -> Frame | None:
@@ -94,9 +85,16 @@ class Bench:
             detector = experiment.receiver.detector or waveform.default_detector
             shared.setdefault((settings, experiment.sweep.parameters), {})[row] = detector
         # A frame that is not scrambled has lines of its own, and the search's mistakes on them belong in its results.
-        no_tones = waveform.scrambled and not self.hop.has_tones
+        no_tones, rate = waveform.scrambled and not self.hop.has_tones, experiments[0].radio.sample_rate
         self._receivers = [
-            (Receiver(Decoder(waveform, own, list(rows.values()), time.thread_time), known == "true", no_tones), rows)
+            (
+                Receiver(
+                    Decoder(waveform, own, list(rows.values()), time.thread_time, sample_rate=rate),
+                    known == "true",
+                    no_tones,
+                ),
+                rows,
+            )
             for (own, known), rows in shared.items()
         ]
 
@@ -127,7 +125,7 @@ class Bench:
         block.snr_db.append(round(reception.snr_db, 2))
         block.fade_db.append(round(reception.fade_db, 2))
         for receiver, rows in self._receivers:
-            frames = receiver.decode(reception) if reception.links else []
+            frames = receiver.decode(reception) if reception.senders else []
             for row, detector in rows.items():
                 own = [frame for frame in frames if frame.detector == detector]
                 block.rows[row].seconds += sum(frame.seconds for frame in own)

@@ -127,7 +127,7 @@ class NetworkBench(Bench):
     def _sound(self, trial: Trial, ago: float) -> int | None:
         """The relay that the destination hears best in a frame that all send."""
         heard = self._air.from_relays(self._all_relay(self._from_source(0), trial, ago), trial, ago)
-        frame = likeliest(self._sounder.decode(heard)) if heard.links else None
+        frame = likeliest(self._sounder.decode(heard)) if heard.senders else None
         return max(frame.links, key=lambda link: link.power).relay if frame else None
 
 

@@ -39,7 +39,7 @@ class Ladder:
 
 
 def count_rays(experiment: Experiment) -> int:
-    """From all relays to the destination. Raises InputError unless their fades can be weighted."""
+    """From all relays to all antennas. Raises InputError unless their fades can be weighted."""
     relays = [relay_name(number) for number in range(1, experiment.relays + 1)]
     links = [experiment.air.link(relay, DESTINATION, True) for relay in relays]
     needs = {
@@ -50,7 +50,7 @@ def count_rays(experiment: Experiment) -> int:
     }
     if missing := [need for need, is_met in needs.items() if not is_met]:
         raise InputError(f"sweep.weigh_fades needs {' and '.join(missing)}; change that, or set it to false")
-    return sum(len(link.rays) for link in links)
+    return experiment.antennas * sum(len(link.rays) for link in links)
 
 
 @dataclass

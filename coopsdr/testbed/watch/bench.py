@@ -115,7 +115,12 @@ class Bench:
 
     def _decode(self, tape: Tape, starts: Sequence[int], detector: str) -> list[Frame]:
         if detector not in self._decoders:
-            self._decoders[detector] = SoftDecoder(self.waveform, self._experiment.receiver, [detector])
+            self._decoders[detector] = SoftDecoder(
+                self.waveform,
+                self._experiment.destination_receiver(),
+                [detector],
+                sample_rate=self._experiment.radio.sample_rate,
+            )
         return excerpts.decode_again(tape, starts, self._decoders[detector])
 
     def _read(self, tape: Tape, start: int, detector: str, sent: Bits | None) -> Reading:

@@ -51,7 +51,7 @@ class AlamoutiOfdm(Cooperative):
         return np.stack([first, second], axis=1).ravel()
 
     def symbol_energies(self, energies: Floats) -> Floats:
-        return np.tile(energies.sum(axis=0), len(self.data_rows))
+        return np.stack([energies[0, ::2] + energies[1, 1::2], energies[1, ::2] + energies[0, 1::2]], axis=1).ravel()
 
     def mix(self, carriers: Complexes, gains: Complexes) -> Complexes:
         columns = carriers * gains[:, None]

@@ -96,7 +96,7 @@ class Cooperative(Ofdm):
 
     @abstractmethod
     def symbol_energies(self, energies: Floats) -> Floats:
-        """The energy with which each symbol arrives, given that of each relay's tones."""
+        """The energy with which each symbol arrives, given that of each of the values that ``encode`` gives."""
 
     @abstractmethod
     def mix(self, carriers: Complexes, gains: Complexes) -> Complexes:
@@ -127,7 +127,10 @@ class Cooperative(Ofdm):
         return self._send(self.grid(self.symbols_of(bits)), relay - 1)
 
     def modulate_all(self, bits: Bits) -> Samples:
-        grid = self.grid(self.symbols_of(bits))
+        return self.streams(self.symbols_of(bits))
+
+    def streams(self, data: Complexes) -> Samples:
+        grid = self.grid(data)
         return np.array([self._send(grid, k) for k in range(self.relays)])
 
     def _send(self, grid: Samples, k: int) -> Samples:

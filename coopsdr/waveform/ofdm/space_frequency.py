@@ -100,7 +100,8 @@ class SpaceFrequency(Cooperative):
         return (blocks.reshape(-1, len(self.rotation)) @ self.rotation.conj()).ravel()
 
     def symbol_energies(self, energies: Floats) -> Floats:
-        return np.tile(energies.ravel()[self.columns].mean(axis=1).repeat(len(self.rotation)), len(self.data_rows))
+        blocks = energies.reshape(self.relays, len(self.data_rows), -1, self.gamma).mean(axis=(0, 3))
+        return blocks.ravel().repeat(len(self.rotation))
 
     def mix(self, carriers: Complexes, gains: Complexes) -> Complexes:
         columns = carriers[:, self.columns] * gains[:, None, self.columns]

@@ -8,7 +8,8 @@ from scipy.special import softmax
 from coopsdr.receiver.detectors import ep, robust_mmse
 from coopsdr.receiver.estimation.bound import cramer_rao_bound
 from coopsdr.waveform.pulse import sample_pulse
-from tests.hop import decoder_of, means_of, trial, waveform_of
+from tests.hop import decoder_of, first_estimate, links_of, means_of, reveal, trial, waveform_of
+from tests.receiver.dstbc.accuracy import steady_links
 
 
 def link_matrices(waveform, links, times):
@@ -39,13 +40,13 @@ def revealed(relays, snr_db, seed=1, **frame):
     """An observation with true values, and y and Ξ·A·Ω in its scale."""
     decoder = decoder_of(waveform_of(relays, scheme="dstbc", payload_bytes=17, **frame))
     sent = trial(decoder, np.random.default_rng(seed), snr_db, cfo=0.5, fading="none")
-    observation = decoder.front_end.reveal(sent.samples, sent.links, sent.noise)
-    times = observation.window.start + np.arange(len(observation.window.samples))
+    observation = reveal(decoder.front_end, sent.samples, sent.links, sent.noise)
+    times = observation.window.start + np.arange(observation.window.samples.shape[1])
     training, xi, gains, omega = papers_model(observation, sent.links, times)
     return (
         observation,
-        observation.window.samples - training / observation.window.scale,
-        xi @ gains @ omega / observation.window.scale,
+        observation.window.samples[0] - training / observation.window.scales[0],
+        xi @ gains @ omega / observation.window.scales[0],
     )
 
 
@@ -72,15 +73,13 @@ def test_robust_mmse_is_equation_3(code):
     waveform = waveform_of(4, scheme="dstbc", payload_bytes=17, code=code)
     decoder = decoder_of(waveform)
     sent = trial(decoder, np.random.default_rng(2), 12, cfo=0.5, fading="none")
-    front_end, samples = decoder.front_end, np.pad(sent.samples, (0, 1000))
-    (mark,) = front_end.search(samples, front_end.history, front_end.history + 300)
-    observation = front_end.estimate(samples, mark)
-    links, times = observation.steady_links, np.arange(len(observation.window.samples))
+    observation = first_estimate(decoder.front_end, sent.samples, 300)
+    links, times = steady_links(observation), np.arange(observation.window.samples.shape[1])
     training, xi, gains, omega = papers_model(observation, links, times)
-    errors = np.kron(cramer_rao_bound(waveform, links, observation.noise).gains, np.eye(100))
+    errors = np.kron(cramer_rao_bound(waveform, links_of(waveform, links, observation.noise)).gains, np.eye(100))
     spread = gains @ omega @ omega.conj().T @ gains.conj().T + errors * (omega @ omega.conj().T)
     covariance = xi @ spread @ xi.conj().T + observation.noise * np.eye(len(times))
-    received = observation.window.samples - observation.dc - training
+    received = observation.window.samples[0] - observation.estimate.dc - training
     twin = (xi @ gains @ omega).conj().T @ np.linalg.solve(covariance, received)
     assert distance(robust_mmse.detect(observation), twin) < min(0.003, distance(ep.mmse(observation).means, twin) / 2)
 
@@ -119,7 +118,7 @@ def test_ep_reaches_the_fixed_point_of_its_dense_twin(code, relays, snr_db, modu
 def test_estimates_are_unbiased(detector):
     decoder = decoder_of(waveform_of(4, scheme="dstbc", payload_bytes=492))
     sent = trial(decoder, np.random.default_rng(3), 8, cfo=0.5, fading="none")
-    estimates = means_of(detector(decoder.front_end.reveal(sent.samples, sent.links, sent.noise)))
+    estimates = means_of(detector(reveal(decoder.front_end, sent.samples, sent.links, sent.noise)))
     assert np.mean(estimates / decoder.waveform.constellation.modulate(sent.bits)) == pytest.approx(1, abs=0.04)
 
 

@@ -2,14 +2,13 @@ import numpy as np
 import pytest
 
 from coopsdr.receiver.estimation.bound import cramer_rao_bound
-from coopsdr.receiver.model.observation import TrueLink
-from tests.hop import decoder_of, superpose, trial, waveform_of
+from tests.hop import TrueLink, decoder_of, first_estimate, links_of, superpose, trial, waveform_of
 from tests.receiver.dstbc.accuracy import WRONG_PEAK, errors_over_bound
 
 
 def test_the_bound_of_one_link_is_close_to_the_textbooks():
     waveform = waveform_of(1, scheme="dstbc", training="front")
-    bound = cramer_rao_bound(waveform, [TrueLink(1, 0.1, np.array([0.3]), np.array([1j]))], 0.02)
+    bound = cramer_rao_bound(waveform, links_of(waveform, [TrueLink(1, 0.1, np.array([0.3]), np.array([1j]))], 0.02))
     count, snr, rolloff = 80, 100, 0.22
     bandwidth = 1 / 12 + rolloff**2 * (1 / 4 - 2 / np.pi**2)
     # The chirp couples delay and CFO, which raises both bounds by a seventh.
@@ -49,8 +48,7 @@ def test_refits_find_a_link_that_is_too_weak_for_the_training():
     sent = trial(decoder, generator, 15, cfo=0.5, senders=[1], fading="none")
     weak = TrueLink(2, 0.11, sent.links[0].delays + 1, np.array([np.sqrt(0.08 * sent.noise / 2)]))
     samples = np.pad(sent.samples + superpose(waveform, sent.bits, [weak], 0, len(sent.samples), generator), (0, 1000))
-    (mark,) = front_end.search(samples, front_end.history, front_end.history + 300)
-    first = front_end.estimate(samples, mark)
+    first = first_estimate(front_end, samples, 300)
     second = front_end.refit(first, decoder.decode(first)[0].symbols, 0)
     assert (first.relays, second.relays) == ((0,), (0, 1))
-    assert second.steady_links[1].cfo == pytest.approx(0.11, abs=3e-4)
+    assert second.links[1].cfo == pytest.approx(0.11, abs=3e-4)

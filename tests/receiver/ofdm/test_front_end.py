@@ -8,13 +8,12 @@ import pytest
 from coopsdr.air.hop import Hop
 from coopsdr.air.randomness import complex_normal
 from coopsdr.receiver.decoder import Decoder
-from coopsdr.receiver.model.observation import TrueLink
 from coopsdr.receiver.stream import Stream
 from coopsdr.testbed.config import load_experiment
 from coopsdr.testbed.results.intervals import proportion_interval
 from coopsdr.waveform.mixer import shift
 from coopsdr.waveform.slotted import probe_waveform, source_waveform
-from tests.hop import decode, decoder_of, noise_power, superpose, trial, waveform_of
+from tests.hop import TrueLink, decode, decoder_of, noise_power, superpose, trial, waveform_of
 
 TWO_RAYS = [{"delay_samples": 0}, {"delay_samples": 10}]
 WAVEFORM = waveform_of(scheme="space-frequency")

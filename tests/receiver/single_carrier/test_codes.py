@@ -5,7 +5,7 @@ import pytest
 
 from coopsdr.receiver.registry import detector_names
 from tests.cli import coopsdr
-from tests.hop import decode, decoder_of, hop_of, trial, waveform_of
+from tests.hop import decode, decoder_of, first_estimate, hop_of, trial, waveform_of
 
 RAYS = [{"delay_samples": 0}, {"delay_samples": 2.6, "power_db": -4}]
 # What linear equalisers and the baselines may get wrong even without noise.
@@ -82,8 +82,7 @@ def test_the_papers_estimator_has_the_error_of_a_turn_between_two_repeats():
     front_end, generator, turns = decoder.front_end, np.random.default_rng(4), []
     for _ in range(150):
         sent = trial(decoder, generator, 20, cfo=0.39, fading="none")
-        marks = front_end.search(sent.samples, front_end.history, front_end.history + 400)
-        frequency = front_end.estimate(sent.samples, marks[0]).fit.path[0, 0, 1]
+        frequency = 2 * np.pi * first_estimate(front_end, sent.samples, 400).estimate.cfo_hz[0]
         turns.append((frequency - 2 * np.pi * sent.links[0].cfo) * 64)
     assert np.mean(np.square(turns)) == pytest.approx(1 / (100 * 32), rel=4 * np.sqrt(2 / len(turns)))
 
@@ -98,7 +97,7 @@ def test_block_equalisers_have_the_reference_error_rates(cfo, expected):
     for number in range(1000):
         bits = hop.waveform.packet.pack(number, number.to_bytes(4) * 3)
         heard = hop.send(bits, number)
-        observation = decoder.front_end.reveal(heard.samples, heard.links, heard.noise_power)
+        observation = decoder.front_end.given(heard.samples[None], heard.links)
         rates.append([np.mean(frame.bits != bits) for frame in decoder.decode(observation, refit=False)])
     assert (np.abs(np.mean(rates, axis=0) - expected) < 3 * np.std(rates, axis=0) / np.sqrt(len(rates))).all()
 

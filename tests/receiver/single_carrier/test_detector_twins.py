@@ -11,12 +11,11 @@ from coopsdr.receiver.detectors.real_system import RealSystem
 from coopsdr.receiver.detectors.sequence import MOST_STATES
 from coopsdr.receiver.kernels.columns import Columns
 from coopsdr.receiver.kernels.real_band import likeliest
-from coopsdr.receiver.model.observation import TrueLink
 from coopsdr.receiver.model.single_carrier import BandedSystem
 from coopsdr.receiver.registry import load_detector
 from coopsdr.waveform.constellation import Constellation
 from coopsdr.waveform.pulse import sample_pulse
-from tests.hop import decoder_of, matrix_of, means_of, superpose, waveform_of
+from tests.hop import TrueLink, decoder_of, matrix_of, means_of, reveal, superpose, waveform_of
 
 QPSK = Constellation.named("qpsk")
 GAINS = np.array([0.7 - 0.2j, -0.3 + 0.6j, 0.4 + 0.3j])
@@ -37,7 +36,7 @@ class Scene:
         self.delays, self.first = delays, start + waveform.data_start * sps
         bits = waveform.packet.pack(0, generator.bytes(12))
         self.samples = superpose(waveform, bits, self.links, sps * self.noise, start + front_end.lookahead, generator)
-        self.observation = front_end.reveal(self.samples, self.links, sps * self.noise)
+        self.observation = reveal(front_end, self.samples, self.links, sps * self.noise)
 
     def detect(self, name):
         return means_of(load_detector(self.waveform, name)(self.observation))

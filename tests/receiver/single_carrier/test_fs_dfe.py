@@ -5,7 +5,7 @@ from coopsdr.air.randomness import complex_normal
 from coopsdr.receiver.detectors import fs_dfe
 from coopsdr.receiver.model.single_carrier import BandedSystem
 from coopsdr.waveform.constellation import Constellation
-from tests.hop import decoder_of, matrix_of, trial, waveform_of
+from tests.hop import decoder_of, matrix_of, reveal, trial, waveform_of
 
 
 def dense_dfe(system, points):
@@ -37,7 +37,7 @@ def test_agrees_with_the_dense_equaliser_on_a_frame_whose_model_leaves_only_the_
     decoder = decoder_of(waveform_of(3, payload_bytes=24))
     sent = trial(decoder, np.random.default_rng(1), 14, cfo=0.39, rays=[{}, {"delay_samples": 2.7}])
     observation, constellation = (
-        decoder.front_end.reveal(sent.samples, sent.links, sent.noise),
+        reveal(decoder.front_end, sent.samples, sent.links, sent.noise),
         decoder.waveform.constellation,
     )
     system = observation.banded

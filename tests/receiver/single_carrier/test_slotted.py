@@ -7,12 +7,11 @@ import pytest
 from scipy.special import erfc
 
 from coopsdr.air.randomness import complex_normal
-from coopsdr.receiver.model.observation import TrueLink
 from coopsdr.testbed.config import build_experiment
 from coopsdr.testbed.results.intervals import proportion_interval
 from coopsdr.testbed.sweep.bound import bound
 from coopsdr.waveform.slotted import source_waveform
-from tests.hop import decode, decoder_of, hop_of, noise_power, superpose, trial, waveform_of
+from tests.hop import TrueLink, decode, decoder_of, hop_of, noise_power, superpose, trial, waveform_of
 
 THREE_RAYS = [{}, {"delay_samples": 1.3, "power_db": -2}, {"delay_samples": 5.5, "power_db": -4}]
 CASES = {

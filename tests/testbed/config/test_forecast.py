@@ -94,7 +94,7 @@ def test_a_config_at_high_snr_delivers_or_warns_or_is_refused():
     ("name", "changes"),
     [
         ("dstbc", {"air.rays": [{}, {"delay_samples": 14}]}),
-        (None, {"air.rays": [{}, {"delay_samples": 10}]}),
+        (None, {"air.rays": [{}, {"delay_samples": 20}]}),
         (None, {"relay.delays_samples": [0, 12]}),
         ("space-frequency", {"frame.prefix_samples": 8}),
         ("space-frequency", {"relay.delays_samples": [0, 30]}),

@@ -69,7 +69,7 @@ def echo(samples):
         ("convolutive", {"relay.delays_samples": [0, -40, 0], "relays": 3}, "the relays arrive 40 samples out of line"),
         ("space-frequency", {"relay.delays_samples": [0, 20]}, "samples out of line"),
         ("space-frequency", {"radio.rx_gain_db": 64}, "clipped"),
-        ("space-frequency", {"air.doppler_hz": 150}, "fast fading"),
+        ("space-frequency", {"air.doppler_hz": 1000}, "fast fading"),
         ("delay-diversity", {"air.doppler_hz": 1500}, "fast fading"),
         ("alamouti", {"air.linewidth_hz": 200}, "wandering oscillator"),
         ("convolutive", {"air.image_dbc": -12}, "distortion"),

@@ -45,11 +45,21 @@ def mmse(observation: AnyToneObservation) -> Complexes:
 
 def _per_tone(observation: AnyToneObservation) -> tuple[Complexes, Complexes]:
     """The (pairs, tones, 2, 2) Gram matrices and (pairs, tones, 2, 1) matched outputs after a shift by the mean CFO."""
-    waveform, cfo, (cfos, response, turns, _) = observation.waveform, mean_cfo(observation), observation.channel
-    tones = shifted_spectra(observation.windows, waveform.data_rows[None], np.array([cfo]), waveform.tones[:1])[0]
+    waveform, cfo, cfos = observation.waveform, mean_cfo(observation), observation.tones[0].cfos
     # The part of a tone that stays in its own bin.
-    kept = np.sinc(cfos - cfo) / np.sinc((cfos - cfo) / waveform.size)
-    first, second = (kept[:, None] * response)[:, None] * turns[:, waveform.data_rows]
-    conjugated = np.array([[first[::2].conj(), second[1::2]], [second[::2].conj(), -first[1::2]]]).transpose(2, 3, 0, 1)
-    weighted, received = conjugated / observation.lock.noise, np.stack([tones[::2], tones[1::2].conj()], axis=-1)
-    return weighted @ conjugated.conj().swapaxes(2, 3), weighted @ received[..., None]
+    kept, grams, matched = (
+        np.sinc(cfos - cfo) / np.sinc((cfos - cfo) / waveform.size),
+        np.zeros(1, complex),
+        np.zeros(1, complex),
+    )
+    for own in observation.tones:
+        tones, (first, second) = (
+            shifted_spectra(own.windows, cfo, waveform.tones[0]),
+            (kept[:, None] * own.response)[:, None] * own.turns,
+        )
+        conjugated = np.array([[first[::2].conj(), second[1::2]], [second[::2].conj(), -first[1::2]]]).transpose(
+            2, 3, 0, 1
+        )
+        weighted, received = conjugated / own.noise, np.stack([tones[::2], tones[1::2].conj()], axis=-1)
+        grams, matched = grams + weighted @ conjugated.conj().swapaxes(2, 3), matched + weighted @ received[..., None]
+    return grams, matched

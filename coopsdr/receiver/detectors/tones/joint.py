@@ -41,16 +41,17 @@ def joint_ml(observation: SpaceFrequencyObservation) -> Samples:
 
 def _zero_force(observation: SpaceFrequencyObservation) -> tuple[Samples, Floats]:
     """The (rows, blocks, n) estimates, and the most by which the noise on one of each block's tones grew."""
-    waveform, response, noise = observation.waveform, observation.channel.response, observation.lock.noise
+    waveform, (own,) = observation.waveform, observation.tones
+    response, noise = own.response, own.noise
     columns, strongest = waveform.columns, float(np.abs(response).max()) ** 2
     # A silent relay's tones need no nulling.
     carriers = observation.carriers * response.any(axis=1).repeat(response.shape[1])
     # Where V is singular, this little loading makes the noise look so large that ML leaves that direction out.
     loading = max(1e-3 * noise / (strongest + noise), 1e-10)
     inverse = np.linalg.inv(carriers.conj().T @ carriers + loading * np.eye(response.size))
-    tones = (observation.data_windows @ (inverse @ carriers.conj().T).T)[:, columns, None]
+    tones = (own.windows @ (inverse @ carriers.conj().T).T)[:, columns, None]
     precisions = np.linalg.inv(noise * inverse[columns[:, :, None], columns[:, None]])
-    mixing = observation.data_gains[:, columns, None] * waveform.rotation
+    mixing = own.gains[:, columns, None] * waveform.rotation
     weighted = mixing.conj().swapaxes(2, 3) @ precisions
     estimates = sphere.decode(weighted @ mixing, weighted @ tones, waveform.constellation.points)[..., 0]
     return estimates, (inverse.diagonal().real * (response.ravel() != 0))[columns].max(axis=1)

@@ -34,8 +34,8 @@ class HeadedFrontEnd(UnsteadyFrontEnd):
         self._waveform_of = lru_cache(16)(self._make_waveform)
         self._front_end_of = lru_cache(16)(self._make_front_end)
 
-    def search(self, samples: Samples, begin: int, end: int) -> list[Mark]:
-        return self._finder.search(samples, begin, end)
+    def find(self, samples: Samples, begin: int, end: int) -> list[Mark]:
+        return self._finder.find(samples, begin, end)
 
     def estimate(self, samples: Samples, mark: Mark) -> SingleCarrierObservation | None:
         if (head := self._head.estimate(samples, mark)) is None:

@@ -8,6 +8,7 @@ Little of it is enough if the data, too, is what the links predict. The limits c
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from coopsdr._support.arrays import Samples
 from coopsdr.receiver.model.single_carrier import SingleCarrierObservation
@@ -46,14 +47,16 @@ class Plausibility:
 
     def is_frame(self, observation: SingleCarrierObservation, symbols: Samples) -> bool:
         """``symbols`` are unbiased estimates of the data."""
-        steady = observation.heard
+        # The samples are judged at the strongest antenna.
+        rows = slice(int(np.argmax(observation.antenna_snrs)), None, observation.antennas)
+        steady = observation.heard[rows]
         frame, decisions = steady[self._rows], self._waveform.constellation.decide(symbols)
         stops_early = _power(frame[-(len(frame) // 6) :]) < 0.05 * _power(frame)
         if stops_early or _power(symbols - decisions) > 2:
             return False
         signal = observation.signal(self._waveform.streams(decisions))
-        left = steady - signal
-        preamble, heard = self._matched_preamble(observation, left)
+        preamble, heard = self._matched_preamble(observation, observation.heard - signal)
+        signal, left = signal[rows], steady - signal[rows]
         match, error = _share(preamble, heard), self._decision_error(symbols)
         # A true preamble fits about as well as the data does.
         if 1 - match > 3 * error + 0.1:
@@ -95,9 +98,8 @@ class Plausibility:
 
     def _evidence(self, observation: SingleCarrierObservation, heard: Samples, match: float) -> float:
         """Per link. Each ray that was fitted would explain some of any signal."""
-        assert observation.fit is not None
-        links = len(observation.links)
-        rays = np.count_nonzero(observation.fit.rays) - len(observation.fit.rays)
+        links, taps = len(observation.links), np.count_nonzero(observation.estimate.gains, axis=3)
+        rays = np.count_nonzero(taps[np.argmax(observation.antenna_snrs)]) - len(observation.estimate.heard)
         ratio = _unpredictable_share(heard) / max(1 - match, 1e-6)
         return ((len(heard) - 1) * math.log(ratio) - _EVIDENCE_PER_RAY * rays * (1 + rays / _MANY_RAYS)) / links
 
@@ -110,7 +112,7 @@ class Plausibility:
     ) -> bool:
         """Whether the data's errors are as large and as white as the noise makes them, and the preamble's no larger."""
         errors = symbols - self._waveform.constellation.decide(symbols)
-        noise = observation.noise_power / (self._sps * sum(link.power for link in observation.links))
+        noise = 1 / (observation.snr + 1e-30)
         if in_preamble > (1 + 6 / math.sqrt(len(self._waveform.preamble))) * max(noise, _power(errors)):
             return False
         if colour > 0.3 or _power(symbols) < 0.72 * (1 + noise):
@@ -122,15 +124,16 @@ class Plausibility:
 
     def _matched_preamble(self, observation: SingleCarrierObservation, left: Samples) -> tuple[Samples, Samples]:
         """The preamble's symbols, and the strongest copy's matched filter at each with all other symbols taken out."""
-        carriers, responses, begin = observation.channel
-        preamble, origin = self._waveform.preamble, self._rows.start
-        strongest = max(observation.links, key=lambda link: link.power).relay - 1
-        response = responses[strongest, origin * responses.shape[1] // carriers.shape[1]]
-        rows = slice(origin + begin, origin + begin + len(preamble) * self._sps + len(response) - 1)
-        errors = np.correlate(left[rows] / carriers[strongest, rows], response)[:: self._sps]
+        (carriers, responses, begin, stretch), step = observation.channel, observation.step
+        preamble, first = self._waveform.preamble, observation.lead * step + begin
+        strongest = observation.relays.index(max(observation.links, key=lambda link: link.power).relay - 1)
+        own = responses[strongest, (observation.lead + np.arange(len(preamble))) // stretch]
+        rows = slice(first, first + len(preamble) * step + own.shape[1] - 1)
+        windows = sliding_window_view(left[rows] * carriers[strongest, rows].conj(), own.shape[1])[::step]
+        errors = np.vecdot(own, windows) / (np.vecdot(own, own).real + 1e-30)
         # Until the last copy has arrived, its previous frame may still be on the air.
         overlapped = min(round(np.ptp([link.delay for link in observation.links]) / self._sps), len(preamble) // 3)
-        return preamble[overlapped:], (preamble + errors / np.vdot(response, response).real)[overlapped:]
+        return preamble[overlapped:], (preamble + errors)[overlapped:]
 
     def _decision_error(self, symbols: Samples) -> float:
         """The share of ``symbols`` that their own decisions leave unexplained, whatever their scale."""

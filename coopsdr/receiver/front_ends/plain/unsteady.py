@@ -50,7 +50,7 @@ class UnsteadyFrontEnd(PlainFrontEnd):
             return observation
         first = max(start - self._leveller.lead, 0)
         place = slice(first, first + self._leveller.length)
-        heard = np.atleast_2d(samples)[:, place]
+        heard = samples[:, place]
         if not np.array_equal(tame := [without_wild(row, length) for row in heard], heard):
             samples = _replaced(samples, place, dict(enumerate(tame)))
             errors = self._errors(observation := super().estimate(samples, mark))
@@ -125,7 +125,7 @@ class UnsteadyFrontEnd(PlainFrontEnd):
 
     def _data_heard(self, frame: Samples) -> int:
         """How many data symbols come before the power falls for good below that of the weakest point."""
-        powers = np.sum(np.abs(np.atleast_2d(frame)) ** 2, axis=0).reshape(-1, self.sps).mean(axis=1)
+        powers = np.sum(np.abs(frame) ** 2, axis=0).reshape(-1, self.sps).mean(axis=1)
         data_start = self.waveform.data_start
         silence = 0.5 * np.abs(self.waveform.constellation.points).min() ** 2 * powers[:data_start].mean()
         return int(np.argmax(np.cumsum(np.minimum(powers[data_start:], 2 * silence) - silence))) + 1
@@ -147,7 +147,7 @@ class UnsteadyFrontEnd(PlainFrontEnd):
 def _replaced(samples: Samples, place: slice, rows: Mapping[int, Complexes]) -> Samples:
     copy = samples.copy()
     for antenna, row in rows.items():
-        np.atleast_2d(copy)[antenna, place] = row
+        copy[antenna, place] = row
     return copy
 
 

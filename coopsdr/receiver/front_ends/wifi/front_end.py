@@ -1,23 +1,24 @@
-"""802.11a/g on the shared OFDM front end. The windows are the two long training symbols, SIGNAL, and the data."""
+"""802.11a/g on the shared OFDM front end."""
 
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from coopsdr._support.arrays import Complexes, Floats, Samples
-from coopsdr._support.errors import InputError
-from coopsdr.receiver.estimation.tone_tracking import Channel
+from coopsdr.receiver.estimation.fit import Effort
+from coopsdr.receiver.estimation.known import Known
 from coopsdr.receiver.fec import trellis
 from coopsdr.receiver.front_ends.base import Copy, Reading
 from coopsdr.receiver.front_ends.ofdm import OfdmFrontEnd
 from coopsdr.receiver.front_ends.wifi import bits as wifi_bits
 from coopsdr.receiver.kernels.spectra import shifted_spectra
-from coopsdr.receiver.levels import measure_dc
-from coopsdr.receiver.model.observation import TrueLink
-from coopsdr.receiver.model.ofdm import Lock, OfdmObservation
+from coopsdr.receiver.links import Links
+from coopsdr.receiver.model.observation import Window
+from coopsdr.receiver.model.ofdm import OfdmObservation
 from coopsdr.receiver.model.system import System
 from coopsdr.receiver.search.marks import Mark
 from coopsdr.receiver.settings import ReceiverSettings
@@ -26,7 +27,10 @@ from coopsdr.waveform.fec.convolutional import TAIL_BITS
 from coopsdr.waveform.ofdm.wifi import BASE_RATE, DATA_TONES, RATES, SERVICE_BITS, Rate, Wifi, scrambler
 from coopsdr.waveform.packet import Contents
 
-_SIGNAL, _DATA = 2, 3
+# SIGNAL, and the two rows that tell later kinds of frame apart.
+_FIRST_ROWS = 3
+# After those the CFO is sure to this many cycles per row.
+_PILOT_CYCLES = 0.03
 _FCS_BYTES = 4
 # The share of a long training's power that repeats at an SNR of 0 dB is 0.5.
 _LEAST_REPETITION = 0.35
@@ -38,8 +42,8 @@ _TURNED_ROWS = {None: (1, 1, 1), "802.11n": (1, -1, -1), "802.11ac": (1, 1, -1)}
 @dataclass(kw_only=True, eq=False)
 class WifiObservation(OfdmObservation):
     waveform: Wifi
-    rate: Rate
-    length_bytes: int
+    rate: Rate = BASE_RATE
+    length_bytes: int = 0
 
     @property
     def system(self) -> System:
@@ -48,35 +52,34 @@ class WifiObservation(OfdmObservation):
 
 def equalise(observation: WifiObservation) -> Soft:
     """The data tones, row by row. ``WifiFrontEnd.read`` takes them through the Viterbi decoder."""
-    tones = _equalised(observation.waveform, observation.windows, observation.channel)[1:]
-    weights = _weights(observation.waveform, observation.channel)
-    return Soft(tones.ravel(), np.tile(observation.lock.noise / (weights + 1e-12), len(tones)))
+    tones, precisions = _combined(observation)
+    return Soft(tones[1:].astype(np.complex64).ravel(), (1 / precisions[1:]).astype(np.float32).ravel())
 
 
-def _weights(waveform: Wifi, channel: Channel) -> Floats:
-    return np.abs(channel.response[0, waveform.data_columns]) ** 2
-
-
-def _equalised(waveform: Wifi, windows: Samples, channel: Channel) -> Complexes:
-    """(rows, 48), from SIGNAL on."""
-    tones = shifted_spectra(windows, np.arange(_SIGNAL, len(windows))[None], channel.cfos, waveform.tones)
-    inverse = channel.response.conj() / (np.abs(channel.response) ** 2 + 1e-12)
-    return (tones * channel.turns[:, _SIGNAL : len(windows)].conj() * inverse)[0][:, waveform.data_columns]
+def _combined(observation: WifiObservation) -> tuple[Complexes, Floats]:
+    """(rows, 48) from SIGNAL on: each tone by maximum-ratio combining of the antennas, and its inverse variance."""
+    waveform, matched, precisions = observation.waveform, np.zeros(1, complex), np.full(1, 1e-12)
+    for own in observation.tones:
+        heard, gains = shifted_spectra(own.windows, own.cfos[0], waveform.tones[0]), own.gains
+        matched, precisions = matched + gains.conj() * heard / own.noise, precisions + np.abs(gains) ** 2 / own.noise
+    return (matched / precisions)[:, waveform.data_columns], precisions[:, waveform.data_columns]
 
 
 class WifiFrontEnd(OfdmFrontEnd[WifiObservation]):
     waveform: Wifi
+    observation_type = WifiObservation
 
     def __init__(self, waveform: Wifi, settings: ReceiverSettings) -> None:
         super().__init__(waveform, settings)
         self.history += waveform.short_length
+        self.search_reach += waveform.preamble_length
 
-    def search(self, samples: Samples, begin: int, end: int) -> Sequence[Mark]:
+    def find(self, samples: Samples, begin: int, end: int) -> Sequence[Mark]:
         """A recording may begin inside a short training, which the search then places late or not at all."""
-        marks = super().search(samples, begin, end)
+        marks = super().find(samples, begin, end)
         if samples[begin - self.waveform.size : begin].any() or not (cut := self._cut_off(samples[begin:])):
             return marks
-        first = Mark(begin - cut + self._mark_offset)
+        first = Mark(begin - cut + self.mark_length // 2)
         return [first, *(mark for mark in marks if mark.position > first.position + self.waveform.short_length)]
 
     def _cut_off(self, samples: Samples) -> int:
@@ -96,20 +99,29 @@ class WifiFrontEnd(OfdmFrontEnd[WifiObservation]):
         best = int(np.argmax(long - short))
         return waveform.short_length - best if long[best] - short[best] > _LEAST_REPETITION * energy[best] else 0
 
+    @cached_property
+    def whole(self) -> Known:
+        """The longest frame. The data has tones of its own, so it does not disturb a match to the pilots."""
+        starts = self.row_starts((self.waveform.length - self.waveform.preamble_length) // self.waveform.row_length)
+        streams = self._streams(self.waveform.pilots(len(starts)))
+        return Known(streams, self.runs(starts), np.zeros(0, np.float32), 0.0, 0, starts.item(0) - 1)
+
     def estimate(self, samples: Samples, mark: Mark) -> WifiObservation | None:
-        waveform = self.waveform
-        if (lock := self._lock(samples, mark, waveform.preamble_length + 3 * waveform.row_length)) is None:
+        if (acquired := self.acquire(samples, mark, self._length(_FIRST_ROWS))) is None:
             return None
-        if (signal := self._read_signal(self._track_rows(samples, lock, 3))) is None:
+        window, guess, _ = acquired
+        links = self.fit(window, self._first(self.whole, 0), guess, Effort(moves=False, least_turns=2, is_warm=False))
+        links = self.fit(window, self._first(self.whole, _FIRST_ROWS), links, Effort(echoes=False, moves=False))
+        if (signal := self._read_signal(self._observe(window, links, _FIRST_ROWS))) is None:
             return None
         rate, length_bytes = signal
         rows = 1 + rate.rows(length_bytes)
-        length = waveform.preamble_length + rows * waveform.row_length
-        lock = lock._replace(dc=measure_dc(samples[lock.origin :][:length]))
-        fields = self._track_rows(samples, lock, rows)
-        return WifiObservation(
-            waveform=waveform, settings=self.settings, length=length, rate=rate, length_bytes=length_bytes, **fields
-        )
+        if (whole := self.cut(samples, window.start + self.origin, self._length(rows))) is None:
+            return None
+        links = links.amplified(np.divide(window.scales, np.add(whole.scales, 1e-300)))
+        effort = Effort(cfo_width=_PILOT_CYCLES / self.waveform.row_length, echoes=False, is_warm=False)
+        links = self.fit_in_parts(whole, self._first(self.whole, rows), links, effort)
+        return self._observe(whole, links, rows, rate=rate, length_bytes=length_bytes)
 
     def read(self, copy: Copy) -> Reading:
         observation, symbols = copy.observation, copy.symbols
@@ -132,37 +144,41 @@ class WifiFrontEnd(OfdmFrontEnd[WifiObservation]):
         return Reading(np.unpackbits(psdu), Contents(psdu.tobytes(), None, fcs_ok), error_power, certainties)
 
     def refit(self, observation: WifiObservation, symbols: Complexes, attempt: int) -> WifiObservation:
-        waveform, windows = self.waveform, observation.windows
-        sent = self._training(len(windows) - _SIGNAL)
-        signal = _equalised(waveform, windows[:_DATA], observation.channel)
-        data = wifi_bits.decide(symbols.reshape(-1, DATA_TONES), observation.rate)
-        sent[0][_SIGNAL:, waveform.data_columns] = np.concatenate([wifi_bits.decide(signal, BASE_RATE), data])
-        return self._refit_to_tones(observation, sent)
-
-    def refit_to(self, observation: WifiObservation, means: Samples, doubt: float) -> WifiObservation:
-        return self.refit(observation, means, 0)
-
-    def reveal(self, samples: Samples, links: Sequence[TrueLink], noise_power: float) -> WifiObservation:
-        raise InputError("scheme wifi is never simulated, so its links have no true values")
-
-    def _training(self, rows: int) -> Samples:
-        waveform = self.waveform
-        training = waveform.long_training[:, waveform.tones[0]]
-        return np.concatenate([training, training, waveform.pilots(rows)])[None]
-
-    def _track_rows(self, samples: Samples, lock: Lock, rows: int) -> dict[str, Any]:
-        waveform = self.waveform
-        training = waveform.preamble_length - waveform.size * np.array([2, 1])
-        starts = np.concatenate([training, waveform.row_starts(rows)])
-        return self._track(samples, lock, starts, np.arange(len(starts))[None], self._training(rows))
-
-    def _read_signal(self, fields: dict[str, Any]) -> tuple[Rate, int] | None:
-        """The rate and length in the first of three rows, or None if this is not an 802.11a/g frame."""
-        tones, weights = (
-            _equalised(self.waveform, fields["windows"], fields["channel"]),
-            _weights(self.waveform, fields["channel"]),
+        waveform, rows, rate = self.waveform, len(observation.starts), observation.rate
+        sent, signal = waveform.pilots(rows), wifi_bits.decide(_combined(observation)[0][:1], BASE_RATE)
+        sent[:, waveform.data_columns] = np.concatenate(
+            [signal, wifi_bits.decide(symbols.reshape(-1, DATA_TONES), rate)]
         )
-        signal = Soft(tones[0], 1 / (weights + 1e-12))
+        known = Known(self._streams(sent), self.runs(observation.starts), self.whole.unknown, 0.0, 0)
+        links = self.fit(observation.window, known, observation.estimate, Effort())
+        return self._observe(observation.window, links, rows, rate=rate, length_bytes=observation.length_bytes)
+
+    def given(self, samples: Samples, links: Links) -> WifiObservation:
+        raise ValueError("each Wi-Fi frame names its own length, so scheme wifi takes no links")
+
+    def _length(self, rows: int) -> int:
+        return self.waveform.preamble_length + rows * self.waveform.row_length
+
+    def _first(self, known: Known, rows: int) -> Known:
+        """The long training, and so many rows."""
+        return known._replace(runs=known.runs[: 2 + rows])
+
+    def _streams(self, rows: Complexes) -> Samples:
+        """What a window holds of the long training and these (row, tone) values, with their prefixes."""
+        waveform, spectra = self.waveform, np.zeros((1 + len(rows), self.waveform.size), np.complex64)
+        spectra[0], spectra[1:, waveform.tones[0]] = waveform.long_training[0], rows
+        symbols = np.fft.ifft(spectra, norm="forward") / np.float32(waveform.tones.size**0.5)
+        slot = symbols[0, np.arange(-2 * waveform.prefix, 2 * waveform.size) % waveform.size]
+        sent = np.append(slot, symbols[1:, np.arange(-waveform.prefix, waveform.size)])
+        return np.pad(sent, (self.origin + waveform.short_length, 0))[None]
+
+    def _observe(self, window: Window, links: Links, rows: int, **more: Any) -> WifiObservation:
+        return self.observe(window, links, self._length(rows), starts=self.row_starts(rows), **more)
+
+    def _read_signal(self, observation: WifiObservation) -> tuple[Rate, int] | None:
+        """The rate and length in the first of three rows, or None if this is not an 802.11a/g frame."""
+        tones, (weights, *_) = _combined(observation)
+        signal = Soft(tones[0].astype(np.complex64), (weights.mean() / weights).astype(np.float32))
         bits = trellis.viterbi(wifi_bits.coded_llrs(signal, BASE_RATE, BASE_RATE.bits_per_row))
         rate, length_bytes = RATES.get(tuple(bits[:4].tolist())), int(bits[5:17] @ (1 << np.arange(12)))
         is_valid = rate is not None and bits[:18].sum() % 2 == 0 and length_bytes > _FCS_BYTES

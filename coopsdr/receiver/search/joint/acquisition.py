@@ -9,10 +9,10 @@ import numpy as np
 
 from coopsdr._support.arrays import Integers, Samples, in_place
 from coopsdr._support.vectors import power
-from coopsdr.receiver.estimation.link_model import Grid
+from coopsdr.receiver.kernels.signals import Grid
 from coopsdr.receiver.search.joint.estimator import Chirp, Estimator
 from coopsdr.receiver.search.joint.path_search import plan_search
-from coopsdr.receiver.search.joint.paths import DELAY, RELAY, SIGNIFICANCE, Known, strength
+from coopsdr.receiver.search.joint.paths import DELAY, RELAY, SIGNIFICANCE, Training, strength
 from coopsdr.waveform.dstbc_layout import GUARD_SYMBOLS, Layout
 
 # In nats: the evidence that a frame needs, beyond what each path of a search through noise would find.
@@ -26,12 +26,12 @@ _MOST_RESTARTS, _WARY_TRUST = 12, 0.3
 
 
 class Acquisition:
-    def __init__(self, grid: Grid, layout: Layout, training: Known, origin: int, reach: int) -> None:
+    def __init__(self, grid: Grid, layout: Layout, training: Training, origin: int, reach: int) -> None:
         """The frame belongs at ``origin`` of its window, and its paths within ``reach`` samples of the strongest."""
         self._estimator, self._reach = partial(Estimator, grid, training, plan_search(training, reach)), reach
         sps, places = grid.sps, np.concatenate(layout.bursts)
         self._sps, self._chirp_samples = sps, layout.chirp_symbols * sps
-        self._doubt = self._chirp_samples // 3
+        self._slack = self._chirp_samples // 3
         self._chirp = Chirp(2 * np.pi / (self._chirp_samples * sps), (layout.chirp_shifts * sps).tolist(), 1.0)
         self._rows = (origin + places[:, None] * sps + np.arange(sps) - sps // 2).ravel()
         guards = np.setdiff1d(np.arange(-GUARD_SYMBOLS, layout.training.shape[1]), np.append(layout.data, places))
@@ -40,7 +40,7 @@ class Acquisition:
     def estimate(self, samples: Samples) -> Estimator | None:
         """The finished estimator of the frame in the window ``samples``, or None if there is none."""
         best = self._estimator(samples, self._chirp).run(
-            _quietest_delay(samples, self._guards, self._doubt), 2 * self._sps
+            _quietest_delay(samples, self._guards, self._slack), 2 * self._sps
         )
         evidence = partial(self._evidence, samples, best.first_noise)
         if not best.is_settled:
@@ -50,7 +50,7 @@ class Acquisition:
 
     def _try_again(self, samples: Samples, best: Estimator, evidence: Callable[[Estimator], float]) -> Estimator:
         if all(path[SIGNIFICANCE] < _WELL_PLACED for path in best.paths):
-            best = max(best, self._estimator(samples, self._chirp).run(0, self._doubt), key=evidence)
+            best = max(best, self._estimator(samples, self._chirp).run(0, self._slack), key=evidence)
         tried: set[tuple[float, ...]] = set()
         while len(tried) < _MOST_RESTARTS and self._misfits(best) and evidence(best) > 0:
             # Seek some relays again, now with the others cancelled and with less trust in the chirp.
@@ -98,10 +98,10 @@ def _closest_relays(estimator: Estimator, tried: set[tuple[float, ...]]) -> tupl
 
 
 @in_place
-def _quietest_delay(samples: Samples, guards: Integers, doubt: int) -> int:
+def _quietest_delay(samples: Samples, guards: Integers, reach: int) -> int:
     """The delay at which the frame's ``guards`` hold least. It is right unless the relays arrive far apart."""
     best, least = 0, np.inf
-    for delay in range(-doubt, doubt + 1):
+    for delay in range(-reach, reach + 1):
         energy = 0.0
         for guard in guards:
             energy += power(samples[min(max(guard + delay, 0), len(samples) - 1)])

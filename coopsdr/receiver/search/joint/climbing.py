@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from coopsdr._support.arrays import Floats, Integers, Samples, inner, kernel
-from coopsdr._support.lanes import LANES, load, spread, store
-from coopsdr._support.vectors import add_scaled, clear, dot, power, subtract
-from coopsdr.receiver.estimation.link_model import Grid
+from coopsdr._support.vectors import add_scaled, clear, dot, multiply, power, subtract
+from coopsdr.receiver.kernels.signals import Grid
 from coopsdr.receiver.levels import LEAST_NOISE, crowding
 from coopsdr.receiver.search.joint.paths import (
     DELAY,
@@ -17,14 +16,15 @@ from coopsdr.receiver.search.joint.paths import (
     REAL,
     RELAY,
     SIGNIFICANCE,
-    Known,
     Residual,
+    Training,
     pick,
     rows_of,
     synthesise,
 )
 
 _FITTED, _MOST_STEPS = DRIFT + 1, 12
+_ROUND = 32
 
 
 class _Runs(NamedTuple):
@@ -45,7 +45,7 @@ class _Runs(NamedTuple):
 
 @kernel
 def climb(
-    grid: Grid, known: Known, samples: Samples, paths: Floats, residual: Residual, tied: bool, enough: float
+    grid: Grid, known: Training, samples: Samples, paths: Floats, residual: Residual, tied: bool, enough: float
 ) -> None:
     """Fit all ``paths`` at once, until a step would gain less than ``enough`` nats.
 
@@ -57,9 +57,9 @@ def climb(
             if paths[q, RELAY] == paths[p, RELAY]:
                 leaders[p] = q
     runs = _new_runs(rows, known.centre, len(paths))
-    # The rows of the Jacobian, and the error behind them, each times the root of the weights. Zeros pad them to
+    # The rows of the Jacobian, then the error and a spare row, each times the root of the weights. Zeros pad them to
     # whole rounds of the vectorised products, whose remainders would take longer than all the rest.
-    jacobian = np.zeros((size + 1, -(-len(runs.error) // (4 * LANES)) * 4 * LANES), np.complex64)
+    jacobian = np.zeros((size + 2, -(-len(runs.error) // _ROUND) * _ROUND), np.complex64)
     gram, right, change = np.empty((size, size)), np.empty(size), np.empty(size)
     extent = known.spans[-1, 1] - known.spans[0, 0]
     for step in range(_MOST_STEPS):
@@ -94,16 +94,18 @@ def _new_runs(rows: Integers, centre: float, paths: int) -> _Runs:
     count = at = 0
     for s in range(len(rows)):
         count += rows[s, 1] - rows[s, 0]
-    room = np.empty((3 + 2 * paths, count), np.complex64)
+    arrays = np.empty((3 + 2 * paths, count), np.complex64)
     for s in range(len(rows)):
         for n in range(rows[s, 0], rows[s, 1]):
-            room[1, np.uint64(at)] = n - centre
+            arrays[1, np.uint64(at)] = n - centre
             at += 1
-    return _Runs(room[0], room[1], np.empty(count, np.float32), room[2], room[3 : 3 + paths], room[3 + paths :])
+    return _Runs(
+        arrays[0], arrays[1], np.empty(count, np.float32), arrays[2], arrays[3 : 3 + paths], arrays[3 + paths :]
+    )
 
 
 @inner
-def _add_up_unknown(known: Known, paths: Floats, rows: Integers, powers: Floats) -> None:
+def _add_up_unknown(known: Training, paths: Floats, rows: Integers, powers: Floats) -> None:
     """Write the power that the symbols which are not known give the ``rows``, one after another."""
     for n in range(len(powers)):
         powers[n] = 0
@@ -141,7 +143,9 @@ def _take_stock(runs: _Runs, paths: int, sps: int, residual: Residual, weighted:
 
 
 @kernel
-def _leave(known: Known, samples: Samples, paths: Floats, rows: Integers, error: Samples, residual: Residual) -> None:
+def _leave(
+    known: Training, samples: Samples, paths: Floats, rows: Integers, error: Samples, residual: Residual
+) -> None:
     """Fill in the samples and weights of ``residual``, given the ``error`` in the ``rows``."""
     weights, noise, window, at = residual.weights, np.float32(residual.noise[0]), np.zeros((1, 2), np.int64), 0
     window[0, 1] = len(samples)
@@ -155,27 +159,28 @@ def _leave(known: Known, samples: Samples, paths: Floats, rows: Integers, error:
 
 
 @inner
-def _linearise(known: Known, paths: Floats, leaders: Integers, runs: _Runs, jacobian: Samples) -> None:
+def _linearise(known: Training, paths: Floats, leaders: Integers, runs: _Runs, jacobian: Samples) -> None:
     """Fill the rows of ``jacobian`` with the model's derivatives, times the roots of the weights."""
     for p in range(len(paths)):
-        gain = spread(complex(paths[p, REAL], paths[p, IMAG]))
+        gain, spare = complex(paths[p, REAL], paths[p, IMAG]), jacobian[-1]
         own, shared = jacobian[_FITTED * p :], jacobian[_FITTED * leaders[p] :]
         clear(own[FREQUENCY])
         clear(own[DRIFT])
-        for n in range(0, len(runs.times), LANES):
-            root, time = load(runs.roots, n), load(runs.times, n)
-            signal, slope = load(runs.signals[p], n) * root, load(runs.slopes[p], n) * root * gain
-            store(own[REAL], n, signal)
-            store(own[IMAG], n, signal * spread(1j))
-            store(own[DELAY], n, slope)
-            store(shared[FREQUENCY], n, load(shared[FREQUENCY], n) + signal * spread(1j) * gain * time)
-            if known.drift_spread > 0:
-                store(shared[DRIFT], n, load(shared[DRIFT], n) + slope * time)  # type: ignore[arg-type]
+        multiply(own[REAL], runs.signals[p], runs.roots, 1.0)
+        multiply(own[IMAG], runs.signals[p], runs.roots, 1j)
+        multiply(own[DELAY], runs.slopes[p], runs.roots, gain)
+        multiply(spare, own[IMAG], runs.times, gain)
+        add_scaled(shared[FREQUENCY], spare, 1.0)
+        if known.drift_spread > 0:
+            multiply(spare, own[DELAY], runs.times, 1.0)
+            add_scaled(shared[DRIFT], spare, 1.0)
 
 
 @inner
-def _normal_equations(known: Known, paths: Floats, jacobian: Floats, noise: float, gram: Floats, right: Floats) -> None:
-    """From the real and imaginary parts of the ``jacobian``, whose last row is the error."""
+def _normal_equations(
+    known: Training, paths: Floats, jacobian: Floats, noise: float, gram: Floats, right: Floats
+) -> None:
+    """From the real and imaginary parts of the ``jacobian``, whose last row but one is the error."""
     size = len(gram)
     for i in range(size):
         for j in range(i, size + 1):

@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from coopsdr._support.arrays import Floats, Samples
-from coopsdr.receiver.estimation.link_model import Grid
+from coopsdr.receiver.kernels.signals import Grid
 from coopsdr.receiver.search.joint.climbing import climb
 from coopsdr.receiver.search.joint.path_search import PROMISING, SIGNIFICANT, Hunt, Search, grow, propose
 from coopsdr.receiver.search.joint.paths import (
@@ -26,9 +26,9 @@ from coopsdr.receiver.search.joint.paths import (
     RELAY,
     ROUGH,
     SIGNIFICANCE,
-    Known,
     Path,
     Residual,
+    Training,
     strength,
 )
 from coopsdr.receiver.search.joint.retuning import retune, retune_pair
@@ -57,11 +57,11 @@ class Chirp(NamedTuple):
 class Estimator:
     """The estimation of one frame. ``paths`` and ``residual`` hold its state, and in the end its result."""
 
-    def __init__(self, grid: Grid, known: Known, search: Search, samples: Samples, chirp: Chirp | None) -> None:
-        """``samples`` is the frame's window at about unit power. Give ``chirp`` if it is much of what is ``known``."""
+    def __init__(self, grid: Grid, known: Training, search: Search, samples: Samples, chirp: Chirp) -> None:
+        """``samples`` is the frame's window at about unit power."""
         self._grid, self._known, self._search, self._samples, self._chirp = grid, known, search, samples, chirp
-        self._relays, self._trust = len(known.symbols), chirp.trust if chirp else 1.0
-        self._repaired = self._is_fine = self._is_white = False
+        self._relays, self._trust = len(known.symbols), chirp.trust
+        self._repaired = self._is_fine = self.is_white = False
         weights = np.empty(len(samples), np.float32)
         self.residual = Residual(np.empty(len(samples), np.complex64), weights, _NO_DC.copy(), _UNIT_NOISE.copy())
         self.is_settled = False
@@ -72,11 +72,11 @@ class Estimator:
         self.first_noise = 1.0
         """What the first guess left."""
 
-    def run(self, middle: int, doubt: int, guess: Sequence[Path] = ()) -> Self:
-        """Without a first ``guess``, the strongest path is sought within ``doubt`` samples of the delay ``middle``."""
+    def run(self, middle: int, reach: int, guess: Sequence[Path] = ()) -> Self:
+        """Without a first ``guess``, the strongest path is sought within ``reach`` samples of the delay ``middle``."""
         # Asking only the relays not yet found is quick, but one of them may take the chirp of another's second ray.
         most = int(not guess) if self._trust < 1 else self._relays - _count_relays(guess)
-        hunt = Hunt(middle, doubt, self._trust)
+        hunt = Hunt(middle, reach, self._trust)
         paths, self.first_noise = grow(
             self._grid, self._known, self._search, hunt, self._samples, self.residual, _table(guess), most
         )
@@ -95,12 +95,11 @@ class Estimator:
 
     def tone(self, path: Path) -> float:
         """The frequency of a path's chirp at one moment."""
-        assert self._chirp is not None
         return path[FREQUENCY] + self._chirp.sweep * (self._chirp.leads[int(path[RELAY])] - path[DELAY])
 
     def _is_settled(self) -> bool:
         """Whether every relay has a path that is sure, and they leave only noise."""
-        return self._is_white and all(map(self.is_sure, self.paths)) and _count_relays(self.paths) == self._relays
+        return self.is_white and all(map(self.is_sure, self.paths)) and _count_relays(self.paths) == self._relays
 
     def _reconsider(self) -> None:
         """Repair the paths, and let any relay claim what they leave: as a further ray, or as its rightful chirp."""
@@ -108,7 +107,7 @@ class Estimator:
         for _ in range(3 * self._relays + _MOST_RAYS):
             self._repair()
             found = self._found()
-            is_explained = len(found) == self._relays and self._is_white and any(map(self.is_sure, self.paths))
+            is_explained = len(found) == self._relays and self.is_white and any(map(self.is_sure, self.paths))
             if not found or is_explained or len(self.paths) - len(found) >= _MOST_RAYS:
                 return
             path = self._candidate(barred)
@@ -123,7 +122,7 @@ class Estimator:
 
     def is_sure(self, path: Path) -> bool:
         """A path on a wrong peak leaves much of itself unexplained, which colours the residual and counts as noise."""
-        return path[SIGNIFICANCE] > (_SURE_IF_WHITE if self._is_white else _SURE)
+        return path[SIGNIFICANCE] > (_SURE_IF_WHITE if self.is_white else _SURE)
 
     def _found(self) -> dict[float, int]:
         """The index of each relay's first path."""
@@ -140,7 +139,7 @@ class Estimator:
     def _take(self, fitted: Floats, is_fine: bool) -> None:
         self.paths, self._is_fine = fitted.tolist(), is_fine
         noise, crowded = self.residual.noise.tolist()
-        self._is_white = crowded - noise < _MOST_COLOUR * (self._grid.sps - 1) * noise
+        self.is_white = crowded - noise < _MOST_COLOUR * (self._grid.sps - 1) * noise
 
     def _candidate(self, barred: Container[float]) -> Path | None:
         """The path that would explain most, if that is enough."""
@@ -204,8 +203,6 @@ class Estimator:
 
     def _untangle(self, first: int, second: int) -> bool:
         """Two relays whose chirps nearly coincide may each have taken the other's, and neither can leave alone."""
-        if self._chirp is None:
-            return False
         width = _TANGLED_SYMBOLS * self._grid.sps * self._chirp.sweep
         if abs(self.tone(self.paths[first]) - self.tone(self.paths[second])) > width:
             return False

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopsdr._support.arrays import Bits, Floats, Integers, Samples, inner, kernel
-from coopsdr._support.lane_fft import Transform, plan_transform, transform
-from coopsdr._support.lanes import LANES, gather, larger, load_inside, powers, spread, store, store_inside, to_alignment
+from coopsdr._support.arrays import Bits, Floats, Samples, inner, kernel
+from coopsdr._support.lane_fft import Transform, plan_transform
 from coopsdr._support.vectors import clear
-from coopsdr.receiver.estimation.link_model import Grid
+from coopsdr.receiver.kernels.ambiguity import DELAYS_AT_ONCE, add_coarse, add_matches, highest, new_spectra
+from coopsdr.receiver.kernels.signals import Grid
+from coopsdr.receiver.levels import LEAST_SHARE
 from coopsdr.receiver.search.joint.climbing import climb
 from coopsdr.receiver.search.joint.paths import (
     COLUMNS,
@@ -21,8 +22,8 @@ from coopsdr.receiver.search.joint.paths import (
     RELAY,
     ROUGH,
     SIGNIFICANCE,
-    Known,
     Residual,
+    Training,
     apply_weights,
 )
 from coopsdr.receiver.search.joint.retuning import retune
@@ -30,8 +31,6 @@ from coopsdr.receiver.search.joint.retuning import retune
 # Significances, in nats. Noise gives a path that passes the first in about one search of 200. Until the others are
 # found they count as noise, so each of many equal relays at first reaches only the second.
 SIGNIFICANT, PROMISING = 16.0, 7.0
-LEAST_SHARE = 2e-4
-"""A path this far below the strongest is a flaw of the radios or of the model, and would cost time for nothing."""
 
 
 class Search(NamedTuple):
@@ -47,7 +46,7 @@ class Search(NamedTuple):
     """How far the frequency that the first run gives may be off."""
 
 
-def plan_search(known: Known, reach: int) -> Search:
+def plan_search(known: Training, reach: int) -> Search:
     first, *others = (last + 1 - first for first, last in known.spans.tolist())
     fine, coarse = plan_transform(2 * max([first, *others])), plan_transform(2 * max(others, default=first))
     return Search(fine, coarse, reach, 4 / (first - 1))
@@ -57,15 +56,22 @@ class Hunt(NamedTuple):
     """How a path is sought in one frame."""
 
     middle: int
-    doubt: int
-    """The first path is sought at a delay within about ±``doubt`` of ``middle``, and others around the strongest."""
+    reach: int
+    """The first path is sought at a delay within about ±``reach`` of ``middle``, and others around the strongest."""
     trust: float
     """The weight of the first run of known symbols."""
 
 
 @kernel
 def grow(
-    grid: Grid, known: Known, search: Search, hunt: Hunt, samples: Samples, residual: Residual, guess: Floats, most: int
+    grid: Grid,
+    known: Training,
+    search: Search,
+    hunt: Hunt,
+    samples: Samples,
+    residual: Residual,
+    guess: Floats,
+    most: int,
 ) -> tuple[Floats, float]:
     """Fit the paths of ``guess``, then add and fit up to ``most`` more, each of a relay that has none.
 
@@ -98,32 +104,43 @@ def grow(
 
 @kernel
 def propose(
-    grid: Grid, known: Known, search: Search, hunt: Hunt, residual: Residual, paths: Floats, wanted: Bits, path: Floats
+    grid: Grid,
+    known: Training,
+    search: Search,
+    hunt: Hunt,
+    residual: Residual,
+    paths: Floats,
+    wanted: Bits,
+    path: Floats,
 ) -> float:
     """Write the best further ``path`` of the ``wanted`` relays. Returns its gain in nats, or 0 if it is too weak.
 
     Each run of known symbols is matched coherently, and the energies that they explain are added.
     """
-    (middle, doubt, trust), strongest = hunt, 0.0
+    (middle, reach, trust), strongest = hunt, 0.0
     for p in range(len(paths)):
         if paths[p, REAL] ** 2 + paths[p, IMAG] ** 2 > strongest:
-            strongest, middle, doubt = paths[p, REAL] ** 2 + paths[p, IMAG] ** 2, round(paths[p, DELAY]), search.reach
-    # Each lane takes one delay.
-    step = grid.ray_step
-    count = LANES * -(-2 * doubt // (step * LANES))
+            strongest, middle, reach = paths[p, REAL] ** 2 + paths[p, IMAG] ** 2, round(paths[p, DELAY]), search.reach
+    step = grid.tap_step
+    count = DELAYS_AT_ONCE * -(-2 * reach // (step * DELAYS_AT_ONCE))
     least = middle - count // 2 * step
     heard = np.zeros(len(residual.samples) + count * step, np.complex64)
     for s in range(len(known.spans)):
         begin, end = known.spans[s, 0] + least, known.spans[s, 1] + least + count * step
         begin, end = max(begin, 0), max(min(end, len(residual.samples), len(heard) + least), 0)
         apply_weights(residual.samples[begin:end], residual.weights[begin:end], heard[begin - least :])
-    work = np.empty((3 * len(search.fine.places) + 2) * LANES, np.complex64)
-    work = work[to_alignment(work) :]
+    work, totals, others = (
+        new_spectra(len(search.fine.places)),
+        new_spectra(len(search.fine.places)),
+        new_spectra(len(search.coarse.places)),
+    )
     path[:] = 0
     most = -1.0
     for relay in range(len(wanted)):
-        for lane in range(0, count if wanted[relay] else 0, LANES):
-            energy, best, frequency = _scan(known, relay, search, trust, heard[lane * step :], step, work)
+        for lane in range(0, count if wanted[relay] else 0, DELAYS_AT_ONCE):
+            energy, best, frequency = _scan(
+                known, relay, search, trust, heard[lane * step :], step, work, totals, others
+            )
             if energy > most:
                 most, path[RELAY], path[DELAY], path[FREQUENCY] = energy, relay, least + (lane + best) * step, frequency
     gained = retune(grid, known, path, residual, search.lobe, np.int64(0))  # type: ignore[arg-type]
@@ -132,38 +149,24 @@ def propose(
 
 @inner
 def _scan(
-    known: Known, relay: int, search: Search, trust: float, heard: Samples, step: int, work: Samples
+    known: Training,
+    relay: int,
+    search: Search,
+    trust: float,
+    heard: Samples,
+    step: int,
+    work: Samples,
+    totals: Samples,
+    others: Samples,
 ) -> tuple[float, int, float]:
-    """The most energy that ``relay`` explains at the delay of any lane, that lane, and the frequency."""
-    fine, coarse, size = search.fine, search.coarse, len(search.fine.places)
-    first, other, others = work[: size * LANES], work[size * LANES :], work[2 * size * LANES :]
-    clear(others[: len(coarse.places) * LANES])
-    for s in range(1, len(known.spans)):
-        share = _match(known.shaped[relay], known.spans[s], heard, step, coarse, other)
-        for n in range(0, len(coarse.places) * LANES, LANES):
-            store_inside(others, n, load_inside(others, n) + powers(load_inside(other, n)) * share)
-    share, tops = _match(known.shaped[relay], known.spans[0], heard, step, fine, first) * trust, spread(0j)
-    bits = round(math.log2(size / len(coarse.places)))
-    for i in range(size):
-        nearest = coarse.places[np.uint64(((i + (1 << bits >> 1)) >> bits) & (len(coarse.places) - 1))]
-        scores = powers(load_inside(first, fine.places[i])) * share + load_inside(others, nearest)
-        store_inside(first, fine.places[i], scores)
-        tops = larger(tops, scores)
-    store(other, 0, tops)
-    best = i = 0
-    for lane in range(LANES):
-        best = lane if other[lane].real > other[best].real else best
-    while i < size - 1 and first[fine.places[i] + best].real < other[best].real:
-        i += 1
-    return other[best].real, best, 2 * math.pi * ((i / size + 0.5) % 1 - 0.5)
-
-
-@inner
-def _match(sent: Samples, span: Integers, heard: Samples, step: int, plan: Transform, spectra: Samples) -> float:
-    """Fill ``spectra`` for one run. Returns what turns their powers into the energy explained."""
-    length = span[1] + 1 - span[0]
-    for n in range(length):
-        store(spectra, n * LANES, gather(heard, span[0] + n, step) * sent[span[0] + n].conjugate())
-    clear(spectra[length * LANES : len(plan.places) * LANES])
-    transform(plan, spectra)
-    return 1 / length
+    """The most energy that ``relay`` explains at any of one set of delays, which of them that is, and the frequency."""
+    clear(totals)
+    clear(others)
+    for s in range(len(known.spans)):
+        first, end = known.spans[s, 0], known.spans[s, 1] + 1
+        plan, share, sums = (search.coarse, 1.0, others) if s else (search.fine, trust, totals)
+        add_matches(known.shaped[relay, first:end], heard[first:], step, plan, share / (end - first), work, sums)
+    add_coarse(search.coarse, others, search.fine, totals)
+    size = len(search.fine.places)
+    best, column, energy = highest(totals, search.fine, (0, size), DELAYS_AT_ONCE)
+    return energy, best, 2 * math.pi * ((column / size + 0.5) % 1 - 0.5)

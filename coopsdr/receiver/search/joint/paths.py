@@ -6,16 +6,17 @@
 A path is one ray of one relay k(p). Symbols that are not known count as more noise where their pulses reach.
 """
 
+import cmath
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from coopsdr._support.arrays import Floats, Integers, Samples, inner, kernel
-from coopsdr._support.lanes import LANES
-from coopsdr._support.vectors import subtract
-from coopsdr.receiver.estimation import link_model as model
-from coopsdr.receiver.estimation.link_model import Grid
+from coopsdr._support.vectors import clear, subtract
+from coopsdr.receiver.kernels import signals
+from coopsdr.receiver.kernels.signals import GUARD, Grid, add_tap
+from coopsdr.receiver.links import Links
 from coopsdr.waveform.mixer import fill_rotation
 
 # The columns of a path. Frequency is in radians per sample. The first five are fitted; the significance
@@ -36,7 +37,7 @@ def strength(path: Path) -> float:
     return path[REAL] ** 2 + path[IMAG] ** 2
 
 
-class Known(NamedTuple):
+class Training(NamedTuple):
     """What is known of a frame, placed in its window."""
 
     symbols: Samples
@@ -65,7 +66,7 @@ class Residual(NamedTuple):
 
 
 @kernel
-def rows_of(grid: Grid, known: Known, paths: Floats, count: int) -> Integers:
+def rows_of(grid: Grid, known: Training, paths: Floats, count: int) -> Integers:
     """The (spans, 2) ranges of samples that hold the paths' known symbols."""
     least = most = paths[0, DELAY] if len(paths) else 0.0
     for p in range(len(paths)):
@@ -78,36 +79,21 @@ def rows_of(grid: Grid, known: Known, paths: Floats, count: int) -> Integers:
 
 
 @kernel
-def synthesise(grid: Grid, known: Known, path: Floats, rows: Integers, signal: Samples, slope: Samples) -> None:
+def synthesise(grid: Grid, known: Training, path: Floats, rows: Integers, signal: Samples, slope: Samples) -> None:
     """Write a path's ``signal`` at unit gain and its derivative by the delay, for the ``rows`` one after another."""
     lags, at = 2 * grid.reach + 1, 0
-    shapes, ray = np.zeros((2, lags + 2 * LANES), np.complex64), np.ones(1, np.complex64)
+    shapes = np.empty((2, lags + 2 * GUARD), np.complex64)
     carrier, symbols = np.empty_like(signal), known.symbols[int(path[RELAY])]
     for s in range(len(rows)):
         delay = path[DELAY] + path[DRIFT] * ((rows[s, 0] + rows[s, 1]) / 2 - known.centre)
         begin, end = math.ceil(delay) - grid.reach, at + rows[s, 1] - rows[s, 0]
         if s == 0 or known.drift_spread > 0:
-            model.fill_response(grid, ray, delay, begin, shapes[0, LANES:-LANES], shapes[1, LANES:-LANES])
+            clear(shapes.reshape(-1))
+            add_tap(grid, begin - delay, 1 + 0j, 1, shapes[0, GUARD:-GUARD], shapes[1, GUARD:-GUARD])
         fill_rotation(carrier[at:end], 1.0, path[FREQUENCY] * (rows[s, 0] - known.centre), path[FREQUENCY])
         lag = rows[s, 0] - begin
-        model.synthesise(symbols, grid.sps, shapes, lags, lag, carrier[at:end], signal[at:end], slope[at:end])
+        signals.synthesise(symbols, grid.sps, shapes, lags, lag, carrier[at:end], signal[at:end], slope[at:end])
         at = end
-
-
-@kernel
-def steady_channel(grid: Grid, paths: Floats, centre: float, length: int) -> tuple[Samples, Samples, int]:
-    """The fields of the ``Channel`` in a window of this ``length``, with one link for each path and no drift."""
-    begin, end = 1 << 30, -(1 << 30)
-    for p in range(len(paths)):
-        begin = min(begin, math.floor(paths[p, DELAY]) + 1 - grid.reach)
-        end = max(end, math.ceil(paths[p, DELAY]) + grid.reach)
-    carriers, ray = np.empty((len(paths), length), np.complex64), np.empty(1, np.complex64)
-    responses, unused = np.empty((len(paths), 1, end - begin), np.complex64), np.empty(end - begin, np.complex64)
-    for p in range(len(paths)):
-        ray[0] = complex(paths[p, REAL], paths[p, IMAG])
-        model.fill_response(grid, ray, paths[p, DELAY], begin, responses[p, 0], unused)
-        fill_rotation(carriers[p], 1.0, -paths[p, FREQUENCY] * centre, paths[p, FREQUENCY])
-    return carriers, responses, begin
 
 
 @inner
@@ -123,3 +109,18 @@ def pick(samples: Samples, rows: Integers, picked: Samples) -> None:
 def apply_weights(values: Samples, weights: Floats, weighted: Samples) -> None:
     for n in range(len(values)):
         weighted[n] = complex(values[n].real * weights[n], values[n].imag * weights[n])
+
+
+def links_of(paths: list[Path], relays: int, centre: float, due: int, residual: Residual) -> Links:
+    """``due`` is the delay in ``Links`` of a path that is on time. Those of one relay come strongest first."""
+    owns = [[path for path in paths if path[RELAY] == k] for k in range(relays)]
+    taps, cfos, ppm = max(map(len, owns)) or 1, [0.0] * relays, [0.0] * relays
+    delays, gains = [[float(due)] * taps for _ in owns], [[0j] * taps for _ in owns]
+    for k, own in enumerate(owns):
+        for p, path in enumerate(own):
+            cfos[k], ppm[k] = own[0][FREQUENCY] / math.tau, -1e6 * own[0][DRIFT]
+            delays[k][p:] = [due + path[DELAY] - path[DRIFT] * centre] * (taps - p)
+            gains[k][p] = gain_of(path) * cmath.exp(-1j * path[FREQUENCY] * centre)
+    return Links(
+        np.array(cfos), np.array(delays), np.array([gains])[..., None], residual.noise[:1], np.array(ppm), residual.dc
+    )

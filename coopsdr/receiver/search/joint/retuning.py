@@ -7,15 +7,15 @@ import numpy as np
 
 from coopsdr._support.arrays import Complexes, Floats, Integers, Samples, inner, kernel
 from coopsdr._support.vectors import add_scaled, dot, power
-from coopsdr.receiver.estimation.link_model import Grid
+from coopsdr.receiver.kernels.signals import Grid
 from coopsdr.receiver.search.joint.paths import (
     COLUMNS,
     DELAY,
     FREQUENCY,
     IMAG,
     REAL,
-    Known,
     Residual,
+    Training,
     apply_weights,
     pick,
     rows_of,
@@ -29,7 +29,7 @@ _SLIDE_SYMBOLS = 0.35
 
 
 @kernel
-def retune(grid: Grid, known: Known, path: Floats, residual: Residual, width: float, slides: int) -> float:
+def retune(grid: Grid, known: Training, path: Floats, residual: Residual, width: float, slides: int) -> float:
     """Move ``path`` to the best frequency within ±``width`` and the best gain there.
 
     It also tries ``slides`` other delays on either side. Returns the gain in likelihood, in nats.
@@ -56,7 +56,7 @@ def retune(grid: Grid, known: Known, path: Floats, residual: Residual, width: fl
 
 
 @kernel
-def retune_pair(grid: Grid, known: Known, pair: Floats, residual: Residual, width: float) -> float:
+def retune_pair(grid: Grid, known: Training, pair: Floats, residual: Residual, width: float) -> float:
     """Move two paths to the best of all pairs of frequencies within ±``width``. Returns the gain in nats."""
     rows = rows_of(grid, known, pair, len(residual.samples))
     signals, weighted, heard, before = _put_back(grid, known, pair, rows, residual)
@@ -67,19 +67,19 @@ def retune_pair(grid: Grid, known: Known, pair: Floats, residual: Residual, widt
     overlaps = _spectrum(known, rows, signals[1], weighted[0], step, 2 * steps)
     first_energy, second_energy = _energy(signals[0], weighted[0]), _energy(signals[1], weighted[1])
     # Least squares on two columns: all that the first explains, and what the part of the second that is new adds.
-    news = np.empty(len(overlaps))
+    inverses = np.empty(len(overlaps))
     for i in range(len(overlaps)):
-        news[i] = 1 / max(second_energy - power(overlaps[i]) / first_energy, 0.05 * second_energy)
+        inverses[i] = 1 / max(second_energy - power(overlaps[i]) / first_energy, 0.05 * second_energy)
     most, best_first, best_second = 0.0, steps, steps
     for i in range(len(firsts)):
         alone = firsts[i] * (1 / first_energy)
         for j in range(len(seconds)):
             gap = np.uint64(2 * steps + i - j)
-            explained = power(alone) * first_energy + power(seconds[j] - np.conj(overlaps[gap]) * alone) * news[gap]
+            explained = power(alone) * first_energy + power(seconds[j] - np.conj(overlaps[gap]) * alone) * inverses[gap]
             if explained > most:
                 most, best_first, best_second = explained, i, j
     between = 2 * steps + best_first - best_second
-    second = (seconds[best_second] - np.conj(overlaps[between]) * firsts[best_first] / first_energy) * news[between]
+    second = (seconds[best_second] - np.conj(overlaps[between]) * firsts[best_first] / first_energy) * inverses[between]
     first = (firsts[best_first] - overlaps[between] * second) / first_energy
     pair[0, REAL], pair[0, IMAG], pair[1, REAL], pair[1, IMAG] = first.real, first.imag, second.real, second.imag
     pair[0, FREQUENCY] += (best_first - steps) * step
@@ -89,7 +89,7 @@ def retune_pair(grid: Grid, known: Known, pair: Floats, residual: Residual, widt
 
 @kernel
 def _put_back(
-    grid: Grid, known: Known, paths: Floats, rows: Integers, residual: Residual
+    grid: Grid, known: Training, paths: Floats, rows: Integers, residual: Residual
 ) -> tuple[Samples, Samples, Samples, float]:
     """For the ``rows`` one after another: the paths' signals at unit gain, the same times the weights, the residual
     with the paths added again, and how much of its weighted energy they explain."""
@@ -126,7 +126,7 @@ def _energy(signal: Samples, weighted: Samples) -> float:
 
 
 @kernel
-def _spectrum(known: Known, rows: Integers, heard: Samples, template: Samples, step: float, steps: int) -> Complexes:
+def _spectrum(known: Training, rows: Integers, heard: Samples, template: Samples, step: float, steps: int) -> Complexes:
     """Σ_n heard[n] · template*[n] · exp(−jω(n − centre)) at ω = ``step`` · (−``steps`` … ``steps``).
 
     The sum is taken in pieces so short that ω hardly turns within one.
