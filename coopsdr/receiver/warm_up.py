@@ -16,6 +16,8 @@ def warm_up(decoder: Decoder, combining: bool = False) -> None:
     stream, frames = Stream(decoder), []
     for level in (0.01, waveform.constellation.least_distance * waveform.symbol_energy**0.5 / 8):
         frames += stream.push(frame + level * generator.standard_normal(2 * len(frame)).view(complex))
+    if not waveform.scrambled:  # Someone else's frames get a second look if their gain steps.
+        frames += stream.push(frame * np.where(np.arange(len(frame)) < 0.7 * len(frame), 1, 0.4 + 0.3j))
     frames += stream.flush()
     tones = ToneCanceller(decoder.settings, decoder.waveform)
     tones.clean(1 + generator.standard_normal(2 * tones.stride).view(complex))

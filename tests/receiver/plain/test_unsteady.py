@@ -66,3 +66,13 @@ def test_a_loss_of_whole_symbols_is_marked_no_later_than_it_was(points):
 @pytest.mark.parametrize("snr_db", [9, 12, 15, 18, 21])
 def test_steady_noise_is_no_break(points, snr_db):
     assert [heard(points, lambda x, n: x, snr_db=snr_db, seed=seed)[1] for seed in range(5)] == [None] * 5
+
+
+@EACH
+def test_each_antenna_has_its_own_agc_and_a_dead_one_does_no_harm(points):
+    def spoil(samples, numbers):
+        return np.array(
+            [samples * np.where(numbers < AT, 1, 0.5), 1j * sent([mapped(SYNC + PAYLOAD, points)], seed=1), 0 * samples]
+        )
+
+    assert heard(points, spoil) == (PAYLOAD, None)

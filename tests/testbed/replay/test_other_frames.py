@@ -8,6 +8,7 @@ import sys
 
 import numpy as np
 import pytest
+from scipy.signal import resample_poly
 
 from coopsdr._support.errors import InputError
 from coopsdr.testbed.config import build_experiment
@@ -149,3 +150,17 @@ def test_the_manual_leads_from_a_script_to_its_frames(tmp_path):
     *frames, _ = map(json.loads, coopsdr(*decoding.split(), cwd=tmp_path).stdout.splitlines())
     assert [bytes.fromhex(frame["payload_hex"]) for frame in frames] == [b"Hello, frame %d!!" % n for n in range(3)]
     assert "BER" in coopsdr(*counting.split(), cwd=tmp_path).stdout
+
+
+@pytest.mark.parametrize("rate", [1e6, 2e6])
+def test_channels_are_decoded_together_as_antennas(tmp_path, replayed, rate):
+    frames = [mapped(SYNC + payload, QPSK) for payload in PAYLOADS]
+    both = resample_poly([sent(frames, snr_db=14), 1j * sent(frames, snr_db=14, seed=1)], int(rate / 1e6), 1, axis=1)
+    path, config = saved(tmp_path, both.T.astype(np.complex64, order="C"))
+    together, alone = (
+        replayed(path, config, ["antennas=2"], channels=2, pick=pick, sample_rate=rate) for pick in (None, "1")
+    )
+    assert together.payloads == alone.payloads == [payload.hex() for payload in PAYLOADS]
+    evms = [np.mean([frame["evm_db"] for frame in result.frames]) for result in (together, alone)]
+    assert evms == pytest.approx([-17, -14], abs=0.5) and together.summary["air_seconds"] == both.shape[1] / rate
+    assert "gives only 2" in replayed(path, config, ["antennas=4"], channels=2, sample_rate=rate).notices

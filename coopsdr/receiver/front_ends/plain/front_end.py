@@ -28,6 +28,8 @@ _PRICE_OF_A_COPY = 1.1
 _FAINTEST_COPY = 0.01
 # As a share of the way from a point to the nearest border.
 _SURE_ERROR = 0.8
+# In power, of a window's variance. A first guess of DC that is off by less does no harm.
+_LEAST_OWN_MEAN = 0.02
 
 
 class PlainFrontEnd(TrackingFrontEnd):
@@ -55,13 +57,19 @@ class PlainFrontEnd(TrackingFrontEnd):
         window = self.cut(samples, mark.position - self._half)
         if window is None:
             return None
-        steady = window.samples - window.samples[:, self.rows[0] : self.rows[1]].mean(axis=1, keepdims=True)
+        steady = window.samples - (mean := window.samples[:, self.rows[0] : self.rows[1]].mean(axis=1, keepdims=True))
         if self._separator:
             observation = self._follow_copies(self._separator, window, steady, mark.cfo)
         else:
             step, slack = max(1, self.sps // 4), 1.5 * self._search.cfo_step
             positions = range(self.origin - 2 * step, self.origin + 2 * step + 1, step)
-            peak = find_peak(steady, self._template, positions, (mark.cfo - slack, mark.cfo + slack))
+            # A large mean may be the data's own, as it is if the preamble matches better with it.
+            is_large = np.sum(np.abs(mean) ** 2) > _LEAST_OWN_MEAN * len(mean)
+            versions = (steady, window.samples) if is_large else (steady,)
+            peaks = [
+                find_peak(each, self._template, positions, (mark.cfo - slack, mark.cfo + slack)) for each in versions
+            ]
+            peak, steady = max(zip(peaks, versions, strict=True), key=lambda found: found[0].significance)
             observation = self._follow_peaks(window, steady, [peak])
         tracked = observation.tracked.means if observation.tracked else None
         if tracked is not None and not self._are_sure(observation, tracked):

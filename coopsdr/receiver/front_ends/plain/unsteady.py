@@ -110,16 +110,15 @@ class UnsteadyFrontEnd(PlainFrontEnd):
         """Where the errors rise or a step is in doubt, in samples of the ``frame`` as it was heard."""
         data_start, usual = self.waveform.data_start, np.median(errors)
         places = [step.sample for step in steps if not step.is_sure and usual < _CLEAN]
-        rise = first_break(errors, _HARMFUL)
-        if rise is None and errors[-1] > max(_SILENT, 20 * usual):
+        rise, end = first_break(errors, _HARMFUL), self._data_heard(frame)
+        ends_early = end < len(errors)
+        if rise is None and ends_early and errors[-1] > max(_SILENT, 20 * usual):
             rise = len(errors) - 1
         if rise is not None:
             # A fit over the whole frame spreads a break both ways, and a step does not.
             near = [step.sample for step in steps if abs(step.sample / self.sps - data_start - rise) < _SPREAD_SYMBOLS]
             places.append(near[0] if near else (data_start + rise) * self.sps)
-            if abs(places[-1] / self.sps - data_start - (end := self._data_heard(frame))) < _EDGE_SYMBOLS and end < len(
-                errors
-            ):
+            if ends_early and abs(places[-1] / self.sps - data_start - end) < _EDGE_SYMBOLS:
                 places.append((data_start + splice(errors[: min(rise, end)])) * self.sps)
         return min(places, default=None)
 

@@ -11,8 +11,15 @@ _SHORTEST_PIECE_SYMBOLS = 20
 
 
 def occupied_bands(samples: Samples, frame_length: int, sps: int) -> Floats:
-    """The centre frequency, in cycles per sample, of each stretch of three quarters of a frame that is not white."""
-    return _coloured_stretches(samples, max(frame_length // 4, _SHORTEST_PIECE_SYMBOLS * sps), max(1, sps // 4))
+    """The centre frequency, in cycles per sample, of each stretch of three quarters of a frame that is not white.
+
+    Data that repeats a pattern may lie to one side of its carrier, so 0 is among them if any is.
+    """
+    piece = max(frame_length // 4, _SHORTEST_PIECE_SYMBOLS * sps)
+    centres = _coloured_stretches(samples, piece, max(1, sps // 4))
+    # At two samples per symbol, alternating symbols have no correlation from one sample to the next.
+    is_occupied = len(centres) or (sps == 2 and len(_coloured_stretches(samples, piece, sps)))
+    return np.append(centres, 0.0) if is_occupied else centres
 
 
 @kernel
