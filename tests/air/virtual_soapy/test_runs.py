@@ -24,6 +24,12 @@ def test_a_file_gets_through_in_line_and_the_radios_end_muted(tmp_path, lab):
     assert re.findall(r"the radio of \S+ is (.*)", (tmp_path / "run" / "air.log").read_text()) == ["muted"] * 4
 
 
+@pytest.mark.parametrize("backend", ["virtual-pluto", "virtual-soapy"])
+def test_a_file_gets_through_on_the_second_antenna_alone(tmp_path, backend):
+    settings = LAB | {"radio.backend": backend, "antennas": 2, "air.antenna_gains_db": "[-100, 0]"}
+    assert_delivers(tmp_path, settings=settings)
+
+
 def test_a_seed_gives_the_same_samples_also_at_a_rate_that_the_radios_cannot_make(tmp_path):
     for name in "ab":
         settings = STEADY | {"frames": 20, "radio.sample_rate": 1.1e6}
