@@ -59,7 +59,8 @@ def _attempts_of(stored: StoredTraffic, timed: bool) -> Iterator[Attempt]:
             return
         position, about = schedule.place(number) if schedule and schedule.stints else (None, number)
         time = max(about, time + 1)
-        yield Attempt(sequence, time, any(first <= number < end for first, end in stored.slipped), number, position)
+        slipped = any(first <= number < end for first, end in stored.slipped)
+        yield Attempt(sequence, time, slipped, number, position, None if position is None else about)
 
 
 class Score:

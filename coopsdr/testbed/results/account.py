@@ -32,10 +32,16 @@ class Account:
         ``on_row`` gets the rows of the table of attempts.
         """
 
+        # The source's copy leaves within a turnaround of being queued. A combined frame starts where either copy does.
+        delays = {
+            "direct": range(turnaround),
+            "frame": range(turnaround, 2 * turnaround),
+            "combined": range(2 * turnaround),
+        }
+
         def scorer(kind: str) -> Scorer:
-            # A combined frame starts where either of its copies does, and so has no time of its own.
             tolerance = 0 if kind == "combined" else waveforms[kind].length / 2
-            return Scorer(waveforms[kind].packet, traffic, tolerance, 0 if kind == "direct" else turnaround)
+            return Scorer(waveforms[kind].packet, traffic, tolerance, delays[kind])
 
         self._relayed = {name: scorer("frame") for name in detectors}
         self._others = {kind: scorer(kind) for kind in waveforms if kind != "frame"}

@@ -18,6 +18,8 @@ class Attempt:
     """How many attempts came before it."""
     position: int | None = None
     """Of the frame in the source's stream, if that is known."""
+    listed_time: int | None = None
+    """Its time as a recording's schedule gives it, which is all that a replay knows."""
 
 
 class Find(NamedTuple):

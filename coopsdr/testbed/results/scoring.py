@@ -30,9 +30,9 @@ class Scorer:
     it is the one that was due where it starts, going by the last frame that left no doubt.
     """
 
-    def __init__(self, packet: Packet, traffic: Traffic, tolerance: float = 0, delay: int = 0) -> None:
-        """A frame is on time within ``tolerance`` samples. It starts about ``delay`` after its attempt's time."""
-        self._packet, self._traffic, self._tolerance, self._delay = packet, traffic, tolerance, delay
+    def __init__(self, packet: Packet, traffic: Traffic, tolerance: float = 0, delays: range = range(0)) -> None:
+        """A frame is on time within ``tolerance`` samples. It starts one of ``delays`` after its attempt's time."""
+        self._packet, self._traffic, self._tolerance, self._delays = packet, traffic, tolerance, delays
         self._passed: deque[_Entry] = deque()
         self._open: deque[_Entry] = deque()
         # Unrelated bits come within 6 standard deviations once in 10⁹ tries, and within 4 once in 30,000.
@@ -58,7 +58,8 @@ class Scorer:
         """The attempt that ``frame`` is, with its bit errors. ``due`` is the one to expect, if the caller knows."""
         bits, tally = int.from_bytes(frame.bits), self.tally
         distances = [(entry.bits ^ bits).bit_count() for entry in self._open]
-        place = self._identify(frame, distances, due) if distances else None
+        rivals = self._rivals(frame, distances)
+        place = self._identify(frame, rivals, due) if distances else None
         tally.frames_found += 1
         tally.frames_ok += bool(frame.crc_ok or (place is not None and distances[place] == 0))
         if place is None:
@@ -69,7 +70,7 @@ class Scorer:
         tally.frames_stray += entry.find is not None
         if entry.find is None or errors < entry.find.bit_errors:
             entry.find = Find(errors, frame.start_sample, frame.snr_db)
-        if frame.crc_ok or self._leaves_no_doubt(errors, distances):
+        if frame.crc_ok or self._leaves_no_doubt(errors, rivals):
             self.surest = entry.attempt.number, frame.start_sample
             if entry.attempt.position is not None:
                 self.lag = frame.start_sample - entry.attempt.position
@@ -88,6 +89,20 @@ class Scorer:
             self.tally.count(outcome.bit_errors, entry.attempt.slipped)
         return settled
 
+    def _rivals(self, frame: Heard, distances: list[int]) -> list[int]:
+        """The distances, with attempts that were not in flight ruled out, unless one of those is clearly nearer.
+
+        A run and its replay hold different attempts open, and where payloads repeat they would choose differently.
+        """
+        flying = [
+            distance
+            if (time := entry.attempt.listed_time) is not None and frame.start_sample - time in self._delays
+            else self._packet.bit_count
+            for entry, distance in zip(self._open, distances, strict=True)
+        ]
+        lead = 1 if frame.crc_ok else _CLEAR_LEAD_BITS
+        return flying if flying and min(flying) < min(distances) + lead else distances
+
     def _identify(self, frame: Heard, distances: list[int], due: Attempt | None) -> int | None:
         """The frame's place among the open attempts."""
         entries, least = list(self._open), min(distances)
@@ -102,7 +117,8 @@ class Scorer:
         def unlikelihood(place: int) -> float:
             """Among the attempts of a frame that was sent again."""
             entry = entries[place]
-            return abs(frame.start_sample - self._delay - entry.attempt.time) if has_times else entry.find is not None
+            time = entry.attempt.time if entry.attempt.listed_time is None else entry.attempt.listed_time
+            return abs(frame.start_sample - self._delays.start - time) if has_times else entry.find is not None
 
         return min((place for place, distance in enumerate(distances) if distance == least), key=unlikelihood)
 

@@ -60,11 +60,13 @@ class Schedule(BaseModel):
     """The number, the position and the time of each attempt that did not follow the one before by a period."""
 
     def add(self, attempt: Attempt) -> None:
+        """And give it its ``listed_time``."""
         assert attempt.position is not None
         # A time is known only to within a few blocks, and the two clocks drift apart.
         position, time = self.place(attempt.number) if self.stints else (None, 0)
         if attempt.position != position or abs(attempt.time - time) > self.turnaround / 4:
             self.stints.append((attempt.number, attempt.position, attempt.time))
+        attempt.listed_time = self.place(attempt.number)[1]
 
     def place(self, attempt: int) -> tuple[int, int]:
         """Its position, and about its time."""

@@ -76,6 +76,19 @@ def test_a_long_run_its_replay_its_report_and_its_view_agree(tmp_path, snr_db, p
 
 
 @pytest.mark.slow
+def test_a_run_and_its_replay_agree_on_a_file_whose_pieces_are_all_alike(tmp_path):
+    (tmp_path / "zeros").write_bytes(bytes(30_000))
+    settings = {"air.snr_db": 11, "receiver.combine": True, "max_resends": 2}
+    words = ["--no-report", "--send", tmp_path / "zeros", "--out", tmp_path / "run"]
+    summary, again = (
+        cli.records("run", *words, settings=settings, status=1)[1],
+        cli.records("replay", tmp_path / "run")[1],
+    )
+    for route, figures in routes_of(summary).items():
+        assert all(routes_of(again)[route][name] == figures[name] for name in summary["direct"])
+
+
+@pytest.mark.slow
 def test_a_recording_without_a_schedule_keeps_its_place_among_junk_frames(tmp_path):
     """As an earlier release stored them."""
     settings = {"frames": 1200, "air.snr_db": 18}
