@@ -4,6 +4,7 @@ import re
 import subprocess
 from contextlib import contextmanager
 from functools import cache
+from html import unescape
 
 from coopsdr.testbed.watch.server import open_view
 from coopsdr.testbed.watch.strip import Cell
@@ -66,6 +67,8 @@ def every_cell(view, total, detector=None):
 def table_of(html):
     """The rates' table, as the text under each heading of each row."""
     return {
-        words(name): {heading: words(cell) for heading, cell in re.findall(r'<td data-name="(.*?)">(.*?)</td>', row)}
+        words(name): {
+            heading: unescape(words(cell)) for heading, cell in re.findall(r'<td data-name="(.*?)">(.*?)</td>', row)
+        }
         for name, row in re.findall(r'<tr data-kind="\w+"><th>(.*?)</th>(.*?)</tr>', html, re.DOTALL)
     }

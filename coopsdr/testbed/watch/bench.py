@@ -160,15 +160,13 @@ class Bench:
         return _plane(excerpts.detected(frames, self.waveform, ""), colour, 1.8)
 
     def _response(self, frame: Frame) -> Drawing:
-        """Against the frame's noise, so that a response reads as the SNR across the band."""
+        """Of all antennas together, and scaled to the link's SNR, so that it reads as the SNR across the band."""
         rate, lines = self._experiment.radio.sample_rate, []
         for link, rays in zip(frame.links, frame.rays(), strict=True):
             band = self.waveform.band(link.relay)
             turns = np.exp(-2j * np.pi * np.outer(rays.delays, band))
             powers = np.sum(np.abs(np.atleast_2d(rays.gains) @ turns) ** 2, axis=0)
-            if rays.gains.ndim > 1:  # Each antenna has a noise level of its own, which the link's power allows for.
-                powers *= link.power / max(powers.mean(), 1e-30)
-            snr_db = 10 * np.log10(powers * self.waveform.symbol_energy / frame.noise_power + 1e-9)
+            snr_db = 10 * np.log10(link.snr * powers / max(powers.mean(), 1e-30) + 1e-9)
             lines.append(Trace(band * rate / 1e3, snr_db, COLOURS[link.relay - 1], 2))
         edge = 1.05 * rate / 1e3 * float(np.abs(self.waveform.band(1)).max())
         top = 30 + 20 * max(math.ceil((frame.snr_db - 25) / 20), 0)

@@ -105,6 +105,7 @@ def test_the_outage_bound_is_the_chance_of_a_fade_below_the_threshold():
         {"air.rays": RAYS},
         {"air.rays": RAYS, "air.fading": "none"},
         {"air.rays": RAYS, "air.fading": "rician", "air.doppler_hz": 200},
+        {"antennas": 3, "air.antenna_gains_db": [0, -3, -100], "air.antenna_noise_db": [4]},
         {"emulate.fading": "rayleigh", "radio.nodes.relay-1.tx_gain_db": -36},
     ],
 )
