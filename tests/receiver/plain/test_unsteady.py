@@ -76,3 +76,12 @@ def test_each_antenna_has_its_own_agc_and_a_dead_one_does_no_harm(points):
         )
 
     assert heard(points, spoil) == (PAYLOAD, None)
+
+
+@pytest.mark.parametrize("header", [None, {"bits": 16, "length_bits": 16}])
+def test_a_wild_value_at_one_antenna_hides_no_short_frame(header):
+    body, size = (b"\0\x12" + PAYLOAD[:18], 4000) if header else (PAYLOAD[:18], 18)
+    samples = np.array([sent([mapped(SYNC + body, QPSK)], snr_db=45, seed=seed) for seed in range(2)])
+    samples[0, 20] = 1e15
+    frame = described(QPSK, preamble_bits="".join(map(str, bits_of(SYNC))), payload_bytes=size, header=header)
+    assert [found.contents.payload for found in decode(decoder_of(waveform_of(1, **frame)), samples)] == [PAYLOAD[:18]]

@@ -1,7 +1,7 @@
 """The `plain` front end for what radios do inside a frame: steps, a settling carrier, glitches and lost samples."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -40,6 +40,12 @@ _NO_FRAME = np.full(1, 1e30)
 
 class UnsteadyFrontEnd(PlainFrontEnd):
     """A frame that is not clean is levelled and estimated again. If it still breaks, it is marked."""
+
+    def search(self, samples: Samples, begin: int, end: int) -> Sequence[Mark]:
+        # Adding antennas up would spread a wild value over too many samples for the search to blank it.
+        if len(samples) > 1:
+            samples = np.array([without_wild(row, (self.waveform.head or self.waveform).length) for row in samples])
+        return super().search(samples, begin, end)
 
     def estimate(self, samples: Samples, mark: Mark) -> SingleCarrierObservation | None:
         start, length = mark.position - self.training_length // 2, self.waveform.length
