@@ -240,6 +240,9 @@ class Conductor:
         elif node == SOURCE and moved:
             # Its slots have moved, so its next frames can hit the relays' copies of earlier ones.
             self._slipping_until = self.now + self._flight
+        elif node == DESTINATION and not moved:
+            # It fills the gap with zeros, so what was sent meanwhile is still a gap's length from being heard.
+            self._in_flight.spread_out()
 
     def _mark_slipped(self, node: str) -> None:
         since = self._reported[DESTINATION if node == AIR else node][0] - self._flight

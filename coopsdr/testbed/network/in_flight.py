@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from itertools import pairwise
 
 from coopsdr.nodes.events import Heard
 from coopsdr.nodes.plan import Plan
@@ -29,6 +30,11 @@ class InFlight:
         self._attempts.append(Attempt(sequence, now, slipped, self.sent, round(position)))
         self.sent += 1
         return self._attempts[-1]
+
+    def spread_out(self) -> None:
+        """Set them as far apart as the source did. They were timed by the destination's clock, which stood still."""
+        for earlier, later in pairwise(self._attempts):
+            later.time = max(later.time, earlier.time + (later.position or 0) - (earlier.position or 0))
 
     def land(self, before: int) -> list[Attempt]:
         """Those made ``before`` a time have arrived, or never will."""

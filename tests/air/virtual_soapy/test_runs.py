@@ -68,6 +68,16 @@ def test_each_fault_is_a_slip_of_that_radio_and_no_error(tmp_path, node, model, 
         assert np.diff(both).max() < 300_000
 
 
+def test_frames_sent_during_a_long_gap_at_the_destination_are_no_false_alarms(tmp_path):
+    gap = "[{kind: overflow, at_ms: 1200, duration_ms: 900}]"
+    settings = STEADY | {"frames": 360, "air.radios.destination.faults": gap}
+    frames, summary = records("run", "--no-report", "--out", tmp_path, settings=settings)
+    assert all(frame["attempt"] is not None for frame in frames if frame["crc_ok"])
+    assert summary["frame_errors"] == 0 and 175 <= summary["slipped"] < 260
+    replayed = records("replay", tmp_path)[1]
+    assert all(summary[count] == replayed[count] for count in ("frames_found", "frames_stray", "slipped"))
+
+
 def test_a_radio_that_cannot_relay_is_refused(tmp_path):
     done = coopsdr("run", "--out", tmp_path, settings=LAB | {"air.radios.relay-2.model": "hackrf"}, status=2)
     assert "a HackRF cannot be relay-2: it is half duplex" in done.stderr
