@@ -2,6 +2,7 @@
 
 import json
 import socket
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from typer.testing import CliRunner
 from coopsdr._support.errors import InputError, RunError
 from coopsdr.cli.main import app
 from coopsdr.receiver.registry import ADDED, detector_names, load_detector
-from coopsdr.testbed.replay import score
+from coopsdr.testbed.replay import panel, score
 from coopsdr.testbed.results.scoring import Scorer
 from tests.cli import coopsdr, records
 from tests.hop import waveform_of
@@ -134,3 +135,19 @@ def test_a_full_disk_is_named(tmp_path, air, monkeypatch):
     with pytest.raises(RunError, match="No space left"):
         invoke(air.save(tmp_path), "--out", tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_detector_that_hands_on_the_trackers_decisions_is_charged_for_making_them(
+    tmp_path, air, replayed, monkeypatch
+):
+    """The clock counts the frames that the detector works out for itself."""
+    worked = []
+
+    def detect(observation):
+        worked.append(observation.tracked is None)
+        return load_detector(observation.waveform, "fs-dfe")(observation)
+
+    monkeypatch.setitem(ADDED, ("delay-diversity", "handing-on"), detect)
+    monkeypatch.setattr(panel, "time", SimpleNamespace(process_time=lambda: sum(worked)))
+    counts = replayed(air.save(tmp_path), detectors=["handing-on", "mlse"]).summary["detectors"]
+    assert counts["handing-on"]["seconds_per_frame"] == 1 and not all(worked)
