@@ -50,7 +50,8 @@ def command(
     from coopsdr.testbed.config.plugins import load_plugins
     from coopsdr.testbed.replay import Flags, kept_in, prepare, replay
     from coopsdr.testbed.replay.arrays import Arrays
-    from coopsdr.testbed.replay.sent import read_sent, scored
+    from coopsdr.testbed.replay.sent import scored
+    from coopsdr.testbed.replay.sent_files import read_sent
 
     if save_arrays and out is None:
         raise InputError("--arrays: name a folder for them with --out DIR")

@@ -1,81 +1,18 @@
 """Scores someone else's frames against payloads that the user gives, for `replay --sent`."""
 
 import math
-import re
 from collections import defaultdict
 from collections.abc import Generator, Iterable
-from pathlib import Path
 
 import numpy as np
 
 from coopsdr._support.arrays import Bits
-from coopsdr._support.errors import InputError
-from coopsdr._support.text import decode
-from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.replay.source import Notice
 from coopsdr.testbed.results.records import Record
 from coopsdr.testbed.results.tally import Tally
-from coopsdr.waveform.plain import PlainSettings
 
-_MOST_BYTES = 2**26
-_PUNCTUATION = re.compile(r"0x|[\s,;'\"\[\]]", re.I)
-
-
-def read_sent(path: Path, experiment: Experiment) -> list[Bits]:
-    """The payloads: one for each line or row of the file, or else the file's bits cut into frames."""
-    try:
-        if path.stat().st_size > _MOST_BYTES:
-            raise ValueError(f"it is larger than the limit of {_MOST_BYTES >> 20} MiB")
-        rows = _rows_of_array(path) if path.suffix.lower() == ".npy" else _rows_of_file(path)
-        if not rows or not all(map(len, rows)):
-            raise ValueError("it holds no bits")
-        return _as_payloads(rows, experiment)
-    except (OSError, ValueError, EOFError) as error:
-        raise InputError(f"--sent {path}: {getattr(error, 'strerror', None) or error}") from None
-
-
-def _rows_of_array(path: Path) -> list[Bits]:
-    array = np.load(path, allow_pickle=False)
-    if array.dtype.kind not in "biuf" or array.ndim > 2 or not np.isin(array, range(256)).all():
-        raise ValueError("it must hold bits or bytes, with a row for each frame")
-    rows = np.atleast_2d(array).astype(np.uint8)
-    return list(rows if rows.max(initial=0) <= 1 else np.unpackbits(rows, axis=1))
-
-
-def _rows_of_file(path: Path) -> list[Bits]:
-    """Text of 0 and 1, or of hex digits. Anything else is the bytes themselves, or one byte for each bit."""
-    data, suffix = path.read_bytes(), path.suffix.lower()
-    if data and not data.strip(b"\0\1"):
-        return [np.frombuffer(data, np.uint8)]
-    lines = [] if suffix == ".bin" else [_PUNCTUATION.sub("", line) for line in decode(data).splitlines()]
-    lines = list(filter(None, lines))
-    if lines and suffix != ".hex" and re.fullmatch("[01]*", "".join(lines)):
-        return [np.frombuffer(line.encode(), np.uint8) - np.uint8(ord("0")) for line in lines]
-    if lines and all(re.fullmatch("([0-9a-fA-F]{2})*", line) for line in lines):
-        return [_bits(bytes.fromhex(line)) for line in lines]
-    if suffix in (".hex", ".bits"):
-        raise ValueError(f"it must hold only {'pairs of hex digits' if suffix == '.hex' else 'the digits 0 and 1'}")
-    return [_bits(data)]
-
-
-def _as_payloads(rows: list[Bits], experiment: Experiment) -> list[Bits]:
-    """Frames of one length may also be given in a row, or wrapped over lines, and each behind its preamble."""
-    frame = experiment.frame
-    if not isinstance(frame, PlainSettings) or frame.varies_in_length:
-        return rows
-    size, bits = frame.most_payload_bits, np.concatenate(rows)
-    preamble = np.array(list(frame.preamble_bits or ""), np.uint8)
-    lead = len(preamble) + (frame.header.bits if frame.header else 0)
-    for skipped, period in ((lead, lead + size + frame.crc_bits), (0, size), (0, size + -size % 8)):
-        if len(bits) % period == 0:
-            frames = bits.reshape(-1, period)
-            if not skipped or (len(preamble) and (frames[:, : len(preamble)] == preamble).all()):
-                return list(frames[:, skipped : skipped + size])
-    raise ValueError(f"it holds {len(bits):,} bits, which is no whole number of payloads of {size:,} bits")
-
-
-def _bits(data: bytes) -> Bits:
-    return np.unpackbits(np.frombuffer(data, np.uint8))
+# With this share of its bits wrong, a frame is hardly the payload that it was scored against.
+_UNLIKE = 0.25
 
 
 class _Count:
@@ -88,6 +25,7 @@ class _Count:
         self._first: tuple[int, int] | None = None
         self._last = 0, 0
         """Like ``_first``, a payload's index and its frame's start."""
+        self.any_alike = False
 
     def heard(self, record: Record) -> int:
         data, count = bytes.fromhex(record["payload_hex"]), len(self._sizes)
@@ -106,6 +44,7 @@ class _Count:
         self._miss((index - due) % count if self._first else 0)
         self._last = index, record["start_sample"]
         self._first = self._first or self._last
+        self.any_alike |= errors < _UNLIKE * self._sizes[index]
         self.tally.frame_bits = self._sizes[index]
         self.tally.count(int(errors))
         self.tally.frames_found += 1
@@ -142,4 +81,9 @@ def scored(records: Iterable[Record], payloads: list[Bits], notice: Notice) -> G
             record = record | each[record["detector"]] | {"detectors": each}
             if record["frames_found"] and len({payload.tobytes() for payload in payloads}) == 1:
                 notice("all frames carry the same payload, so a frame that was not found is not counted in the PER")
+            if record["frames_found"] and not any(count.any_alike for count in counts.values()):
+                notice(
+                    "warning: no frame is like any payload of --sent. Unless the signal is very weak, check that "
+                    "file's layout, the order of the bits in a byte, and frame.constellation"
+                )
         yield record

@@ -1,6 +1,7 @@
 """Someone else's frames: error rates from the bits that were sent, and what `replay` remarks on."""
 
 import binascii
+import io
 import json
 import re
 import subprocess
@@ -8,11 +9,13 @@ import sys
 
 import numpy as np
 import pytest
+from scipy.io import savemat
 from scipy.signal import resample_poly
 
 from coopsdr._support.errors import InputError
 from coopsdr.testbed.config import build_experiment
-from coopsdr.testbed.replay.sent import read_sent, scored
+from coopsdr.testbed.replay.sent import scored
+from coopsdr.testbed.replay.sent_files import read_sent
 from tests.cli import coopsdr
 from tests.documents import ROOT, examples
 from tests.saving import npy
@@ -39,7 +42,22 @@ def on_air(payloads):
     return sent([mapped(SYNC + payload, QPSK) if payload else np.zeros(232) for payload in payloads])
 
 
+def written(save, *arrays, **options):
+    save(file := io.BytesIO(), *arrays, **options)
+    return file.getvalue()
+
+
+BITS = np.array(list(map(bits_of, PAYLOADS)), "<i8")
 FILES = {
+    "savetxt.txt": written(np.savetxt, BITS),
+    "savetxt-column.txt": written(np.savetxt, BITS.ravel()),
+    "decimal.csv": written(np.savetxt, np.packbits(BITS, axis=1), fmt="%d", delimiter=","),
+    "printed-lists.txt": "\n".join(str(list(part)) for part in (PAYLOADS[0], b"".join(PAYLOADS[1:]))).encode(),
+    "a-column-for-each-frame.mat": written(savemat, {"bits": BITS.T.astype(float)}),
+    "a-column-for-each-frame.npy": npy(np.packbits(BITS, axis=1).T),
+    "bits.npz": written(np.savez, bits=BITS),
+    "integers.bin": BITS.tobytes(),
+    "doubles.bin": BITS.astype("<f8").tobytes(),
     "lines.hex": "\n".join(payload.hex() for payload in PAYLOADS).encode(),
     "c-array.txt": ", ".join(f"0x{byte:02X}" for byte in b"".join(PAYLOADS)).encode("utf-16"),
     "lines.txt": "\r\n".join(map(text_of, PAYLOADS)).encode(),
@@ -67,14 +85,34 @@ def test_the_bits_that_were_sent_are_read_as_scripts_save_them(tmp_path, name):
         ("a.bin", b"", "holds no bits"),
         ("a.npy", npy(np.array([0.5, -1])), "bits or bytes"),
         ("a.npy", b"text", "--sent"),
+        ("a.npz", written(np.savez, tx=BITS, rx=BITS), "one array, and has tx, rx"),
+        ("a.npz", written(np.savez, tx=BITS)[:-30], "--sent"),
+        ("a.mat", b"text" * 10, "--sent"),
+        ("a.mat", written(savemat, {"bits": BITS})[:-30], "--sent"),
+        ("a.csv", b"1, 256, 3", "bits or bytes"),
         ("missing", None, "No such file"),
     ],
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_bits_that_cannot_be_the_payloads_are_refused(tmp_path, name, data, message):
     if data is not None:
         (tmp_path / name).write_bytes(data)
     with pytest.raises(InputError, match=message):
         read_sent(tmp_path / name, build_experiment({"frame": FRAME}))
+
+
+@pytest.mark.parametrize("text", ["{}\r\n{}\r\n", "{}{}\n"])
+def test_the_ends_of_lines_are_no_part_of_messages_that_fill_their_frames(tmp_path, text):
+    messages = [f"Hello, frame {number}".ljust(50, "!") for number in range(2)]
+    (tmp_path / "sent.txt").write_bytes(text.format(*messages).encode())
+    payloads = read_sent(tmp_path / "sent.txt", build_experiment({"frame": FRAME}))
+    np.testing.assert_array_equal(payloads, [bits_of(message.encode()) for message in messages])
+
+
+def test_payloads_that_no_frame_is_like_get_a_warning(tmp_path, replayed):
+    result, notices = replayed(*saved(tmp_path, on_air(PAYLOADS[:2]))), []
+    list(scored([*result.frames, result.summary], list(map(bits_of, PAYLOADS[2:])), notices.append))
+    assert len(notices) == 1 and "no frame is like any payload" in notices[0]
 
 
 def flipped(payload, count):
