@@ -61,7 +61,7 @@ def _prepare(name: str, plan: Plan) -> Role:
         role = Source(plan)
     elif name == DESTINATION:
         role = Destination(plan)
-        plan.warm_up(plan.direct, plan.relayed)
+        plan.warm_up(plan.direct, plan.relayed, antennas=plan.antennas)
     else:
         role = Relay(plan, relay_number(name) or 0)
     if role.duties.transmit:

@@ -48,9 +48,9 @@ class Plan:
             sample_rate=self.settings.radio.sample_rate,
         )
 
-    def warm_up(self, *waveforms: Waveform) -> None:
+    def warm_up(self, *waveforms: Waveform, antennas: int = 1) -> None:
         for waveform in waveforms:
-            warm_up(self.decoder(waveform), self.settings.receiver.combine)
+            warm_up(self.decoder(waveform), self.settings.receiver.combine, antennas)
 
     def latency(self, waveform: Waveform) -> int:
         """The most samples from the start of a frame to the end of the block after which it is reported."""

@@ -11,11 +11,16 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coopsdr._support.arrays import Complexes, Floats, read_only
 
 _ZEROS: Any = None
 """The default of a field that is all zeros, in the shape that the gains call for."""
+# A gain this far above the samples describes nothing in them, and its powers would overflow in single precision.
+_MOST_GAIN = 1e5
+# Twice what two of the simulator's worst crystals can differ by.
+_MOST_PPM = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +52,9 @@ class Links:
         fields = vars(self)
         fields["gains"] = gains = np.ascontiguousarray(self.gains, np.complex64)
         for name in ("cfo_hz", "delays_samples", "noise_power"):
-            fields[name] = np.ascontiguousarray(fields[name], float)
+            if (values := np.ascontiguousarray(fields[name])).dtype.kind not in "fiu":
+                raise TypeError(f"{name} must be real numbers, not {values.dtype}")
+            fields[name] = values.astype(float, copy=False)
         for name, shape, kind in (
             ("clock_ppm", gains.shape[1:2], float),
             ("dc", gains.shape[:1], complex),
@@ -73,6 +80,13 @@ class Links:
                 raise ValueError(f"{name} must have the shape {shape}, not {found}")
         if (self.noise_power < 0).any() or (self.error_variances < 0).any():
             raise ValueError("noise_power and error_variances must not be negative")
+
+    def wild(self, levels: Floats) -> dict[str, NDArray[np.bool_]]:
+        """Which values of each field are not finite or out of all range, at a rate of 1 and antennas of these rms."""
+        most = _MOST_GAIN * np.where(levels > 0, levels, 1.0)
+        limits = {"cfo_hz": 0.5, "delays_samples": 2.0**31, "clock_ppm": _MOST_PPM, "gains": most[:, None, None, None]}
+        limits |= {"dc": most, "noise_power": most**2, "error_variances": most[:, None] ** 2}
+        return {name: ~(np.abs(values) <= np.asarray(limits[name])) for name, values in vars(self).items()}
 
     def read_only(self) -> Self:
         return replace(self, **{name: read_only(values) for name, values in vars(self).items()})

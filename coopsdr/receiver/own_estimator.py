@@ -39,7 +39,7 @@ Estimator = Callable[[Heard], Links]
 def estimate_again(
     estimator: Estimator, front_end: FrontEnd[Any], observation: Observation, sample_rate: float
 ) -> Observation:
-    """Taps that are not finite, or for which the window has no room, cost the frame and not the run."""
+    """Values that are wild, and taps for which the window has no room, cost the frame and not the run."""
     window, ours, grid = observation.window, observation.fitted, observation.grid
     count, scales = window.samples.shape[1], np.array(window.scales)
     first = max(math.floor(ours.delays_samples[list(ours.heard)].min(initial=grid.due)) - _LEAD_SAMPLES, 0)
@@ -49,8 +49,9 @@ def estimate_again(
     theirs = estimator(Heard(read_only(samples), known, is_clean, sample_rate, builtin.read_only())).at_rate(
         1 / sample_rate
     )
-    fields = {name: np.nan_to_num(values, posinf=0, neginf=0) for name, values in vars(theirs).items()}
-    is_sound = np.isfinite(theirs.delays_samples + (theirs.cfo_hz + theirs.clock_ppm)[:, None])
+    wild = theirs.wild(scales)
+    fields = {name: np.where(wild[name], 0, values) for name, values in vars(theirs).items()}
+    is_sound = ~(wild["delays_samples"] | (wild["cfo_hz"] | wild["clock_ppm"])[:, None])
     links = Links(**fields).cut(count - first, -first, count)
     fits = is_sound & (np.abs(links.delays_samples - grid.due) <= grid.most_lateness)
     delays, gains = np.where(fits, links.delays_samples, grid.due), links.gains * fits[:, :, None]

@@ -253,7 +253,11 @@ def _decode_given(decoder: Decoder, samples: Complexes, links: Links, rate: floa
         if not all(np.isfinite(values).all() for values in vars(links).values()):
             raise ValueError("they hold NaN or infinity")
         finite = np.nan_to_num(np.ascontiguousarray(samples, np.complex64), posinf=0, neginf=0)
-        return decoder.decode_given(finite, links.at_rate(1 / rate), refit=True)
+        links, levels = links.at_rate(1 / rate), np.linalg.norm(finite.astype(complex), axis=1)
+        for name, wild in links.wild(levels / max(finite.shape[1], 1) ** 0.5).items():
+            if wild.any():
+                raise ValueError(f"{name} is far beyond what these samples can hold; check its unit and its scale")
+        return decoder.decode_given(finite, links, refit=True)
     except ValueError as error:
         raise InputError(f"the links cannot be used: {error}") from None
 

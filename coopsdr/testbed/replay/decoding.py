@@ -54,7 +54,7 @@ def replay(
     score, spacing = Score(source, experiment, waveforms, list(panel.members)), Spacing(source, panel.front_end.chunk)
     remarks = Remarks(plan.relayed)
     if not plan.relayed.receive_only:
-        warm_up(panel)  # Or the time per frame would include compiling.
+        warm_up(panel, antennas=experiment.antennas)  # Or the time per frame would include compiling.
 
     def as_recorded(heard: Heard) -> Heard:
         heard = tuning.as_recorded(heard)
