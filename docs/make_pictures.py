@@ -1,4 +1,4 @@
-"""Draws the pictures of receiver.md and tutorial.md from simulated frames: python docs/make_pictures.py"""
+"""Draws pictures of the manual from simulated frames: python docs/make_pictures.py"""
 
 import runpy
 import tempfile
@@ -111,6 +111,18 @@ def two_carriers():
     save(figure, "tutorial-carriers.png")
 
 
+def own_estimator():
+    example = IMAGES.parents[1] / "examples" / "least_squares.py"
+    runpy.run_path(str(example))
+    with tempfile.TemporaryDirectory() as folder:
+        coopsdr.sweep(coopsdr.load_config(example.with_suffix(".yaml"), {"sweep.workers": 0}), folder)
+        errors, rates = (Image.open(Path(folder, "figures", name)) for name in ("link-errors.png", "per.png"))
+        both = Image.new("RGB", (errors.width, errors.height + rates.height), "white")
+        both.paste(errors)
+        both.paste(rates, ((errors.width - rates.width) // 2, errors.height))
+    both.quantize(128, Image.Quantize.MAXCOVERAGE).save(IMAGES / "least-squares.png", optimize=True)
+
+
 def own_code():
     runpy.run_path(str(IMAGES.parents[1] / "examples" / "shuffle.py"))
     curves = {"one relay": {"relays": 1}, "delay-diversity": {}, "shuffle": {"frame.scheme": "shuffle"}}
@@ -135,3 +147,4 @@ if __name__ == "__main__":
         follow_a_frame()
         two_carriers()
         own_code()
+        own_estimator()

@@ -37,6 +37,9 @@ class SweepSettings(HopSettings):
     """Processes of the local cluster. At 0 there is no cluster, and the sweep runs in the calling process."""
     parameters: Literal["estimated", "true"] = "estimated"
     """Whether the receiver finds each frame and estimates its links, or is handed their true values."""
+    link_errors: bool = False
+    """Also measure the mean squared errors of the estimated CFOs, delays and frequency responses, and draw them beside
+    their Cramér-Rao bounds. It needs the relays' hop alone."""
     hops: int = Field(1, ge=1, le=2)
     """At 1 the relays' hop is simulated, with every relay sending. At 2 the source's is too, and relays follow
     `relay.protocol` with their real receivers."""

@@ -1,10 +1,14 @@
 """The report of a sweep: its curves, and then every figure behind them."""
 
+import math
+
 from coopsdr._support.text import count_of
 from coopsdr.testbed.report.curve_layout import EBN0, EBN0_DELIVERED, LEVELS, Row
 from coopsdr.testbed.report.curves import MOST_PANELS, arrange, bounds_drawn, draw_sweep, energy_column
 from coopsdr.testbed.report.drawing import Drawing
 from coopsdr.testbed.report.heat_map import draw_map, is_place, map_keys
+from coopsdr.testbed.report.link_errors import MOST_PANELS as MOST_ERROR_PANELS
+from coopsdr.testbed.report.link_errors import draw_link_errors, has_link_errors
 from coopsdr.testbed.report.names import RATES, emulated, shown
 from coopsdr.testbed.report.page import NOTHING, Page, Picture, Section, Table, cell
 from coopsdr.testbed.report.routes import by_route
@@ -46,6 +50,7 @@ def sweep_page(sweep: Sweep, drawing: Drawing | None = None) -> Page:
         tiles=[],
         sections=[
             Section("Error rates", _curves(sweep, drawing)),
+            Section("Errors of the estimates", _link_errors(sweep, drawing) if has_link_errors(sweep) else []),
             Section("Direct against cooperative", _routes(sweep, drawing) if sweep.whole_network else []),
             Section("Every point", _points(sweep)),
         ],
@@ -108,6 +113,20 @@ def _curves(sweep: Sweep, drawing: Drawing) -> list[Picture | str]:
         picture = Picture("map", draw_map(sweep, keys, arrange(sweep, drawing)[1]), caption)
         pictures.insert(0 if is_place(keys) else len(pictures), picture)
     return [note, *pictures] if rates else []
+
+
+def _link_errors(sweep: Sweep, drawing: Drawing) -> list[Picture | str]:
+    least = min(row["links_reported"] for row in sweep.rows if row["links_reported"] is not None)
+    note = (
+        "These are the estimates with which each frame that was found was last detected. CFO and delay are of the "
+        f"links that the receiver reported: at least {math.floor(100 * least)} % at every point. The Cramér-Rao bounds "
+        "(CRB) are for unbiased estimates of links that hold through a frame. An estimator that also uses its "
+        "decisions can beat the bound of the training and pilots."
+    )
+    caption = "Mean squared errors against the true links, with 95 % intervals."
+    if len(arrange(sweep, drawing)[0].panels) > MOST_ERROR_PANELS:
+        caption += f" Only the first {MOST_ERROR_PANELS} panels are drawn. All are in results.csv."
+    return [note, Picture("link-errors", draw_link_errors(sweep, drawing), caption)]
 
 
 def _routes(sweep: Sweep, drawing: Drawing) -> list[Picture | Table | str]:

@@ -1,5 +1,7 @@
 """What became of a few consecutive trials: the unit that workers return and that `trials.jsonl` keeps."""
 
+from typing import NamedTuple
+
 from pydantic import BaseModel
 
 BLOCK_TRIALS = 25
@@ -8,6 +10,18 @@ BLOCK_TRIALS = 25
 ROUTES = ("direct", "relayed", "combined", "baseline")
 """A row's own outcomes are the `combined` ones if its receiver combines, and otherwise the `relayed` ones. `baseline`
 is the source alone, with the energy of the source and all relays."""
+
+LINK_ERRORS = ("cfo_mse_hz2", "delay_mse_samples2", "response_nmse")
+
+
+class LinkError(NamedTuple):
+    """Sums over one frame's links, for one of the ``LINK_ERRORS``."""
+
+    divisor: float
+    """How many links were reported, or for the response the power of all true ones. 0 if the frame was missed."""
+    squared_error: float
+    crb: float
+    crb_all_known: float
 
 
 class Outcomes(BaseModel):
@@ -22,6 +36,8 @@ class Outcomes(BaseModel):
     """CPU time of the detector and its refits."""
     routes: dict[str, "Outcomes"] = {}
     """Of the whole network: what became of the same frames on the other ``ROUTES``."""
+    link_errors: dict[str, list[LinkError]] = {}
+    """With `sweep.link_errors`, unless the row has true values."""
 
 
 class Block(BaseModel):

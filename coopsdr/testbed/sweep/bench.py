@@ -16,6 +16,7 @@ from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.results.blocks import Block, Outcomes
 from coopsdr.testbed.results.tally import missed_bit_errors
 from coopsdr.testbed.results.traffic import Traffic
+from coopsdr.testbed.sweep.link_errors import TrueLinks, spectra_of
 from coopsdr.testbed.sweep.weighting import Ladder
 from coopsdr.waveform.base import Waveform
 
@@ -79,17 +80,21 @@ class Bench:
         self.traffic = Traffic(experiments[0].seed, 0, waveform.packet.payload_bytes)
         self._ladder = Ladder(experiments[0], self.hop.mean_snr_db) if experiments[0].sweep.weigh_fades else None
         self._rows = len(experiments)
+        self._sample_rate, self._spectra = experiments[0].radio.sample_rate, spectra_of(waveform)
+        self._measured = {
+            row for row, own in enumerate(experiments) if own.sweep.link_errors and own.sweep.parameters != "true"
+        }
         shared: dict[tuple[ReceiverSettings, str], dict[int, str]] = {}
         for row, experiment in enumerate(experiments):
             settings = experiment.destination_receiver().model_copy(update={"detector": None, "combine": False})
             detector = experiment.receiver.detector or waveform.default_detector
             shared.setdefault((settings, experiment.sweep.parameters), {})[row] = detector
         # A frame that is not scrambled has lines of its own, and the search's mistakes on them belong in its results.
-        no_tones, rate = waveform.scrambled and not self.hop.has_tones, experiments[0].radio.sample_rate
+        no_tones = waveform.scrambled and not self.hop.has_tones
         self._receivers = [
             (
                 Receiver(
-                    Decoder(waveform, own, list(rows.values()), time.thread_time, sample_rate=rate),
+                    Decoder(waveform, own, list(rows.values()), time.thread_time, sample_rate=self._sample_rate),
                     known == "true",
                     no_tones,
                 ),
@@ -117,8 +122,11 @@ class Bench:
         for bits, reception in zip(sent.values(), heard, strict=True):
             if ladder:
                 block.weights.append(ladder.weight(reception.fade_db))
+            truth = TrueLinks(self.waveform, self._spectra, bits, reception) if self._measured else None
             for row, frames in self.receive(reception, block):
-                score(block.rows[row], bits, best_of(frames, reception), self.waveform)
+                score(block.rows[row], bits, frame := best_of(frames, reception), self.waveform)
+                if truth and row in self._measured:
+                    truth.score(block.rows[row], frame, self._sample_rate)
 
     def receive(self, reception: Reception, block: Block) -> Iterator[tuple[int, list[Frame]]]:
         """Each row's number, and the frames that its receiver finds."""

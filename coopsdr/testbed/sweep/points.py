@@ -14,8 +14,8 @@ from coopsdr.testbed.results.swept_values import CURVE, Value, plain
 from coopsdr.testbed.sweep.caveats import caveats
 from coopsdr.testbed.sweep.weighting import count_rays
 
-_WHOLE_SWEEP = ("sweep", "sweep.over", "sweep.curves", "sweep.workers", "sweep.live", "sweep.axis")
-_HOP_ALONE = ("parameters", "cfo", "delay", "ideal_radios", "ideal_choice", "weigh_fades")
+_WHOLE_SWEEP = ("sweep", "sweep.over", "sweep.curves", "sweep.workers", "sweep.live", "sweep.axis", "sweep.link_errors")
+_HOP_ALONE = ("parameters", "cfo", "delay", "ideal_radios", "ideal_choice", "weigh_fades", "link_errors")
 
 
 @dataclass(frozen=True)
@@ -88,6 +88,8 @@ def expand(experiment: Experiment) -> Grid:
     for row in rows:
         if row.experiment.sweep.weigh_fades:
             count_rays(row.experiment)
+        if row.experiment.sweep.link_errors and row.experiment.sweep.hops == 2:
+            raise InputError("sweep.link_errors measures the relays' hop alone; remove it, or set sweep.hops=1")
     warnings = caveats(list(over), [row.experiment for row in rows], live)
     if not live:
         warnings += dict.fromkeys(warning for point in points.values() for warning in point.experiment.hop_warnings())

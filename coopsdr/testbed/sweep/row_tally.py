@@ -15,6 +15,7 @@ from coopsdr.testbed.results.measures import Costs
 from coopsdr.testbed.results.tally import Tally, missed_bit_errors
 from coopsdr.testbed.sweep.bound import Law, bounds_over
 from coopsdr.testbed.sweep.fades import snr_law
+from coopsdr.testbed.sweep.link_errors import LinkErrorTally
 from coopsdr.testbed.sweep.weighting import WeightedRate
 from coopsdr.waveform.base import Waveform
 
@@ -77,6 +78,7 @@ class RowTally:
         self._routes = {route: _Errors(self._waveform) for route in ROUTES}
         self._routes["combined" if self._combines else "relayed"] = self._own
         self._live = live
+        self._link_errors = LinkErrorTally(experiment.relays) if experiment.sweep.link_errors else None
         self._drawn: dict[str, float] = {}
         """The sums of the bounds over the frames, for a link whose fades have no known distribution."""
         self._found, self._snr_sum, self._energy = 0, 0.0, 0.0
@@ -85,6 +87,8 @@ class RowTally:
 
     def add(self, outcomes: Outcomes, block: Block) -> None:
         self._own.add(outcomes, block.weights)
+        if self._link_errors:
+            self._link_errors.add(outcomes, block.weights)
         for route in outcomes.routes.keys() & self._routes.keys():
             self._routes[route].add(outcomes.routes[route])
         self._found, self._snr_sum = self._found + block.measured[0], self._snr_sum + block.measured[1]
@@ -118,9 +122,8 @@ class RowTally:
             "payload_bits": self._costs.payload_bits,
         }
         routes = {"": own} | {f"{route}_": route for route in ROUTES if self._whole_network}
-        return columns | {
-            prefix + name: value for prefix, route in routes.items() for name, value in self._of(route).items()
-        }
+        columns |= {prefix + name: value for prefix, route in routes.items() for name, value in self._of(route).items()}
+        return columns | (self._link_errors.columns() if self._link_errors else {})
 
     def _of(self, route: str) -> dict[str, float | None]:
         """The figures that every route has."""
