@@ -13,6 +13,7 @@ from coopsdr.testbed.config.experiment import Experiment
 from coopsdr.testbed.results.swept_values import CURVE, Value, plain
 from coopsdr.testbed.sweep.caveats import caveats
 from coopsdr.testbed.sweep.weighting import count_rays
+from coopsdr.waveform.plain import PlainSettings
 
 _WHOLE_SWEEP = ("sweep", "sweep.over", "sweep.curves", "sweep.workers", "sweep.live", "sweep.axis", "sweep.link_errors")
 _HOP_ALONE = ("parameters", "cfo", "delay", "ideal_radios", "ideal_choice", "weigh_fades", "link_errors")
@@ -88,8 +89,8 @@ def expand(experiment: Experiment) -> Grid:
     for row in rows:
         if row.experiment.sweep.weigh_fades:
             count_rays(row.experiment)
-        if row.experiment.sweep.link_errors and row.experiment.sweep.hops == 2:
-            raise InputError("sweep.link_errors measures the relays' hop alone; remove it, or set sweep.hops=1")
+        if row.experiment.sweep.link_errors:
+            _check_links_are_known(row.experiment)
     warnings = caveats(list(over), [row.experiment for row in rows], live)
     if not live:
         warnings += dict.fromkeys(warning for point in points.values() for warning in point.experiment.hop_warnings())
@@ -98,6 +99,16 @@ def expand(experiment: Experiment) -> Grid:
 
 def describe(values: Mapping[str, Value]) -> str:
     return ", ".join(f"{key}={value}" for key, value in values.items())
+
+
+def _check_links_are_known(experiment: Experiment) -> None:
+    if experiment.sweep.hops == 2:
+        raise InputError("sweep.link_errors measures the relays' hop alone; remove it, or set sweep.hops=1")
+    if isinstance(experiment.frame, PlainSettings) and max(experiment.relays, experiment.frame.copies) > 1:
+        raise InputError(
+            "sweep.link_errors cannot tell whose a plain frame's copies are; remove it, or set relays=1 and "
+            "frame.copies=1"
+        )
 
 
 def _swept(experiment: Experiment) -> dict[str, list[Any]]:

@@ -7,12 +7,14 @@ import pytest
 
 from coopsdr import Links
 from coopsdr._support.errors import InputError
+from coopsdr.testbed.config import build_experiment
 from coopsdr.testbed.report import write_report
 from coopsdr.testbed.results.blocks import LINK_ERRORS, LinkError, Outcomes
 from coopsdr.testbed.results.sweep_table import read_sweep
 from coopsdr.testbed.sweep.folder import TRIALS
 from coopsdr.testbed.sweep.link_bound import link_bounds
 from coopsdr.testbed.sweep.link_errors import LinkErrorTally
+from coopsdr.testbed.sweep.points import expand
 from tests.estimators import added_estimators
 from tests.sweeps import small_sweep
 
@@ -186,3 +188,10 @@ def test_every_layout_is_drawn(tmp_path, over, settings, drawing):
     assert all(0 < row[f"{RESPONSE}_crb_all_known"] < row[f"{RESPONSE}_crb"] for row in sweep.rows)
     write_report(tmp_path, drawing)
     assert (tmp_path / "figures" / "link-errors.png").is_file()
+
+
+@pytest.mark.parametrize(("relays", "copies"), [(2, 1), (1, 2), (2, 2)])
+def test_it_is_refused_for_copies_that_are_all_alike(relays, copies):
+    changes = {"frame.scheme": "plain", "relays": relays, "frame.copies": copies, "sweep.link_errors": True}
+    with pytest.raises(InputError, match="cannot tell whose a plain frame's copies are"):
+        expand(build_experiment({}, changes))
