@@ -72,7 +72,7 @@ def _facts(sweep: Sweep) -> list[str]:
         facts.append(f"{fading} fading")
         facts += [f"Doppler {listed('air.doppler_hz')} Hz"] * any(values_of(sweep, "air.doppler_hz"))
         level, where = LEVELS[0], ""
-        if values_of(sweep, LEVELS[1]) != [None]:
+        if values_of(sweep, LEVELS[1]) != ["null"]:
             level, where = LEVELS[1], f" at {listed('air.reference_metres')} m"
         facts += [f"Es/N0 {listed(level)} dB{where}"] * (level not in sweep.keys)
     if sweep.whole_network:

@@ -13,7 +13,7 @@ from coopsdr.testbed.report.drawing import Drawing, read_drawing
 from coopsdr.testbed.report.names import Names
 from coopsdr.testbed.report.page import Picture
 from coopsdr.testbed.report.style import COLOURS, MARKERS, paper_style
-from coopsdr.testbed.report.sweep_page import sweep_page
+from coopsdr.testbed.report.sweep_page import _facts, sweep_page
 from coopsdr.testbed.results.sweep_table import Sweep
 from tests import cli
 from tests.testbed.report.pages import Report
@@ -179,3 +179,10 @@ def test_each_source_alone_and_each_kind_of_bound_has_its_own_entry():
     assert [entries[f"source alone, same energy: {name}"].get_color() for name in ("qpsk", "coded")] == list(
         COLOURS[:2]
     )
+
+
+def test_the_heading_gives_the_level_that_is_in_force():
+    sweep, placed = made_up({"seed": [1, 2]}), coopsdr.load_config("placement", {"air.reference_snr_db": 12})
+    assert "Es/N0 17 dB" in _facts(replace(sweep, experiment=coopsdr.load_config(changes={SNR: 17})))
+    assert f"Es/N0 12 dB at {placed.air.reference_metres:g} m" in _facts(replace(sweep, experiment=placed))
+    assert not any("Es/N0" in fact for fact in _facts(made_up({SNR: [5, 10]})))
