@@ -62,6 +62,9 @@ def command(
     unchecked = False
     with Terminal(as_json) as terminal, when_compiling(lambda: terminal.notice(COMPILING)):
         source, experiment = prepare(path, flags, config, assignments or [], detectors or [], terminal.notice)
+        if sent and {"with_source", "traffic"} <= {key for key, value in source.recording.extras.items() if value}:
+            terminal.notice("warning: --sent is not used, as a run's recording says itself what was sent, and when")
+            sent = None
         records = replay(
             source,
             experiment,

@@ -73,15 +73,18 @@ class _Survey:
             yield "clipping: none"
 
 
-def diagnose(source: Source, experiment: Experiment, found: int, other_kinds: bool = False) -> str:
-    """``found`` frames all failed their CRC. Frames of ``other_kinds`` show that the file is read rightly."""
+def diagnose(source: Source, experiment: Experiment, found: int, passed_over: bool = False) -> str:
+    """``found`` frames all failed their CRC. Frames that were ``passed_over`` show that the file is read rightly."""
     survey, tuning = _Survey.of(source.recording.blocks()), source.tuning(experiment)
     count = survey.samples // source.recording.antennas
     read_as = f" of {source.recording.sample_type.name}" if source.recording.sample_type else ""
     outcome = f"{found:,} frames were found, and none passed its CRC," if found else "no frame was found"
     heading = f"{outcome} in {count:,} samples{read_as} at {format_hertz(tuning.recorded_rate, 'S/s')}"
-    if other_kinds:
-        return "\n  - ".join([heading, *survey.findings(), "the rate and carrier are right, as other kinds were heard"])
+    if passed_over:
+        is_plain = isinstance(experiment.frame, PlainSettings)
+        reason = (_clean_but_unchecked(source, experiment) or _cure(source, experiment)) if is_plain else None
+        reason = reason or f"the rate and carrier are right, as {'preambles' if is_plain else 'other kinds'} were heard"
+        return "\n  - ".join([heading, *survey.findings(), reason])
     if found and (reason := _clean_but_unchecked(source, experiment)):
         return "\n  - ".join([heading, *survey.findings(), reason])
     frame_samples = round(experiment.relayed_waveform().length * tuning.step)
@@ -126,11 +129,10 @@ def _cure(source: Source, experiment: Experiment) -> str | None:
     swapped = replace(source, flags=replace(source.flags, swap_iq=not source.flags.swap_iq))
     if gives_frames(swapped.samples(experiment), experiment):
         return f"I and Q are swapped: frames decode {'without' if source.flags.swap_iq else 'with'} --swap-iq"
-    frame = experiment.frame
-    for coding in ("none", "binary", "gray") if isinstance(frame, PlainSettings) and frame.fec == "none" else ():
-        recoded = experiment.model_copy(update={"frame": frame.model_copy(update={"differential": coding})})
+    for frame, advice in _other_frames(experiment.frame) if isinstance(experiment.frame, PlainSettings) else ():
+        recoded = experiment.model_copy(update={"frame": frame})
         if recoded != experiment and gives_frames(source.samples(recoded), recoded):
-            return f"the bits are mapped otherwise: frames decode with --set frame.differential={coding}"
+            return advice
     for flags, advice in _other_readings(source):
         try:
             other = open_replay(source.path, replace(flags, ignore_hash=True), lambda _: None)
@@ -139,6 +141,22 @@ def _cure(source: Source, experiment: Experiment) -> str | None:
         if gives_frames(other.samples(experiment), experiment):
             return advice
     return None
+
+
+def _other_frames(frame: PlainSettings) -> Iterator[tuple[PlainSettings, str]]:
+    for coding in ("none", "binary", "gray") if frame.fec == "none" else ():
+        advice = f"the bits are mapped otherwise: frames decode with --set frame.differential={coding}"
+        yield frame.model_copy(update={"differential": coding}), advice
+    # Only a CRC tells a right length from one that is too short.
+    if not (frame.crc and frame.header and frame.header.length_bits):
+        return
+    orders = ["big", "lsb-first", *["little"] * (frame.header.length_bits % 8 == 0)]
+    for order, counts_crc in product(orders, (True, False)):
+        values = {"length_order": order, "length_counts_crc": counts_crc}
+        changes = {key: value for key, value in values.items() if value != getattr(frame.header, key)}
+        flags = " ".join(f"--set frame.header.{key}={str(value).lower()}" for key, value in changes.items())
+        advice = f"the length field is meant otherwise: frames decode with {flags}"
+        yield frame.model_copy(update={"header": frame.header.model_copy(update=changes)}), advice
 
 
 def _other_readings(source: Source) -> Iterator[tuple[Flags, str]]:
@@ -152,6 +170,9 @@ def _other_readings(source: Source) -> Iterator[tuple[Flags, str]]:
     for count in USUAL_CHANNELS if source.flags.channels is None else ():
         advice = f"the file has {count} channels in turn: frames decode with --channels {count}"
         yield replace(source.flags, channels=count), advice
+    if source.flags.pick is None and source.flags.channels in (None, 2):
+        advice = "only the second of two channels has frames: they decode with --channels 2 --pick 1"
+        yield replace(source.flags, channels=2, pick="1"), advice
     for name in _USUAL_TYPES:
         if name != current.name:
             advice = f"the sample type is wrong: frames decode with --format {name}"

@@ -103,9 +103,15 @@ def _rows_of_digits(text: str, is_hex: bool, size: int | None) -> list[Bits]:
 
 
 def _as_payloads(rows: list[Bits], experiment: Experiment) -> list[Bits]:
-    """Frames of one length may also be given in a row, or wrapped over lines, and each behind its preamble."""
+    """Frames of one length may also be given in a row, or wrapped over lines, and each behind its preamble.
+
+    What is too long for a frame of another scheme is cut as `--send` cuts a file.
+    """
     frame = experiment.frame
-    if not isinstance(frame, PlainSettings) or frame.varies_in_length:
+    if not isinstance(frame, PlainSettings):
+        most = 8 * experiment.relayed_waveform().packet.payload_bytes
+        return [row[first : first + most] for row in rows for first in range(0, len(row), most)]
+    if frame.varies_in_length:
         return rows
     size, bits = frame.most_payload_bits, np.concatenate(rows)
     preamble = np.array(list(frame.preamble_bits or ""), np.uint8)

@@ -16,7 +16,7 @@ from coopsdr._support.errors import InputError
 from coopsdr.testbed.config import build_experiment
 from coopsdr.testbed.replay.sent import scored
 from coopsdr.testbed.replay.sent_files import read_sent
-from tests.cli import coopsdr
+from tests.cli import coopsdr, records
 from tests.documents import ROOT, examples
 from tests.saving import npy
 from tests.scripts import LEAD, QPSK, bits_of, described, mapped, sent, values_of
@@ -177,6 +177,38 @@ def test_the_crc_that_fits_is_named(tmp_path, replayed):
     path, config = saved(tmp_path, samples, crc="crc-16/modbus")
     advised = replayed(path, config).notices.partition("frames pass with --set ")[2].split(" --set ")
     assert [frame["crc_ok"] for frame in replayed(path, config, advised).frames] == [True, True]
+
+
+@pytest.mark.parametrize(("order", "counted", "keys"), [("big", 0, 1), ("little", 2, 1), ("little", 0, 2)])
+def test_the_meaning_of_a_length_field_is_advised(tmp_path, replayed, order, counted, keys):
+    payloads = [PAYLOADS[0], PAYLOADS[1][:1], PAYLOADS[2][:30]]
+    bodies = [
+        (len(each) + counted).to_bytes(2, order) + each + binascii.crc_hqx(each, 0).to_bytes(2) for each in payloads
+    ]
+    path, config = saved(tmp_path, on_air(bodies), crc="crc-16/xmodem", header={"bits": 16, "length_bits": 16})
+    advised = replayed(path, config).notices.partition("frames decode with --set ")[2].split(" --set ")
+    assert len(advised) == keys and replayed(path, config, advised).payloads == [each.hex() for each in payloads]
+
+
+def test_a_signal_on_the_second_channel_alone_is_advised(tmp_path, replayed):
+    samples = on_air(PAYLOADS[:2])
+    path, config = saved(tmp_path, np.stack([0 * samples, samples], axis=1))
+    assert "--channels 2 --pick 1" in replayed(path, config).notices
+
+
+def test_a_file_is_cut_into_the_frames_of_our_own_schemes(tmp_path):
+    (tmp_path / "sent.bin").write_bytes(data := 2 * b"".join(PAYLOADS))
+    payloads = read_sent(tmp_path / "sent.bin", build_experiment({"frame": {"payload_bytes": 248}}))
+    assert [np.packbits(bits).tobytes() for bits in payloads] == [data[:248], data[248:496], data[496:]]
+
+
+@pytest.mark.slow
+def test_a_run_is_scored_by_its_own_recording_whatever_else_is_given(tmp_path):
+    (file := tmp_path / "sent.bin").write_bytes(2 * b"".join(PAYLOADS))
+    _, ran = records("run", "--send", file, "--no-report", "--out", tmp_path / "run")
+    done = coopsdr("replay", tmp_path / "run", "--sent", file, "--json")
+    again = json.loads(done.stdout.splitlines()[-1])
+    assert "--sent is not used" in done.stderr and all(again[key] == ran[key] for key in ("per", "bits", "goodput_bps"))
 
 
 @pytest.mark.slow
