@@ -3,8 +3,8 @@
 It lowers the weighted squared residual by turns, each part with all others cancelled:
 
 1. each relay's carrier frequency (``timing``), and each component's gain over time (``gains``, ``smoother``);
-2. each antenna's DC and noise (``workspace``);
-3. each link's taps and components (``echoes``), and each relay's delay and clock (``timing``).
+2. each relay's delay and clock (``timing``), and each antenna's DC and noise (``workspace``);
+3. each link's taps and components (``echoes``).
 
 The same code runs compiled, on the kernels of ``runs``, and as plain Python on their numpy forms.
 """
@@ -90,26 +90,29 @@ def _fit(
             relays.append(relay)
     fastest = _FASTEST / grid.segment if effort.moves else 0.0
     for turn in range(_MOST_TURNS):
-        for relay in relays[: len(relays) if turn else 0]:
-            workspace.add_links(grid, antennas, relay, 1.0)
-            take_steps(grid, relay)
-            workspace.send(grid, known, antennas, relay)
-            workspace.add_links(grid, antennas, relay, -1.0)
-        for a in range(len(samples)):
+        is_settled, gained, count = turn + 1 >= effort.least_turns, 0.0, 0.0
+        for relay in relays:
             if turn:
-                workspace.fit_dc_and_noise(grid, known, antennas, relays, a)
+                workspace.add_links(grid, antennas, relay, 1.0)
+                take_steps(grid, relay)
+                workspace.send(grid, known, antennas, relay)
+                workspace.add_links(grid, antennas, relay, -1.0)
+        for a in range(len(samples)):
             workspace.weigh(grid, known, antennas, relays, a)
         for relay in relays:
             _fit_gains(grid, known, antennas, relay, effort, turn, fastest)
-        is_settled, gained, count = turn + 1 >= effort.least_turns, 0.0, 0.0
+        for relay in relays:
+            is_settled &= refine_delay(grid, antennas, relay)
         for a in range(len(samples)):
             change = workspace.fit_dc_and_noise(grid, known, antennas, relays, a)
-            is_settled &= abs(change) < (3 * _SETTLED if turn else _GUESSED_NOISE)
+            # Less noise than was guessed matters only to the smoother, which may then see the gains move.
+            is_settled &= abs(change) < (3 * _SETTLED if turn else _GUESSED_NOISE) or (
+                change < 0 and not (turn or effort.moves)
+            )
             count += antennas.counts[a].sum()
-        for relay in relays:
-            for a in range(len(samples) if relay.shapes.shape[2] > 1 and effort.echoes else 0):
-                gained += fit_echoes(grid, known, antennas, relay, a, fastest)
-            gained += refine_delay(grid, antennas, relay)
+            for relay in relays:
+                if relay.shapes.shape[2] > 1 and effort.echoes:
+                    gained += fit_echoes(grid, known, antennas, relay, a, fastest)
         if is_settled and gained < _SETTLED * count + _CHANCE_NATS * len(relays):
             break
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from coopsdr._support.arrays import Complexes, Floats, either_way, inner
-from coopsdr._support.vectors import power
+from coopsdr._support.vectors import add_scaled, power
 from coopsdr.receiver.estimation.runs import add_periodogram, filter_runs, match_runs
 from coopsdr.receiver.estimation.workspace import (
     CENTRE,
@@ -17,6 +17,7 @@ from coopsdr.receiver.estimation.workspace import (
     LATENESS_STEP,
     Antennas,
     Relay,
+    add_links,
 )
 from coopsdr.receiver.kernels.signals import Grid
 from coopsdr.receiver.levels import CLOCK_SPREAD
@@ -24,8 +25,10 @@ from coopsdr.waveform.mixer import phasor
 
 # Neighbouring frequencies that are tried drift this many radians apart over the runs, which costs under 0.1 dB.
 _STEP = 0.8
-# In taps: a delay is not moved further at once than its derivative holds.
-_LONGEST_STEP = 0.6
+# In taps: a delay is not moved further at once than its derivative holds. Up to the second that errs by −40 dB.
+_LONGEST_STEP, _SHORT_STEP = 0.6, 0.08
+# A step that gains less than this was measured in noise, so its error does not show either.
+_CHANCE_NATS = 10.0
 
 
 @either_way
@@ -69,8 +72,11 @@ def refine_frequency(relay: Relay, gains: Complexes, weights: Floats) -> None:
 
 
 @either_way
-def refine_delay(grid: Grid, antennas: Antennas, relay: Relay) -> float:
-    """A Gauss-Newton step on a delay that moves along a straight line. Returns what it should gain, in nats."""
+def refine_delay(grid: Grid, antennas: Antennas, relay: Relay) -> bool:
+    """A Gauss-Newton step on a delay that moves along a straight line, by which the relay's signal moves at once.
+
+    Returns whether it was so short that the signal is as good as one made anew.
+    """
     weight = first = second = pull = trend = 0.0
     for a in range(len(relay.components)):
         slope = filter_runs(relay.signals[1], relay.shapes[a, 0], grid.tap_step)
@@ -86,7 +92,12 @@ def refine_delay(grid: Grid, antennas: Antennas, relay: Relay) -> float:
     clock = (pull * middle - trend - timing[CLOCK] * CLOCK_SPREAD**-2) / inertia
     clock = min(max(clock, -2 * longest / span), 2 * longest / span)
     timing[LATENESS_STEP], timing[CLOCK_STEP] = shift + clock * middle, clock
-    return (shift * shift * weight + clock * clock * inertia) / 2
+    add_links(grid, antennas, relay, 1.0)
+    for i in range(len(relay.times)):
+        add_scaled(relay.signals[0, i], relay.signals[1, i], shift + clock * (middle - relay.times[i]))
+    add_links(grid, antennas, relay, -1.0)
+    is_short = abs(shift) + abs(clock) * span / 2 < _SHORT_STEP * grid.tap_step
+    return is_short or (shift * shift * weight + clock * clock * inertia) / 2 < _CHANCE_NATS
 
 
 @inner

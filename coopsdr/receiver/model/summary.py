@@ -16,7 +16,9 @@ from coopsdr.waveform.base import Waveform
 _LEAST_LINK_ENERGY, _LEAST_LINK_SHARE = 30.0, 1e-4
 # A ray of this share of the strongest's power can be the first arrival.
 _STRONG = 0.09
-_MOST_INSTANTS = 32
+_MOST_INSTANTS = 64
+# Correlations are looked up at so many points per tap, and taps that lie further apart than this add as powers.
+_FINENESS, _CORRELATED_TAPS = 32, 16
 
 
 class Link(NamedTuple):
@@ -52,10 +54,10 @@ class Summary(NamedTuple):
 
 def summarise(waveform: Waveform, links: Links, scales: list[float], tap_step: int) -> Summary:
     """Each antenna's samples were divided by its one of the ``scales``. Taps were fitted ``tap_step`` samples apart."""
-    if links.gains.shape[2] == 1:
-        powers, firsts = _mean_powers(links.gains).tolist(), links.delays_samples.ravel().tolist()
-    else:
-        powers, firsts = _powers_and_arrivals(waveform, links, tap_step)
+    found = _powers_and_arrivals(
+        links.gains, links.delays_samples, _correlations(waveform, tap_step), tap_step
+    ).tolist()
+    powers, firsts = [row[1:] for row in found], [row[0] for row in found]
     noises, cfos, ppm = links.noise_power.tolist(), links.cfo_hz.tolist(), links.clock_ppm.tolist()
     units = [waveform.symbol_energy / max(noise, LEAST_NOISE) for noise in noises]
     snrs = [sum([own * unit for own, unit in zip(row, units, strict=True)]) for row in powers]
@@ -83,39 +85,41 @@ def sumprod(left: list[float], right: list[float]) -> float:
 
 
 @kernel
-def _mean_powers(gains: Samples) -> Floats:
-    """(relay, antenna), of links that have one tap."""
-    antennas, relays, _, instants = gains.shape
-    powers = np.zeros((relays, antennas))
-    for a in range(antennas):
-        for k in range(relays):
-            for gain in gains[a, k, 0]:
-                powers[k, a] += power(gain) / instants
-    return powers
-
-
-def _powers_and_arrivals(waveform: Waveform, links: Links, tap_step: int) -> tuple[list[list[float]], list[float]]:
-    """Taps add up as signals, so a link's power is that of its response, weighted by the relay's spectrum."""
-    gains, delays = links.gains[..., :: -(-links.gains.shape[3] // _MOST_INSTANTS)], links.delays_samples
-    frequencies, shares = _spectra(waveform)
-    phases = (2 * np.pi * frequencies[:, :, None] * (delays - delays[:, :1])[:, None]).astype(np.float32)
-    turns = np.cos(phases) - 1j * np.sin(phases)
-    responses = (turns.conj().swapaxes(1, 2) * shares[:, None] @ turns) @ gains
-    powers = np.mean(np.sum(gains.conj() * responses, axis=2).real, axis=2)
-    # Taps beside the strongest mostly correct the pulse's shape, and those of alternating sign shape only what lies
-    # outside the signal's band. Neither is an earlier arrival.
-    strengths, heights = (np.sum(np.abs(values) ** 2, axis=(0, 3)) for values in (gains, responses))
-    strongest = np.take_along_axis(delays, strengths.argmax(axis=1)[:, None], 1)
-    is_first = (np.minimum(strengths, heights) > _STRONG * strengths.max(axis=1, keepdims=True)) & (
-        delays < strongest - 1.5 * tap_step
-    )
-    return np.maximum(powers.T, 0).tolist(), np.where(is_first, delays, strongest).min(axis=1).tolist()
+def _powers_and_arrivals(gains: Samples, delays: Floats, correlations: Complexes, tap_step: int) -> Floats:
+    """For each relay: the delay of its first strong ray, and its power at each antenna. Taps add up as signals."""
+    (antennas, relays, taps, instants), middle = gains.shape, correlations.shape[1] // 2
+    found, sizes, skip = np.zeros((relays, 1 + antennas)), np.empty((2, taps)), -(-instants // _MOST_INSTANTS)
+    share = 1 / len(range(0, instants, skip))
+    for k in range(relays):
+        for p in range(taps):
+            sizes[0, p] = sizes[1, p] = 0
+            for a in range(antennas):
+                for t in range(0, instants, skip):
+                    response = 0j
+                    for q in range(taps):
+                        apart = round((delays[k, p] - delays[k, q]) * _FINENESS / tap_step)
+                        response += correlations[k, middle + apart] * gains[a, k, q, t] if abs(apart) <= middle else 0j
+                    found[k, 1 + a] += share * (gains[a, k, p, t].conjugate() * response).real
+                    sizes[0, p], sizes[1, p] = sizes[0, p] + power(gains[a, k, p, t]), sizes[1, p] + power(response)
+        # Taps beside the strongest mostly correct the pulse's shape, and those of alternating sign shape only what lies
+        # outside the signal's band. Neither is an earlier arrival.
+        strongest = np.argmax(sizes[0])
+        found[k, 0] = delays[k, strongest]
+        for p in range(taps):
+            is_ray = min(sizes[0, p], sizes[1, p]) > _STRONG * sizes[0, strongest]
+            if is_ray and delays[k, p] < delays[k, strongest] - 1.5 * tap_step:
+                found[k, 0] = min(found[k, 0], delays[k, p])
+        for a in range(antennas):
+            found[k, 1 + a] = max(found[k, 1 + a], 0.0)
+    return found
 
 
 @lru_cache(16)
-def _spectra(waveform: Waveform) -> tuple[Floats, Floats]:
-    frequencies, powers = map(np.array, zip(*map(waveform.spectrum, range(1, waveform.relays + 1)), strict=True))
-    return frequencies, (powers / powers.sum(axis=1, keepdims=True)).astype(np.float32)
+def _correlations(waveform: Waveform, tap_step: int) -> Complexes:
+    """(relay, lag): the autocorrelation of each relay's data, with no lag in the middle."""
+    lags = np.arange(-_CORRELATED_TAPS * _FINENESS, _CORRELATED_TAPS * _FINENESS + 1) * tap_step / _FINENESS
+    spectra = map(waveform.spectrum, range(1, waveform.relays + 1))
+    return np.array([np.exp(2j * np.pi * np.outer(lags, band)) @ powers / powers.sum() for band, powers in spectra])
 
 
 def rays_of(links: Links, relay: int, start: int, middle: int, count: int) -> Rays:
