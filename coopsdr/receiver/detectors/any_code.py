@@ -3,6 +3,7 @@
 Expectation propagation gives all symbols one prior variance. That suits a code which spreads each symbol widely, but
 can miss a few neighbours that hide one another. Where it leaves a doubt, a banded code gets a sequence search, and
 any other sparse one belief propagation. The likelier result stands. Short OFDM blocks get the sphere decoder.
+Under a channel code of more than one bit per symbol all this is done too, because the decoder cannot make up for it.
 """
 
 import math
@@ -12,7 +13,7 @@ import numpy as np
 from scipy.special import erfc
 
 from coopsdr._support.arrays import Samples
-from coopsdr.receiver.detectors.ep import propagate
+from coopsdr.receiver.detectors.ep import has_strong_code, propagate
 from coopsdr.receiver.detectors.graph import believe
 from coopsdr.receiver.detectors.real_system import RealSystem
 from coopsdr.receiver.detectors.sequence import MOST_STATES
@@ -39,8 +40,14 @@ def ep(observation: Observation) -> Soft:
     soft, system, constellation = propagate(observation), observation.system, observation.waveform.constellation
     if isinstance(observation.waveform, SpaceFrequency) and not observation.prior:
         is_drowned = soft.variances.mean() > _DROWNED * system.noise / system.energies.mean()
-        return filters.mmse(cast(SpaceFrequencyObservation, observation)) if is_drowned else soft
-    if observation.prior or observation.waveform.fec or not isinstance(system, StreamSystem) or not system.is_sparse:
+        is_weak = observation.waveform.fec and not has_strong_code(observation.waveform)
+        return filters.mmse(cast(SpaceFrequencyObservation, observation)) if is_drowned or is_weak else soft
+    if (
+        observation.prior
+        or has_strong_code(observation.waveform)
+        or not isinstance(system, StreamSystem)
+        or not system.is_sparse
+    ):
         return soft
     decisions = constellation.decide(soft.means)
     if not _is_worth_a_search(system, soft, decisions, constellation):
@@ -48,7 +55,9 @@ def ep(observation: Observation) -> Soft:
     if system.columns is not None and band_width(system.columns) <= _WIDEST_BAND:
         banded = RealSystem.of_columns(system.received, system.columns, system.noise)
         found = banded.likeliest(constellation.points, MOST_STATES)
-        return banded.cancel(found if _cost(system, found) < _cost(system, decisions) else decisions)
+        if _cost(system, found) <= _cost(system, decisions):
+            return banded.cancel(found)
+        return soft if observation.waveform.fec else banded.cancel(decisions)
     other = believe(system, decisions, constellation.points)
     return other if other and _cost(system, constellation.decide(other.means)) <= _cost(system, decisions) else soft
 

@@ -8,7 +8,7 @@ and z = p + x/α is s plus noise of variance v·(1/α − 1), where α is the di
 interference α would be E/(E + N0/v) for a symbol of energy E. One factor, measured on x, stands for all interference.
 
 In expectation propagation the constellation turns z into the next p and v, each side passing on only what it added.
-Under a channel code the decoder does that, so one round is enough.
+Under a channel code of up to one bit per symbol the decoder does that, so one round is enough.
 """
 
 from typing import Any, NamedTuple
@@ -21,6 +21,7 @@ from coopsdr.receiver.kernels import products
 from coopsdr.receiver.model.observation import Observation
 from coopsdr.receiver.model.stream_system import StreamSystem
 from coopsdr.receiver.soft import NO_COSTS, Soft, soften
+from coopsdr.waveform.base import Waveform
 
 # The decisions are final when their expected squared errors add up to less than this.
 _SURE = 0.02
@@ -43,7 +44,7 @@ class Effort(NamedTuple):
 
 
 _QUICK, _THOROUGH = Effort(16, 2, 1, 0.02, 0.075), Effort(16, 8, 4, 0.002, 0.002)
-_CODED, _CODED_THOROUGH = Effort(1, 6, 0, 0.02, 0.002), Effort(1, 8, 0, 0.002, 0.002)
+_CODED, _CODED_AGAIN = Effort(1, 6, 0, 0.02, 0.002), Effort(1, 8, 0, 0.002, 0.002)
 _EXACT = Effort(1, 1000, 0, 1e-5, 0.0)
 
 
@@ -64,9 +65,14 @@ def mmse(observation: Observation) -> Soft:
 
 def propagate(observation: Observation) -> Soft:
     is_dense = len(observation.waveform.constellation.points) > 4
-    if observation.waveform.fec:
-        return _detect(observation, _CODED_THOROUGH if observation.prior or is_dense else _CODED)
-    return _detect(observation, _THOROUGH if is_dense else _QUICK)
+    if has_strong_code(observation.waveform):
+        return _detect(observation, _CODED_AGAIN if observation.prior else _CODED)
+    return _detect(observation, _THOROUGH if is_dense or observation.waveform.fec else _QUICK)
+
+
+def has_strong_code(waveform: Waveform) -> bool:
+    """Whether a linear filter leaves the channel code enough. Where its frames work, noise is the larger harm."""
+    return waveform.fec is not None and waveform.fec.rate * waveform.constellation.bits_per_symbol <= 1
 
 
 def _detect(observation: Observation, effort: Effort) -> Soft:

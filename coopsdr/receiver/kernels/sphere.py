@@ -14,8 +14,11 @@ from coopsdr._support.lanes import LANES, Lanes, choose, load, load_inside, powe
 from coopsdr._support.vectors import power
 
 # The whole tree of a block of 16 bits has fewer steps than this. A larger block keeps the best point found by then,
-# and one that carries more bits than its channel can, which no search would get right, gives up much sooner.
+# and one that carries more bits than its channel can, which no search would get right, gives up much sooner. So
+# does one with so many unheard levels, from silent relays, that their branches alone would use up the steps.
 _EXACT_BITS, _MOST_STEPS, _HOPELESS_STEPS = 16, 1 << 18, 1 << 10
+# A level that is not heard has only the loading for its pivot, and what the levels above add to that.
+_UNHEARD = 20.0
 
 
 class Sphere(NamedTuple):
@@ -176,11 +179,13 @@ def decode_lanes(sphere: Sphere, lanes: int) -> float:
 def _search(sphere: Sphere, lane: int, least: float) -> None:
     """Look for a path that costs less than the lane's decisions do, depth first and nearest first."""
     n, points, costs, path = len(sphere.gram), sphere.points, sphere.costs, sphere.path
-    blocks, capacity = 1.0, 1.0
+    blocks, capacity, unheard = 1.0, 1.0, 1.0
     for i in range(n):
         blocks, capacity = blocks * len(points), capacity * sphere.diagonal[i]
+        unheard *= len(points) if sphere.diagonal[i] < _UNHEARD else 1
+    is_hopeless = blocks > 2.0**_EXACT_BITS and (blocks > capacity or unheard > _MOST_STEPS / n)
     level, above, descending = n - 1, 0.0, True
-    for _ in range(_HOPELESS_STEPS if blocks > max(capacity, 2.0**_EXACT_BITS) else _MOST_STEPS):
+    for _ in range(_HOPELESS_STEPS if is_hopeless else _MOST_STEPS):
         if descending:
             centre = sphere.centres[level * LANES + lane] + 0j
             for j in range(level + 1, n):
