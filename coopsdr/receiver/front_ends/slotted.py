@@ -44,7 +44,7 @@ class _SlotFrontEnd(SingleCarrierFrontEnd):
         period = self.mark_lag = CHIPS * self.sps
         self.mark_length, self.training_length = waveform.repeats * period, waveform.preamble_symbols * self.sps
         self.training_end = self.origin + self.training_length - self.sps
-        self.history, self.lookahead = self.training_length + self.origin + 5 * period, self.window_length + 5 * period
+        self.history, self.lookahead = self.training_length + self.origin + 7 * period, self.window_length + 7 * period
         self.search_reach, self.chunk = self.mark_length + 2 * period, max(self.chunk, 16 * period)
         self._identity = SlotIdentity(waveform)
         reach = settings.max_delay_symbols * self.sps
@@ -60,7 +60,8 @@ class _SlotFrontEnd(SingleCarrierFrontEnd):
         return [Mark(position + half, cfo) for position, cfo in found]
 
     def estimate(self, samples: Samples, mark: Mark) -> SingleCarrierObservation | None:
-        room, length = 2 * self.mark_lag, self.mark_length
+        # A mark is further off where the search has steered its antennas anew within the slot.
+        room, length = (2 if len(samples) == 1 else 4) * self.mark_lag, self.mark_length
         first = mark.position - length // 2 - room
         beam = beams(samples[:, first : first + length + 2 * room], slice(room, room + length), self.mark_lag)[0]
         if not (found := self._identity.identify(beam, room, mark.cfo)):

@@ -55,7 +55,7 @@ class SlotIdentity:
     def identify(self, samples: Samples, first: int, cfo: float) -> tuple[int, int] | None:
         """Which of our slots begins near ``first``, and where it begins, to half a symbol.
 
-        ``cfo`` need only be right modulo a cycle per period.
+        It may lie anywhere in ``samples``. ``cfo`` need only be right modulo a cycle per period.
         """
         period = self._sequences.period
         heard = samples[first : first + self._repeats * period]
@@ -65,8 +65,8 @@ class SlotIdentity:
         if slot < 0:
             return None
         # The spectrum gives the delay only within one period: take the run of periods that matches best.
-        first += round(lag * period / (2 * CHIPS)) - 2 * period
-        around = samples[first : first + (self._repeats + 3) * period]
+        first = (first + round(lag * period / (2 * CHIPS))) % period
+        around = samples[first:][: len(samples) - period]
         return slot, first + _best_run(around, cfo + shift / period, self._periods[slot], self._repeats) * period
 
     def among_echoes(self, heard: Samples, cfo: float, slots: Iterable[int]) -> tuple[int, int, int] | None:
