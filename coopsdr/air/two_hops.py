@@ -24,6 +24,8 @@ class Relayed(NamedTuple):
 
     heard: Reception
     forwarding: Forwarding
+    is_alone: bool = False
+    """Whether it was chosen to send in place of all."""
 
 
 class TwoHops:
@@ -49,12 +51,14 @@ class TwoHops:
         waveform = self.plan.relayed
         frames = np.zeros((len(self.numbers), waveform.length + 2 * waveform.margin), np.complex64)
         aims = [Aim(power=0.0)] * len(frames)
-        for relay, (heard, sent) in relayed.items():
+        for relay, (heard, sent, _) in relayed.items():
             frames[relay - 1] = sent.samples
             aims[relay - 1] = Aim(sent.cfo, sent.arrival - heard.start + sent.delay, sent.step, sent.power)
         reception = self.second.carry(frames, trial, aims, ago)
-        if any(sent.gain for _, sent in relayed.values()):
+        if any(own.forwarding.gain for own in relayed.values()):
             return self._end_to_end(reception, [relayed[k + 1] for k in reception.senders])
+        if not waveform.works_alone and any(own.is_alone for own in relayed.values()):
+            return replace(reception, links=_for_all(reception.links, reception.senders[0]))
         return reception
 
     def _end_to_end(self, second: Reception, relayed: Sequence[Relayed]) -> Reception:
@@ -62,7 +66,7 @@ class TwoHops:
         out, count, margin = second.links, second.samples.shape[-1], self.plan.relayed.margin
         times = np.linspace(0, count - 1, count // _SAMPLES_PER_INSTANT + 2)
         cfos, clocks, delays, gains, noises = [], [], [], [], out.noise_power
-        for k, (heard, sent) in zip(second.senders, relayed, strict=True):
+        for k, (heard, sent, _) in zip(second.senders, relayed, strict=True):
             into, step, own = (
                 heard.links,
                 1 + 1e-6 * out.clock_ppm[k],
@@ -82,3 +86,10 @@ class TwoHops:
         snr = np.sum(np.mean(np.sum(np.abs(taps) ** 2, axis=1), axis=1) / noises) * self.plan.relayed.symbol_energy
         links = Links(np.array(cfos[:1]), np.concatenate(delays)[None], taps[:, None], noises, np.array(clocks[:1]))
         return replace(second, links=links, snr_db=decibels(snr))
+
+
+def _for_all(links: Links, sender: int) -> Links:
+    """Every part of the code has come by the link of one ``sender``."""
+    own = [sender] * len(links.cfo_hz)
+    gains = links.gains[:, own] / np.sqrt(len(own))
+    return Links(links.cfo_hz[own], links.delays_samples[own], gains, links.noise_power, links.clock_ppm[own], links.dc)

@@ -34,6 +34,8 @@ class Waveform(ABC):
     """Whether these frames can only be replayed, and not run or exported."""
     scrambled = True
     """Whether the data is sure to look random, so that it makes no lines in the spectrum."""
+    works_alone = True
+    """Whether the data can be had from any one relay's part of the code."""
     is_known: ClassVar[bool] = True
     """False for a stored result's code whose plugin is not loaded."""
 
@@ -80,6 +82,12 @@ class Waveform(ABC):
     def modulate_all(self, bits: Bits) -> Samples:
         """``modulate`` for every relay: (relays, samples)."""
         return np.array([self.modulate(bits, relay) for relay in range(1, self.relays + 1)])
+
+    def modulate_alone(self, bits: Bits, relay: int) -> Samples:
+        """What ``relay`` sends if no other will: its own part where that is enough, or else all parts added up."""
+        if self.works_alone:
+            return self.modulate(bits, relay)
+        return self.modulate_all(bits).sum(axis=0) / np.float32(np.sqrt(self.relays))
 
     def streams(self, data: Complexes) -> Samples:
         """What each relay puts through its pulse to carry the symbols ``data``, training included. OFDM has no pulse,

@@ -2,6 +2,7 @@
 
 from collections import deque
 
+from coopsdr._support.arrays import Bits, Samples
 from coopsdr.nodes.events import Choose, Withheld
 from coopsdr.nodes.plan import Plan
 from coopsdr.nodes.protocols.base import Forwarding, Protocol
@@ -15,6 +16,9 @@ class Decode(Protocol):
     def power(self, frame: Frame) -> float | Withheld:
         return 1.0 if frame.contents.crc_ok else Withheld(reason="crc")
 
+    def modulate(self, bits: Bits) -> Samples:
+        return self.plan.relayed.modulate(bits, self.relay)
+
     def forward(self, frame: Frame) -> Forwarding | Withheld:
         if isinstance(power := self.power(frame), Withheld):
             return power
@@ -25,7 +29,7 @@ class Decode(Protocol):
             # A new CRC would vouch for the errors.
             bits = frame.bits
         return Forwarding(
-            waveform.modulate(bits, self.relay),
+            self.modulate(bits),
             frame.start + link.delay,
             self.settings.delay_samples(self.relay),
             self.offset + (link.cfo if self.settings.carrier == "locked" else 0),
@@ -35,6 +39,16 @@ class Decode(Protocol):
         )
 
 
+class Alone(Decode):
+    """What a relay does while it is the chosen one."""
+
+    def power(self, frame: Frame) -> float | Withheld:
+        return self.plan.settings.relays if frame.contents.crc_ok else Withheld(reason="crc")
+
+    def modulate(self, bits: Bits) -> Samples:
+        return self.plan.relayed.modulate_alone(bits, self.relay)
+
+
 class Select(Decode):
     """The chosen relay sends alone, at the power of all. All send a sounding frame, and one that comes again."""
 
@@ -42,20 +56,20 @@ class Select(Decode):
         super().__init__(plan, relay)
         self._choices: deque[Choose] = deque()
         self._chosen: int | None = None
-        self._newest = -1
+        self._newest, self._alone = -1, Alone(plan, relay)
 
     def obey(self, choice: Choose) -> None:
         self._choices.append(choice)
 
-    def power(self, frame: Frame) -> float | Withheld:
+    def forward(self, frame: Frame) -> Forwarding | Withheld:
         if not frame.contents.crc_ok or (sequence := frame.contents.sequence) is None:
             return Withheld(reason="crc")
         is_new, self._newest = sequence > self._newest, max(sequence, self._newest)
         while self._choices and self._choices[0].first_sequence <= sequence:
             self._chosen = self._choices.popleft().relay
         if self._chosen is None or not is_new or self.settings.is_sounding(sequence):
-            return 1.0
-        return self.plan.settings.relays if self._chosen == self.relay else Withheld(reason="not-chosen")
+            return super().forward(frame)
+        return self._alone.forward(frame) if self._chosen == self.relay else Withheld(reason="not-chosen")
 
 
 class ByRule(Decode):

@@ -186,15 +186,18 @@ class Conductor:
             if attempt := known or self._in_flight.guess(frame):
                 self._lookout.heard(frame, attempt)
             if attempt and frame.kind == "frame" and frame.links:
-                self._note_links(frame.links)
+                self._note_links(frame.links, attempt.sequence)
             if known and frame.kind == "frame" and frame.links:
                 self._chooser.heard(known.sequence, frame.links)
         self._witness.heard(frame)
 
-    def _note_links(self, links: list[events.HeardLink]) -> None:
+    def _note_links(self, links: list[events.HeardLink], sequence: int) -> None:
         settings = self._plan.settings
         if settings.amplifies and settings.relays > 1:
             return  # The one link is that of all relays together.
+        is_chosen = settings.relay.protocol == "select" and not settings.relay.is_sounding(sequence)
+        if is_chosen and not self._plan.relayed.works_alone:
+            return  # Every link is that of the chosen relay.
         centre = statistics.fmean(link.delay_samples for link in links)
         for link in links:
             if link.relay in self._relays:

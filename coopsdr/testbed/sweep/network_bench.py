@@ -8,8 +8,8 @@ from coopsdr._support.arrays import Bits, Samples
 from coopsdr.air.hop import Reception, Trial
 from coopsdr.air.two_hops import Relayed, TwoHops
 from coopsdr.nodes.names import SOURCE, relay_name
-from coopsdr.nodes.protocols.base import Forwarding, energy_of
-from coopsdr.nodes.protocols.decode import Decode
+from coopsdr.nodes.protocols.base import Forwarding, Protocol, energy_of
+from coopsdr.nodes.protocols.decode import Alone, Decode
 from coopsdr.nodes.protocols.registry import load_protocol
 from coopsdr.receiver.combining import combine
 from coopsdr.receiver.decoder import Frame
@@ -33,6 +33,7 @@ class NetworkBench(Bench):
         self._selects = self._first.relay.protocol == "select"
         # A trial stands alone, so under `select` the bench works out the choice that a run would have sent the relays.
         self._protocols = {k: (Decode if self._selects else load_protocol)(plan, k) for k in self._air.numbers}
+        self._chosen = {k: Alone(plan, k) for k in self._air.numbers}
         self._no_tones = not self._air.source_has_tones
         self._relays_receiver = Receiver(self._protocols[1].decoder(), no_tones=self._no_tones)
         self._direct = plan.decoder(plan.direct)
@@ -51,7 +52,9 @@ class NetworkBench(Bench):
         plan, sent = self._plan, self._from_source(trial)
         relayed = self._relay(sent, trial, trial)
         symbols = {SOURCE: energy_of(sent, plan.direct)}
-        symbols |= {relay_name(k): own.power * energy_of(own.samples, plan.relayed) for k, (_, own) in relayed.items()}
+        symbols |= {
+            relay_name(k): own.power * energy_of(own.samples, plan.relayed) for k, (_, own, _) in relayed.items()
+        }
         block.energy += self._costs.energy(symbols)
         heard = self._air.direct(sent, trial)
         block.direct_snr_db.append(round(heard.snr_db, 2))
@@ -95,17 +98,19 @@ class NetworkBench(Bench):
         if candidates is None:
             return self._all_relay(sent, trial)
         for relay in candidates:
-            if own := self._one_relays(relay, sent, trial):
-                return {relay: own._replace(forwarding=own.forwarding._replace(power=self._first.relays))}
+            if own := self._one_relays(self._chosen[relay], sent, trial):
+                return {relay: own._replace(is_alone=True)}
         return {}
 
     def _all_relay(self, sent: Samples, trial: Trial, ago: float = 0.0) -> dict[int, Relayed]:
-        return {k: own for k in self._air.numbers if (own := self._one_relays(k, sent, trial, ago))}
+        return {
+            k: own for k, protocol in self._protocols.items() if (own := self._one_relays(protocol, sent, trial, ago))
+        }
 
-    def _one_relays(self, relay: int, sent: Samples, trial: Trial, ago: float = 0.0) -> Relayed | None:
+    def _one_relays(self, protocol: Protocol, sent: Samples, trial: Trial, ago: float = 0.0) -> Relayed | None:
         """It has one slot, and that goes to the first frame that its protocol forwards, be that a false start."""
-        heard = self._air.to_relay(relay, sent, trial, ago)
-        answers = map(self._protocols[relay].forward, self._relays_receiver.decode(heard))
+        heard = self._air.to_relay(protocol.relay, sent, trial, ago)
+        answers = map(protocol.forward, self._relays_receiver.decode(heard))
         return next((Relayed(heard, answer) for answer in answers if isinstance(answer, Forwarding)), None)
 
     def _candidates(self, sequence: int, trial: Trial) -> list[int] | None:

@@ -80,7 +80,7 @@ class SpaceFrequency(Cooperative):
         super().__init__(settings, settings.relay_tones(relays), settings.layout == "grouped", rows_per_word=1)
         # M-FFT needs each relay's tones in one band.
         self.default_detector = "ep" if self.fec else "m-fft-iterative" if settings.layout == "grouped" else "mmse"
-        self.gamma = settings.gamma
+        self.gamma, self.works_alone = settings.gamma, relays == 1
         self.rotation = rotation(relays * self.gamma)
         self.columns: Integers = (
             np.arange(self.tones.size)
