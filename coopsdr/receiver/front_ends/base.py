@@ -19,7 +19,7 @@ from coopsdr.receiver.kernels.windows import normalise
 from coopsdr.receiver.links import Links
 from coopsdr.receiver.model.observation import Observation, Window
 from coopsdr.receiver.model.summary import Rays, rays_of, summarise
-from coopsdr.receiver.search.beams import short_time_beams
+from coopsdr.receiver.search.beams import short_time_marks
 from coopsdr.receiver.search.marks import Mark
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.receiver.soft import Soft, with_variances
@@ -138,8 +138,8 @@ class FrontEnd(ABC, Generic[_Observation]):
     def search(self, samples: Samples, begin: int, end: int) -> Sequence[Mark]:
         if len(samples) == 1:
             return self.find(samples[0], begin, end)
-        streams = short_time_beams(samples[:, : end + self.search_reach], self.mark_length, self.mark_lag)
-        return sorted({mark.position: mark for stream in streams for mark in self.find(stream, begin, end)}.values())
+        heard = samples[:, : end + self.search_reach]
+        return short_time_marks(heard, self.mark_length, self.mark_lag, lambda stream: self.find(stream, begin, end))
 
     def cut(self, samples: Samples, start: int, length: int | None = None) -> Window | None:
         """The window of a frame at ``start``, or None if it holds nothing. A short frame gives its ``length``."""

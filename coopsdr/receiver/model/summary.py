@@ -14,6 +14,8 @@ from coopsdr.waveform.base import Waveform
 # A link is not reported if the whole frame holds less of it than this many times the noise variance, or if it
 # is this far below the strongest: such a link was a false alarm, or a neighbour's leakage.
 _LEAST_LINK_ENERGY, _LEAST_LINK_SHARE = 30.0, 1e-4
+# Nor is one below both this Es/N0 and this share: a gain that may move can draw so much from the noise.
+_FAINT, _FAINT_SHARE = 0.1, 1e-3
 # A ray of this share of the strongest's power can be the first arrival.
 _STRONG = 0.09
 _MOST_INSTANTS = 64
@@ -62,9 +64,8 @@ def summarise(waveform: Waveform, links: Links, scales: list[float], tap_step: i
     units = [waveform.symbol_energy / max(noise, LEAST_NOISE) for noise in noises]
     snrs = [sum([own * unit for own, unit in zip(row, units, strict=True)]) for row in powers]
     strongest = max(snrs)
-    least = min(
-        max(_LEAST_LINK_ENERGY * waveform.symbol_energy / waveform.length, _LEAST_LINK_SHARE * strongest), strongest
-    )
+    chance = max(_LEAST_LINK_ENERGY * waveform.symbol_energy / waveform.length, min(_FAINT, _FAINT_SHARE * strongest))
+    least = min(max(chance, _LEAST_LINK_SHARE * strongest), strongest)
     arrivals = {k: (firsts[k] + waveform.margin) / (1 + 1e-6 * ppm[k]) for k, snr in enumerate(snrs) if snr >= least}
     start, gains = round(min(arrivals.values())), [scale * scale / len(scales) for scale in scales]
     return Summary(

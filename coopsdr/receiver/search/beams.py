@@ -4,9 +4,15 @@ The weights are an eigenvector of the antennas' covariance. Its diagonal, which 
 antenna's correlation at a ``lag`` after which the signal resembles itself. So one with only noise gets no weight.
 """
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
 from coopsdr._support.arrays import Complexes, Floats, Samples
+from coopsdr.receiver.search.marks import Mark
+
+# Marks count up to so many lengths from the middle of a block. The two streams overlap by what exceeds 0.75.
+_TRUSTED = 0.9
 
 
 def _levelled(samples: Complexes) -> tuple[Complexes, Floats]:
@@ -33,11 +39,12 @@ def beams(samples: Samples, rows: slice, lag: int) -> Samples:
     return np.asarray(_weights(levelled[:, rows], lag) @ levelled, np.complex64)
 
 
-def short_time_beams(samples: Samples, length: int, lag: int) -> Samples:
-    """Two streams that are steered anew in each block. Any stretch of this ``length`` lies in one block of either."""
-    count, block = samples.shape[1], 2 * length
-    padded, streams = np.pad(samples, ((0, 0), (length, 2 * block))), []
-    for first in (0, length):
+def short_time_marks(samples: Samples, length: int, lag: int, find: Callable[[Samples], Sequence[Mark]]) -> list[Mark]:
+    """What one antenna's search can ``find`` of trainings of this ``length``, in two streams that are steered anew in
+    each block. A training that crosses a border is marked out of place, so there the other stream is asked."""
+    count, half, marks = samples.shape[1], 3 * length // 2, {}
+    block, padded = 2 * half, np.pad(samples, ((0, 0), (half, 4 * half)))
+    for first in (0, half):
         blocks = padded[:, first : first + (count // block + 2) * block].reshape(len(samples), -1, block).swapaxes(0, 1)
         levelled, deviations = _levelled(blocks)
         # A search may judge by the rise and fall of the power, so a block gets its level back.
@@ -45,5 +52,7 @@ def short_time_beams(samples: Samples, length: int, lag: int) -> Samples:
         levels = np.exp(np.log(np.where(deviations, deviations, 1)).sum(axis=1, keepdims=True) / alive)
         with np.errstate(over="ignore"):
             steered = (_weights(levelled, lag)[:, :1] @ levelled * levels).astype(np.complex64)
-        streams.append(np.nan_to_num(steered.ravel()[length - first :][:count], posinf=0, neginf=0))
-    return np.array(streams)
+        for mark in find(np.nan_to_num(steered.ravel()[half - first :][:count], posinf=0, neginf=0)):
+            if abs((mark.position + half - first) % block - half) < _TRUSTED * length:
+                marks[mark.position] = mark
+    return sorted(marks.values())
