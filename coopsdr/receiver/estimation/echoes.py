@@ -50,16 +50,16 @@ def fit_echoes(grid: Grid, known: Known, antennas: Antennas, relay: Relay, a: in
     if is_flat and most < least and not may_move:
         return 0.0
 
-    gram, gained = _toeplitz(autocorrelate_runs(relay.signals[0], weights, relay.rows, grid.tap_step)), 0.0
-    change = _choose_taps(gram, right, energy, shape, least, first, end)
+    if relay.gram[len(shape) - 1] == 0:
+        _fill_gram(autocorrelate_runs(relay.signals[0], weights, relay.rows, grid.tap_step), relay.gram)
+    change = _choose_taps(relay.gram, right, energy, shape, least, first, end)
     for p in range(len(shape)):
         shape[p] += change[p]
-        for q in range(len(shape)):
-            gained += energy * (change[p].conjugate() * gram[p, q] * change[q]).real / antennas.noise[a, 0]
+    gained = energy * _inner_product(change, _overlaps(relay.gram, change)) / antennas.noise[a, 0]
     add_runs(residual, relay.rows, filter_runs(relay.signals[0], change, grid.tap_step), track, relay.middles, -1.0)
     if may_move:
         gained += _add_component(
-            grid, known, antennas, relay, a, _best_new_shape(gram, relay, a, scores, first, end), fastest
+            grid, known, antennas, relay, a, _best_new_shape(relay, a, scores, first, end), fastest
         )
     return gained
 
@@ -81,12 +81,28 @@ def _usable_taps(grid: Grid, relay: Relay) -> tuple[int, int]:
 
 
 @either_way
-def _toeplitz(coefficients: Complexes) -> Complexes:
-    gram = np.empty((len(coefficients), len(coefficients)), np.complex128)
-    for p in range(len(gram)):
-        for q in range(p + 1):
-            gram[p, q], gram[q, p] = coefficients[p - q], coefficients[p - q].conjugate()
-    return gram
+def _fill_gram(coefficients: Complexes, gram: Complexes) -> None:
+    for lag in range(len(coefficients)):
+        gram[len(coefficients) - 1 + lag] = coefficients[lag]
+        gram[len(coefficients) - 1 - lag] = coefficients[lag].conjugate()
+
+
+@either_way
+def _overlaps(gram: Complexes, shape: Samples) -> Complexes:
+    """The inner product of each tap's signal with that of a ``shape``."""
+    overlaps = np.zeros(len(shape), np.complex128)
+    for q in range(len(shape)):
+        for p in range(len(shape) if shape[q] != 0 else 0):
+            overlaps[p] += gram[len(shape) - 1 + p - q] * shape[q]
+    return overlaps
+
+
+@inner
+def _inner_product(shape: Samples, overlaps: Complexes) -> float:
+    total = 0.0
+    for p in range(len(shape)):
+        total += (shape[p].conjugate() * overlaps[p]).real
+    return total
 
 
 @either_way
@@ -98,28 +114,35 @@ def _choose_taps(
     ``gram`` is only near the true one. The equations are stated around the present shape, so that alters the length of
     the step, and not where the steps end.
     """
-    count = len(shape)
-    equations, pivots = np.empty((count, count + 1), np.complex128), np.zeros(count)
+    count, picks = len(shape), []
+    # This is Cholesky's method, a column for each pick. What the picks leave of a tap's signal is new.
+    columns, new, left = np.empty((count, count), np.complex128), np.ones(count), _overlaps(gram, shape)
+    amounts, pick = np.zeros(count, np.complex128), count // 2
     for p in range(count):
-        equations[p, count] = right[p] / energy
-        for q in range(count):
-            equations[p, q] = gram[p, q]
-            equations[p, count] += gram[p, q] * shape[q]
-    pick = count // 2
+        left[p] += right[p] / energy
     while pick >= 0:
-        pivots[pick] = 1 / equations[pick, pick].real
+        column, scale = columns[len(picks)], 1 / math.sqrt(new[pick])
         for p in range(count):
-            factor = equations[p, pick] * pivots[pick]
-            for q in range(count + 1 if p != pick else 0):
-                equations[p, q] -= factor * equations[pick, q]
+            column[p] = gram[count - 1 + p - pick] * scale
+        for i in range(len(picks)):
+            factor = columns[i, pick].conjugate() * scale
+            for p in range(count):
+                column[p] -= columns[i, p] * factor
+        amounts[pick] = amount = left[pick] * scale
+        picks.append(pick)
+        for p in range(count):
+            new[p], left[p] = new[p] - power(column[p]), left[p] - column[p] * amount
         pick, most = -1, least / energy
         for p in range(first, end):
-            new = equations[p, p].real
-            if pivots[p] == 0 and new > _LEAST_NEW and power(equations[p, count]) > most * new:
-                pick, most = p, power(equations[p, count]) / new
+            if new[p] > _LEAST_NEW and power(left[p]) > most * new[p]:
+                pick, most = p, power(left[p]) / new[p]
+    for i in range(len(picks) - 1, -1, -1):
+        for later in picks[i + 1 :]:
+            amounts[picks[i]] -= columns[i, later].conjugate() * amounts[later]
+        amounts[picks[i]] /= columns[i, picks[i]].real
     change = np.empty(count, np.complex64)
     for p in range(count):
-        change[p] = equations[p, count] * pivots[p] - shape[p]
+        change[p] = amounts[p] - shape[p]
     return change
 
 
@@ -145,31 +168,32 @@ def _moving_energies(
 
 
 @either_way
-def _best_new_shape(gram: Complexes, relay: Relay, a: int, scores: Floats, first: int, end: int) -> Samples:
+def _best_new_shape(relay: Relay, a: int, scores: Floats, first: int, end: int) -> Samples:
     """The most promising tap, less what the link's components can bring already. Their signals are then orthogonal."""
-    count = len(gram)
-    shapes, products = np.zeros((count, count), np.complex128), gram.copy()
-    for p in range(count):
-        shapes[p, p] = 1
-    for j in range(relay.components[a]):
-        # What is new in this component, and its inner product with every tap.
-        own, overlaps, energy = np.zeros(count, np.complex128), np.zeros(count, np.complex128), 1e-9
-        for q in range(count):
+    count, components = len(scores), relay.components[a]
+    # The components made orthonormal, and their inner products with every tap.
+    bases, overlaps, new = relay.shapes[a].copy(), np.empty((components, count), np.complex128), np.ones(count)
+    for j in range(components):
+        for i in range(j):
+            along = 0j
             for p in range(count):
-                own[p] += relay.shapes[a, j, q] * shapes[q, p]
-                overlaps[p] += products[p, q] * relay.shapes[a, j, q]
+                along += overlaps[i, p].conjugate() * bases[j, p]
+            for p in range(count):
+                bases[j, p] -= along * bases[i, p]
+        own = _overlaps(relay.gram, bases[j])
+        scale = 1 / math.sqrt(max(_inner_product(bases[j], own), 0.0) + 1e-9)
         for p in range(count):
-            energy += (relay.shapes[a, j, p].conjugate() * overlaps[p]).real
-        for q in range(count):
-            factor = overlaps[q].conjugate() / energy
-            for p in range(count):
-                shapes[q, p] -= factor * own[p]
-                products[p, q] -= factor * overlaps[p]
+            bases[j, p], overlaps[j, p] = bases[j, p] * scale, own[p] * scale
+            new[p] -= power(overlaps[j, p])
     best, most = count // 2, -math.inf
     for p in range(first, end):
-        if products[p, p].real > _LEAST_NEW_COMPONENT and scores[p] / products[p, p].real > most:
-            best, most = p, scores[p] / products[p, p].real
-    return shapes[best].astype(np.complex64)
+        if new[p] > _LEAST_NEW_COMPONENT and scores[p] / new[p] > most:
+            best, most = p, scores[p] / new[p]
+    shape = _lone_tap(count, best)
+    for j in range(components):
+        for p in range(count):
+            shape[p] -= overlaps[j, best].conjugate() * bases[j, p]
+    return shape
 
 
 @either_way

@@ -204,6 +204,7 @@ def _start_relay(
         np.empty((count, MOST_COMPONENTS, 2, len(rows)), np.complex128),
         np.zeros((count, MOST_COMPONENTS)),
         np.zeros(count),
+        np.zeros(4 * side + 1, np.complex128),
     )
     if len(rows):
         for a in range(count):

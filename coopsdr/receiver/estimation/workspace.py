@@ -64,6 +64,8 @@ class Relay(NamedTuple):
     """(antenna, component): each track's mean power."""
     dopplers: Floats
     """(antenna): that of the first component, in radians per sample."""
+    gram: Complexes
+    """The correlation coefficient of two taps' signals by their distance, with 0 in the middle. Zeros until needed."""
 
 
 @either_way

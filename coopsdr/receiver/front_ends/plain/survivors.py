@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopsdr._support.arrays import Complexes, Floats, Integers, inner, kernel
+from coopsdr._support.vectors import power
 from coopsdr.waveform.plain import Plain
 
 TIMINGS = 8
@@ -110,15 +111,15 @@ def _go_on(
 ) -> None:
     """One turn of a second-order loop, which is wider while its gain rests on few symbols."""
     point, age = child[_POINT], state[_AGE].real
-    share, error, level = max(agility, 1 / (abs(age) + 2)), heard - gain * point, abs(gain) ** 2 + noise
-    child[_GAIN] = gain + error * point.conjugate() * share / (1 - share + share * abs(point) ** 2)
+    share, error, level = max(agility, 1 / (abs(age) + 2)), heard - gain * point, power(gain) + noise
+    child[_GAIN] = gain + error * point.conjugate() * share / (1 - share + share * power(point))
     child[_TURN] = state[_TURN] + agility**2 / 2 * (error * (gain * point).conjugate()).imag / level
     timing = state[_TIMING].real - _TIMING_GAIN * (error * slope.conjugate()).real / level
     child[_TIMING] = min(max(timing, -_MOST_LATE), _MOST_LATE)
     child[_AGE] = age + 1 if age >= 0 else age
     # An AGC that raises the gain raises the noise with it.
-    spread = max(abs(gain) ** 2 / 2, 1.0) / (1 - share)
-    child[_PRICE] = state[_PRICE] + min(abs(error) ** 2 / (noise * spread), _MOST_PRICE) + math.log(spread)
+    spread = max(power(gain) / 2, 1.0) / (1 - share)
+    child[_PRICE] = state[_PRICE] + min(power(error) / (noise * spread), _MOST_PRICE) + math.log(spread)
 
 
 @inner
@@ -137,7 +138,7 @@ def _admit(survivors: Complexes, child: Complexes) -> None:
     if price >= survivors[place, _PRICE].real:
         return
     for other in range(_SURVIVORS):
-        is_alike = abs(survivors[other, _GAIN] - child[_GAIN]) < 0.03 * abs(child[_GAIN])
+        is_alike = power(survivors[other, _GAIN] - child[_GAIN]) < 0.03**2 * power(child[_GAIN])
         if is_alike and survivors[other, _POINT] == child[_POINT] and survivors[other, _PRICE].real < _NEVER:
             if survivors[other, _PRICE].real <= price:
                 return
