@@ -91,10 +91,14 @@ def draw(seed):
             return settings
 
 
+def bench_of(rows):
+    return NetworkBench(rows) if rows[0].sweep.hops == 2 else Bench(rows)
+
+
 def judge(settings):
     """It sends a few frames, and more for as long as blind reception is losing more than true values."""
     rows = [load_experiment(None, [*settings, f"sweep.parameters='{known}'"]) for known in ("estimated", "true")]
-    bench = NetworkBench(rows) if rows[0].sweep.hops == 2 else Bench(rows)
+    bench = bench_of(rows)
     most = min(max(_MOST_SAMPLES / bench.waveform.length / rows[0].relays / rows[0].antennas, 3), _MOST_FRAMES)
     verdict = Verdict(settings, 0, 0, 0, [warning for warning in rows[0].hop_warnings() if _EXCUSES.search(warning)])
     while True:

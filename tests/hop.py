@@ -12,7 +12,9 @@ from coopsdr.receiver.decoder import Decoder
 from coopsdr.receiver.links import Links
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.receiver.stream import Stream
-from coopsdr.testbed.config import build_experiment
+from coopsdr.testbed.config import build_experiment, load_experiment
+
+ECHO = "[{},{delay_samples: 2}]"
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,18 @@ def waveform_of(relays=2, **frame):
 def hop_of(tree, changes=None):
     experiment = build_experiment(tree, changes)
     return Hop(experiment, experiment.sweep)
+
+
+def hop_with(*assignments):
+    experiment = load_experiment(None, assignments)
+    return Hop(experiment, experiment.sweep)
+
+
+def sent_over(hop, trial):
+    """A frame's bits, and its reception."""
+    packet = hop.waveform.packet
+    bits = packet.pack(trial, np.random.default_rng(trial).bytes(packet.payload_bytes))
+    return bits, hop.send(bits, trial)
 
 
 def decoder_of(waveform, *detectors, **settings):
