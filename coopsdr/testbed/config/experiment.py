@@ -93,6 +93,7 @@ class Experiment(World):
             *forecast.timing_warnings(self, waveform),
         ]
         warnings += [*forecast.fading_warnings(self, waveform), *forecast.receiver_warnings(self, waveform)]
+        warnings += forecast.training_warnings(self, waveform)
         if self.simulated and not waveform.receive_only:
             warnings += [*forecast.hardware_warnings(self, waveform), *forecast.interference_warnings(self, waveform)]
             if with_levels:
@@ -106,7 +107,7 @@ class Experiment(World):
             return self.decoding().hop_warnings()
         waveform = self.relayed_waveform()
         warnings = [*forecast.protocol_warnings(self), *forecast.timing_warnings(self, waveform)]
-        warnings += forecast.fading_warnings(self, waveform)
+        warnings += [*forecast.fading_warnings(self, waveform), *forecast.training_warnings(self, waveform)]
         if self.sweep.cfo is None:
             warnings += forecast.carrier_warnings(self, waveform)
         if not self.sweep.ideal_radios:

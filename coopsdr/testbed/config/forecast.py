@@ -7,19 +7,26 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from coopsdr.air.settings import OneLink
 from coopsdr.air.world import World
 from coopsdr.nodes.fading import Propagation
 from coopsdr.nodes.names import DESTINATION, SOURCE, node_names
 from coopsdr.testbed.config.tolerance import harmless_share, needed_snr_db, timing_faults
 from coopsdr.waveform.base import Waveform
+from coopsdr.waveform.dstbc import Dstbc
 from coopsdr.waveform.ofdm.base import Ofdm
+from coopsdr.waveform.ofdm.cooperative import Cooperative
 from coopsdr.waveform.schemes import DEFAULT_SCHEME
 from coopsdr.waveform.slotted import Slotted
 
 _QPSK_NEEDS_DB = 10.7
-# Single-carrier receivers track each link from symbol to symbol. OFDM's holds one frequency response for a frame.
-_DOPPLER_CYCLES_PER_SYMBOL, _DOPPLER_CYCLES_PER_OFDM_FRAME = 5e-4, 0.07
+# The Doppler that can be followed from one pilot to the next, and without pilots on the decisions.
+_DOPPLER_CYCLES_PER_GAP, _DOPPLER_CYCLES_PER_SYMBOL = 0.2, 5e-4
+# Echoes that fade one by one: the paths that a burst of pilots and one of `dstbc` tell apart, and the cycles that a
+# frame without pilots may last.
+_PATHS_PER_PILOT, _PATHS_PER_BURST, _ECHO_CYCLES_PER_FRAME = 4, 1.3, 0.25
 _LINEWIDTH_CYCLES_PER_SYMBOL, _LINEWIDTH_CYCLES_PER_OFDM_ROW = 6e-5, 1.6e-3
 _PHASE_NOISE_DEG, _IMAGE_DBC, _TONE_DB, _CANCELLED_TONE_DB = 5.5, -22, -28, 0
 _BLIND_TO_CFOS = re.compile(
@@ -87,13 +94,16 @@ def receiver_warnings(world: World, waveform: Waveform) -> Iterator[str]:
     apart = carrier_spread(world, waveform) * waveform.samples_per_symbol > _HARMLESS_CFO_SPREAD
     if apart and _BLIND_TO_CFOS.fullmatch(name) and name != waveform.default_detector:
         yield f"detector {name} leaves errors at any SNR while the relays' carriers differ: {remedy}"
+    if name == "robust-mmse" and any(len(link.rays) > 1 for link in (world.emulate, *_links(world))):
+        yield f"detector {name} loses frames to echoes: {remedy}"
+
+
+def training_warnings(world: World, waveform: Waveform) -> Iterator[str]:
     if isinstance(waveform, Slotted) and not waveform.has_pilots:
         if world.receiver.tracker == "none" and waveform.data_symbols > _UNTRACKED_SYMBOLS:
             yield "with receiver.tracker none the slots alone lose hold of the links' phases: set frame.training=spread"
-        elif world.relays >= _MANY_RELAYS and len(waveform.constellation.points) > 4:
+        elif waveform.relays >= _MANY_RELAYS and len(waveform.constellation.points) > 4:
             yield f"with {world.relays} relays a link drifts between its slot and the data: set frame.training=spread"
-    if name == "robust-mmse" and any(len(link.rays) > 1 for link in (world.emulate, *_links(world))):
-        yield f"detector {name} loses frames to echoes: {remedy}"
 
 
 def fading_warnings(world: World, waveform: Waveform) -> Iterator[str]:
@@ -101,13 +111,9 @@ def fading_warnings(world: World, waveform: Waveform) -> Iterator[str]:
     doppler, section = max(
         (link.doppler_hz * (link.fading != "none"), name) for name, links in sections.items() for link in links
     )
-    if (ofdm := isinstance(waveform, Ofdm)) and len(world.emulate.rays) > 1 and world.emulate.fading == "none":
+    if isinstance(waveform, Ofdm) and len(world.emulate.rays) > 1 and world.emulate.fading == "none":
         yield "emulate.rays that never fade can notch the same tones of every frame: set emulate.fading"
-    cycles = (
-        _DOPPLER_CYCLES_PER_OFDM_FRAME / waveform.length
-        if ofdm
-        else _DOPPLER_CYCLES_PER_SYMBOL / waveform.samples_per_symbol
-    )
+    cycles = _most_doppler(waveform, max(len(link.rays) for link in sections[section]))
     # A lone link passes through nulls, where its phase jumps.
     cycles /= 2 if world.relays == 1 else 1
     if doppler > (most := cycles * world.radio.sample_rate * 10 ** (_leeway_db(waveform) / 20)):
@@ -115,11 +121,28 @@ def fading_warnings(world: World, waveform: Waveform) -> Iterator[str]:
         yield f"with {limit}, the links fade too fast to follow: {quicker(waveform)}"
 
 
+def _most_doppler(waveform: Waveform, rays: int) -> float:
+    """In cycles per sample, for links of so many ``rays``."""
+    if isinstance(waveform, Cooperative):
+        return float(_DOPPLER_CYCLES_PER_GAP / (np.diff(waveform.pilot_rows).max() * waveform.row_length))
+    if not isinstance(waveform, Dstbc) and not (isinstance(waveform, Slotted) and waveform.has_pilots):
+        tracked = _DOPPLER_CYCLES_PER_SYMBOL / waveform.samples_per_symbol
+        return tracked if rays == 1 else min(tracked, _ECHO_CYCLES_PER_FRAME / waveform.length)
+    gap = np.diff(np.flatnonzero(waveform.training.any(axis=0)), append=waveform.symbols).max()
+    crowding = waveform.relays * rays / (_PATHS_PER_BURST if isinstance(waveform, Dstbc) else _PATHS_PER_PILOT)
+    return float(_DOPPLER_CYCLES_PER_GAP / (gap * waveform.samples_per_symbol) / (max(crowding, 1) if rays > 1 else 1))
+
+
 def quicker(waveform: Waveform) -> str:
     """What helps against links that change within a frame."""
     if isinstance(waveform, Ofdm):
-        return "lower frame.payload_bytes or frame.pilot_spacing, or raise radio.sample_rate"
-    return "raise radio.sample_rate" + ", or lower frame.samples_per_symbol" * (waveform.samples_per_symbol > 2)
+        return "lower frame.pilot_spacing, or raise radio.sample_rate"
+    has_none = isinstance(waveform, Slotted) and not waveform.has_pilots
+    return (
+        "set frame.training=spread, or " * has_none
+        + "raise radio.sample_rate"
+        + ", or lower frame.samples_per_symbol" * (waveform.samples_per_symbol > 2)
+    )
 
 
 def hardware_warnings(world: World, waveform: Waveform) -> Iterator[str]:

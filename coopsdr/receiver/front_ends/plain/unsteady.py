@@ -35,6 +35,7 @@ _EVEN = 2.5
 _FADED, _GONE = 0.1, 0.02
 # How far from a break the errors may begin to rise, and how far from a burst's end they have risen.
 _SPREAD_SYMBOLS, _EDGE_SYMBOLS = 96, 32
+_SPOILT_SYMBOLS = 3
 _NO_FRAME = np.full(1, 1e30)
 
 
@@ -140,6 +141,8 @@ class UnsteadyFrontEnd(PlainFrontEnd):
         if errors is _NO_FRAME:
             return -self._leveller.telling_steps * math.log1p(-min(sighting.share, 0.99)) > _SURE_PREAMBLE
         expected = 4 * sighting.noise / self.waveform.constellation.least_distance**2
+        # A stronger frame right behind this one spoils its last symbols.
+        errors = errors[: max(len(errors) - _SPOILT_SYMBOLS, 1)]
         is_uneven = _worst(errors) > max(4 * expected, _NOTICEABLE) or first_break(errors, _NOTICEABLE) is not None
         return is_uneven and sighting.share > 0.5
 
