@@ -16,7 +16,7 @@ class Decode(Protocol):
     def power(self, frame: Frame) -> float | Withheld:
         return 1.0 if frame.contents.crc_ok else Withheld(reason="crc")
 
-    def modulate(self, bits: Bits) -> Samples:
+    def modulate(self, bits: Bits, power: float) -> Samples:
         return self.plan.relayed.modulate(bits, self.relay)
 
     def forward(self, frame: Frame) -> Forwarding | Withheld:
@@ -29,7 +29,7 @@ class Decode(Protocol):
             # A new CRC would vouch for the errors.
             bits = frame.bits
         return Forwarding(
-            self.modulate(bits),
+            self.modulate(bits, power),
             frame.start + link.delay,
             self.settings.delay_samples(self.relay),
             self.offset + (link.cfo if self.settings.carrier == "locked" else 0),
@@ -45,7 +45,7 @@ class Alone(Decode):
     def power(self, frame: Frame) -> float | Withheld:
         return self.plan.settings.relays if frame.contents.crc_ok else Withheld(reason="crc")
 
-    def modulate(self, bits: Bits) -> Samples:
+    def modulate(self, bits: Bits, power: float) -> Samples:
         return self.plan.relayed.modulate_alone(bits, self.relay)
 
 
@@ -61,15 +61,18 @@ class Select(Decode):
     def obey(self, choice: Choose) -> None:
         self._choices.append(choice)
 
-    def forward(self, frame: Frame) -> Forwarding | Withheld:
+    def modulate(self, bits: Bits, power: float) -> Samples:
+        return (self._alone.modulate if power > 1 else super().modulate)(bits, power)
+
+    def power(self, frame: Frame) -> float | Withheld:
         if not frame.contents.crc_ok or (sequence := frame.contents.sequence) is None:
             return Withheld(reason="crc")
         is_new, self._newest = sequence > self._newest, max(sequence, self._newest)
         while self._choices and self._choices[0].first_sequence <= sequence:
             self._chosen = self._choices.popleft().relay
         if self._chosen is None or not is_new or self.settings.is_sounding(sequence):
-            return super().forward(frame)
-        return self._alone.forward(frame) if self._chosen == self.relay else Withheld(reason="not-chosen")
+            return 1.0
+        return self._alone.power(frame) if self._chosen == self.relay else Withheld(reason="not-chosen")
 
 
 class ByRule(Decode):

@@ -114,7 +114,8 @@ def _choose_taps(
     ``gram`` is only near the true one. The equations are stated around the present shape, so that alters the length of
     the step, and not where the steps end.
     """
-    count, picks = len(shape), []
+    count = len(shape)
+    picks: list[int] = []
     # This is Cholesky's method, a column for each pick. What the picks leave of a tap's signal is new.
     columns, new, left = np.empty((count, count), np.complex128), np.ones(count), _overlaps(gram, shape)
     amounts, pick = np.zeros(count, np.complex128), count // 2

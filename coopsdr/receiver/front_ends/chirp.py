@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
 from coopsdr._support.arrays import Complexes, Floats, Samples
 from coopsdr.receiver.estimation.fit import Effort
 from coopsdr.receiver.estimation.known import Known, cut_into_runs
+from coopsdr.receiver.estimation.runs import send_runs
 from coopsdr.receiver.front_ends.single_carrier import SingleCarrierFrontEnd
-from coopsdr.receiver.levels import CLOCK_SPREAD
+from coopsdr.receiver.levels import CLOCK_SPREAD, LEAST_NOISE
 from coopsdr.receiver.links import Links
 from coopsdr.receiver.model.observation import Window
 from coopsdr.receiver.model.single_carrier import SingleCarrierObservation
@@ -35,6 +37,8 @@ _CLEARLY_BETTER = 0.7
 # A relay that the training did not show is sought in this much of the frame, over which its fading holds still.
 _SOUGHT_SYMBOLS = 1024
 _STEPS_PER_TURN = 8
+# Where no beam explains the training, so many antennas are tried by themselves.
+_SPARE_ANTENNAS = 2
 
 
 class ChirpFrontEnd(SingleCarrierFrontEnd):
@@ -60,29 +64,52 @@ class ChirpFrontEnd(SingleCarrierFrontEnd):
         rough = self.cut(samples, start)
         if rough is None or not (found := self._acquire(rough)):
             return None
-        first, paths = found[0], _best_paths(found)
+        first = found[0]
         shift = round(first.paths[0][DELAY])
         if (window := self.cut(samples, start + shift) if shift else rough) is None:
             return None
-        paths = [path for path in paths if abs(path[DELAY] - shift) <= self.grid.most_lateness]
-        links = links_of(paths, self.waveform.relays, self._centre, self.grid.due, first.residual)
-        if shift:
-            links = links.cut(self.window_length, shift, self.window_length)
         if len(samples) > 1:
-            guess = Links(
-                links.cfo_hz,
-                links.delays_samples,
-                links.gains.repeat(len(samples), 0),
-                links.noise_power.repeat(len(samples)),
-                links.clock_ppm,
-            )
-            return self.observe(window, self.fit(window, self._bursts, guess, Effort(least_turns=3, is_warm=False)))
+            # One beam may have taken a wrong peak for a relay, and another have missed it.
+            readings = [_best_paths(found), *(own.paths for own in found if len(found) > 1)]
+            fits = [self._fit_antennas(window, self._links(paths, shift, first.residual)) for paths in readings]
+            return self.observe(window, min(fits, key=lambda fit: np.log(fit.noise_power + LEAST_NOISE).sum()))
+        links = self._links(first.paths, shift, first.residual)
         if shift:
             links = links.amplified(np.divide(rough.scales, window.scales))
         if not first.is_white:
             moving = self.fit(window, self._bursts, links, Effort(least_turns=2))
             links = moving if moving.noise_power.item() < _CLEARLY_BETTER * links.noise_power.item() else links
         return self.observe(window, links)
+
+    def _links(self, paths: Sequence[Path], shift: int, noise: float) -> Links:
+        """In a window that begins ``shift`` samples later than that of the ``paths``."""
+        paths = [path for path in paths if abs(path[DELAY] - shift) <= self.grid.most_lateness]
+        links = links_of(paths, self.waveform.relays, self._centre, self.grid.due, noise)
+        return links.cut(self.window_length, shift, self.window_length) if shift else links
+
+    def _fit_antennas(self, window: Window, beam: Links) -> Links:
+        """The relays' bursts overlap, so each antenna's gains are first found together, on the ``beam``'s paths."""
+        starts, width, used = self._spans[:, 0], np.diff(self._spans).max(), beam.gains[0, :, :, 0] != 0
+        signals = [
+            send_runs(
+                self.grid,
+                self.whole.streams[k],
+                starts,
+                beam.delays_samples[k, p] - self.grid.due - 1e-6 * beam.clock_ppm[k] * starts,
+                2 * np.pi * beam.cfo_hz[k],
+                width,
+            )[0]
+            for k, p in np.argwhere(used)
+        ]
+        rows = starts[:, None] + np.arange(width)
+        is_inside = rows < self._spans[:, 1:]
+        weights = (beam.noise_power / (beam.noise_power + self.whole.unknown[rows[is_inside]]))[:, None] ** 0.5
+        matrix, heard = np.array(signals)[:, is_inside].T * weights, window.samples[:, rows[is_inside]].T * weights
+        gains = np.zeros((len(window.samples), *used.shape, 1), np.complex64)
+        gains[:, used, 0] = (solution := np.linalg.lstsq(matrix, heard, rcond=1e-3)[0]).T
+        noises = np.mean(np.abs(heard - matrix @ solution) ** 2, axis=0)
+        guess = Links(beam.cfo_hz, beam.delays_samples, gains, noises, beam.clock_ppm)
+        return self.fit(window, self._bursts, guess, Effort(least_turns=2))
 
     def refit(
         self, observation: SingleCarrierObservation, symbols: Complexes, attempt: int
@@ -144,7 +171,8 @@ class ChirpFrontEnd(SingleCarrierFrontEnd):
     def _acquire(self, window: Window) -> list[Estimator]:
         """What each beam shows. The strongest shows every relay but those whose direction it all but misses."""
         found: list[Estimator] = []
-        for beam in beams(window.samples, slice(*self.rows), self.mark_lag)[: self.waveform.relays]:
+        steered = beams(window.samples, slice(*self.rows), self.mark_lag)[: self.waveform.relays]
+        for beam in chain(steered, window.samples[:_SPARE_ANTENNAS] if len(window.samples) > 1 else ()):
             estimator = self._acquisition.estimate(beam)
             found += [estimator] if estimator else []
             if not found or (estimator and estimator.is_settled):

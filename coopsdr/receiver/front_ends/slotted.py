@@ -86,7 +86,8 @@ class PilotFrontEnd(_SlotFrontEnd):
         # Only a channel code can do without the samples that a burst has hit.
         if self.waveform.fec:
             data = (self.origin + self.waveform.data_start * self.sps, self.rows[1])
-            window = window._replace(hits=burst_weights(window.samples, data, self.sps))
+            in_phase = float(np.sum(np.abs(guess.gains).sum(axis=(1, 2, 3)) ** 2))
+            window = window._replace(hits=burst_weights(window.samples, data, self.sps, in_phase))
         runs, strengths = self._pilots.runs.copy(), np.abs(guess.gains[0, :, 0, 0]) ** 2
         runs[self._first_burst :] += round(strengths @ guess.delays_samples[:, 0] / strengths.sum()) - self.grid.due
         width = max(_SLOT_CYCLES / self.mark_length, _PILOT_CYCLES / (RUN_SYMBOLS * self.sps + self._burst))

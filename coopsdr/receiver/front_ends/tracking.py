@@ -55,7 +55,12 @@ class TrackingFrontEnd(SingleCarrierFrontEnd):
 
     def fit_training(self, window: Window, guess: Links, is_warm: bool = False, holds_cfo: bool = False) -> Links:
         echoes = self.waveform.data_start >= _TRAINING_FOR_ECHOES
-        return self.fit(window, self.training, guess, Effort(0.0, holds_cfo, echoes, False, 1, is_warm))
+        return self.fit(window, self.training, guess, Effort(0.0, holds_cfo, echoes, False, self._least_turns, is_warm))
+
+    @cached_property
+    def _least_turns(self) -> int:
+        """Links whose training overlaps settle only by turns."""
+        return 3 if np.count_nonzero(self.waveform.training, axis=0).max() > 1 else 1
 
     def track(self, window: Window, links: Links, agility: Agility) -> SingleCarrierObservation:
         waveform, code, relays = self.waveform, self.waveform.code, links.heard or (0,)

@@ -31,7 +31,8 @@ def test_a_steady_gain_gets_its_weighted_mean():
     gains = measured(np.full(len(TIMES), 1 - 1j), variances)
     (levels, rates), doppler, evidence = smooth(gains, 1 / variances, TIMES, 0.01)
     assert doppler == 0 and evidence > 100 and not rates.any()
-    assert levels == pytest.approx(np.average(gains, weights=1 / variances), abs=1e-3)
+    # The prior, which has the gain's own power, shrinks it a little.
+    assert levels == pytest.approx(np.sum(gains / variances) / (np.sum(1 / variances) + 1 / 2), abs=1e-4)
 
 
 def test_noise_is_no_evidence_of_a_gain():

@@ -147,10 +147,10 @@ def test_a_long_finite_fs_dfe_is_the_block_one_and_a_short_one_is_not():
 @pytest.mark.parametrize("name", ["dfe-matched", "dfe-wideband"])
 def test_symbol_spaced_baselines(name):
     scene = Scene((0, 0), pulse={"shape": "rrc"})
-    received, _, _, noise = system = scene.observation.banded
+    received, _, _, noise = scene.observation.banded
     taps = sample_pulse(scene.waveform.pulse, 2) / np.sqrt(2) if name == "dfe-matched" else np.ones(1)
     filtered = np.apply_along_axis(np.convolve, 0, np.column_stack([received, scene.observation.system.matrix()]), taps)
-    peak = np.abs(system.columns[0]).argmax() + len(taps) // 2
+    peak = len(taps) // 2 - scene.observation.channel.begin
     sampled = filtered[peak % 2 :: 2]
     twin = dense_feedback(sampled[:, 0], sampled[:, 1:], noise, whole)
     np.testing.assert_allclose(scene.detect(name), twin, atol=5e-3)
