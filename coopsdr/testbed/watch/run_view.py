@@ -31,6 +31,7 @@ from coopsdr.testbed.watch.health import LEAST_FRAMES, Lately, cards_of, verdict
 from coopsdr.testbed.watch.plots import COLOURS, Axes, Drawing
 from coopsdr.testbed.watch.standing import Standing, read_standing
 from coopsdr.testbed.watch.view import Update, View, duration
+from coopsdr.waveform.plain import PlainSettings
 
 _RECENT_FRAMES = 200
 # Statuses, which are about three seconds' worth.
@@ -47,6 +48,7 @@ class RunView(View):
     def __init__(self, folder: Path) -> None:
         super().__init__(folder)
         self._experiment = experiment = read_folder_config(folder)
+        self._links = experiment.frame.copies if isinstance(experiment.frame, PlainSettings) else experiment.relays
         self._now = now = read_standing(folder)
         self._past: deque[Standing] = deque(maxlen=_MEMORY)
         # A run that has only just made its folder has no log yet, and a replay has no recording of its own.
@@ -117,15 +119,13 @@ class RunView(View):
                 "caveats", texts=unequal_rays(self._experiment) if now.simulated and now.direct else []
             ),
             "strip": self.strip_from(),
-            "relay-key": self.part("relay_key", colours=COLOURS[: self._experiment.relays]),
+            "relay-key": self.part("relay_key", colours=COLOURS[: self._links]),
             "samples-remark": self.part(
                 "samples_remark", colours=COLOURS, tape=tape, live=now.live, is_run=self._is_run
             ),
         }
         drawings = self._scope.drawings() | self._constellations.result
-        drawings |= trends.link_drawings(
-            lines, self._experiment.relays, self._rate, now.air_seconds if now.live else None
-        )
+        drawings |= trends.link_drawings(lines, self._links, self._rate, now.air_seconds if now.live else None)
         if not now.damaged_only:
             drawings["per"] = trends.per_drawing(self._index, colours, self._settled, self._slipped, now.live)
         own = [name for name in self.axes() if not name.startswith("frame-")]

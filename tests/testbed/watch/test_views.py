@@ -22,6 +22,7 @@ from coopsdr.testbed.sweep.run import run_sweep
 from coopsdr.testbed.watch.server import open_view
 from tests import cli
 from tests.live import wait_until
+from tests.scripts import QPSK, described
 from tests.watching import cells, every_cell, poor_run, settled_view, table_of, words
 
 STORED = Path(__file__).parents[2] / "stored" / "version-1"
@@ -182,6 +183,16 @@ def test_a_stored_run_and_a_replay_open(tmp_path):
     parts = open_view(tmp_path).refresh().parts
     assert [cell.fate for cell in cells(parts["strip"])] == ["intact"] * summary["frames_sent"]
     assert "outside its folder" in parts["samples-remark"]
+
+
+@pytest.mark.parametrize("copies", [1, 3])
+def test_a_replay_of_plain_frames_has_a_link_for_each_copy(tmp_path, copies):
+    frame = described(QPSK, preamble_bits="1110101110010000101100111000111101000101", payload_bytes=8, copies=copies)
+    config = coopsdr.load_config(changes={"frame": frame})
+    np.zeros(4000, np.complex64).tofile(path := tmp_path / "silence.cf32")
+    list(kept_in(tmp_path / "out", config, replay(open_replay(path), config, [])))
+    key = words(open_view(tmp_path / "out").refresh().parts["relay-key"])
+    assert re.findall(r"relay-\d", key) == [f"relay-{copy + 1}" for copy in range(copies)]
 
 
 def test_a_sweep_at_work_gives_the_time_left(tmp_path):
