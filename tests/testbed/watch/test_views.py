@@ -190,7 +190,7 @@ def test_a_replay_of_plain_frames_has_a_link_for_each_copy(tmp_path, copies):
     frame = described(QPSK, preamble_bits="1110101110010000101100111000111101000101", payload_bytes=8, copies=copies)
     config = coopsdr.load_config(changes={"frame": frame})
     np.zeros(4000, np.complex64).tofile(path := tmp_path / "silence.cf32")
-    list(kept_in(tmp_path / "out", config, replay(open_replay(path), config, [])))
+    list(kept_in(tmp_path / "out", config, replay(open_replay(path), config, [], notice=lambda _: None)))
     key = words(open_view(tmp_path / "out").refresh().parts["relay-key"])
     assert re.findall(r"relay-\d", key) == [f"relay-{copy + 1}" for copy in range(copies)]
 
