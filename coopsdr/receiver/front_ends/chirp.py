@@ -22,7 +22,7 @@ from coopsdr.receiver.search.chirp import ChirpSearch
 from coopsdr.receiver.search.joint.acquisition import Acquisition
 from coopsdr.receiver.search.joint.estimator import Estimator
 from coopsdr.receiver.search.joint.path_search import SIGNIFICANT
-from coopsdr.receiver.search.joint.paths import DELAY, RELAY, SIGNIFICANCE, Path, Training, links_of
+from coopsdr.receiver.search.joint.paths import DELAY, RELAY, SIGNIFICANCE, Path, Residual, Training, links_of
 from coopsdr.receiver.search.marks import Mark
 from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.receiver.soft import Soft, allowing_for, posterior
@@ -81,10 +81,10 @@ class ChirpFrontEnd(SingleCarrierFrontEnd):
             links = moving if moving.noise_power.item() < _CLEARLY_BETTER * links.noise_power.item() else links
         return self.observe(window, links)
 
-    def _links(self, paths: Sequence[Path], shift: int, noise: float) -> Links:
+    def _links(self, paths: Sequence[Path], shift: int, residual: Residual) -> Links:
         """In a window that begins ``shift`` samples later than that of the ``paths``."""
         paths = [path for path in paths if abs(path[DELAY] - shift) <= self.grid.most_lateness]
-        links = links_of(paths, self.waveform.relays, self._centre, self.grid.due, noise)
+        links = links_of(paths, self.waveform.relays, self._centre, self.grid.due, residual)
         return links.cut(self.window_length, shift, self.window_length) if shift else links
 
     def _fit_antennas(self, window: Window, beam: Links) -> Links:

@@ -42,6 +42,14 @@ def test_a_preamble_may_be_any_symbols_at_any_scale(name, gap_symbols, points):
     assert [each.payload for each in found] == PAYLOADS
 
 
+@pytest.mark.parametrize(("length", "root"), [(139, 3), (63, 5), (31, 7)])
+def test_a_chirp_is_not_taken_for_itself_a_symbol_later_at_another_cfo(length, root):
+    preamble, payloads = zadoff_chu(length, root), [np.random.default_rng(seed).bytes(24) for seed in range(40)]
+    samples = sent([np.append(preamble, mapped(payload, QPSK)) for payload in payloads], snr_db=17)
+    found, _ = contents(samples, QPSK, preamble_symbols=list(map(str, preamble)))
+    assert [each.payload for each in found] == payloads
+
+
 def test_a_preamble_of_the_constellations_points_keeps_its_size():
     corners = QAM[[0, 2, 8, 10]][values_of(bits_of(SYNC), 2)]
     waveform = waveform_of(1, **described(QAM, preamble_symbols=list(map(str, corners))))

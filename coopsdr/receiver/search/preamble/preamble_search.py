@@ -9,6 +9,7 @@ from scipy.ndimage import maximum_filter1d
 
 from coopsdr._support.arrays import Floats, Integers, Samples
 from coopsdr.receiver.kernels.preamble import Pattern
+from coopsdr.receiver.search.preamble.aliases import Aliases
 from coopsdr.receiver.search.preamble.blanking import without_wild
 from coopsdr.receiver.search.preamble.copies import CopySeparator
 from coopsdr.receiver.search.preamble.edges import EDGE_SYMBOLS, are_filled, count_edges
@@ -42,7 +43,7 @@ class PreambleSearch:
         self._threshold = 1 - _FALSE_MATCH ** (1 / (len(self._symbols) - 1))
         self._least_share = min(self._threshold, 0.6 / separator.most_copies) if separator else self._threshold
         self._cfo_reach = (0.5 if separator else 0.3) / sps
-        self._pattern = Pattern.of(waveform, self._symbols)
+        self._pattern, self._aliases = Pattern.of(waveform, self._symbols), Aliases(waveform)
         self._edge = (EDGE_SYMBOLS + 2 * waveform.pulse.span + 4) * sps + self._skipped
         self.history = waveform.length + self._edge
         self.lookahead = 2 * waveform.length + len(self._symbols) * sps + self._edge
@@ -70,7 +71,9 @@ class PreambleSearch:
         later = (distances > 0) & (distances < length - 2 * self._sps)
         beaten = ((in_preamble & (leads > 0)) | (later & (leads > _TIE))).any(axis=1)
         kept = ~beaten & (begin <= first + starts) & (first + starts < end)
-        return sorted(zip((first + starts[kept]).tolist(), cfos[kept].tolist(), strict=True))
+        found = list(zip(starts[kept].tolist(), cfos[kept].tolist(), strict=True))
+        found = found if self._separator else [self._aliases.settle(steady[0], *match) for match in found]
+        return sorted((first + start, cfo) for start, cfo in found)
 
     def _best_by_whole_preamble(self, versions: list[Samples], starts: Integers, cfos: Floats) -> Integers:
         """The matches that no overlapping one beats. A long preamble's end may also match a period earlier, or, if it
