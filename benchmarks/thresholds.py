@@ -57,6 +57,13 @@ class Case:
             found.append(np.inf if is_lost else (low + high) / 2)
         return np.array(found)
 
+    def mean_thresholds(self, trials, lowest_db, highest_db):
+        """The same as a mean Es/N0, for fades whose distribution has no closed form. It is at most ``_CLEAN_DB``."""
+        silence = self.hop.waveform.packet.pack(0, b"")
+        snrs_db = np.array([self.hop.send(silence, trial).snr_db for trial in range(trials)])
+        fades = snrs_db - 10 * np.log10(np.mean(10 ** (snrs_db / 10)))
+        return np.minimum(self.thresholds(trials, lowest_db, highest_db) - fades, _CLEAN_DB)
+
 
 def needed_db(thresholds_db, relays, per):
     """The mean Es/N0 for this PER. The sum of the relays' powers has a gamma distribution, whatever their shares."""

@@ -14,7 +14,13 @@ from coopsdr.receiver.settings import ReceiverSettings
 from coopsdr.receiver.stream import Stream
 from coopsdr.testbed.config import build_experiment, load_experiment
 
-ECHO = "[{},{delay_samples: 2}]"
+ECHO_RAYS = [{}, {"delay_samples": 2}]
+PEDESTRIAN_B_RAYS = [
+    {"delay_samples": delay, "power_db": power}
+    for delay, power in zip((0, 0.2, 0.8, 1.2, 2.3, 3.7), (0, -0.9, -4.9, -8, -7.8, -23.9), strict=True)
+]
+"""ITU's, at 1 MS/s."""
+ECHO, PEDESTRIAN_B = str(ECHO_RAYS), str(PEDESTRIAN_B_RAYS)
 
 
 @dataclass(frozen=True)

@@ -6,16 +6,10 @@ import pytest
 import coopsdr
 from coopsdr.testbed.config import load_experiment
 from tests.drawn_settings import bench_of, draw, judge
-from tests.hop import ECHO, waveform_of
+from tests.hop import ECHO, PEDESTRIAN_B, waveform_of
 
 pytestmark = pytest.mark.slow
 
-PEDESTRIAN_B = str(
-    [
-        {"delay_samples": delay, "power_db": power}
-        for delay, power in zip((0, 0.2, 0.8, 1.2, 2.3, 3.7), (0, -0.9, -4.9, -8, -7.8, -23.9), strict=True)
-    ]
-)
 HIGH_RATE = ["relays=4", "frame.fec=ldpc", "frame.payload_bytes=92", "air.fading=none", "air.snr_db=30"]
 
 

@@ -38,7 +38,10 @@ def test_all_detectors_give_one_table_even_if_one_refuses(tmp_path, air, picky):
     air.save(tmp_path)
     done = invoke(tmp_path, "--detector", "ALL")
     names = [name for name in detector_names(waveform_of()) if name != "picky"]
-    rows = {cells[0]: cells[1:] for cells in map(str.split, done.stdout.splitlines()) if cells}
+    rows = {}
+    # A table that is wider than the terminal goes on below.
+    for cells in filter(None, map(str.split, done.stdout.splitlines())):
+        rows.setdefault(cells[0], []).extend(cells[1:])
     assert len(names) > 2 and done.stdout.count("ms/frame") == 1 and "errors" in rows["sent"]
     assert all(
         int(rows[name][0]) == sum(map(int, rows[name][1:3])) == 3 and float(rows[name][-1]) > 0 for name in names

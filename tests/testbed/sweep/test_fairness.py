@@ -81,7 +81,7 @@ def test_a_relay_forwards_a_false_start_that_it_finds_first(monkeypatch):
         return [true._replace(start=true.start - true.length), true]
 
     monkeypatch.setattr(Receiver, "_search", with_false_start)
-    heard, forwarded = bench._one_relays(1, sent, 0)
+    heard, forwarded, _ = bench._one_relays(bench._protocols[1], sent, 0)
     assert isinstance(forwarded, Forwarding) and forwarded.arrival < heard.start - len(sent) / 2
 
 
