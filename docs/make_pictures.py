@@ -71,7 +71,7 @@ def follow_a_frame():
     figure, (phases, raw, first) = panels(3)
     begin, count = observation.start - observation.window.start, observation.window.samples.shape[1]
     ours = observation.fitted.cut(count, begin, waveform.length)
-    true, times = reception.links.cut(len(samples), observation.start, waveform.length), np.arange(waveform.length)
+    true, times = reception.links.cut(len(samples), frames[0].start, waveform.length), np.arange(waveform.length)
     ratios = ours.gains_at(times / times[-1]).sum(axis=2) / true.gains_at(times / times[-1]).sum(axis=2)
     for ratio, cfo, colour in zip(ratios[0], ours.cfo_hz - true.cfo_hz, COLOURS, strict=False):
         error = np.angle(ratio * np.exp(2j * np.pi * cfo * times))
