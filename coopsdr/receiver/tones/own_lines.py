@@ -29,6 +29,8 @@ _CLEAR_GAIN, _CLEAR_GAIN_IF_UNSTEADY, _CLEAR_LOSS = 0.25, 0.8, 0.1
 _LEAST_ERROR = 0.003
 # A steady line's weakest amplitude over its strongest.
 _STEADY = 0.6
+# No piece is weaker than this share of a tone that goes through it.
+_LEAST_HEARD = 0.25
 # The shortest preamble that a frame may have.
 _PREAMBLE_SYMBOLS = 8
 
@@ -50,10 +52,15 @@ class OwnLines:
         tones, frames, weakest = list(fit.lines), fit.residual.copy(), {}
         # What came before the stream is of no frame that can be decoded.
         at_least = math.inf if seen_samples <= frames.size else frames.size
+        heard = fit.residual.copy()
+        for line in fit.lines.values():
+            add_tone(heard, *line)
+        quietest = piece_powers(heard)[fit.whole > 0].min()
         for tone in tones:
             amplitudes = np.abs(fit.lines[tone].values[fit.whole > 0])
             weakest[tone] = amplitudes.min()
-            if weakest[tone] > _STEADY * amplitudes.max():
+            # The fit bridges a short silence, through which a tone would have gone on.
+            if weakest[tone] > _STEADY * amplitudes.max() and quietest > _LEAST_HEARD * weakest[tone] ** 2:
                 tone.steady_samples = max(tone.steady_samples + fresh_samples, at_least)
             else:
                 tone.steady_samples = 0
