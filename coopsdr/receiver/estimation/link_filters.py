@@ -32,6 +32,9 @@ _SETTLED, _MOST_PHASE_VARIANCE = 0.003, 0.1
 # Taps half a symbol apart are much alike, so each is corrected several times with the others cancelled.
 _TAP_SWEEPS = 3
 _LEAST_FOR_SLOPE = 16
+# The mean squared slope per symbol, against the signal's power, is about 3 for random data. A run of one symbol has
+# only the ripple of a pulse that was cut short, which says nothing true of the delay.
+_LEAST_SLOPE = 0.1
 
 
 class Agility(NamedTuple):
@@ -180,7 +183,7 @@ def phase_error_power(links: LinkFilters) -> float:
 
 @inner
 def correct_link(
-    links: LinkFilters, k: int, error: Samples, signal: Samples, slope: Samples, noise: float, trust: float
+    links: LinkFilters, k: int, error: Samples, signal: Samples, slope: Samples, noise: float, trust: float, sps: int
 ) -> None:
     """Take in what the link's ``signal`` leaves of a segment, and take the correction out of that ``error``.
 
@@ -197,8 +200,9 @@ def correct_link(
     growth = math.sqrt(power(1 + change)) if is_strong else 1 + change.real
     correct(phase, turn / trust, weight * energy)
     correct(amplitude, old_amplitude * growth - amplitude[LEVEL], weight * energy / old_amplitude**2)
-    delay = links.states[k, _DELAY]
-    correct(delay, _delay(links, k) - delay[LEVEL] + shift / trust, weight * slope_energy)
+    if slope_energy * sps * sps > _LEAST_SLOPE * energy:
+        delay = links.states[k, _DELAY]
+        correct(delay, _delay(links, k) - delay[LEVEL] + shift / trust, weight * slope_energy)
     add_scaled(error, signal, 1 - phasor(_amplitude(links, k) / old_amplitude, phase[LEVEL] - old_phase))
 
 

@@ -168,7 +168,7 @@ def _follow(
         for k in range(len(streams)):
             if heard >> k & 1:
                 signal, slope = work.signals[k, 0][: len(error)], work.signals[k, 1][:sloped]
-                link_filters.correct_link(links, k, error, signal, slope, variance, trust)
+                link_filters.correct_link(links, k, error, signal, slope, variance, trust, grid.sps)
             for p in range(links.lateness.shape[1] if agility.doppler else 0):
                 own, carrier = tap_signals[k, p][: len(error)], work.carriers[k][first - origin :]
                 clear(own)

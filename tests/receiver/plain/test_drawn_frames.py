@@ -21,6 +21,11 @@ def test_no_bit_of_a_clean_signal_is_wrong(first, cancel_tones):
         assert_whole(seed, cancel_tones)
 
 
-@pytest.mark.parametrize("seed", [599, 685, 860, 1146, 1424])
+@pytest.mark.parametrize("seed", [3104, 3234, 3388, 3398])
+def test_lines_of_long_frames_that_stop_in_a_short_silence_are_not_cancelled(seed):
+    assert_whole(seed, cancel_tones=True)
+
+
+@pytest.mark.parametrize("seed", [599, 685, 860, 982, 1146, 1424])
 def test_draws_whose_data_has_a_mean_or_no_correlation_or_an_unsure_last_symbol(seed):
     assert_whole(seed, cancel_tones=True)
