@@ -48,6 +48,8 @@ class Page:
         self.process.stdin.write(json.dumps(request).encode() + b"\0")
         while (message := self._receive()).get("id") != self._count:
             self._note(message.get("method"), message.get("params"))
+        if method == "Runtime.evaluate" and "navigated" in message.get("error", {}).get("message", ""):
+            return self.call(method, **params)  # The page reloaded itself while it was being asked.
         assert "error" not in message, message
         return message["result"]
 
