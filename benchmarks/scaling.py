@@ -5,6 +5,7 @@
 Simulated QPSK frames, back to back at 25 dB without fading. A detector's time includes building its channel matrix.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -33,7 +34,7 @@ def jobs(config, relays, length, detectors):
 
     def detect(detector):
         for _ in range(count):
-            detector(observation.untracked())
+            detector(replace(observation, estimate=observation.fitted, tracked=None, smoothing=None))
 
     alone = {f"`{name}`": partial(detect, load_detector(workload.waveform, name)) for name in detectors}
     return {f"Whole `{config}` receiver": partial(workload.receive, samples)} | alone
